@@ -41,9 +41,11 @@ impl Protocol {
             })
         };
         if self.suits_registers(meter)? {
-            let events =
-                || role(meter).and_then(|(automaton, role)| listed::events(automaton, role, meter));
-            let known = unless_too_large(meter.within(STEPS_FOR_EVENTS, events))?.flatten();
+            let events = |meter: &Meter| {
+                let (automaton, role) = role(meter)?;
+                listed::events(automaton, role, meter)
+            };
+            let known = meter.attempt(STEPS_FOR_EVENTS, events)?.done();
             let casting = Casting { prefers_expansion: known.is_some(), ..self.casting(options)? };
             // Members in bits would be fields of the events, where a listing has them in the names.
             if let Ok(part) = casting.single(name, meter)?

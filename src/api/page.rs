@@ -9,6 +9,7 @@ use crate::protocol::defect::show_values;
 use crate::protocol::network::Network;
 use crate::report::{html, instances};
 use crate::support::failure::Result;
+use crate::support::meter::Meter;
 
 const MOST_MACHINES: usize = 12;
 /// The most states and transitions of a machine that is drawn.
@@ -72,37 +73,60 @@ impl Page {
     }
 }
 
-/// The machines that are small and quick to build. No limit met here touches the verdict.
+/// The machines that are small and quick to build. No failure here touches the verdict.
 fn small_machines(protocol: &Protocol, options: &Options) -> Vec<Picture> {
-    let (meter, mut pictures) = (&options.meter(), Vec::new());
+    let meter = &options.meter();
+    let with_registers = meter.attempt_in_stages(STEPS_FOR_REGISTERS, |meter, keep| {
+        draw_with_registers(protocol, options, meter, keep)
+    });
+    let drawn = with_registers.ok().and_then(|stages| stages.last).unwrap_or_default();
+    let listed = meter.attempt_in_stages(STEPS_FOR_DRAWING, |meter, keep| {
+        draw_listed(protocol, drawn.clone(), meter, keep)
+    });
+    listed.ok().and_then(|stages| stages.last).unwrap_or(drawn)
+}
+
+/// Draws machines with registers, and hands all pictures so far to `keep` after each.
+fn draw_with_registers(
+    protocol: &Protocol,
+    options: &Options,
+    meter: &Meter,
+    keep: &mut dyn FnMut(Vec<Picture>),
+) -> Result<()> {
+    if !protocol.suits_registers(meter)? {
+        return Ok(());
+    }
     let is_small = |picture: &Picture| picture.nodes.len() + picture.edges.len() <= LARGEST_MACHINE;
-    let _ = meter.within(STEPS_FOR_REGISTERS, || -> Result<()> {
-        if !protocol.suits_registers(meter)? {
-            return Ok(());
+    let mut pictures = Vec::new();
+    protocol.casting(options)?.all(meter, |made| {
+        pictures.extend(made.ok().map(|part| Picture::of_part(&part)).filter(is_small));
+        keep(pictures.clone());
+        Ok(pictures.len() < MOST_MACHINES)
+    })
+}
+
+/// The same with listed machines, for the roles that `pictures` lack.
+fn draw_listed(
+    protocol: &Protocol,
+    mut pictures: Vec<Picture>,
+    meter: &Meter,
+    keep: &mut dyn FnMut(Vec<Picture>),
+) -> Result<()> {
+    let listed = protocol.listed(meter)?;
+    let alphabet = &listed.automaton.alphabet;
+    let largest = 10 * LARGEST_MACHINE;
+    let blueprint = Blueprint { detail: Detail::Behaviour, with_global_states: false, largest };
+    for role in alphabet.roles().take(MOST_MACHINES) {
+        let mut drawn = pictures.iter().flat_map(|picture| &picture.roles);
+        if drawn.any(|cohort| cohort.up_to(alphabet.role_name(role)).is_some()) {
+            continue;
         }
-        protocol.casting(options)?.all(meter, |made| {
-            pictures.extend(made.ok().map(|part| Picture::of_part(&part)).filter(is_small));
-            Ok(pictures.len() < MOST_MACHINES)
-        })
-    });
-    let _ = meter.within(STEPS_FOR_DRAWING, || -> Result<()> {
-        let listed = protocol.listed(meter)?;
-        let alphabet = &listed.automaton.alphabet;
-        let largest = 10 * LARGEST_MACHINE;
-        let blueprint = Blueprint { detail: Detail::Behaviour, with_global_states: false, largest };
-        for role in alphabet.roles().take(MOST_MACHINES) {
-            if pictures.iter().any(|drawn| {
-                drawn.roles.iter().any(|it| it.up_to(alphabet.role_name(role)).is_some())
-            }) {
-                continue;
-            }
-            let Some(machine) = Machine::build(listed, role, blueprint, meter)? else { continue };
-            let machine = machine.minimized(meter)?;
-            if machine.size() <= LARGEST_MACHINE {
-                pictures.push(Picture::of_machine(&machine, alphabet));
-            }
+        let Some(machine) = Machine::build(listed, role, blueprint, meter)? else { continue };
+        let machine = machine.minimized(meter)?;
+        if machine.size() <= LARGEST_MACHINE {
+            pictures.push(Picture::of_machine(&machine, alphabet));
+            keep(pictures.clone());
         }
-        Ok(())
-    });
-    pictures
+    }
+    Ok(())
 }

@@ -7,6 +7,7 @@
 //! to get as deep.
 
 use super::{Bdd, Ops, Vars};
+use crate::support::attempt::Attempt;
 use crate::support::failure::{Failure, Result};
 use crate::support::meter::Effort;
 
@@ -16,7 +17,7 @@ const SHALLOW: u64 = 16;
 const SQUARING_CEILING: u64 = 1 << 25;
 
 /// A step relation, which need not be held as one BDD.
-pub trait Moves {
+pub trait Moves: Sync {
     /// The variables that a step changes. Others in a set are parameters.
     fn moving(&self) -> Vars;
     fn image(&self, ops: Ops, set: &Bdd) -> Result<Bdd>;
@@ -136,16 +137,17 @@ impl<M: Moves> Reach<M> {
         }
     }
 
-    /// Makes sure of the step for `level`. False if the moves are never squared.
-    fn square(&mut self, ops: Ops, level: usize) -> Result<bool> {
-        if self.powers.is_empty() {
-            let Some(relation) = self.moves.relation(ops)? else { return Ok(false) };
-            self.powers.push(relation);
+    /// The powers up to that for `level`, or `None` if the moves are never squared.
+    fn powers_up_to(&self, ops: Ops, level: usize) -> Result<Option<Vec<Bdd>>> {
+        let mut powers = self.powers.clone();
+        if powers.is_empty() {
+            let Some(relation) = self.moves.relation(ops)? else { return Ok(None) };
+            powers.push(relation);
         }
-        if let [half] = &self.powers[level - 1..] {
-            self.powers.push(ops.compose(half, half, self.moves.moving())?);
+        if let [half] = &powers[level - 1..] {
+            powers.push(ops.compose(half, half, self.moves.moving())?);
         }
-        Ok(true)
+        Ok(Some(powers))
     }
 
     /// Everything that the moves reach from `start`.
@@ -171,12 +173,15 @@ impl<M: Moves> Reach<M> {
             meter.record(Effort { rounds: 1, ..Effort::default() });
             let before = meter.spent();
             let worth = depth.saturating_mul(plain.0 / plain.1.max(1));
-            // A leap must start from every member within its length of the edge.
-            let frontier = if level == 0 { &rounds[rounds.len() - 1].fresh } else { &all };
-            let allowance = if level == 0 { u64::MAX } else { worth.saturating_mul(4) };
-            let Some(reached) =
-                meter.within(allowance, || self.leap(ops, frontier, level, true))?
-            else {
+            let reached = match level {
+                0 => Some(self.leap(ops, &rounds[rounds.len() - 1].fresh, 0, true)?),
+                // A leap must start from every member within its length of the edge.
+                _ => {
+                    let leap = |ops: Ops| self.leap(ops, &all, level, true);
+                    ops.attempt(worth.saturating_mul(4), leap)?.done()
+                }
+            };
+            let Some(reached) = reached else {
                 (level, threshold) = (level - 1, worth.saturating_mul(8));
                 continue;
             };
@@ -193,10 +198,10 @@ impl<M: Moves> Reach<M> {
             // Once the depth has outgrown all measure, real work paces the attempts.
             let worth = worth.min(SQUARING_CEILING.max(meter.spent() - began) * 2);
             if depth >= SHALLOW && depth >> level >= 2 && worth >= threshold {
-                match meter.within(worth / 2, || self.square(ops, level + 1))? {
-                    Some(true) => level += 1,
-                    Some(false) => threshold = u64::MAX,
-                    None => threshold = worth.saturating_mul(3),
+                match ops.attempt(worth / 2, |ops| self.powers_up_to(ops, level + 1))? {
+                    Attempt::Done(Some(powers)) => (self.powers, level) = (powers, level + 1),
+                    Attempt::Done(None) | Attempt::TooLarge(_) => threshold = u64::MAX,
+                    Attempt::OutOfSteps => threshold = worth.saturating_mul(3),
                 }
             }
         }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use biodivine_lib_bdd::{self as lib, BddNode, BddPointer, BddVariable, op_function};
 
 use super::{Bdd, Bit, Field, Space, Valuation, Vars};
+use crate::support::attempt::Attempt;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Count, Int, bit, is_negative};
 use crate::support::meter::{Effort, Meter};
@@ -43,6 +44,17 @@ impl Tripwire<'_> {
 impl<'a> Ops<'a> {
     pub fn new(space: &'a Space, meter: &'a Meter) -> Self {
         Ops { space, meter }
+    }
+
+    /// [`Meter::attempt`] for work on this space.
+    #[track_caller]
+    pub fn attempt<T>(
+        &self,
+        steps: u64,
+        work: impl Fn(Ops<'a>) -> Result<T> + Sync,
+    ) -> Result<Attempt<T>> {
+        let space = self.space;
+        self.meter.attempt(steps, |meter| work(Ops { space, meter }))
     }
 
     /// The start of every list of nodes.

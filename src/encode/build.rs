@@ -11,7 +11,7 @@ use super::wellformed::{Draft, Soundness};
 use crate::bdd::{Bdd, Linear, Ops, Vars};
 use crate::flow::Precision;
 use crate::protocol::automaton::{GlobalAutomaton, PointKind};
-use crate::support::failure::{Result, unless_too_large};
+use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
 /// An automaton with more points than this is only handled as one BDD, never point by point.
@@ -116,8 +116,5 @@ fn draft<'a>(automaton: &'a GlobalAutomaton, meter: &Meter) -> Result<Draft<'a>>
 fn bounds(points: Option<Points>, ops: Ops) -> Result<Option<Bdd>> {
     let Some(points) = points else { return Ok(None) };
     ops.meter.announce("bounding the data");
-    Ok(unless_too_large(
-        ops.meter.within(STEPS_FOR_BOUNDS, || points.summary(ops, Precision::Coarse)),
-    )?
-    .flatten())
+    Ok(ops.attempt(STEPS_FOR_BOUNDS, |ops| points.summary(ops, Precision::Coarse))?.done())
 }

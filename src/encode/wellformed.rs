@@ -36,6 +36,7 @@ pub struct Soundness {
 }
 
 /// A set of states that holds all reachable ones and no bad one.
+#[derive(Clone)]
 struct Proof {
     states: Bdd,
     is_exact: bool,
@@ -81,14 +82,16 @@ impl<'a> Draft<'a> {
 
     /// The system of the values of the parameters that are found well-formed within `steps`.
     pub fn sorted(self, steps: u64, meter: &Meter) -> Result<(System, Soundness)> {
+        let stages = meter.attempt_in_stages(steps, |meter, keep| {
+            let ops = self.system.ops(meter);
+            let mut sorter = Sorter::new(&self, ops)?;
+            keep(sorter.sorted.clone());
+            settle(ops, &mut sorter, &Precision::ALL[1..], |it| keep(it.sorted.clone()))
+        })?;
         let ops = self.system.ops(meter);
-        let mut audit = Audit::new(&self, ops)?;
-        meter.within(steps, || settle(&mut audit, &Precision::ALL[1..], meter))?;
-        let soundness = Soundness {
-            well_formed: ops.exists(&audit.proved, Vars::STATE)?,
-            ill_formed: audit.ill_formed,
-        };
-        let proof = Proof { states: audit.proved, is_exact: false };
+        let Sorted { proof, ill_formed } = stages.last.map_or_else(|| Sorted::new(ops), Ok)?;
+        let well_formed = ops.exists(&proof.states, Vars::STATE)?;
+        let soundness = Soundness { well_formed, ill_formed };
         Ok((self.restricted(proof, meter)?, soundness))
     }
 
@@ -102,15 +105,13 @@ impl<'a> Draft<'a> {
 
     fn point_by_point(&self, meter: &Meter) -> Result<Proof> {
         let (automaton, system, ops) = (self.automaton, &self.system, self.system.ops(meter));
-        let mut audit = Audit::new(self, ops)?;
-        if let Err(failure) = settle(&mut audit, &Precision::ALL[1..], meter) {
-            return Err(blame(failure, automaton, system, &audit.search, |&point| point));
+        let mut sorter = Sorter::new(self, ops)?;
+        if let Err(failure) = settle(ops, &mut sorter, &Precision::ALL[1..], |_| ()) {
+            return Err(blame(failure, automaton, system, &sorter.search, |&point| point));
         }
-        let Some((point, bad)) = &audit.first_bad else {
-            return Ok(Proof { states: audit.proved, is_exact: audit.search.is_complete() });
-        };
+        let Some((point, bad)) = &sorter.first_bad else { return Ok(sorter.sorted.proof) };
         let (goal, mut run) = (ops.pick_data(bad)?, Vec::new());
-        audit.search.walk(ops, point, &goal, usize::MAX, |hop| {
+        sorter.search.walk(ops, point, &goal, usize::MAX, |hop| {
             run.push(system.exchange_along(automaton, ops, [*hop.source, *hop.target], &hop)?);
             Ok(if run.len() > RUN_SHOWN { Visit::Stop } else { Visit::Inside })
         })?;
@@ -138,59 +139,65 @@ impl<'a> Draft<'a> {
     }
 }
 
+/// What is known of the values of the parameters so far.
+#[derive(Clone)]
+struct Sorted {
+    /// The states of the values that are found well-formed.
+    proof: Proof,
+    /// The values that are found ill-formed.
+    ill_formed: Bdd,
+}
+
+impl Sorted {
+    fn new(ops: Ops) -> Result<Sorted> {
+        let none = ops.constant(false)?;
+        Ok(Sorted { proof: Proof { states: none.clone(), is_exact: true }, ill_formed: none })
+    }
+}
+
 /// The work on well-formedness, for all values of the parameters at once.
-struct Audit<'a> {
+struct Sorter<'a> {
     draft: &'a Draft<'a>,
-    ops: Ops<'a>,
     branches: Branches,
     search: Search<PointId>,
     /// For each point, its bad data.
     bad: rustc_hash::FxHashMap<PointId, Bdd>,
     beyond_bits: Bdd,
-    /// The values of the parameters that are not settled, and those that are found ill-formed.
+    /// The values of the parameters that are not settled.
     open: Bdd,
-    ill_formed: Bdd,
-    /// The states of those that are found well-formed.
-    proved: Bdd,
+    sorted: Sorted,
     first_bad: Option<(PointId, Bdd)>,
 }
 
-impl<'a> Audit<'a> {
-    fn new(draft: &'a Draft<'a>, ops: Ops<'a>) -> Result<Self> {
+impl<'a> Sorter<'a> {
+    fn new(draft: &'a Draft<'a>, ops: Ops) -> Result<Self> {
         let Draft { automaton, system, .. } = draft;
-        let mut audit = Audit {
+        let mut sorter = Sorter {
             draft,
-            ops,
             branches: Branches::new(automaton, system, ops)?,
             search: Search::new(ops, system.by_point(ops, &system.initial)?)?,
             bad: system.by_point(ops, &ops.and(&draft.bad, &system.states)?)?.into_iter().collect(),
             beyond_bits: draft.suspects.beyond_bits(automaton, system, ops)?,
             open: ops.exists(&system.initial, Vars::STATE)?,
-            ill_formed: ops.constant(false)?,
-            proved: ops.constant(false)?,
+            sorted: Sorted::new(ops)?,
             first_bad: None,
         };
-        audit.accept(&system.states).map(|()| audit)
-    }
-
-    /// Settles the open values for which `states`, which no step leaves, holds no bad state.
-    fn accept(&mut self, states: &Bdd) -> Result<()> {
-        let ops = self.ops;
-        let clean = ops.minus(&self.open, &ops.product(states, &self.draft.bad, Vars::STATE)?)?;
-        let proved = ops.or(&self.proved, &ops.and(states, &clean)?)?;
-        (self.open, self.proved) = (ops.minus(&self.open, &clean)?, proved);
-        Ok(())
+        sorter.accept(ops, Proof { states: system.states.clone(), is_exact: false })?;
+        Ok(sorter)
     }
 }
 
-impl Inquiry for Audit<'_> {
+impl Inquiry for Sorter<'_> {
+    /// No step leaves these states. They prove the values for which they hold no bad one.
+    type Claim = Proof;
+
     fn is_settled(&self) -> bool {
         self.open.is_empty()
     }
 
-    fn summarise(&mut self, precision: Precision) -> Result<()> {
-        let (Draft { automaton, system, arrows, .. }, ops) = (self.draft, self.ops);
-        let Some(arrows) = arrows else { return Ok(()) };
+    fn summarise(&self, ops: Ops, precision: Precision) -> Result<Vec<Proof>> {
+        let Draft { automaton, system, arrows, .. } = self.draft;
+        let Some(arrows) = arrows else { return Ok(Vec::new()) };
         let points = Points {
             automaton,
             layout: &system.layout,
@@ -200,13 +207,24 @@ impl Inquiry for Audit<'_> {
         };
         let states = self.draft.states_among(ops, &points.summary(ops, precision)?)?;
         // The draft knows the steps and the bad states only within its own summary.
-        self.accept(&ops.and(&states, &system.states)?)
+        Ok(vec![Proof { states: ops.and(&states, &system.states)?, is_exact: false }])
     }
 
-    fn search(&mut self) -> Result<()> {
-        let (system, ops) = (&self.draft.system, self.ops);
+    fn accept(&mut self, ops: Ops, claim: Proof) -> Result<()> {
+        let suspects = ops.product(&claim.states, &self.draft.bad, Vars::STATE)?;
+        let clean = ops.minus(&self.open, &suspects)?;
+        let proof = &mut self.sorted.proof;
+        proof.states = ops.or(&proof.states, &ops.and(&claim.states, &clean)?)?;
+        proof.is_exact &= claim.is_exact || clean.is_empty();
+        self.open = ops.minus(&self.open, &clean)?;
+        Ok(())
+    }
+
+    fn search(&mut self, ops: Ops) -> Result<()> {
+        let system = &self.draft.system;
         let Some((point, fresh)) = self.search.next(ops, &self.branches, &self.open)? else {
-            self.accept(&system.joined(ops, self.search.sets())?)?;
+            let states = system.joined(ops, self.search.sets())?;
+            self.accept(ops, Proof { states, is_exact: true })?;
             return if self.open.is_empty() {
                 Ok(())
             } else {
@@ -217,7 +235,8 @@ impl Inquiry for Audit<'_> {
         let met = ops.and(&ops.and(&fresh, bad)?, &self.open)?;
         if !met.is_empty() {
             let truly = ops.minus(&ops.and(&met, &system.at(ops, point)?)?, &self.beyond_bits)?;
-            self.ill_formed = ops.or(&self.ill_formed, &ops.exists(&truly, Vars::STATE)?)?;
+            let ill_formed = &mut self.sorted.ill_formed;
+            *ill_formed = ops.or(ill_formed, &ops.exists(&truly, Vars::STATE)?)?;
             self.open = ops.minus(&self.open, &ops.exists(&met, Vars::STATE)?)?;
             self.first_bad.get_or_insert((point, met));
         }

@@ -1,5 +1,6 @@
 //! `auto`: races between methods, judged by work and not by time.
 
+use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
 use crate::support::meter::Meter;
 use crate::support::parallel::{Runner, race};
@@ -19,12 +20,11 @@ pub fn either<T: Send>(
     others: &[Runner<T>],
 ) -> Result<T> {
     let head_start = HEAD_START + HEAD_START_PER_ENTRY * size as u64;
-    let early = unless_too_large(meter.within(head_start, || listing(meter)))?;
     let bounded = |meter: &Meter| bounded(meter, listing);
-    match early {
-        Some(Some(result)) => Ok(result),
-        None => race(meter, others),
-        Some(None) => match race(meter, &[others, &[&bounded]].concat()) {
+    match meter.attempt(head_start, listing)? {
+        Attempt::Done(result) => Ok(result),
+        Attempt::TooLarge(_) => race(meter, others),
+        Attempt::OutOfSteps => match race(meter, &[others, &[&bounded]].concat()) {
             Err(refusal @ Failure::TooLarge(_)) => unless_too_large(listing(meter))?.ok_or(refusal),
             result => result,
         },
@@ -33,6 +33,6 @@ pub fn either<T: Send>(
 
 /// Runs a method that lists, beside others.
 pub fn bounded<T>(meter: &Meter, listing: Runner<T>) -> Result<T> {
-    let result = meter.within(LONGEST_LISTING, || listing(meter))?;
-    result.ok_or_else(|| Failure::too_large(Diagnostic::new("listing takes too long")))
+    let refusal = || Failure::too_large(Diagnostic::new("listing takes too long"));
+    meter.attempt(LONGEST_LISTING, listing)?.or_refuse(refusal)
 }

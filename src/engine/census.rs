@@ -12,6 +12,7 @@ use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::PointKind;
 use crate::protocol::cohort::Cohort;
 use crate::protocol::network::Network;
+use crate::support::attempt::Attempt;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Count;
 use crate::support::meter::Meter;
@@ -64,7 +65,7 @@ struct Taker<'a> {
     stopped: Option<Failure>,
 }
 
-impl Taker<'_> {
+impl<'a> Taker<'a> {
     fn short_try(&self) -> u64 {
         short_try(self.model.automaton.size())
     }
@@ -74,17 +75,21 @@ impl Taker<'_> {
     }
 
     /// A fact, or `None` if a limit is in the way.
-    fn find<T>(&mut self, steps: u64, method: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+    #[track_caller]
+    fn find<T>(
+        &mut self,
+        steps: u64,
+        method: impl Fn(&'a Meter) -> Result<T> + Sync,
+    ) -> Result<Option<T>> {
         if self.stopped.is_some() {
             return Ok(None);
         }
-        match self.meter.within(steps, || self.meter.check().and_then(|()| method())) {
-            Err(Failure::TooLarge(_)) => Ok(None),
+        match self.meter.attempt(steps, |meter| meter.check().and_then(|()| method(meter))) {
             Err(failure @ Failure::Exhausted(_)) => {
                 self.stopped = Some(failure);
                 Ok(None)
             }
-            result => result,
+            result => result.map(Attempt::done),
         }
     }
 }
@@ -102,12 +107,13 @@ pub fn size(instance: &Instance, meter: &Meter) -> Result<Option<Size>> {
             (model.automaton.point_count().into(), model.automaton.all_edges().len().into());
         return Ok(Some(Size { states, transitions, nodes: None }));
     }
-    meter.within(STEPS_FOR_SIZE, || {
+    let counted = meter.attempt(STEPS_FOR_SIZE, |meter| {
         let encoded = model.encoded(meter)?;
         let (states, transitions) =
             encoded.system.count(encoded.system.ops(meter), &encoded.reachable(meter)?)?;
         Ok(Size { states, transitions, nodes: None })
-    })
+    });
+    counted.map(Attempt::done)
 }
 
 pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
@@ -120,7 +126,7 @@ pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
     let listed = if model.automaton.in_bits {
         None
     } else {
-        taker.find(STEPS_PER_FACT, || model.listed(meter))?
+        taker.find(STEPS_PER_FACT, |meter| model.listed(meter))?
     };
     let mut census = taker.global(listed)?;
     // A run that is followed no further may still end, or go on for ever.
@@ -137,7 +143,7 @@ pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
     for role in model.automaton.alphabet.roles() {
         let is_sure = model.profiles[role.index()].exposure(Network::P2p) == Exposure::None
             || census.never_terminating == Some(true);
-        let method = || {
+        let method = |meter: &Meter| {
             with_states(model, Engine::Auto, meter, |states, meter| {
                 doubt(model, states, role, meter)
             })
@@ -161,7 +167,7 @@ pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
         };
         let count = |listed| {
             meter.on(subject, || {
-                taker.find(u64::MAX, || {
+                taker.find(u64::MAX, |meter| {
                     machine_size(listed, role, [steps.max(quadratic), steps / 2], meter)
                 })
             })
@@ -180,7 +186,7 @@ pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
 impl Taker<'_> {
     /// The facts of the protocol as a whole.
     fn global(&mut self, listed: Option<Listed>) -> Result<Census> {
-        let (model, meter, mut census) = (self.model, self.meter, Census::default());
+        let (model, mut census) = (self.model, Census::default());
         if let Some(Listed { automaton, .. }) = listed {
             let (states, transitions) =
                 (automaton.point_count().into(), automaton.all_edges().len().into());
@@ -188,15 +194,16 @@ impl Taker<'_> {
             (census.terminating, census.never_terminating) =
                 (Some(automaton.is_acyclic()), Some(!automaton.has_end()));
         }
-        let Some(encoded) = self.find(STEPS_PER_FACT, || model.encoded(meter))? else {
+        let Some(encoded) = self.find(STEPS_PER_FACT, |meter| model.encoded(meter))? else {
             return Ok(census);
         };
-        let (system, ops) = (encoded.system, encoded.system.ops(meter));
+        let system = encoded.system;
         // A summary that never ends says the same of the runs.
         census.never_terminating =
             census.never_terminating.or(system.end.is_empty().then_some(true));
         census.terminating = census.terminating.or(model.automaton.is_acyclic().then_some(true));
-        let counted = self.find(STEPS_PER_FACT, || {
+        let counted = self.find(STEPS_PER_FACT, |meter| {
+            let ops = system.ops(meter);
             let reachable = encoded.reachable(meter)?;
             let (states, transitions) = system.count(ops, &reachable)?;
             let size = Size { states, transitions, nodes: Some(reachable.nodes()) };
@@ -218,7 +225,7 @@ impl Taker<'_> {
         }
         if census.terminating.is_none() {
             census.terminating = self
-                .find(STEPS_PER_FACT, || encoded.terminates(reachable.as_ref(), meter))?
+                .find(STEPS_PER_FACT, |meter| encoded.terminates(reachable.as_ref(), meter))?
                 .flatten();
         }
         Ok(census)
@@ -233,17 +240,17 @@ pub fn machine_size(
     steps: [u64; 2],
     meter: &Meter,
 ) -> Result<Option<Size>> {
-    let by_listing = |steps: u64| meter.within(steps, || count_listed(listed, role, meter));
-    let short = short_try(listed.automaton.size());
-    if let size @ Some(_) = by_listing(short)? {
-        return Ok(size);
+    let by_listing = |meter: &Meter| count_listed(listed, role, meter);
+    match meter.attempt(short_try(listed.automaton.size()), by_listing)? {
+        Attempt::Done(size) => return Ok(Some(size)),
+        Attempt::TooLarge(_) => return Ok(None),
+        Attempt::OutOfSteps => {}
     }
-    match meter.within(steps[0], || powerset::count(listed, role, meter)) {
-        Ok(Some((states, transitions, nodes))) => {
+    match meter.attempt(steps[0], |meter| powerset::count(listed, role, meter))?.done() {
+        Some((states, transitions, nodes)) => {
             Ok(Some(Size { states, transitions, nodes: Some(nodes) }))
         }
-        Ok(None) | Err(Failure::TooLarge(_)) => by_listing(steps[1]),
-        Err(failure) => Err(failure),
+        None => meter.attempt(steps[1], by_listing).map(Attempt::done),
     }
 }
 

@@ -12,6 +12,7 @@ use crate::machine::outline::Listed;
 use crate::protocol::alphabet::Role;
 use crate::protocol::cohort::Cohort;
 use crate::protocol::network::Network;
+use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
 use crate::support::parallel::in_order;
@@ -187,7 +188,7 @@ impl Checker<'_> {
                     &mut standings,
                 )?;
             } else {
-                self.note_doubts(&end_only, &mut standings);
+                self.note_doubts(&end_only, &mut standings)?;
             }
         }
         Ok(self.outcome(self.model.roster(self.meter)?, standings, conflict))
@@ -240,17 +241,21 @@ impl Checker<'_> {
     }
 
     /// Finds the roles that needed no check and yet miss the end, as far as that is cheap.
-    fn note_doubts(&self, roles: &[Role], standings: &mut [Standing]) {
-        // The verdict stands whatever becomes of this.
+    fn note_doubts(&self, roles: &[Role], standings: &mut [Standing]) -> Result<()> {
+        let Checker { model, states, .. } = *self;
+        // This work has a meter of its own, since the verdict stands whatever limit it meets.
         let own = Meter::new(self.meter.budget());
         let steps =
-            if self.model.automaton.in_bits { STEPS_FOR_A_NOTE_IN_BITS } else { STEPS_FOR_A_NOTE };
-        let _ = own.within(steps, || {
-            roles.iter().try_for_each(|role| {
-                doubt(self.model, self.states, *role, &own)
-                    .map(|doubt| standings[role.index()].doubt = doubt)
-            })
-        });
+            if model.automaton.in_bits { STEPS_FOR_A_NOTE_IN_BITS } else { STEPS_FOR_A_NOTE };
+        for &role in roles {
+            let left = steps.saturating_sub(own.spent());
+            match own.attempt(left, |meter| doubt(model, states, role, meter)) {
+                Ok(Attempt::Done(doubt)) => standings[role.index()].doubt = doubt,
+                Err(fault @ Failure::Fault(_)) => return Err(fault),
+                Ok(_) | Err(_) => break,
+            }
+        }
+        Ok(())
     }
 
     /// Asks about each of `roles`. The first conflict counts, even after a role that hit a limit.

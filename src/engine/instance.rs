@@ -8,6 +8,7 @@ use crate::protocol::alphabet::Name;
 use crate::protocol::cohort::Cohort;
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::Form;
+use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
 use crate::support::integer::Interval;
 use crate::support::limits::Limit;
@@ -55,8 +56,7 @@ impl Instance {
         let (source, large) =
             (Source { document, defines, in_bits: Default::default() }, Lazy::default());
         if has_indices {
-            let small =
-                unless_too_large(meter.within(STEPS_FOR_SMALL, || source.expand(meter)))?.flatten();
+            let small = meter.attempt(STEPS_FOR_SMALL, |meter| source.expand(meter))?.done();
             if small.is_some()
                 || unless_too_large(source.in_bits(Form::InBits, meter))?.flatten().is_some()
             {
@@ -84,9 +84,11 @@ impl Instance {
             (None, source) => source.as_ref().ok_or(Failure::Fault("a protocol has no form"))?,
         };
         let built = |meter: &Meter| source.expand(meter).map(Ok);
-        let measured = |meter: &Meter| {
-            let refusal = meter.within(STEPS_FOR_MEASURING, || source.measure(meter))?.flatten();
-            refusal.map(Err).ok_or_else(no_bits)
+        let measured = |meter: &Meter| match meter
+            .attempt(STEPS_FOR_MEASURING, |meter| source.measure(meter))?
+        {
+            Attempt::Done(Some(refusal)) => Ok(Err(refusal)),
+            _ => Err(no_bits()),
         };
         self.large.get(meter, || race_behind(meter, STEPS_BEFORE_MEASURING, &[&built, &measured])?)
     }
@@ -113,8 +115,8 @@ impl Instance {
         let expanded = |meter: &Meter| work(self.expanded(meter)?, meter);
         let in_bits = |meter: &Meter| work(self.in_bits(meter)?, meter);
         let bounded = |meter: &Meter| {
-            let model = meter.within(STEPS_BESIDE_BITS, || self.expanded(meter))?;
-            work(model.ok_or_else(no_bits)?, meter)
+            let expansion = meter.attempt(STEPS_BESIDE_BITS, |meter| self.expanded(meter))?;
+            work(expansion.or_refuse(no_bits)?, meter)
         };
         match (&self.source, &self.small) {
             (None, _) => expanded(meter),
@@ -159,16 +161,13 @@ impl Instance {
         let Some(small) = self.small.as_ref().filter(|_| self.source.is_some()) else {
             return Ok(checked?.0);
         };
-        let again = || {
-            unless_too_large(meter.within(STEPS_FOR_ORDER, || driver::check(small, request, meter)))
-                .map(Option::flatten)
-        };
+        let again = || meter.attempt(STEPS_FOR_ORDER, |meter| driver::check(small, request, meter));
         match checked {
             Ok((outcome, false)) => Ok(outcome),
             Ok((outcome, true))
                 if outcome.conflict.as_ref().is_some_and(|it| it.role.ends_with(']')) =>
             {
-                Ok(again()?.unwrap_or_else(|| in_order_of(small, outcome)))
+                Ok(again()?.done().unwrap_or_else(|| in_order_of(small, outcome)))
             }
             Ok((outcome, true)) => Ok(in_order_of(small, outcome)),
             Err(error @ Failure::Invalid(_)) => again().and(Err(error)),
@@ -181,7 +180,7 @@ impl Instance {
         if let Some(small) = &self.small {
             return Ok(small);
         }
-        match unless_too_large(meter.within(steps, || self.expanded(meter)))?.flatten() {
+        match meter.attempt(steps, |meter| self.expanded(meter))?.done() {
             Some(model) => Ok(model),
             None => unless_too_large(self.in_bits(meter))?.map_or_else(|| self.expanded(meter), Ok),
         }

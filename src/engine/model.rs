@@ -12,7 +12,7 @@ use crate::protocol::cohort::Cohort;
 use crate::protocol::listing::list;
 use crate::protocol::network::Network;
 use crate::protocol::share::share;
-use crate::support::failure::{Result, unless_too_large};
+use crate::support::failure::Result;
 use crate::support::meter::Meter;
 use crate::support::parallel::Lazy;
 
@@ -95,8 +95,7 @@ impl Model {
                 .collect());
         }
         let encoded = self.encoded(meter)?;
-        let exact = unless_too_large(meter.within(STEPS_FOR_MEMBERS, || encoded.reachable(meter)))?
-            .flatten();
+        let exact = meter.attempt(STEPS_FOR_MEMBERS, |meter| encoded.reachable(meter))?.done();
         let (ops, states) =
             (encoded.system.ops(meter), exact.as_ref().unwrap_or(&encoded.system.states));
         alphabet

@@ -9,6 +9,7 @@ use crate::protocol::cohort::Cohort;
 use crate::protocol::defect::show_values;
 use crate::support::source::Sources;
 
+#[derive(Clone)]
 pub struct Node {
     pub name: String,
     /// What the state stands for. It may be empty.
@@ -18,6 +19,7 @@ pub struct Node {
     pub stops_when: Option<String>,
 }
 
+#[derive(Clone)]
 pub struct Edge {
     pub source: usize,
     pub target: usize,
@@ -26,6 +28,7 @@ pub struct Edge {
 }
 
 /// Node 0 is the initial one, and edges are in the order of their sources.
+#[derive(Clone)]
 pub struct Picture {
     pub title: String,
     /// Whose machine it is.

@@ -1,8 +1,9 @@
 //! How summaries and a search take turns on one question.
 
 use super::Precision;
-use crate::support::failure::{Result, unless_too_large};
-use crate::support::meter::Meter;
+use crate::bdd::Ops;
+use crate::support::attempt::Attempt;
+use crate::support::failure::Result;
 
 /// A summary's first allowance. One that needs more is tried again later, with four times as much.
 const STEPS_FOR_A_SUMMARY: u64 = 40_000_000;
@@ -11,35 +12,57 @@ const STEPS_FOR_A_SEARCH: u64 = 1_000_000;
 /// Before any summary, it looks for a fault near the start for this many steps.
 const FIRST_SEARCH: u64 = 50_000;
 
-/// A question that a summary can answer with "no fault", and a search either way.
-pub trait Inquiry {
+/// A question that a summary can answer with "no fault", and a search either way. After a failure of a
+/// method that changes it, it must be dropped.
+pub trait Inquiry: Sync {
+    /// What a summary claims of some cases.
+    type Claim;
+
     fn is_settled(&self) -> bool;
 
-    /// Makes a summary, and drops the cases for which it holds no fault.
-    fn summarise(&mut self, precision: Precision) -> Result<()>;
+    /// Makes summaries. This is an attempt that may be given up, so it changes nothing.
+    fn summarise(&self, ops: Ops, precision: Precision) -> Result<Vec<Self::Claim>>;
+
+    /// Audits a claim, and settles its cases.
+    fn accept(&mut self, ops: Ops, claim: Self::Claim) -> Result<()>;
 
     /// Takes the search a little further.
-    fn search(&mut self) -> Result<()>;
+    fn search(&mut self, ops: Ops) -> Result<()>;
 }
 
-/// Works on the inquiry until it is settled, with summaries of each of `precisions` in turn.
-pub fn settle(inquiry: &mut dyn Inquiry, precisions: &[Precision], meter: &Meter) -> Result<()> {
-    let search_for = |inquiry: &mut dyn Inquiry, steps: u64| {
-        let until = meter.spent().saturating_add(steps);
-        while !inquiry.is_settled() && meter.spent() < until {
-            inquiry.search()?;
-        }
-        Ok(())
-    };
-    search_for(inquiry, FIRST_SEARCH)?;
+/// Works on the inquiry until it is settled, with summaries of each of `precisions` in turn. `observe`
+/// sees it after each whole change.
+pub fn settle<I: Inquiry>(
+    ops: Ops,
+    inquiry: &mut I,
+    precisions: &[Precision],
+    mut observe: impl FnMut(&I),
+) -> Result<()> {
+    let meter = ops.meter;
     let (mut untried, mut allowance) = (precisions, STEPS_FOR_A_SUMMARY);
-    while let Some(&precision) = untried.first().filter(|_| !inquiry.is_settled()) {
-        let before = meter.spent();
-        match unless_too_large(meter.within(allowance, || inquiry.summarise(precision)))? {
-            Some(None) => allowance = allowance.saturating_mul(4),
-            _ => untried = &untried[1..],
+    let mut steps_for_search = FIRST_SEARCH;
+    loop {
+        let until = if untried.is_empty() { u64::MAX } else { meter.spent() + steps_for_search };
+        while !inquiry.is_settled() && meter.spent() < until {
+            inquiry.search(ops)?;
+            observe(inquiry);
         }
-        search_for(inquiry, STEPS_FOR_A_SEARCH.max(meter.spent() - before))?;
+        let Some(&precision) = untried.first().filter(|_| !inquiry.is_settled()) else {
+            return Ok(());
+        };
+        let before = meter.spent();
+        let summarised = ops.attempt(allowance, |ops| inquiry.summarise(ops, precision))?;
+        steps_for_search = STEPS_FOR_A_SEARCH.max(meter.spent() - before);
+        match summarised {
+            Attempt::OutOfSteps => allowance = allowance.saturating_mul(4),
+            Attempt::TooLarge(_) => untried = &untried[1..],
+            Attempt::Done(claims) => {
+                untried = &untried[1..];
+                for claim in claims {
+                    inquiry.accept(ops, claim)?;
+                    observe(inquiry);
+                }
+            }
+        }
     }
-    search_for(inquiry, u64::MAX)
 }

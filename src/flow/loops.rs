@@ -24,6 +24,18 @@ pub(super) struct Loop {
     steps: Vec<Arc<Step>>,
 }
 
+/// What comes of one more doubling.
+enum Doubling {
+    Power(Bdd),
+    AddsNothing,
+    /// The cycle moves along a line, and `closure` takes it any number of times.
+    Line {
+        once: Bdd,
+        closure: Bdd,
+        odometer: Field,
+    },
+}
+
 impl Loop {
     pub fn new(steps: Vec<Arc<Step>>) -> Loop {
         let moving = steps.iter().fold(Vars::empty(), |all, step| all | step.moving);
@@ -33,37 +45,38 @@ impl Loop {
     /// Doubles the number of times until that adds nothing, or one doubling needs over `allowance`.
     pub fn grow(&mut self, ops: Ops, allowance: u64) -> Result<()> {
         while !self.is_complete && allowance > self.refused.saturating_mul(4) {
-            if ops.meter.within(allowance, || self.double(ops))?.is_none() {
-                self.refused = allowance;
+            match ops.attempt(allowance, |ops| self.doubled(ops))?.done() {
+                Some(Doubling::Power(power)) => self.powers.push(power),
+                Some(Doubling::AddsNothing) => self.is_complete = true,
+                Some(Doubling::Line { once, closure, odometer }) => {
+                    self.powers = vec![once, closure];
+                    self.odometer = Some(odometer);
+                    self.is_complete = true;
+                }
+                None => self.refused = allowance,
             }
         }
         Ok(())
     }
 
-    fn double(&mut self, ops: Ops) -> Result<()> {
+    fn doubled(&self, ops: Ops) -> Result<Doubling> {
         let Some(last) = self.powers.last() else {
             let (mut once, mut moving) = (ops.constant(true)?, Vars::empty());
             for step in &self.steps {
                 once = ops.compose_apart(&once, moving, &step.whole(ops)?, step.moving)?;
                 moving |= step.moving;
             }
-            match self.line(ops, &once)? {
-                Some((odometer, closure)) => {
-                    (self.powers, self.odometer, self.is_complete) =
-                        (vec![once, closure], Some(odometer), true)
-                }
-                None => self.powers.push(once),
-            }
-            return Ok(());
+            return Ok(match self.line(ops, &once)? {
+                Some((odometer, closure)) => Doubling::Line { once, closure, odometer },
+                None => Doubling::Power(once),
+            });
         };
         let twice = ops.compose(last, last, self.moving)?;
         if ops.within(&twice, last)? {
-            self.is_complete = true;
-        } else {
-            // Two to 2^(k+1) times, and once.
-            self.powers.push(ops.or(&twice, &self.powers[0])?);
+            return Ok(Doubling::AddsNothing);
         }
-        Ok(())
+        // The square takes the cycle from 2 to 2^(k+1) times, so taking it once is added.
+        ops.or(&twice, &self.powers[0]).map(Doubling::Power)
     }
 
     /// If `once` only adds constants, one of which is 1 or -1: that counter, and the closure.

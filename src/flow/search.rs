@@ -111,11 +111,6 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         self.work.sets()
     }
 
-    /// Whether all pieces have been found and handed out.
-    pub fn is_complete(&self) -> bool {
-        self.work.is_done() && self.reported == self.work.pieces.len()
-    }
-
     /// The next new members of some node, or `None` if there are no more. Only values of the rigid
     /// variables that lie in `wanted` are followed, and `wanted` may only shrink from call to call.
     pub fn next(

@@ -104,10 +104,6 @@ impl<N: Clone + Eq + std::hash::Hash> Worklist<N> {
         self.arrows.len() - 1
     }
 
-    pub fn is_done(&self) -> bool {
-        self.waiting.is_empty()
-    }
-
     pub fn next_task(&mut self, ops: Ops, flow: &impl Flow<Node = N>) -> Result<Option<Task>> {
         let later = self.waiting.range(self.sweep_at..).next();
         if later.is_none() || self.sweep_at == 0 {

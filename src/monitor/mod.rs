@@ -22,7 +22,7 @@ use crate::machine::outline::Listed;
 use crate::protocol::alphabet::{Alphabet, Member, Message, Role, Shown};
 use crate::protocol::cohort::Cohort;
 use crate::protocol::network::Network;
-use crate::support::failure::{Diagnostic, Result, closest, unless_too_large};
+use crate::support::failure::{Diagnostic, Result, closest};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
 use crate::witness::{self, EventKind};
@@ -74,7 +74,7 @@ impl<'a> Monitor<'a> {
         let listed = match &model.automaton {
             automaton if automaton.in_bits => None,
             automaton if automaton.has_data() => {
-                unless_too_large(meter.within(STEPS_FOR_LISTING, || model.listed(meter)))?.flatten()
+                meter.attempt(STEPS_FOR_LISTING, |meter| model.listed(meter))?.done()
             }
             _ => Some(model.listed(meter)?),
         };

@@ -77,7 +77,7 @@ pub enum Failure {
     Exhausted(Box<Diagnostic>),
     /// An invariant of sympst does not hold.
     Fault(&'static str),
-    /// The allowance of `Meter::within` is spent. It catches this.
+    /// The steps of an attempt are spent. `support::attempt` catches this.
     OverAllowance,
     /// Another thread has made this work needless. `support::parallel` catches this.
     Interrupted,

@@ -216,18 +216,14 @@ impl Meter {
         }
     }
 
-    /// Runs `attempt`, and gives it up with `None` once it has taken `steps`.
-    pub fn within<T>(&self, steps: u64, attempt: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
-        let outer = self.allowance.get();
-        let inner = self.spent().saturating_add(steps).min(outer);
-        self.allowance.set(inner);
-        self.next_check.set(self.next_check.get().min(inner));
-        let result = attempt();
-        self.allowance.set(outer);
-        match result {
-            Err(Failure::OverAllowance) if (inner..outer).contains(&self.spent()) => Ok(None),
-            result => result.map(Some),
-        }
+    /// The steps that it may have spent before the innermost attempt is given up.
+    pub(super) fn allowance(&self) -> u64 {
+        self.allowance.get()
+    }
+
+    pub(super) fn allow(&self, allowance: u64) {
+        self.allowance.set(allowance);
+        self.next_check.set(self.next_check.get().min(allowance));
     }
 
     pub fn effort(&self) -> Effort {

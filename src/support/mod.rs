@@ -1,5 +1,6 @@
 //! What every stage needs: source places, failures, limits and integers.
 
+pub mod attempt;
 pub mod budget;
 pub mod failure;
 pub mod graph;

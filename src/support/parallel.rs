@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::failure::{Failure, Result};
 use super::meter::{Effort, Finish, Meter};
 
-/// One way to a result.
+/// One way to a result. It may be stopped anywhere, so like an attempt it can change nothing shared.
 pub type Runner<'a, T> = &'a (dyn Fn(&Meter) -> Result<T> + Sync);
 
 /// What forked work gave, and what it cost.
@@ -206,6 +206,7 @@ impl<T> Lazy<T> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::support::attempt::Attempt;
     use crate::support::budget::Budget;
     use crate::support::failure::Diagnostic;
 
@@ -225,7 +226,10 @@ mod tests {
         let quick = |meter: &Meter| work(meter, 30_001);
         assert_eq!(race(&meter, &[&quick, &endless, &refusing, &late])?, 30_000);
         assert_eq!(meter.spent(), 30_000);
-        assert!(meter.within(50_000, || race(&meter, &[&refusing, &endless]))?.is_none());
+        assert!(matches!(
+            meter.attempt(50_000, |it| race(it, &[&refusing, &endless]))?,
+            Attempt::OutOfSteps
+        ));
         Ok(())
     }
 
@@ -236,7 +240,10 @@ mod tests {
         let item = |position: usize, meter: &Meter| work(meter, steps[position]);
         let results = in_order(&meter, 4, item, |result| matches!(result, Ok(40_000)))?;
         assert_eq!((results.len(), meter.spent()), (2, 40_010));
-        assert!(meter.within(90_000, || in_order(&meter, 4, item, |_| false))?.is_none());
+        assert!(matches!(
+            meter.attempt(90_000, |it| in_order(it, 4, item, |_| false))?,
+            Attempt::OutOfSteps
+        ));
         Ok(())
     }
 }

@@ -54,7 +54,7 @@ pub fn subset_states(encoding: &Encoding, ops: Ops) -> Result<Bdd> {
                 round();
                 let renamed = ops.renamed(ops.forget(&all, [&shift.dropped])?, &shift.renamed)?;
                 let more =
-                    bounded(ops.meter, || ops.or(&all, &ops.image(&renamed, rest, Vars::STATE)?))?;
+                    bounded(ops, |ops| ops.or(&all, &ops.image(&renamed, rest, Vars::STATE)?))?;
                 if more.nodes() == all.nodes() && ops.within(&more, &all)? {
                     break;
                 }

@@ -3,7 +3,6 @@
 use crate::bdd::{Bdd, Moves, Ops, Vars};
 use crate::support::failure::Result;
 use crate::support::limits::Limit;
-use crate::support::meter::Meter;
 
 /// One operation may take this many steps for each node that it may make.
 const STEPS_PER_NODE: u64 = 12;
@@ -21,18 +20,21 @@ pub struct Transitions {
 }
 
 /// The result of an operation, unless it has more than `most` nodes or takes too long to tell.
+#[track_caller]
 fn small(
-    meter: &Meter,
+    ops: Ops,
     most: usize,
-    operation: impl FnOnce() -> Result<Bdd>,
+    operation: impl Fn(Ops) -> Result<Bdd> + Sync,
 ) -> Result<Option<Bdd>> {
-    Ok(meter.within(most as u64 * STEPS_PER_NODE, operation)?.filter(|bdd| bdd.nodes() <= most))
+    let result = ops.attempt(most as u64 * STEPS_PER_NODE, operation)?.done();
+    Ok(result.filter(|bdd| bdd.nodes() <= most))
 }
 
 /// Runs an operation under the limit on nodes.
-pub fn bounded(meter: &Meter, operation: impl FnOnce() -> Result<Bdd>) -> Result<Bdd> {
-    small(meter, meter.limits().get(Limit::Nodes), operation)?
-        .ok_or_else(|| meter.limits().refuse(Limit::Nodes, None))
+pub fn bounded(ops: Ops, operation: impl Fn(Ops) -> Result<Bdd> + Sync) -> Result<Bdd> {
+    let limits = ops.meter.limits();
+    small(ops, limits.get(Limit::Nodes), operation)?
+        .ok_or_else(|| limits.refuse(Limit::Nodes, None))
 }
 
 /// Joins neighbouring conjuncts as long as they stay small.
@@ -43,7 +45,7 @@ fn cluster(ops: Ops, conjuncts: &[Bdd], most: usize) -> Result<Vec<Bdd>> {
     let (left, right) = conjuncts.split_at(conjuncts.len() / 2);
     let (mut left, right) = (cluster(ops, left, most)?, cluster(ops, right, most)?);
     if let ([one], [other]) = (&left[..], &right[..])
-        && let Some(both) = small(ops.meter, most, || ops.and(one, other))?
+        && let Some(both) = small(ops, most, |ops| ops.and(one, other))?
     {
         return Ok(vec![both]);
     }
@@ -83,12 +85,12 @@ impl Transitions {
     /// The transitions that lie in `set`, with the variables of `hidden` quantified away.
     pub fn among(&self, ops: Ops, set: &Bdd, hidden: Vars) -> Result<Bdd> {
         let clustered = self.clustered.iter().map(|clusters| {
-            let all = clusters.iter().try_fold(set.clone(), |all, cluster| {
-                bounded(ops.meter, || ops.and(&all, cluster))
-            })?;
-            bounded(ops.meter, || ops.exists(&all, hidden))
+            let all = clusters
+                .iter()
+                .try_fold(set.clone(), |all, cluster| bounded(ops, |ops| ops.and(&all, cluster)))?;
+            bounded(ops, |ops| ops.exists(&all, hidden))
         });
-        ops.any(clustered.chain([bounded(ops.meter, || ops.product(set, &self.whole, hidden))]))
+        ops.any(clustered.chain([bounded(ops, |ops| ops.product(set, &self.whole, hidden))]))
     }
 }
 

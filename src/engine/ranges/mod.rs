@@ -10,7 +10,8 @@ use super::driver::{Outcome, Request};
 use super::{Instance, Model};
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::Form;
-use crate::support::failure::{Failure, Result, unless_too_large};
+use crate::support::attempt::Attempt;
+use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval};
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;
@@ -116,16 +117,20 @@ impl Surveyor<'_> {
             let one = |position: usize, meter: &Meter| {
                 let defines =
                     family.narrowed(listed.iter().map(|range| &range.0).zip(&batch[position]));
-                let attempt = || match family.document.in_bits(&defines, Form::InBits, meter)? {
-                    Some(automaton) => {
-                        slice::check(&Model::new(automaton), tally, request, steps, meter).map(Some)
-                    }
-                    None => Ok(None),
-                };
-                match unless_too_large(meter.within(4 * steps, attempt)) {
+                let at_once =
+                    |meter: &Meter| match family.document.in_bits(&defines, Form::InBits, meter)? {
+                        Some(automaton) => {
+                            slice::check(&Model::new(automaton), tally, request, steps, meter)
+                                .map(Some)
+                        }
+                        None => Ok(None),
+                    };
+                match meter.attempt(4 * steps, at_once) {
+                    Ok(Attempt::Done(slice)) => Ok(slice),
+                    Ok(Attempt::OutOfSteps | Attempt::TooLarge(_)) => Ok(None),
                     // The instances meet the same error one by one, each with its own values.
                     Err(Failure::Invalid(_)) => Ok(None),
-                    result => result.map(|slice| slice.flatten().flatten()),
+                    Err(failure) => Err(failure),
                 }
             };
             for (values, slice) in
@@ -211,24 +216,29 @@ impl Surveyor<'_> {
         let (family, request, tally, is_first) =
             (self.family, self.request, &self.tally, self.failures.is_empty());
         let one = |position: usize, meter: &Meter| {
-            let check = || family.instance(&batch[position], meter)?.check(request, meter);
-            meter.on(tally.show(&batch[position]), || meter.within(steps, check))
+            let check =
+                |meter: &Meter| family.instance(&batch[position], meter)?.check(request, meter);
+            meter.on(tally.show(&batch[position]), || meter.attempt(steps, check))
         };
-        let is_last = |result: &Result<Option<Outcome>>| match result {
-            Ok(outcome) => is_first && outcome.as_ref().is_some_and(|it| it.conflict.is_some()),
-            Err(failure) => {
-                !matches!(failure, Failure::TooLarge(_))
-                    && (is_first || !matches!(failure, Failure::Invalid(_)))
-            }
+        let is_last = |result: &Result<Attempt<Outcome>>| match result {
+            Ok(Attempt::Done(outcome)) => is_first && outcome.conflict.is_some(),
+            Ok(Attempt::OutOfSteps | Attempt::TooLarge(_)) => false,
+            Err(Failure::Invalid(_)) => is_first,
+            Err(_) => true,
         };
         let (results, unhurried) =
             (in_order(self.meter, batch.len(), one, is_last)?, Meter::new(&Default::default()));
         let done = results.len();
-        for (values, outcome) in batch
-            .iter()
-            .zip(results)
-            .filter_map(|(values, result)| Some((values, result.transpose()?)))
-        {
+        for (values, result) in batch.iter().zip(results) {
+            let outcome = match result {
+                Ok(Attempt::Done(outcome)) => Ok(outcome),
+                Ok(Attempt::TooLarge(limit)) => {
+                    self.limit.get_or_insert(Failure::TooLarge(limit));
+                    continue;
+                }
+                Ok(Attempt::OutOfSteps) => continue,
+                Err(failure) => Err(failure),
+            };
             let class = class_of(&outcome);
             if class != Class::Undecided {
                 self.tally.settle(class, &self.tally.single(values, &unhurried)?, &unhurried)?;
@@ -239,9 +249,6 @@ impl Surveyor<'_> {
                 .any(|(other, earlier, _)| *other == class && earlier < values);
             match (class, outcome) {
                 (Class::Implementable, Ok(outcome)) => self.yes = outcome,
-                (Class::Undecided, Err(limit @ Failure::TooLarge(_))) => {
-                    self.limit = self.limit.take().or(Some(limit))
-                }
                 (Class::Undecided, outcome) => return outcome.map(|_| done),
                 (class, outcome) => {
                     self.failures.extend(is_least.then(|| (class, values.clone(), outcome)))

@@ -19,7 +19,7 @@ use super::{Condition, Finding, Method, Prospect, Question, Situation};
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::encode::{MOST_LISTED_POINTS, System};
 use crate::protocol::automaton::{GlobalAutomaton, PointKind};
-use crate::support::failure::{Result, unless_too_large};
+use crate::support::failure::Result;
 use crate::support::meter::Meter;
 use crate::support::parallel::race_behind;
 
@@ -41,8 +41,7 @@ pub fn check(encoded: Encoded, question: Question, meter: &Meter) -> Result<(Fin
         if !lacks_a_detour {
             return Ok(found);
         }
-        let other = unless_too_large(meter.within(STEPS_FOR_A_RUN, || as_a_whole(meter)))?;
-        Ok(other.flatten().unwrap_or(found))
+        Ok(meter.attempt(STEPS_FOR_A_RUN, as_a_whole)?.done().unwrap_or(found))
     };
     match automaton.point_count() {
         _ if automaton.alphabet.has_families() => point_by_point(meter),

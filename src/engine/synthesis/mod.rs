@@ -27,13 +27,16 @@ use crate::machine::registers::RegisterMachine;
 use crate::protocol::alphabet::Role;
 use crate::protocol::data::{ExprId, Nature, Variable, VariableId};
 use crate::protocol::network::Network;
-use crate::support::failure::{Result, unless_too_large};
+use crate::support::attempt::Attempt;
+use crate::support::failure::Result;
 use crate::support::integer::Interval;
 use crate::support::kind::Kind;
 use crate::support::meter::Meter;
 
 const STEPS_FOR_A_GUESS: u64 = 60_000_000;
 const STEPS_FOR_VERIFYING: u64 = 200_000_000;
+/// A machine is guessed, verified before and after it is trimmed, and asked about the end.
+const STEPS_FOR_A_MACHINE: u64 = STEPS_FOR_A_GUESS + 3 * STEPS_FOR_VERIFYING;
 
 /// Whose machine is wanted.
 #[derive(Clone)]
@@ -69,15 +72,25 @@ fn synthesise(
     for uses_succession in
         [false, true].into_iter().filter(|&it| it || addressee.members[0].is_empty())
     {
-        let mut attempt = Attempt::new(encoded, addressee, network, meter)?;
-        let guess =
-            unless_too_large(meter.within(STEPS_FOR_A_GUESS, || attempt.guess(uses_succession)))?;
-        if let Some(machine) = guess.flatten().flatten()
-            && let Some(verified) = attempt.finish(machine)?
-        {
-            return Ok(Synthesis::Found(Box::new(verified)));
+        let propose = |meter: &Meter| {
+            let guess =
+                |meter| Proposal::guess(encoded, addressee, network, uses_succession, meter);
+            let Attempt::Done((mut proposal, guessed)) = meter.attempt(STEPS_FOR_A_GUESS, guess)?
+            else {
+                return Ok(Synthesis::Lacking(Vec::new()));
+            };
+            if let Some(machine) = guessed
+                && let Some(verified) = proposal.finish(machine)?
+            {
+                return Ok(Synthesis::Found(Box::new(verified)));
+            }
+            Ok(Synthesis::Lacking(proposal.words.missed.into_iter().collect()))
+        };
+        match meter.attempt(STEPS_FOR_A_MACHINE, propose)?.done() {
+            Some(Synthesis::Lacking(names)) if !names.is_empty() => missed = names,
+            Some(found @ Synthesis::Found(_)) => return Ok(found),
+            _ => {}
         }
-        missed = attempt.words.missed.into_iter().collect();
     }
     Ok(Synthesis::Lacking(missed))
 }
@@ -89,19 +102,23 @@ pub fn exact_machine(
     network: Network,
     meter: &Meter,
 ) -> Result<Option<Box<Verified>>> {
-    let mut attempt = Attempt::new(encoded, addressee, network, meter)?;
-    let guess = unless_too_large(meter.within(STEPS_FOR_A_GUESS / 10, || attempt.guess(false)))?
-        .flatten()
-        .flatten();
-    let exact = guess.filter(|_| attempt.words.is_exact);
-    Ok(exact
-        .map(|machine| attempt.verified(machine))
-        .transpose()?
-        .flatten()
-        .map(|(verified, _)| Box::new(verified)))
+    let propose = |meter: &Meter| {
+        let guess = |meter| Proposal::guess(encoded, addressee, network, false, meter);
+        match meter.attempt(STEPS_FOR_A_GUESS / 10, guess)?.done() {
+            Some((mut proposal, Some(machine))) if proposal.words.is_exact => {
+                proposal.verified(machine)
+            }
+            _ => Ok(None),
+        }
+    };
+    Ok(match meter.attempt(STEPS_FOR_A_MACHINE, propose)?.done() {
+        Some(Some((verified, _))) => Some(Box::new(verified)),
+        _ => None,
+    })
 }
 
-struct Attempt<'a> {
+/// The work on one guess.
+struct Proposal<'a> {
     words: Vocabulary<'a>,
     role: Role,
     network: Network,
@@ -111,7 +128,7 @@ struct Attempt<'a> {
     indices: Vec<VariableId>,
 }
 
-impl<'a> Attempt<'a> {
+impl<'a> Proposal<'a> {
     fn new(
         encoded: Encoded<'a>,
         &Addressee { role, ref members }: &Addressee,
@@ -127,7 +144,7 @@ impl<'a> Attempt<'a> {
                     .map(|(field, range)| ops.in_range(&Linear::of(field), range)),
             )
         };
-        let mut attempt = Attempt {
+        let mut proposal = Proposal {
             words: Vocabulary::new(encoded, ops),
             role,
             network,
@@ -142,40 +159,47 @@ impl<'a> Attempt<'a> {
                 .iter()
                 .fold(members[0][position].clone(), |all, ranges| all.hull(&ranges[position]));
             let own = if is_single {
-                attempt.words.data.constant(range.low)
+                proposal.words.data.constant(range.low)
             } else {
                 let name = if fields.len() == 1 {
                     "self".to_owned()
                 } else {
                     format!("self{}", position + 1)
                 };
-                let index = attempt.words.add(
+                let index = proposal.words.add(
                     Variable { name, range, kind: Kind::Number, nature: Nature::Index },
                     Some(field.clone()),
                 );
-                attempt.indices.push(index);
-                attempt.words.data.of(index)
+                proposal.indices.push(index);
+                proposal.words.data.of(index)
             };
-            attempt.own.push(own);
+            proposal.own.push(own);
         }
-        Ok(attempt)
+        Ok(proposal)
     }
 
-    fn guess(&mut self, uses_succession: bool) -> Result<Option<RegisterMachine>> {
-        let (encoded, ops) = (self.words.encoded, self.words.ops);
+    /// Starts the work, and guesses a machine unless that would have too many states.
+    fn guess(
+        encoded: Encoded<'a>,
+        addressee: &Addressee,
+        network: Network,
+        uses_succession: bool,
+        meter: &'a Meter,
+    ) -> Result<(Self, Option<RegisterMachine>)> {
+        let mut proposal = Proposal::new(encoded, addressee, network, meter)?;
+        let Proposal { words, role, members, own, indices, .. } = &mut proposal;
         let succession = uses_succession
-            .then(|| Succession::new(encoded, self.role, &self.members, ops))
+            .then(|| Succession::new(encoded, *role, members, words.ops))
             .transpose()?;
-        let guess = Guesser::new(&mut self.words, self.role, &self.own, &self.members, succession)
-            .guess()?;
-        let Some((initial, states)) = guess else { return Ok(None) };
-        let mut machine = RegisterMachine {
-            data: self.words.data.clone(),
-            indices: self.indices.clone(),
-            initial,
-            states,
+        let Some((initial, states)) =
+            Guesser::new(words, *role, own, members, succession).guess()?
+        else {
+            return Ok((proposal, None));
         };
-        machine.tidy(ops.meter).map(|()| Some(machine))
+        let mut machine =
+            RegisterMachine { data: words.data.clone(), indices: indices.clone(), initial, states };
+        machine.tidy(meter)?;
+        Ok((proposal, Some(machine)))
     }
 
     /// The machine if it verifies, and if that verifies too, without what no run needs.
@@ -199,27 +223,19 @@ impl<'a> Attempt<'a> {
         let conditions = &[Condition::UnknownEnd];
         let question =
             Question { role: self.role, network: self.network, conditions, max_trace: 0 };
-        let check = || pointwise::check(encoded, question, ops.meter);
-        let found = unless_too_large(ops.meter.within(STEPS_FOR_VERIFYING, check))?.flatten();
+        let check = |meter: &Meter| pointwise::check(encoded, question, meter);
+        let found = ops.meter.attempt(STEPS_FOR_VERIFYING, check)?.done();
         Ok(!matches!(found, Some((Finding::Conflict(_), _))))
     }
 
     /// With the machine come, for each state, the values that its registers may have.
     fn verified(&mut self, machine: RegisterMachine) -> Result<Option<(Verified, Vec<Reached>)>> {
         let (encoded, meter) = (self.words.encoded, self.words.ops.meter);
-        let checked = meter.within(STEPS_FOR_VERIFYING, || {
-            let encoding = verify::encode(&machine, self.role, &mut self.words)?;
-            let reached = pointwise::verify(
-                encoded,
-                self.role,
-                self.network,
-                &self.members,
-                &encoding,
-                meter,
-            )?;
-            Ok(reached.map(|reached| (encoding, reached)))
-        });
-        let Some((encoding, reached)) = unless_too_large(checked)?.flatten().flatten() else {
+        let Proposal { role, network, ref members, .. } = *self;
+        let encoding = verify::encode(&machine, role, &mut self.words)?;
+        let verify =
+            |meter: &Meter| pointwise::verify(encoded, role, network, members, &encoding, meter);
+        let Attempt::Done(Some(reached)) = meter.attempt(STEPS_FOR_VERIFYING, verify)? else {
             return Ok(None);
         };
         let variables = self.words.originals.keys().chain(&self.indices);

@@ -14,6 +14,7 @@ use crate::protocol::automaton::{EdgeId, PointId, PointKind};
 use crate::support::Interner;
 use crate::support::failure::Result;
 use crate::support::integer::Interval;
+use crate::support::meter::Meter;
 
 /// After an event whose search takes more steps than this, anything may follow.
 const STEPS_FOR_A_SEARCH: u64 = 6_000_000;
@@ -94,9 +95,14 @@ impl<'a> Succession<'a> {
         }
         let concerned = ops.any(start.iter().map(|(_, data)| ops.exists(data, Vars::STATE)))?;
         self.search.restart(ops, start)?;
-        if ops.meter.within(STEPS_FOR_A_SEARCH, || self.search.finish(ops, &self.view))?.is_none() {
-            self.search = Search::new(ops, Vec::new())?;
-            return Ok(None);
+        let search = std::mem::replace(&mut self.search, Search::new(ops, Vec::new())?);
+        let view = &self.view;
+        let finish = |mut search: Search<PointId>, meter: &Meter| {
+            search.finish(system.ops(meter), view).map(|()| search)
+        };
+        match ops.meter.attempt_on(STEPS_FOR_A_SEARCH, search, finish)?.done() {
+            Some(search) => self.search = search,
+            None => return Ok(None),
         }
         let mut members = BTreeMap::<Option<Sight>, Bdd>::new();
         let mut add = |next: Option<Sight>, found: Bdd| {

@@ -1,6 +1,7 @@
 //! Pairs of states, with their points listed and their data as BDDs. This suits protocols whose text
 //! is short and whose data is wide, and it is how families of roles and ranges of parameters are checked.
 
+mod claim;
 mod pairs;
 #[cfg(test)]
 mod tests;
@@ -15,7 +16,7 @@ pub use trial::Reached;
 pub use view::{Outlook, PointView, Seen, StandIn};
 
 use self::pairs::{Node, Pairs};
-use self::trial::Trial;
+use self::trial::{Findings, Trial};
 use self::witness::{Witness, is_confirmed};
 use super::Encoded;
 use crate::bdd::{Bdd, Ops, Vars};
@@ -48,24 +49,23 @@ pub fn check_with(
     );
     let pairs = Pairs::new(encoded, view, question, cases, ops)?;
     let mut trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
-    settle(&mut trial, precisions, meter)
+    settle(ops, &mut trial, precisions, |_| ())
         .map_err(|failure| blame(failure, encoded.automaton, system, &trial.search, Node::point))?;
+    let Findings { unsure, may_doubt, method, .. } = &trial.findings;
     let witness = Witness { pairs, search: &trial.search, ops };
-    let conflict = match (
-        &trial.first_fault,
-        trial.first_unsure.as_ref().filter(|_| !trial.unsure.is_empty()),
-    ) {
-        (Some(fault), _) => witness.conflict(fault)?,
-        (None, Some(fault)) => {
-            Some(witness.conflict(fault)?).filter(is_confirmed).ok_or_else(too_scattered)?
-        }
-        (None, None) => {
-            return Ok((
-                Finding::Valid(doubt(Pairs { cases: &trial.may_doubt, ..pairs }, ops)?),
-                trial.method,
-            ));
-        }
-    };
+    let conflict =
+        match (&trial.first_fault, trial.first_unsure.as_ref().filter(|_| !unsure.is_empty())) {
+            (Some(fault), _) => witness.conflict(fault)?,
+            (None, Some(fault)) => {
+                Some(witness.conflict(fault)?).filter(is_confirmed).ok_or_else(too_scattered)?
+            }
+            (None, None) => {
+                return Ok((
+                    Finding::Valid(doubt(Pairs { cases: may_doubt, ..pairs }, ops)?),
+                    *method,
+                ));
+            }
+        };
     Ok((Finding::Conflict(Box::new(conflict)), Method::Search))
 }
 
@@ -80,14 +80,30 @@ fn doubt(pairs: Pairs, ops: Ops) -> Result<Doubt> {
         return Ok(Doubt::No);
     }
     let question = Question { conditions: &[Condition::UnknownEnd], ..pairs.question };
-    let mut trial = Trial::new(Pairs { question, ..pairs }, Vars::empty(), ops)?;
-    let is_complete =
-        ops.meter.within(STEPS_FOR_DOUBTS, || settle(&mut trial, &[], ops.meter))?.is_some();
-    Ok(match trial.failing.is_empty() {
-        true if is_complete => Doubt::No,
+    let pairs = Pairs { question, ..pairs };
+    let findings = findings_within(STEPS_FOR_DOUBTS, pairs, Vars::empty(), &[], ops)?;
+    Ok(match findings.failing.is_empty() {
+        true if findings.open.is_empty() => Doubt::No,
         true => Doubt::Unknown,
-        false => Doubt::Members(pairs.encoded.cohorts(ops, question.role, &trial.failing)?),
+        false => Doubt::Members(pairs.encoded.cohorts(ops, question.role, &findings.failing)?),
     })
+}
+
+/// What a trial has found when it ends, or when it has taken `steps`.
+#[track_caller]
+fn findings_within(
+    steps: u64,
+    pairs: Pairs,
+    settles: Vars,
+    precisions: &[Precision],
+    ops: Ops,
+) -> Result<Findings> {
+    let stages = ops.meter.attempt_in_stages(steps, |meter, keep| {
+        let ops = pairs.encoded.system.ops(meter);
+        let mut trial = Trial::new(pairs, settles, ops)?;
+        settle(ops, &mut trial, precisions, |trial| keep(trial.findings.clone()))
+    })?;
+    stages.last.map_or_else(|| Findings::new(pairs.cases, ops), Ok)
 }
 
 /// Values of the parameters for which a role fails, and those for which that is not known.
@@ -106,12 +122,12 @@ pub fn sift(encoded: Encoded, question: Question, steps: u64, meter: &Meter) -> 
         &encoded.members(ops, question.role, &encoded.system.states)?,
     );
     let pairs = Pairs::new(encoded, view, question, cases, ops)?;
-    let mut trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
-    meter.within(steps, || settle(&mut trial, &Precision::ALL, meter))?;
-    let failing = ops.exists(&trial.failing, Vars::SUBJECT)?;
-    let unknown = ops.exists(&ops.or(&trial.open, &trial.unsure)?, Vars::SUBJECT)?;
-    let doubt = doubt(Pairs { cases: &trial.may_doubt, ..pairs }, ops)?;
-    Ok(Sifted { unknown: ops.minus(&unknown, &failing)?, failing, doubt, method: trial.method })
+    let Findings { open, failing, unsure, may_doubt, method } =
+        findings_within(steps, pairs, Vars::SUBJECT, &Precision::ALL, ops)?;
+    let failing = ops.exists(&failing, Vars::SUBJECT)?;
+    let unknown = ops.exists(&ops.or(&open, &unsure)?, Vars::SUBJECT)?;
+    let doubt = doubt(Pairs { cases: &may_doubt, ..pairs }, ops)?;
+    Ok(Sifted { unknown: ops.minus(&unknown, &failing)?, failing, doubt, method })
 }
 
 /// If the machine implements the role for all of `members`: for each of its states, a set that holds the
@@ -140,6 +156,7 @@ pub fn verify(
         Vars::RIGID,
         ops,
     )?;
-    settle(&mut trial, &Precision::ALL, meter)?;
-    Ok((trial.failing.is_empty() && trial.unsure.is_empty()).then_some(trial.reached))
+    settle(ops, &mut trial, &Precision::ALL, |_| ())?;
+    let Findings { failing, unsure, .. } = trial.findings;
+    Ok((failing.is_empty() && unsure.is_empty()).then_some(trial.reached))
 }

@@ -4,6 +4,7 @@
 //! assumed state takes its silent steps first, and then the actual one takes its own. No loop ever
 //! moves both silently, and no silent closure is built.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::view::{Outlook, PointView, Seen, StandIn};
@@ -285,6 +286,40 @@ impl<'a> Pairs<'a> {
             &ops.and(&assumed.sends, &ops.or(&assumed.receives, may_stop)?)?,
         )?;
         ops.any(lacking.into_iter().chain([ops.to_other(by_itself)]))
+    }
+
+    /// The part of a node's `data` in which the assumed state can send.
+    pub fn beside_a_send(&self, ops: Ops, node: &Node, data: &Bdd) -> Result<Bdd> {
+        match node {
+            Node::Beside(pair) if self.question.asks(Condition::SendValidity) => {
+                ops.and(data, &ops.to_other(self.assumed(pair.assumed).sends.clone())?)
+            }
+            _ => ops.constant(false),
+        }
+    }
+
+    /// For each point, the actual data that `sets` have beside a send. The role must get its turn from
+    /// each of those states. If no step leaves `sets`, then no silent step leaves these.
+    pub fn owing_a_send<'s>(
+        &self,
+        ops: Ops,
+        sets: impl IntoIterator<Item = (&'s Node, &'s Bdd)>,
+    ) -> Result<BTreeMap<PointId, Bdd>> {
+        let mut owing = BTreeMap::<PointId, Bdd>::new();
+        for (node, data) in sets {
+            let point = node.point();
+            // Where the role sees every step, it has its turn at once.
+            if self.view.at(point).silent.is_empty() {
+                continue;
+            }
+            let beside = self.beside_a_send(ops, node, data)?;
+            let mut actual = ops.product(&beside, self.listing.states(point), Vars::OTHER)?;
+            if let Some(earlier) = owing.get(&point) {
+                actual = ops.or(earlier, &actual)?;
+            }
+            owing.extend((!actual.is_empty()).then_some((point, actual)));
+        }
+        Ok(owing)
     }
 
     /// The data at a point of a race, with the events that come first there.

@@ -104,7 +104,9 @@ fn summaries_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
             larger += usize::from(contains_the_exact_set(summarised, precision, ops, text)?);
 
             let mut trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
-            trial.summarise(precision)?;
+            for claim in trial.summarise(ops, precision)? {
+                trial.accept(ops, claim)?;
+            }
             assert!(truth || !trial.is_settled(), "a wrong proof for role {role:?}: {text}");
             proved += usize::from(trial.is_settled());
             refuted += usize::from(!truth);

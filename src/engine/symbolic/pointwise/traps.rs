@@ -24,6 +24,7 @@ use crate::support::failure::Result;
 /// The rules are applied this often, before what is left is searched.
 const PASSES: usize = 4;
 
+#[derive(Clone)]
 pub struct Traps {
     /// For each point, its suspect data. Every trap among the candidates leads to some of it.
     suspects: BTreeMap<PointId, Bdd>,
@@ -83,10 +84,14 @@ impl Traps {
         Ok((!blamed.is_empty()).then_some(blamed))
     }
 
+    /// Clears this data of a point. If that fails, the suspects stay as they were.
     fn acquit(&mut self, ops: Ops, point: PointId, data: &Bdd) -> Result<()> {
-        if let Some(suspects) = self.suspects.remove(&point) {
-            let left = ops.minus(&suspects, data)?;
-            self.suspects.extend((!left.is_empty()).then_some((point, left)));
+        let Some(suspects) = self.suspects.get(&point) else { return Ok(()) };
+        let left = ops.minus(suspects, data)?;
+        if left.is_empty() {
+            self.suspects.remove(&point);
+        } else {
+            self.suspects.insert(point, left);
         }
         Ok(())
     }

@@ -1,9 +1,8 @@
 //! The work on one role, for all members of its family and all values of the parameters at once.
 
-use std::collections::BTreeMap;
-
 use rustc_hash::FxHashMap;
 
+use super::claim::Claim;
 use super::pairs::{Node, Pairs};
 use super::traps::Traps;
 use super::view::PointView;
@@ -11,7 +10,7 @@ use super::waiting::Fit;
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::engine::{Condition, Method};
 use crate::flow::{Inquiry, Precision, Search, Summary};
-use crate::protocol::automaton::{PointId, PointKind};
+use crate::protocol::automaton::PointKind;
 use crate::support::failure::Result;
 
 /// Traps that the quick rules leave get a search of this many steps before a summary is given up.
@@ -34,12 +33,10 @@ pub struct Reached {
     pub before_a_receive: Bdd,
 }
 
-/// A case is a member with values for the parameters.
-pub struct Trial<'a> {
-    pairs: Pairs<'a>,
-    ops: Ops<'a>,
-    /// One case that fails settles all that differ from it only in these variables.
-    settles: Vars,
+/// What is known of the cases so far. A case is a member with values for the parameters, so each set
+/// ranges over `Vars::RIGID`.
+#[derive(Clone)]
+pub struct Findings {
     /// The cases that are not settled.
     pub open: Bdd,
     pub failing: Bdd,
@@ -47,37 +44,51 @@ pub struct Trial<'a> {
     pub unsure: Bdd,
     /// The cases in which the role may be left waiting at the end.
     pub may_doubt: Bdd,
-    pub first_fault: Option<Fault>,
-    pub first_unsure: Option<Fault>,
     /// What settled the last case.
     pub method: Method,
+}
+
+impl Findings {
+    /// Nothing is known of `cases` yet.
+    pub fn new(cases: &Bdd, ops: Ops) -> Result<Findings> {
+        let none = ops.constant(false)?;
+        Ok(Findings {
+            open: cases.clone(),
+            failing: none.clone(),
+            unsure: none.clone(),
+            may_doubt: none,
+            method: Method::Summary,
+        })
+    }
+}
+
+pub struct Trial<'a> {
+    pairs: Pairs<'a>,
+    /// One case that fails settles all that differ from it only in these variables.
+    settles: Vars,
+    pub findings: Findings,
+    pub first_fault: Option<Fault>,
+    pub first_unsure: Option<Fault>,
     pub search: Search<Node>,
     /// For each state of a machine that stands in.
     pub reached: Vec<Reached>,
     faults: FxHashMap<Node, Vec<(Condition, Bdd)>>,
+    /// The traps among all states, which the search finds when it first meets a send of the role.
     traps: Option<Traps>,
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(pairs: Pairs<'a>, settles: Vars, ops: Ops<'a>) -> Result<Self> {
+    pub fn new(pairs: Pairs<'a>, settles: Vars, ops: Ops) -> Result<Self> {
         let none = ops.constant(false)?;
-        let unreached = Reached {
-            ever: none.clone(),
-            at_the_end: none.clone(),
-            before_a_receive: none.clone(),
-        };
+        let unreached =
+            Reached { ever: none.clone(), at_the_end: none.clone(), before_a_receive: none };
         Ok(Trial {
             pairs,
-            ops,
             settles,
-            open: pairs.cases.clone(),
-            failing: none.clone(),
-            unsure: none.clone(),
+            findings: Findings::new(pairs.cases, ops)?,
             reached: vec![unreached; pairs.stand_in.map_or(0, |machine| machine.outlooks.len())],
-            may_doubt: none,
             first_fault: None,
             first_unsure: None,
-            method: Method::Summary,
             search: Search::new(ops, pairs.start(ops)?)?,
             faults: FxHashMap::default(),
             traps: None,
@@ -85,34 +96,24 @@ impl<'a> Trial<'a> {
     }
 
     /// The parts of `data` that break each condition, whether or not that is asked.
-    fn broken(&mut self, node: &Node, data: &Bdd) -> Result<Vec<(Condition, Bdd)>> {
+    fn broken(&mut self, ops: Ops, node: &Node, data: &Bdd) -> Result<Vec<(Condition, Bdd)>> {
         if !self.faults.contains_key(node) {
-            self.faults.insert(node.clone(), self.pairs.faults(self.ops, node)?);
+            self.faults.insert(node.clone(), self.pairs.faults(ops, node)?);
         }
         let mut broken = Vec::new();
         for (condition, bad) in &self.faults[node] {
-            let met = self.ops.and(data, bad)?;
+            let met = ops.and(data, bad)?;
             broken.extend((!met.is_empty()).then_some((*condition, met)));
         }
         Ok(broken)
     }
 
-    /// The part of a node's `data` in which the assumed state can send.
-    fn beside_a_send(&self, node: &Node, data: &Bdd) -> Result<Bdd> {
-        match node {
-            Node::Beside(pair) if self.pairs.question.asks(Condition::SendValidity) => self
-                .ops
-                .and(data, &self.ops.to_other(self.pairs.assumed(pair.assumed).sends.clone())?),
-            _ => self.ops.constant(false),
-        }
-    }
-
     /// The part of a node's `data` in which the role may send, and the actual state is a trap.
-    fn trapped(&mut self, node: &Node, data: &Bdd) -> Result<Bdd> {
-        let (Pairs { encoded, listing, view, .. }, ops) = (self.pairs, self.ops);
+    fn trapped(&mut self, ops: Ops, node: &Node, data: &Bdd) -> Result<Bdd> {
+        let Pairs { encoded, listing, view, .. } = self.pairs;
         let mut trapped = match &self.traps {
             Some(traps) if traps.at(node.point(), ops)?.is_none() => return ops.constant(false),
-            _ => self.beside_a_send(node, data)?,
+            _ => self.pairs.beside_a_send(ops, node, data)?,
         };
         if self.traps.is_none() && !trapped.is_empty() {
             let all =
@@ -131,110 +132,139 @@ impl<'a> Trial<'a> {
         Ok(trapped)
     }
 
-    /// Settles the cases in which a summary of the steps of `view` holds no fault.
-    fn summarise_in(&mut self, view: &PointView, precision: Precision) -> Result<()> {
-        let (ops, open) = (self.ops, self.open.clone());
-
-        let pairs = Pairs { cases: &open, view, is_for_summary: true, ..self.pairs };
-        let summary = Summary::new(ops, &pairs, pairs.start(ops)?, precision)?;
-        let (mut suspects, mut doubts) = (ops.constant(false)?, ops.constant(false)?);
-        let mut candidates = BTreeMap::<PointId, Bdd>::new();
+    /// What a summary of the steps of `view` shows of the cases in `open`.
+    fn claim(&self, ops: Ops, view: &PointView, open: &Bdd, precision: Precision) -> Result<Claim> {
+        let pairs = self.pairs;
+        let flow = Pairs { cases: open, view, is_for_summary: true, ..pairs };
+        let summary = Summary::new(ops, &flow, flow.start(ops)?, precision)?;
+        let (mut suspects, mut doubting) = (ops.constant(false)?, ops.constant(false)?);
         for (node, data) in summary.sets() {
-            for (condition, met) in self.broken(node, data)? {
-                let set = if pairs.question.asks(condition) { &mut suspects } else { &mut doubts };
-                *set = ops.or(set, &self.cases_of(&met)?)?;
+            for (condition, bad) in pairs.faults(ops, node)? {
+                let set =
+                    if pairs.question.asks(condition) { &mut suspects } else { &mut doubting };
+                *set = ops.or(set, &ops.product(data, &bad, !Vars::RIGID)?)?;
             }
-            let actual = ops.product(
-                &self.beside_a_send(node, data)?,
-                pairs.listing.states(node.point()),
-                Vars::OTHER,
-            )?;
-            let earlier = candidates.remove(&node.point());
-            candidates.insert(
-                node.point(),
-                earlier.map_or(Ok(actual.clone()), |it| ops.or(&it, &actual))?,
-            );
         }
-        let mut traps = Traps::among(pairs.encoded, self.pairs.view, candidates, ops)?;
-        ops.meter.within(STEPS_FOR_TRAPS, || traps.close(self.pairs.view, ops))?;
-        for data in
-            pairs.encoded.automaton.points().filter_map(|point| traps.at(point, ops).transpose())
-        {
-            suspects = ops.or(&suspects, &self.cases_of(&data?)?)?;
+
+        let owing = pairs.owing_a_send(ops, summary.sets())?;
+        let traps = Traps::among(pairs.encoded, pairs.view, owing, ops)?;
+        let close = |ops: Ops| {
+            let mut closed = traps.clone();
+            closed.close(pairs.view, ops).map(|()| closed)
+        };
+        let traps = ops.attempt(STEPS_FOR_TRAPS, close)?.done().unwrap_or(traps);
+        for point in pairs.encoded.automaton.points() {
+            if let Some(data) = traps.at(point, ops)? {
+                suspects = ops.or(&suspects, &ops.exists(&data, !Vars::RIGID)?)?;
+            }
         }
-        let proved = ops.minus(&open, &suspects)?;
-        for (node, data) in summary.sets() {
-            self.note(node, data, &proved)?;
-        }
-        self.may_doubt = ops.or(&self.may_doubt, &ops.and(&doubts, &proved)?)?;
-        self.unsure = ops.minus(&self.unsure, &proved)?;
-        self.open = ops.minus(&open, &proved)?;
-        (self.traps, self.method) = (Some(traps), Method::Summary);
-        Ok(())
+
+        let cases = ops.minus(open, &suspects)?;
+        Ok(Claim {
+            sets: of_cases(ops, summary.sets(), &cases)?,
+            doubting: ops.and(&doubting, &cases)?,
+            cases,
+        })
     }
 
-    fn note(&mut self, node: &Node, data: &Bdd, cases: &Bdd) -> Result<()> {
+    fn note(&mut self, ops: Ops, node: &Node, data: &Bdd) -> Result<()> {
         if let Node::Beside(pair) = node
             && let Some(reached) = self.reached.get_mut(pair.assumed.index())
         {
-            let registers = self.ops.to_state(self.ops.product(data, cases, Vars::STATE)?)?;
-            reached.ever = self.ops.or(&reached.ever, &registers)?;
-            let receiving = self.ops.and(cases, &self.pairs.view.at(pair.actual).receives)?;
-            let waiting = self.ops.to_state(self.ops.product(data, &receiving, Vars::STATE)?)?;
-            reached.before_a_receive = self.ops.or(&reached.before_a_receive, &waiting)?;
+            let registers = ops.to_state(ops.exists(data, Vars::STATE)?)?;
+            reached.ever = ops.or(&reached.ever, &registers)?;
+            let receiving = &self.pairs.view.at(pair.actual).receives;
+            let waiting = ops.to_state(ops.product(data, receiving, Vars::STATE)?)?;
+            reached.before_a_receive = ops.or(&reached.before_a_receive, &waiting)?;
             if self.pairs.encoded.automaton.kind(pair.actual) == PointKind::End {
-                reached.at_the_end = self.ops.or(&reached.at_the_end, &registers)?;
+                reached.at_the_end = ops.or(&reached.at_the_end, &registers)?;
             }
         }
         Ok(())
     }
 
-    fn cases_of(&self, data: &Bdd) -> Result<Bdd> {
-        self.ops.exists(data, !Vars::RIGID)
+    /// Settles the open cases, once the search has found all their pairs and no fault.
+    fn conclude(&mut self, ops: Ops) -> Result<()> {
+        self.findings.open = ops.constant(false)?;
+        Ok(())
     }
 }
 
+/// The parts of `sets` that belong to these cases.
+fn of_cases<'s>(
+    ops: Ops,
+    sets: impl Iterator<Item = (&'s Node, &'s Bdd)>,
+    cases: &Bdd,
+) -> Result<FxHashMap<Node, Bdd>> {
+    let mut parts = FxHashMap::default();
+    for (node, data) in sets {
+        let part = ops.and(data, cases)?;
+        parts.extend((!part.is_empty()).then(|| (node.clone(), part)));
+    }
+    Ok(parts)
+}
+
 impl Inquiry for Trial<'_> {
+    type Claim = Claim;
+
     fn is_settled(&self) -> bool {
-        self.open.is_empty()
+        self.findings.open.is_empty()
     }
 
-    fn summarise(&mut self, precision: Precision) -> Result<()> {
-        let (Pairs { encoded, view, question, .. }, ops) = (self.pairs, self.ops);
+    fn summarise(&self, ops: Ops, precision: Precision) -> Result<Vec<Claim>> {
+        let Pairs { encoded, view, question, .. } = self.pairs;
         ops.meter.announce("summarising the pairs of states");
         let is_first = precision == Precision::Coarse
             && self.pairs.stand_in.is_none()
             && !self.pairs.profile().sees_all;
-        if is_first && let Some(sliced) = PointView::sliced(encoded, question.role, ops)? {
-            self.summarise_in(&sliced, precision)?;
+        let sliced = if is_first { PointView::sliced(encoded, question.role, ops)? } else { None };
+        let (mut claims, mut open) = (Vec::new(), self.findings.open.clone());
+        for view in sliced.iter().chain([view]) {
+            let claim = self.claim(ops, view, &open, precision)?;
+            open = ops.minus(&open, &claim.cases)?;
+            claims.extend((!claim.cases.is_empty()).then_some(claim));
+            if open.is_empty() {
+                break;
+            }
         }
-        if self.is_settled() { Ok(()) } else { self.summarise_in(view, precision) }
+        Ok(claims)
     }
 
-    fn search(&mut self) -> Result<()> {
-        let ops = self.ops;
-        if std::mem::replace(&mut self.method, Method::Search) != Method::Search {
+    fn accept(&mut self, ops: Ops, claim: Claim) -> Result<()> {
+        for (node, data) in &claim.sets {
+            self.note(ops, node, data)?;
+        }
+        let findings = &mut self.findings;
+        findings.may_doubt = ops.or(&findings.may_doubt, &claim.doubting)?;
+        findings.unsure = ops.minus(&findings.unsure, &claim.cases)?;
+        findings.open = ops.minus(&findings.open, &claim.cases)?;
+        findings.method = Method::Summary;
+        Ok(())
+    }
+
+    fn search(&mut self, ops: Ops) -> Result<()> {
+        if std::mem::replace(&mut self.findings.method, Method::Search) != Method::Search {
             ops.meter.announce("searching the pairs of states");
         }
-        let Some((node, fresh)) = self.search.next(ops, &self.pairs, &self.open)? else {
-            self.open = ops.constant(false)?;
-            return Ok(());
+        let Some((node, fresh)) = self.search.next(ops, &self.pairs, &self.findings.open)? else {
+            return self.conclude(ops);
         };
-        let fresh = ops.and(&fresh, &self.open)?;
-        self.note(&node, &fresh, &self.open.clone())?;
-        let mut broken = self.broken(&node, &fresh)?;
-        broken.push((Condition::SendValidity, self.trapped(&node, &fresh)?));
+        let fresh = ops.and(&fresh, &self.findings.open)?;
+        self.note(ops, &node, &fresh)?;
+        let mut broken = self.broken(ops, &node, &fresh)?;
+        broken.push((Condition::SendValidity, self.trapped(ops, &node, &fresh)?));
+        let findings = &mut self.findings;
         for (condition, data) in broken.into_iter().filter(|(_, data)| !data.is_empty()) {
-            let (cases, fault) =
-                (self.cases_of(&data)?, Fault { node: node.clone(), data, condition });
+            let cases = ops.exists(&data, !Vars::RIGID)?;
+            let fault = Fault { node: node.clone(), data, condition };
             if !self.pairs.question.asks(condition) {
-                self.may_doubt = ops.or(&self.may_doubt, &cases)?;
+                findings.may_doubt = ops.or(&findings.may_doubt, &cases)?;
             } else if matches!(&node, Node::Racing(_, waiting) if waiting.fit == Fit::Fewer) {
-                self.unsure = ops.or(&self.unsure, &cases)?;
+                findings.unsure = ops.or(&findings.unsure, &cases)?;
                 self.first_unsure.get_or_insert(fault);
             } else {
-                self.failing = ops.or(&self.failing, &cases)?;
-                self.open = ops.minus(&self.open, &ops.exists(&cases, self.settles)?)?;
+                findings.failing = ops.or(&findings.failing, &cases)?;
+                findings.open = ops.minus(&findings.open, &ops.exists(&cases, self.settles)?)?;
                 self.first_fault.get_or_insert(fault);
             }
         }

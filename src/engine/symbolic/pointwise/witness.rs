@@ -138,10 +138,12 @@ impl Witness<'_> {
     fn shortened(&self, long: &Path, event: &Bdd) -> Result<Option<Path>> {
         let (ops, view) = (self.ops, self.pairs.view);
         for (node, data) in long.silent_end.iter().rev().take(EARLY_STATES) {
-            let mut later = Search::new(ops, vec![(node.point(), ops.exists(data, Vars::OTHER)?)])?;
-            if ops.meter.within(STEPS_FOR_SHORTENING, || later.finish(ops, view))?.is_none() {
-                break;
-            }
+            let search = |ops: Ops| {
+                let start = vec![(node.point(), ops.exists(data, Vars::OTHER)?)];
+                let mut search = Search::new(ops, start)?;
+                search.finish(ops, view).map(|()| search)
+            };
+            let Some(later) = ops.attempt(STEPS_FOR_SHORTENING, search)?.done() else { break };
             let sends = later
                 .sets()
                 .map(|(&point, data)| ops.and(data, &view.at(point).offers(ops, true)?));

@@ -36,33 +36,17 @@ pub fn expand<'a>(
     stages: &Stages,
     meter: &'a Meter,
 ) -> Result<(Graph<'a>, NodeId)> {
-    let mut expander = Expander {
-        file,
-        stages,
-        evaluator: parameters.evaluator(file, meter),
-        free: FreeVariables::new(file, meter)?,
-        graph: Graph::new(file.terms.len(), meter),
-        meanings: Meanings::default(),
-        variables: FxHashMap::default(),
-        declared: FxHashMap::default(),
-        instances: FxHashMap::default(),
-        pending: Vec::new(),
-        hazards: Vec::new(),
-        text: String::new(),
-    };
-    expander.graph.in_bits = stages.holds_indices();
-    expander.graph.alphabet.enumerations = file.enumerations.clone();
-    (expander.graph.data.fitting, expander.graph.data.followed_bits) =
-        (file.fitting(), file.followed_bits());
-    for &(role, span) in &file.roles {
-        expander.graph.alphabet.add_role(file.symbols.text(role), span);
-    }
+    let free = FreeVariables::new(file, meter)?;
     let terms = meter.limits().get(Limit::Expansion) + file.terms.len() + file.exprs.len();
-    let start = meter.within(terms as u64 * STEPS_PER_TERM, || expander.run(parameters))?;
-    let start = start.ok_or_else(|| {
-        meter.limits().refuse(Limit::Expansion, expander.graph.spans.last().copied())
-    })?;
-    let mut graph = expander.graph;
+    let expand = |meter: &'a Meter, stopped_at: &mut dyn FnMut(Span)| {
+        let mut expander = Expander::new(file, parameters, stages, &free, meter);
+        let start = expander.run(parameters);
+        expander.graph.spans.last().into_iter().for_each(|&span| stopped_at(span));
+        Ok((expander.graph, start?))
+    };
+    let expansion = meter.attempt_in_stages(terms as u64 * STEPS_PER_TERM, expand)?;
+    let refusal = || meter.limits().refuse(Limit::Expansion, expansion.last);
+    let (mut graph, start) = expansion.end.or_refuse(refusal)?;
     message::fix_constant_values(&mut graph);
     Ok((graph, start))
 }
@@ -71,7 +55,7 @@ struct Expander<'a, 'g> {
     file: &'a File,
     stages: &'a Stages,
     evaluator: Evaluator<'a>,
-    free: FreeVariables,
+    free: &'a FreeVariables,
     graph: Graph<'g>,
     meanings: Meanings,
     /// The variable of each holder with each range, or the entry of `Meanings::arrays`.
@@ -85,7 +69,40 @@ struct Expander<'a, 'g> {
     text: String,
 }
 
-impl Expander<'_, '_> {
+impl<'a, 'g> Expander<'a, 'g> {
+    fn new(
+        file: &'a File,
+        parameters: &'a Parameters,
+        stages: &'a Stages,
+        free: &'a FreeVariables,
+        meter: &'g Meter,
+    ) -> Self
+    where
+        'g: 'a,
+    {
+        let mut graph = Graph::new(file.terms.len(), meter);
+        graph.in_bits = stages.holds_indices();
+        graph.alphabet.enumerations = file.enumerations.clone();
+        (graph.data.fitting, graph.data.followed_bits) = (file.fitting(), file.followed_bits());
+        for &(role, span) in &file.roles {
+            graph.alphabet.add_role(file.symbols.text(role), span);
+        }
+        Expander {
+            file,
+            stages,
+            evaluator: parameters.evaluator(file, meter),
+            free,
+            graph,
+            meanings: Meanings::default(),
+            variables: FxHashMap::default(),
+            declared: FxHashMap::default(),
+            instances: FxHashMap::default(),
+            pending: Vec::new(),
+            hazards: Vec::new(),
+            text: String::new(),
+        }
+    }
+
     fn run(&mut self, parameters: &Parameters) -> Result<NodeId> {
         self.hold(parameters)?;
         let hazards = std::mem::take(&mut self.hazards);
