@@ -116,5 +116,9 @@ fn draft<'a>(automaton: &'a GlobalAutomaton, meter: &Meter) -> Result<Draft<'a>>
 fn bounds(points: Option<Points>, ops: Ops) -> Result<Option<Bdd>> {
     let Some(points) = points else { return Ok(None) };
     ops.meter.announce("bounding the data");
-    Ok(ops.attempt(STEPS_FOR_BOUNDS, |ops| points.summary(ops, Precision::Coarse))?.done())
+    let summarise = |ops: Ops| points.summary(ops, Precision::Coarse);
+    let Some(sets) = ops.attempt(STEPS_FOR_BOUNDS, summarise)?.done() else { return Ok(None) };
+    // Nothing outside these sets is encoded, so every verdict rests on them.
+    points.audit(ops, &sets)?;
+    points.joined(ops, &sets).map(Some)
 }

@@ -11,6 +11,7 @@ use super::expressions::Hints;
 use super::layout::Layout;
 use super::suggest::{Owner, Suggester};
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
+use crate::flow::audit::{self, Sets};
 use crate::flow::{Candidates, Flow, Precision, Step, Summary, Widening};
 use crate::protocol::automaton::{GlobalAutomaton, Link, PointId};
 use crate::protocol::data::Expr;
@@ -74,15 +75,25 @@ pub struct Points<'a> {
 }
 
 impl Points<'_> {
-    /// A set of points with data that holds all that runs pass, and that no arrow leaves.
-    pub fn summary(&self, ops: Ops, precision: Precision) -> Result<Bdd> {
-        let summary = Summary::new(
-            ops,
-            self,
-            vec![(GlobalAutomaton::INITIAL, self.instances.clone())],
-            precision,
-        )?;
-        ops.any(summary.sets().map(|(&point, set)| {
+    fn start(&self) -> Vec<(PointId, Bdd)> {
+        vec![(GlobalAutomaton::INITIAL, self.instances.clone())]
+    }
+
+    /// For each point, data that holds all that runs have there. No arrow leaves it.
+    pub fn summary(&self, ops: Ops, precision: Precision) -> Result<Sets<PointId>> {
+        let summary = Summary::new(ops, self, self.start(), precision)?;
+        Ok(summary.sets().map(|(&point, set)| (point, set.clone())).collect())
+    }
+
+    /// Confirms that this holds of `sets`.
+    pub fn audit(&self, ops: Ops, sets: &Sets<PointId>) -> Result<()> {
+        audit::invariant(ops, self, &self.start(), sets, |_| ops.constant(false))
+    }
+
+    /// The sets as one, over the point and its data.
+    pub fn joined(&self, ops: Ops, sets: &Sets<PointId>) -> Result<Bdd> {
+        let passed = self.automaton.points().filter_map(|point| Some((point, sets.get(&point)?)));
+        ops.any(passed.map(|(point, set)| {
             ops.and(&ops.number(&self.layout.point, self.layout.code(point))?, set)
         }))
     }

@@ -1,13 +1,16 @@
 //! Decides whether every reachable state is well-formed: by a summary that holds no bad state, or by
 //! a search that ends at the first.
 
+use std::sync::Arc;
+
 use super::System;
 use super::blame::blame;
 use super::branches::Branches;
 use super::points::{Arrows, Points};
 use super::suspects::Suspects;
 use crate::bdd::{Bdd, Ops, Reach, Relation, Vars, Visit};
-use crate::flow::{Inquiry, Precision, Search, settle};
+use crate::flow::audit::{self, Sets};
+use crate::flow::{Flow, Inquiry, Precision, Search, Step, settle};
 use crate::protocol::automaton::{GlobalAutomaton, PointId};
 use crate::protocol::defect::RUN_SHOWN;
 use crate::support::failure::{Failure, Result};
@@ -77,7 +80,8 @@ impl<'a> Draft<'a> {
         } else {
             self.as_a_whole(meter)?
         };
-        self.restricted(proof, meter)
+        let all = self.system.ops(meter).constant(true)?;
+        self.restricted(proof, &all, meter)
     }
 
     /// The system of the values of the parameters that are found well-formed within `steps`.
@@ -92,11 +96,24 @@ impl<'a> Draft<'a> {
         let Sorted { proof, ill_formed } = stages.last.map_or_else(|| Sorted::new(ops), Ok)?;
         let well_formed = ops.exists(&proof.states, Vars::STATE)?;
         let soundness = Soundness { well_formed, ill_formed };
-        Ok((self.restricted(proof, meter)?, soundness))
+        Ok((self.restricted(proof, &soundness.well_formed, meter)?, soundness))
     }
 
-    fn restricted(self, Proof { states, is_exact }: Proof, meter: &Meter) -> Result<System> {
-        let ops = self.system.ops(meter);
+    /// Confirms that `states` prove these values of the parameters well-formed.
+    fn audit(&self, ops: Ops, states: &Bdd, instances: &Bdd) -> Result<()> {
+        let start = [((), ops.and(&self.system.initial, instances)?)];
+        let sets = Sets::from_iter([((), states.clone())]);
+        let step = ops.product(&self.system.step, states, Vars::EVENT)?;
+        let flow = AsOneNode(Step::new(step, Vars::STATE, Vec::new(), false));
+        audit::invariant(ops, &flow, &start, &sets, |_| Ok(self.bad.clone()))
+    }
+
+    /// The system of `instances`, which the proof is to show well-formed.
+    fn restricted(self, proof: Proof, instances: &Bdd, meter: &Meter) -> Result<System> {
+        let (Proof { states, is_exact }, ops) = (proof, self.system.ops(meter));
+        if !is_exact {
+            self.audit(ops, &states, instances)?;
+        }
         let System { initial, step, end, .. } = &self.system;
         let (initial, step, end) =
             (ops.and(initial, &states)?, ops.and(step, &states)?, ops.and(end, &states)?);
@@ -136,6 +153,17 @@ impl<'a> Draft<'a> {
             Ok(if run.len() > RUN_SHOWN { Visit::Stop } else { Visit::Inside })
         })?;
         Err(self.suspects.report(automaton, system, state, &run, ops)?)
+    }
+}
+
+/// A flow whose one step is a whole relation, control included.
+struct AsOneNode(Arc<Step>);
+
+impl Flow for AsOneNode {
+    type Node = ();
+
+    fn arrows(&self, _: Ops, _: &()) -> Result<Vec<(Arc<Step>, ())>> {
+        Ok(vec![(self.0.clone(), ())])
     }
 }
 
@@ -205,7 +233,8 @@ impl Inquiry for Sorter<'_> {
             hints: &system.hints,
             instances: &self.open,
         };
-        let states = self.draft.states_among(ops, &points.summary(ops, precision)?)?;
+        let passed = points.joined(ops, &points.summary(ops, precision)?)?;
+        let states = self.draft.states_among(ops, &passed)?;
         // The draft knows the steps and the bad states only within its own summary.
         Ok(vec![Proof { states: ops.and(&states, &system.states)?, is_exact: false }])
     }

@@ -23,7 +23,7 @@ pub trait Inquiry: Sync {
     /// Makes summaries. This is an attempt that may be given up, so it changes nothing.
     fn summarise(&self, ops: Ops, precision: Precision) -> Result<Vec<Self::Claim>>;
 
-    /// Audits a claim, and settles its cases.
+    /// Settles the cases of a claim, which must be audited before a yes rests on it.
     fn accept(&mut self, ops: Ops, claim: Self::Claim) -> Result<()>;
 
     /// Takes the search a little further.

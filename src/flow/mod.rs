@@ -4,7 +4,9 @@
 //! number of rounds that does not depend on the width of the data. A [`Search`] holds only what can
 //! be reached, at every moment, and knows a path to it. Both act where a set has grown by coming
 //! round a cycle: the first widens it, and the second takes that cycle any number of times at once.
+//! No yes rests on a summary before the [`audit`] has confirmed it.
 
+pub mod audit;
 mod facts;
 mod inquiry;
 mod loops;
@@ -15,7 +17,7 @@ mod worklist;
 
 pub use facts::{Candidate, Candidates, Precision};
 pub use inquiry::{Inquiry, settle};
-pub use search::{Hop, Search};
+pub use search::{Hop, Search, Way};
 pub use step::Step;
 pub use summary::{Summary, Widening};
 

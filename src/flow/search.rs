@@ -49,6 +49,16 @@ impl<N> Hop<'_, N> {
     }
 }
 
+/// What one arrow of a search stands for. A cycle is a list of earlier arrows.
+pub enum Way<'a> {
+    /// A step of the flow.
+    Step(&'a Arc<Step>),
+    /// The cycle, from 1 to `2^doublings` times.
+    Squared { cycle: &'a [usize], doublings: usize },
+    /// The cycle any number of times, which is `closure`. Each time changes `odometer` by one.
+    Line { cycle: &'a [usize], odometer: &'a Field, closure: &'a Bdd },
+}
+
 pub struct Deep<'a, N> {
     pub node: &'a N,
     pub growth: usize,
@@ -109,6 +119,25 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
     /// Each node that has been reached so far, with its data.
     pub fn sets(&self) -> impl Iterator<Item = (&N, &Bdd)> {
         self.work.sets()
+    }
+
+    /// What each of its arrows stands for, in order.
+    pub fn ways(&self) -> impl Iterator<Item = Way<'_>> {
+        self.work.arrows.iter().enumerate().map(|(number, arrow)| {
+            let Some(Shortcut { cycle, closure, powers }) = self.shortcuts.get(&number) else {
+                return Way::Step(&arrow.step);
+            };
+            let closed = &self.loops[*closure];
+            match &closed.odometer {
+                Some(odometer) => Way::Line { cycle, odometer, closure: &closed.powers[1] },
+                None => Way::Squared { cycle, doublings: powers - 1 },
+            }
+        })
+    }
+
+    /// The arrows by which it has found something new, in the order in which it did.
+    pub fn ways_taken(&self) -> impl Iterator<Item = usize> {
+        self.work.pieces.iter().filter_map(|piece| Some(piece.origin?.arrow))
     }
 
     /// The next new members of some node, or `None` if there are no more. Only values of the rigid

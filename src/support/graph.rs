@@ -1,6 +1,7 @@
 //! Strongly connected components.
 
-/// For each of `count` vertices, a number that it shares with just those on a cycle with it.
+/// For each of `count` vertices, a number that it shares with just those on a cycle with it. No
+/// edge leads to a lower number.
 pub fn components(count: usize, edges: &[(usize, usize)]) -> Vec<usize> {
     let (mut successors, mut predecessors) = (vec![Vec::new(); count], vec![Vec::new(); count]);
     for &(source, target) in edges {
@@ -18,11 +19,11 @@ pub fn components(count: usize, edges: &[(usize, usize)]) -> Vec<usize> {
         }
     }
     let mut component_of = vec![usize::MAX; count];
-    for &root in finished.iter().rev() {
+    for (number, &root) in finished.iter().rev().enumerate() {
         let mut pending = vec![root];
         while let Some(vertex) = pending.pop() {
             if component_of[vertex] == usize::MAX {
-                component_of[vertex] = root;
+                component_of[vertex] = number;
                 pending.extend(&predecessors[vertex]);
             }
         }

@@ -3,8 +3,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use rustc_hash::FxHashMap;
+
 use super::Encoded;
-use crate::bdd::{Bdd, Field, Linear, Ops};
+use crate::bdd::{Bdd, Field, Ops};
+use crate::flow::audit::{Counter, Ranking};
 use crate::protocol::automaton::PointId;
 use crate::support::failure::{Result, unless_too_large};
 use crate::support::graph::components;
@@ -20,18 +23,23 @@ pub struct Move {
     pub changes: Vec<Field>,
 }
 
-#[derive(Default)]
 pub struct Split {
     /// Transitions that lie on no cycle of the given ones, and the rest.
     pub acyclic: Vec<Move>,
     pub rest: Vec<Move>,
+    /// The first go forward in this order, and none go back.
+    pub ranking: Ranking<PointId>,
 }
 
 pub fn split(encoded: Encoded, moves: Vec<Move>, ops: Ops) -> Result<Split> {
     let ends: Vec<(usize, usize)> =
         moves.iter().map(|it| (it.source.index(), it.target.index())).collect();
     let component_of = components(encoded.automaton.point_count(), &ends);
-    let (mut split, mut cyclic) = (Split::default(), BTreeMap::<usize, Vec<Move>>::new());
+    let points = moves.iter().flat_map(|it| [it.source, it.target]);
+    let stages = points.map(|point| (point, component_of[point.index()])).collect();
+    let ranking = Ranking { stages, counters: FxHashMap::default() };
+    let mut split = Split { acyclic: Vec::new(), rest: Vec::new(), ranking };
+    let mut cyclic = BTreeMap::<usize, Vec<Move>>::new();
     for step in moves {
         match component_of[step.source.index()] {
             own if own == component_of[step.target.index()] => {
@@ -40,8 +48,10 @@ pub fn split(encoded: Encoded, moves: Vec<Move>, ops: Ops) -> Result<Split> {
             _ => split.acyclic.push(step),
         }
     }
-    for moves in cyclic.into_values() {
-        let progress = progress(encoded, &moves, ops)?;
+    for (component, moves) in cyclic {
+        let counters = counters(encoded, &moves, ops)?;
+        let progress = ops.any(counters.iter().map(|counter| counter.forward(ops)))?;
+        split.ranking.counters.insert(component, counters);
         for step in moves {
             for (list, part) in [
                 (&mut split.acyclic, ops.and(&step.relation, &progress)?),
@@ -54,25 +64,25 @@ pub fn split(encoded: Encoded, moves: Vec<Move>, ops: Ops) -> Result<Split> {
     Ok(split)
 }
 
-/// The transitions that move some counter in a direction that none of `moves` goes against.
-fn progress(encoded: Encoded, moves: &[Move], ops: Ops) -> Result<Bdd> {
+/// The counters that none of `moves` moves back.
+fn counters(encoded: Encoded, moves: &[Move], ops: Ops) -> Result<Vec<Counter>> {
     let is_live = |field: &Field, point: PointId| {
         encoded.system.layout.live(encoded.automaton, point).any(|live| live == field)
     };
     let changed: BTreeSet<&Field> = moves.iter().flat_map(|step| &step.changes).collect();
-    let mut progress = ops.constant(false)?;
+    let mut counters = Vec::new();
     for field in
         changed.into_iter().filter(|field| moves.iter().all(|step| is_live(field, step.source)))
     {
-        let falls = ops.at_most_zero(&Linear::difference(field, &field.next()))?.not();
-        let rises = ops.at_most_zero(&Linear::difference(&field.next(), field))?.not();
-        for (forward, back) in [(&rises, &falls), (&falls, &rises)] {
-            if ops.any(moves.iter().map(|step| ops.and(&step.relation, back)))?.is_empty() {
-                progress = ops.or(&progress, forward)?;
+        for rises in [true, false] {
+            let counter = Counter { field: field.clone(), rises };
+            let back = counter.back(ops)?;
+            if ops.any(moves.iter().map(|step| ops.and(&step.relation, &back)))?.is_empty() {
+                counters.push(counter);
             }
         }
     }
-    Ok(progress)
+    Ok(counters)
 }
 
 /// Whether counters alone show that no transitions among `states` make a cycle.
@@ -90,7 +100,7 @@ fn ranks_all_cycles(encoded: Encoded, states: &Bdd, ops: Ops) -> Result<bool> {
         }
     }
     loop {
-        let Split { acyclic, rest } = split(encoded, moves, ops)?;
+        let Split { acyclic, rest, .. } = split(encoded, moves, ops)?;
         if acyclic.is_empty() || rest.is_empty() {
             return Ok(rest.is_empty());
         }

@@ -52,11 +52,8 @@ impl<'a> Stepper<'a> {
         let mut subset = Subset::new();
         for (&point, data) in self.silently.sets() {
             let outlook = self.view.at(point);
-            let counts = if self.is_end(point) {
-                ops.constant(true)?
-            } else {
-                ops.or(&outlook.sends, &outlook.receives)?
-            };
+            let counts =
+                if self.is_end(point) { ops.constant(true)? } else { outlook.acts(ops)? };
             subset.extend(
                 Some((point, ops.and(data, &counts)?)).filter(|(_, data)| !data.is_empty()),
             );

@@ -150,10 +150,7 @@ impl<'a> Pairs<'a> {
         });
         let mut arrows: Arrows = silent.collect();
         if !assumed.seen.is_empty() {
-            arrows.push((
-                Step::filter(ops.to_other(ops.or(&assumed.sends, &assumed.receives)?)?),
-                Node::Beside(pair),
-            ));
+            arrows.push((Step::filter(ops.to_other(assumed.acts(ops)?)?), Node::Beside(pair)));
         }
         Ok(arrows)
     }
@@ -308,8 +305,9 @@ impl<'a> Pairs<'a> {
         let mut owing = BTreeMap::<PointId, Bdd>::new();
         for (node, data) in sets {
             let point = node.point();
-            // Where the role sees every step, it has its turn at once.
-            if self.view.at(point).silent.is_empty() {
+            // Where the role sees every step, it has its turn at once. At the horizon it never has.
+            let is_horizon = self.encoded.automaton.kind(point) == PointKind::Horizon;
+            if self.view.at(point).silent.is_empty() && !is_horizon {
                 continue;
             }
             let beside = self.beside_a_send(ops, node, data)?;

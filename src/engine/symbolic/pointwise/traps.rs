@@ -7,6 +7,8 @@
 //!
 //! Integers without bounds can grow for ever, so there that rule does not hold. The horizon is then
 //! no way out, and only states whose values fit are blamed.
+//!
+//! Each reason for clearing a state is kept, in order, so that the audit can go through them again.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -16,8 +18,9 @@ use rustc_hash::FxHashMap;
 use super::view::PointView;
 use crate::bdd::{Bdd, Linear, Ops, Vars};
 use crate::engine::symbolic::Encoded;
-use crate::engine::symbolic::ranking::{Move, split};
-use crate::flow::{Flow, Search, Step};
+use crate::engine::symbolic::ranking::{Move, Split, split};
+use crate::flow::audit::{Progress, Reason, Route};
+use crate::flow::{Flow, Search, Step, Way};
 use crate::protocol::automaton::{PointId, PointKind};
 use crate::support::failure::Result;
 
@@ -32,6 +35,21 @@ pub struct Traps {
     is_closed: bool,
     /// For each point, the data that can be blamed, unless all can.
     blamed: BTreeMap<PointId, Bdd>,
+    /// Why the other candidates are no suspects.
+    pub progress: Progress<PointId>,
+}
+
+/// The data at a point that counts against the role if it is a trap.
+pub fn blamable(encoded: Encoded, point: PointId, ops: Ops) -> Result<Bdd> {
+    let automaton = encoded.automaton;
+    match &automaton.data.fitting {
+        _ if automaton.kind(point) == PointKind::Horizon => ops.constant(false),
+        Some(fitting) => {
+            let fields = encoded.system.layout.live(automaton, point);
+            ops.all(fields.map(|field| ops.in_range(&Linear::of(field), fitting)))
+        }
+        None => ops.constant(true),
+    }
 }
 
 impl Traps {
@@ -42,32 +60,30 @@ impl Traps {
         candidates: BTreeMap<PointId, Bdd>,
         ops: Ops,
     ) -> Result<Traps> {
-        let mut traps =
-            Traps { suspects: BTreeMap::new(), is_closed: false, blamed: BTreeMap::new() };
-        let (automaton, fitting) = (encoded.automaton, encoded.automaton.data.fitting.as_ref());
+        let (automaton, is_finite) = (encoded.automaton, encoded.automaton.data.fitting.is_none());
+        let mut traps = Traps {
+            suspects: candidates,
+            is_closed: false,
+            blamed: BTreeMap::new(),
+            progress: Progress::default(),
+        };
+        traps.suspects.retain(|&point, _| !view.at(point).silent.is_empty());
         for point in automaton.points().filter(|&point| automaton.kind(point) == PointKind::Horizon)
         {
             traps.suspects.insert(point, ops.constant(true)?);
-            traps.blamed.insert(point, ops.constant(false)?);
         }
-        for (point, data) in
-            candidates.into_iter().filter(|(point, _)| !view.at(*point).silent.is_empty())
-        {
-            traps.suspects.insert(point, data);
-            if let Some(fitting) = fitting {
-                let fields = encoded.system.layout.live(automaton, point);
-                traps.blamed.insert(
-                    point,
-                    ops.all(fields.map(|field| ops.in_range(&Linear::of(field), fitting)))?,
-                );
+        for point in Vec::from_iter(traps.suspects.keys().copied()) {
+            if !is_finite {
+                traps.blamed.insert(point, blamable(encoded, point, ops)?);
             }
-            traps.acquit(ops, point, &ops.or(&view.at(point).sends, &view.at(point).receives)?)?;
+            traps.acquit(ops, point, &view.at(point).acts(ops)?)?;
         }
         for _ in 0..PASSES {
-            if fitting.is_none() {
+            if is_finite {
                 traps.acquit_acyclic(encoded, view, ops)?;
             }
-            for (point, leaving) in traps.leaving(view, ops)? {
+            let moves = traps.moves(view, ops)?;
+            for (point, leaving) in traps.leaving(&moves, ops)? {
                 traps.acquit(ops, point, &leaving)?;
             }
         }
@@ -96,38 +112,50 @@ impl Traps {
         Ok(())
     }
 
-    fn moves(&self, view: &PointView, ops: Ops) -> Result<Vec<Move>> {
+    /// The silent steps from the suspects, each also as a route.
+    fn moves(&self, view: &PointView, ops: Ops) -> Result<Vec<(Move, Route<PointId>)>> {
         let mut moves = Vec::new();
         for (&source, data) in &self.suspects {
-            for silent in &view.at(source).silent {
+            for (position, silent) in view.at(source).silent.iter().enumerate() {
                 let relation = ops.and(&silent.relation, data)?;
-                let changes = silent.actual.changes.clone();
-                moves.extend((!relation.is_empty()).then_some(Move {
-                    source,
-                    target: silent.target,
-                    relation,
-                    changes,
-                }));
+                if !relation.is_empty() {
+                    let changes = silent.actual.changes.clone();
+                    let step = Move { source, target: silent.target, relation, changes };
+                    moves.push((step, Route::Step { source, position, from: data.clone() }));
+                }
             }
         }
         Ok(moves)
     }
 
-    /// The suspect data that has a step to data that is not suspect.
-    fn leaving(&self, view: &PointView, ops: Ops) -> Result<Vec<(PointId, Bdd)>> {
-        let leaving = |Move { source, target, relation, .. }| {
+    /// The suspect data that has one of `moves` to data that is not suspect. It notes those as reasons.
+    fn leaving(
+        &mut self,
+        moves: &[(Move, Route<PointId>)],
+        ops: Ops,
+    ) -> Result<Vec<(PointId, Bdd)>> {
+        let mut leaving = Vec::new();
+        for (Move { source, target, relation, .. }, route) in moves {
             let outside = self
                 .suspects
-                .get(&target)
+                .get(target)
                 .map_or_else(|| ops.constant(true), |inside| Ok(inside.not()))?;
-            Ok((source, ops.preimage(&outside, &relation, Vars::STATE)?))
-        };
-        self.moves(view, ops)?.into_iter().map(leaving).collect()
+            let data = ops.preimage(&outside, relation, Vars::STATE)?;
+            if !data.is_empty() {
+                leaving.push((*source, data));
+                self.progress.reasons.push(Reason::Escape(self.progress.routes.len()));
+                self.progress.routes.push(route.clone());
+            }
+        }
+        Ok(leaving)
     }
 
     /// Acquits the data that has a step which lies on no cycle.
     fn acquit_acyclic(&mut self, encoded: Encoded, view: &PointView, ops: Ops) -> Result<()> {
-        for step in split(encoded, self.moves(view, ops)?, ops)?.acyclic {
+        let moves = self.moves(view, ops)?.into_iter().map(|(step, _)| step).collect();
+        let Split { acyclic, ranking, .. } = split(encoded, moves, ops)?;
+        self.progress.reasons.extend((!acyclic.is_empty()).then_some(Reason::Ranked(ranking)));
+        for step in acyclic {
             self.acquit(ops, step.source, &ops.exists(&step.relation, Vars::STATE_NEXT)?)?;
         }
         Ok(())
@@ -138,17 +166,46 @@ impl Traps {
         if self.is_closed || self.suspects.is_empty() {
             return Ok(());
         }
-        let mut backward = Backward::default();
-        for Move { source, target, relation, changes } in self.moves(view, ops)? {
+        let moves = self.moves(view, ops)?;
+        let mut search = Search::new(ops, self.leaving(&moves, ops)?)?;
+        let (mut backward, mut route_of) = (Backward::default(), FxHashMap::default());
+        for (Move { source, target, relation, changes }, route) in moves {
             let step = Step::new(ops.reversed(&relation)?, Vars::STATE, changes, false);
+            route_of.insert(Arc::as_ptr(&step), route);
             backward.0.entry(target).or_default().push((step, source));
         }
-        let mut search = Search::new(ops, self.leaving(view, ops)?)?;
         search.finish(ops, &backward)?;
         for (&point, data) in search.sets() {
             self.acquit(ops, point, data)?;
         }
         self.is_closed = true;
+        self.note_paths(&search, &route_of, ops)
+    }
+
+    /// Notes as reasons the ways that a backward search has taken, each turned round.
+    fn note_paths(
+        &mut self,
+        search: &Search<PointId>,
+        route_of: &FxHashMap<*const Step, Route<PointId>>,
+        ops: Ops,
+    ) -> Result<()> {
+        let Progress { routes, reasons } = &mut self.progress;
+        let first = routes.len();
+        let turned = |cycle: &[usize]| cycle.iter().rev().map(|way| first + way).collect();
+        for way in search.ways() {
+            routes.push(match way {
+                Way::Step(step) => route_of[&Arc::as_ptr(step)].clone(),
+                Way::Squared { cycle, doublings } => {
+                    Route::Squared { cycle: turned(cycle), doublings }
+                }
+                Way::Line { cycle, odometer, closure } => Route::Line {
+                    cycle: turned(cycle),
+                    counter: odometer.clone(),
+                    closure: ops.reversed(closure)?,
+                },
+            });
+        }
+        reasons.extend(search.ways_taken().map(|way| Reason::Escape(first + way)));
         Ok(())
     }
 }

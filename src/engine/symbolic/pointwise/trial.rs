@@ -2,13 +2,14 @@
 
 use rustc_hash::FxHashMap;
 
-use super::claim::Claim;
+use super::claim::{Claim, audit_traps};
 use super::pairs::{Node, Pairs};
 use super::traps::Traps;
 use super::view::PointView;
 use super::waiting::Fit;
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::engine::{Condition, Method};
+use crate::flow::audit::Sets;
 use crate::flow::{Inquiry, Precision, Search, Summary};
 use crate::protocol::automaton::PointKind;
 use crate::support::failure::Result;
@@ -163,6 +164,7 @@ impl<'a> Trial<'a> {
         Ok(Claim {
             sets: of_cases(ops, summary.sets(), &cases)?,
             doubting: ops.and(&doubting, &cases)?,
+            progress: traps.progress,
             cases,
         })
     }
@@ -185,6 +187,10 @@ impl<'a> Trial<'a> {
 
     /// Settles the open cases, once the search has found all their pairs and no fault.
     fn conclude(&mut self, ops: Ops) -> Result<()> {
+        // The pairs are exact, but the traps were sought among the states of a summary.
+        let sets = of_cases(ops, self.search.sets(), &self.findings.open)?;
+        let progress = self.traps.take().map(|traps| traps.progress).unwrap_or_default();
+        audit_traps(ops, self.pairs, &sets, &progress)?;
         self.findings.open = ops.constant(false)?;
         Ok(())
     }
@@ -195,8 +201,8 @@ fn of_cases<'s>(
     ops: Ops,
     sets: impl Iterator<Item = (&'s Node, &'s Bdd)>,
     cases: &Bdd,
-) -> Result<FxHashMap<Node, Bdd>> {
-    let mut parts = FxHashMap::default();
+) -> Result<Sets<Node>> {
+    let mut parts = Sets::default();
     for (node, data) in sets {
         let part = ops.and(data, cases)?;
         parts.extend((!part.is_empty()).then(|| (node.clone(), part)));
@@ -231,6 +237,7 @@ impl Inquiry for Trial<'_> {
     }
 
     fn accept(&mut self, ops: Ops, claim: Claim) -> Result<()> {
+        claim.audit(ops, self.pairs)?;
         for (node, data) in &claim.sets {
             self.note(ops, node, data)?;
         }

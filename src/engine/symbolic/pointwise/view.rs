@@ -159,6 +159,11 @@ impl Outlook {
         Ok(())
     }
 
+    /// The data with which the role can send or receive here.
+    pub fn acts(&self, ops: Ops) -> Result<Bdd> {
+        ops.or(&self.sends, &self.receives)
+    }
+
     pub fn branches(&self, is_send: bool) -> impl Iterator<Item = &Seen> {
         self.seen.iter().filter(move |seen| seen.is_send == is_send)
     }
