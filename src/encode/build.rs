@@ -119,6 +119,6 @@ fn bounds(points: Option<Points>, ops: Ops) -> Result<Option<Bdd>> {
     let summarise = |ops: Ops| points.summary(ops, Precision::Coarse);
     let Some(sets) = ops.attempt(STEPS_FOR_BOUNDS, summarise)?.done() else { return Ok(None) };
     // Nothing outside these sets is encoded, so every verdict rests on them.
-    points.audit(ops, &sets)?;
+    ops.meter.uncounted(|| points.audit(ops, &sets))?;
     points.joined(ops, &sets).map(Some)
 }

@@ -112,7 +112,7 @@ impl<'a> Draft<'a> {
     fn restricted(self, proof: Proof, instances: &Bdd, meter: &Meter) -> Result<System> {
         let (Proof { states, is_exact }, ops) = (proof, self.system.ops(meter));
         if !is_exact {
-            self.audit(ops, &states, instances)?;
+            meter.uncounted(|| self.audit(ops, &states, instances))?;
         }
         let System { initial, step, end, .. } = &self.system;
         let (initial, step, end) =

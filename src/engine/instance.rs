@@ -11,9 +11,10 @@ use crate::protocol::elaborate::Form;
 use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
 use crate::support::integer::Interval;
+use crate::support::lazy::Lazy;
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;
-use crate::support::parallel::{Lazy, race, race_behind};
+use crate::support::parallel::{race, race_behind};
 
 /// An expansion is small if it takes no more steps than this.
 const STEPS_FOR_SMALL: u64 = 500_000;

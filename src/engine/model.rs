@@ -13,8 +13,8 @@ use crate::protocol::listing::list;
 use crate::protocol::network::Network;
 use crate::protocol::share::share;
 use crate::support::failure::Result;
+use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
-use crate::support::parallel::Lazy;
 
 /// The steps that finding out exactly which members of a family take part may take.
 const STEPS_FOR_MEMBERS: u64 = 1_000_000;

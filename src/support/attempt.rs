@@ -2,9 +2,9 @@
 //!
 //! Such work can stop at any operation, so it must leave nothing half changed for others to use. Its
 //! type sees to that: a closure that is `Fn + Sync` holds no `&mut`, `Cell` or `RefCell`. It only reads
-//! what it shares, and its caller stores the result. The one shared thing that it can change is a
-//! [`Lazy`](super::parallel::Lazy), which keeps a value only when that is whole. The runners of a
-//! race have the same type.
+//! what it shares, and its caller stores the result. The only shared things that it can change are
+//! those of [`super::lazy`], which keep a value only when that is whole. The runners of a race have
+//! the same type.
 //!
 //! Work that changes state owns that state, and one of two things outlives it: all of the state if the
 //! work is done, with [`Meter::attempt_on`], or the last result that it had completed, with
@@ -131,6 +131,17 @@ mod tests {
         };
         assert!(matches!(nested(10, 50)?, Attempt::OutOfSteps));
         assert!(matches!(nested(50, 10)?, Attempt::Done(Attempt::OutOfSteps)));
+        Ok(())
+    }
+
+    #[test]
+    fn uncounted_work_is_never_given_up_and_leaves_the_allowance_as_it_was() -> Result<()> {
+        let meter = Meter::new(&Budget::default());
+        let stages = meter.attempt_in_stages(10, |meter, reached| {
+            meter.uncounted(|| count_to(100_000, meter, &mut drop))?;
+            count_to(99, meter, reached)
+        })?;
+        assert!(matches!(stages, Stages { last: Some(9), end: Attempt::OutOfSteps }));
         Ok(())
     }
 }

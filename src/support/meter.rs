@@ -143,6 +143,8 @@ pub struct Meter {
     spent: Cell<u64>,
     next_check: Cell<u64>,
     allowance: Cell<u64>,
+    /// During work that does not count, the steps that had been spent before it.
+    paused_at: Cell<Option<u64>>,
     effort: Cell<Effort>,
     activity: RefCell<Activity>,
 }
@@ -155,6 +157,7 @@ impl Meter {
             spent: Cell::new(0),
             next_check: Cell::new(STEPS_BETWEEN_CHECKS),
             allowance: Cell::new(u64::MAX),
+            paused_at: Cell::new(None),
             effort: Cell::default(),
             activity: RefCell::default(),
         }
@@ -193,18 +196,35 @@ impl Meter {
     #[cold]
     pub fn check(&self) -> Result<()> {
         let spent = self.spent.get();
-        if spent >= self.allowance.get() {
+        let (counted, allowance) = match self.paused_at.get() {
+            Some(counted) => (counted, u64::MAX),
+            None => (spent, self.allowance.get()),
+        };
+        if counted >= allowance {
             return Err(Failure::OverAllowance);
         }
         self.budget.check().map_err(|failure| self.placed(failure))?;
         if let Some(finish) = &self.finish {
-            finish.report(spent);
-            if finish.is_passed(spent) {
+            finish.report(counted);
+            if finish.is_passed(counted) {
                 return Err(Failure::Interrupted);
             }
         }
-        self.next_check.set((spent + STEPS_BETWEEN_CHECKS).min(self.allowance.get()));
+        self.next_check.set((spent + STEPS_BETWEEN_CHECKS).min(allowance));
         Ok(())
+    }
+
+    /// Does work that checks a result. Its steps count for no attempt and no race, so it is never given
+    /// up, and it changes no choice. It ends only with time or memory, or in a race that is already lost.
+    pub fn uncounted<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let (spent, next_check, effort) = (self.spent(), self.next_check.get(), self.effort());
+        let outer = self.paused_at.replace(self.paused_at.get().or(Some(spent)));
+        let result = work();
+        self.paused_at.set(outer);
+        self.spent.set(spent);
+        self.next_check.set(next_check);
+        self.effort.set(effort);
+        result
     }
 
     /// Fails if `bytes` more would pass the memory limit. Call it before a large table grows.

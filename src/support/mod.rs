@@ -6,6 +6,7 @@ pub mod failure;
 pub mod graph;
 pub mod integer;
 pub mod kind;
+pub mod lazy;
 pub mod limits;
 pub mod memory;
 pub mod meter;

@@ -2,7 +2,6 @@
 //! decided by steps and by positions, never by which thread ends first.
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::Duration;
 
 use super::failure::{Failure, Result};
 use super::meter::{Effort, Finish, Meter};
@@ -33,7 +32,7 @@ impl<T> Lap<T> {
     }
 }
 
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -161,50 +160,10 @@ pub fn in_order<T: Send>(
     }
 }
 
-/// A value that is made when it is first needed. Making it may fail, and is then tried again.
-pub struct Lazy<T> {
-    /// The value, and the steps that making it took.
-    made: OnceLock<(T, u64)>,
-    making: Mutex<()>,
-}
-
-impl<T> Default for Lazy<T> {
-    fn default() -> Self {
-        Lazy { made: OnceLock::new(), making: Mutex::new(()) }
-    }
-}
-
-impl<T> Lazy<T> {
-    /// Every caller is charged for the making, so that no choice depends on which came first.
-    pub fn get(&self, meter: &Meter, make: impl FnOnce() -> Result<T>) -> Result<&T> {
-        loop {
-            if let Some((value, steps)) = self.made.get() {
-                return meter.charge(*steps as usize).map(|()| value);
-            }
-            let _turn = match self.making.try_lock() {
-                Err(std::sync::TryLockError::WouldBlock) => {
-                    std::thread::sleep(Duration::from_micros(100));
-                    meter.check()?;
-                    continue;
-                }
-                turn => turn,
-            };
-            if self.made.get().is_none() {
-                let before = meter.spent();
-                let value = make()?;
-                return Ok(&self.made.get_or_init(|| (value, meter.spent() - before)).0);
-            }
-        }
-    }
-
-    /// The value, if it has been made.
-    pub fn peek(&self) -> Option<&T> {
-        self.made.get().map(|(value, _)| value)
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use super::*;
     use crate::support::attempt::Attempt;
     use crate::support::budget::Budget;

@@ -8,8 +8,9 @@ use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::{GlobalAutomaton, PointId};
 use crate::protocol::cohort::Cohort;
 use crate::support::failure::Result;
+use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
-use crate::support::parallel::{Lazy, race};
+use crate::support::parallel::race;
 
 /// A set of members that makes more boxes than this is named by one box that holds it.
 const MOST_BOXES: usize = 64;

@@ -15,7 +15,7 @@ mod witness;
 pub use trial::Reached;
 pub use view::{Outlook, PointView, Seen, StandIn};
 
-use self::pairs::{Node, Pairs};
+use self::pairs::{Node, Pairs, Setting};
 use self::trial::{Findings, Trial};
 use self::witness::{Witness, is_confirmed};
 use super::Encoded;
@@ -43,11 +43,9 @@ pub fn check_with(
     meter: &Meter,
 ) -> Result<(Finding, Method)> {
     let (system, ops) = (encoded.system, encoded.system.ops(meter));
-    let (view, cases) = (
-        &PointView::new(encoded, question.role, ops)?,
-        &encoded.members(ops, question.role, &system.states)?,
-    );
-    let pairs = Pairs::new(encoded, view, question, cases, ops)?;
+    let setting = Setting::new(encoded, question, ops)?;
+    let cases = encoded.members(ops, question.role, &system.states)?;
+    let pairs = setting.pairs(&cases, ops)?;
     let mut trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
     settle(ops, &mut trial, precisions, |_| ())
         .map_err(|failure| blame(failure, encoded.automaton, system, &trial.search, Node::point))?;
@@ -117,11 +115,9 @@ pub struct Sifted {
 /// Sorts all values of the parameters, as far as that gets within `steps`.
 pub fn sift(encoded: Encoded, question: Question, steps: u64, meter: &Meter) -> Result<Sifted> {
     let ops = encoded.system.ops(meter);
-    let (view, cases) = (
-        &PointView::new(encoded, question.role, ops)?,
-        &encoded.members(ops, question.role, &encoded.system.states)?,
-    );
-    let pairs = Pairs::new(encoded, view, question, cases, ops)?;
+    let setting = Setting::new(encoded, question, ops)?;
+    let cases = encoded.members(ops, question.role, &encoded.system.states)?;
+    let pairs = setting.pairs(&cases, ops)?;
     let Findings { open, failing, unsure, may_doubt, method } =
         findings_within(steps, pairs, Vars::SUBJECT, &Precision::ALL, ops)?;
     let failing = ops.exists(&failing, Vars::SUBJECT)?;
@@ -147,15 +143,10 @@ pub fn verify(
         .copied()
         .filter(|&it| it != Condition::EarlyArrival)
         .collect();
-    let (view, question) = (
-        &PointView::new(encoded, role, ops)?,
-        Question { role, network, conditions: &conditions, max_trace: 0 },
-    );
-    let mut trial = Trial::new(
-        Pairs { stand_in: Some(machine), ..Pairs::new(encoded, view, question, members, ops)? },
-        Vars::RIGID,
-        ops,
-    )?;
+    let question = Question { role, network, conditions: &conditions, max_trace: 0 };
+    let setting = Setting::new(encoded, question, ops)?;
+    let pairs = Pairs { stand_in: Some(machine), ..setting.pairs(members, ops)? };
+    let mut trial = Trial::new(pairs, Vars::RIGID, ops)?;
     settle(ops, &mut trial, &Precision::ALL, |_| ())?;
     let Findings { failing, unsure, .. } = trial.findings;
     Ok((failing.is_empty() && unsure.is_empty()).then_some(trial.reached))

@@ -16,6 +16,7 @@ use crate::engine::{Condition, Question};
 use crate::flow::{Flow, Step};
 use crate::protocol::automaton::{PointId, PointKind};
 use crate::support::failure::Result;
+use crate::support::lazy::Memo;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Node {
@@ -57,29 +58,45 @@ pub struct Pairs<'a> {
     pub cases: &'a Bdd,
     /// Whether the flow is for a summary, which has no use for paths that only prove a no.
     pub is_for_summary: bool,
+    pub race_arrows: &'a RaceArrows,
 }
 
 type Arrows = Vec<(Arc<Step>, Node)>;
 
-impl<'a> Pairs<'a> {
-    pub fn new(
-        encoded: Encoded<'a>,
-        view: &'a PointView,
-        question: Question<'a>,
-        cases: &'a Bdd,
-        ops: Ops,
-    ) -> Result<Self> {
-        Ok(Pairs {
-            encoded,
-            listing: encoded.listing(ops.meter)?,
-            view,
-            stand_in: None,
-            question,
-            cases,
-            is_for_summary: false,
-        })
+/// The arrows of each node of a race, for a summary and for a search. They take long to build, and are the
+/// same for all views and cases.
+type RaceArrows = Memo<(Node, bool), Arrows>;
+
+/// What the flows for one question share.
+pub struct Setting<'a> {
+    encoded: Encoded<'a>,
+    question: Question<'a>,
+    view: PointView,
+    race_arrows: RaceArrows,
+}
+
+impl<'a> Setting<'a> {
+    pub fn new(encoded: Encoded<'a>, question: Question<'a>, ops: Ops) -> Result<Self> {
+        let view = PointView::new(encoded, question.role, ops)?;
+        Ok(Setting { encoded, question, view, race_arrows: Memo::default() })
     }
 
+    /// The exact flow of these cases.
+    pub fn pairs<'s>(&'s self, cases: &'s Bdd, ops: Ops) -> Result<Pairs<'s>> {
+        Ok(Pairs {
+            encoded: self.encoded,
+            listing: self.encoded.listing(ops.meter)?,
+            view: &self.view,
+            stand_in: None,
+            question: self.question,
+            cases,
+            is_for_summary: false,
+            race_arrows: &self.race_arrows,
+        })
+    }
+}
+
+impl<'a> Pairs<'a> {
     /// What the role can do at an assumed point.
     pub fn assumed(&self, point: PointId) -> &'a Outlook {
         self.stand_in
@@ -197,6 +214,16 @@ impl<'a> Pairs<'a> {
         let awaited: Vec<_> =
             self.view.at(point).branches(false).map(|seen| (seen, seen.offer.clone())).collect();
         self.races(ops, point, &awaited, &mut arrows).map(|()| arrows)
+    }
+
+    fn racing(&self, ops: Ops, point: PointId, waiting: &Waiting) -> Result<Arrows> {
+        let mut arrows = Vec::new();
+        for branch in self.listing.branches.of(point) {
+            for (step, later) in self.racer(ops).steps(branch, waiting)? {
+                arrows.push((step, Node::Racing(branch.target, later)));
+            }
+        }
+        Ok(arrows)
     }
 
     /// Adds the arrows by which the role is sent a message at `point`, while it awaits these offers.
@@ -337,16 +364,8 @@ impl Flow for Pairs<'_> {
             Node::Beside(pair) => self.beside(ops, pair),
             Node::Alone(point) => self.alone(ops, point),
             Node::Racing(point, ref waiting) => {
-                let mut arrows = Vec::new();
-                for branch in self.listing.branches.of(point) {
-                    let steps = self.racer(ops).steps(branch, waiting)?;
-                    arrows.extend(
-                        steps
-                            .into_iter()
-                            .map(|(step, waiting)| (step, Node::Racing(branch.target, waiting))),
-                    );
-                }
-                Ok(arrows)
+                let key = (node.clone(), self.is_for_summary);
+                self.race_arrows.get(key, || self.racing(ops, point, waiting))
             }
         }
     }

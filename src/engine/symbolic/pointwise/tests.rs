@@ -98,8 +98,8 @@ fn summaries_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
                 Question { role, network, conditions: implementability(network), max_trace: 100 };
             let is_valid = |finding: Finding| matches!(finding, Finding::Valid(_));
             let truth = is_valid(explicit::check(model.listed(meter)?, question, meter)?);
-            let (view, cases) = (&PointView::new(encoded, role, ops)?, &ops.constant(true)?);
-            let pairs = Pairs::new(encoded, view, question, cases, ops)?;
+            let (setting, cases) = (Setting::new(encoded, question, ops)?, ops.constant(true)?);
+            let pairs = setting.pairs(&cases, ops)?;
             let summarised = Pairs { is_for_summary: true, ..pairs };
             larger += usize::from(contains_the_exact_set(summarised, precision, ops, text)?);
 

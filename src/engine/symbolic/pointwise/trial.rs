@@ -188,9 +188,11 @@ impl<'a> Trial<'a> {
     /// Settles the open cases, once the search has found all their pairs and no fault.
     fn conclude(&mut self, ops: Ops) -> Result<()> {
         // The pairs are exact, but the traps were sought among the states of a summary.
-        let sets = of_cases(ops, self.search.sets(), &self.findings.open)?;
         let progress = self.traps.take().map(|traps| traps.progress).unwrap_or_default();
-        audit_traps(ops, self.pairs, &sets, &progress)?;
+        ops.meter.uncounted(|| {
+            let sets = of_cases(ops, self.search.sets(), &self.findings.open)?;
+            audit_traps(ops, self.pairs, &sets, &progress)
+        })?;
         self.findings.open = ops.constant(false)?;
         Ok(())
     }
@@ -237,7 +239,7 @@ impl Inquiry for Trial<'_> {
     }
 
     fn accept(&mut self, ops: Ops, claim: Claim) -> Result<()> {
-        claim.audit(ops, self.pairs)?;
+        ops.meter.uncounted(|| claim.audit(ops, self.pairs))?;
         for (node, data) in &claim.sets {
             self.note(ops, node, data)?;
         }
