@@ -187,6 +187,7 @@ impl<M: Moves> Reach<M> {
             };
             let fresh = ops.minus(&reached, &all)?;
             if fresh.is_empty() {
+                ops.debug_assert_closed(&all, || self.leap(ops, &all, 0, true))?;
                 return Ok(Layers { all, rounds });
             }
             all = ops.or(&all, &fresh)?;

@@ -8,8 +8,12 @@ mod product;
 mod region;
 mod space;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
+
+use biodivine_lib_bdd::BddNode;
 
 pub use bitvector::BitVector;
 pub use fixpoint::{Layers, Moves, Reach, Relation, Visit};
@@ -41,4 +45,15 @@ impl Bdd {
     pub fn not(&self) -> Bdd {
         Bdd::new(self.0.not())
     }
+}
+
+/// Whether each node comes after its children, tests an earlier variable than they do, has two different
+/// ones, and is like no other node. The first two are the terminals.
+fn is_canonical(nodes: &[BddNode]) -> bool {
+    let mut seen = rustc_hash::FxHashSet::with_capacity_and_hasher(nodes.len(), Default::default());
+    nodes.iter().enumerate().skip(2).all(|(position, node)| {
+        let children = [node.low_link, node.high_link].map(|child| child.to_index());
+        let is_ordered = children.iter().all(|&it| it < position && nodes[it].var > node.var);
+        is_ordered && node.low_link != node.high_link && seen.insert(*node)
+    })
 }

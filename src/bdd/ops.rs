@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use biodivine_lib_bdd::{self as lib, BddNode, BddPointer, BddVariable, op_function};
 
-use super::{Bdd, Bit, Field, Space, Valuation, Vars};
+use super::{Bdd, Bit, Field, Space, Valuation, Vars, is_canonical};
 use crate::support::attempt::Attempt;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Count, Int, bit, is_negative};
@@ -57,6 +57,20 @@ impl<'a> Ops<'a> {
         self.meter.attempt(steps, |meter| work(Ops { space, meter }))
     }
 
+    /// In a debug build, asserts that a `fixpoint` holds an `image` of itself. That counts no steps, so
+    /// debug and release builds choose alike.
+    pub fn debug_assert_closed(
+        &self,
+        fixpoint: &Bdd,
+        image: impl FnOnce() -> Result<Bdd>,
+    ) -> Result<()> {
+        if cfg!(debug_assertions) {
+            let is_closed = self.meter.uncounted(|| self.within(&image()?, fixpoint))?;
+            assert!(is_closed, "a step leaves a fixpoint");
+        }
+        Ok(())
+    }
+
     /// The start of every list of nodes.
     pub(super) fn terminals(&self) -> Vec<BddNode> {
         vec![BddNode::mk_zero(self.space.len()), BddNode::mk_one(self.space.len())]
@@ -64,6 +78,7 @@ impl<'a> Ops<'a> {
 
     /// The BDD of `nodes`, in which each comes after its children and the root is last.
     pub(super) fn assemble(&self, nodes: &[BddNode]) -> Result<Bdd> {
+        debug_assert!(is_canonical(nodes), "BDD nodes are not ordered and reduced");
         self.meter.charge(1 + nodes.len() / 4)?;
         self.meter.record(Effort { nodes: nodes.len() as u64, ..Effort::default() });
         lib::Bdd::from_nodes(nodes)

@@ -37,10 +37,14 @@ fn after_any(ops: Ops, steps: &Bdd, last: Bdd) -> Result<Bdd> {
     for _ in 0..SHORT_CHAIN {
         newest = ops.minus(&ops.compose(steps, &newest, Vars::STATE)?, &all)?;
         if newest.is_empty() {
-            return Ok(all);
+            break;
         }
         all = ops.or(&all, &newest)?;
     }
-    let open = ops.transitive_closure(steps.clone(), Vars::STATE)?;
-    ops.or(&all, &ops.compose(&open, &newest, Vars::STATE)?)
+    if !newest.is_empty() {
+        let open = ops.transitive_closure(steps.clone(), Vars::STATE)?;
+        all = ops.or(&all, &ops.compose(&open, &newest, Vars::STATE)?)?;
+    }
+    ops.debug_assert_closed(&all, || ops.compose(steps, &all, Vars::STATE))?;
+    Ok(all)
 }

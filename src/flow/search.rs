@@ -149,7 +149,9 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         wanted: &Bdd,
     ) -> Result<Option<(N, Bdd)>> {
         while self.reported == self.work.pieces.len() {
-            let Some(task) = self.work.next_task(ops, flow)? else { return Ok(None) };
+            let Some(task) = self.work.next_task(ops, flow)? else {
+                return self.debug_assert_closed(ops, wanted).map(|()| None);
+            };
             let frontier = ops.and(&task.frontier, wanted)?;
             for origin in task.origins {
                 self.pass(ops, &frontier, origin)?;
@@ -158,6 +160,15 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         let piece = &self.work.pieces[self.reported];
         self.reported += 1;
         Ok(Some((self.work.nodes[piece.node].clone(), piece.set.clone())))
+    }
+
+    fn debug_assert_closed(&self, ops: Ops, wanted: &Bdd) -> Result<()> {
+        let Worklist { arrows, places, .. } = &self.work;
+        for Arrow { source, target, step } in arrows.iter().filter(|_| cfg!(debug_assertions)) {
+            let image = || step.image(ops, &ops.and(&places[*source].all, wanted)?);
+            ops.debug_assert_closed(&places[*target].all, image)?;
+        }
+        Ok(())
     }
 
     /// Goes on to the end.

@@ -69,7 +69,11 @@ pub fn subset_states(encoding: &Encoding, ops: Ops) -> Result<Bdd> {
         frontier = ops.or(&fresh, &shifted)?;
     }
     // A shift leads from a subset state that lacks its event to the empty one, which is none.
-    if shifts.is_empty() { Ok(all) } else { ops.and(&all, &encoding.holding_any(ops, |_| true)?) }
+    if !shifts.is_empty() {
+        all = ops.and(&all, &encoding.holding_any(ops, |_| true)?)?;
+    }
+    ops.debug_assert_closed(&all, || encoding.transitions(ops, |_| true)?.image(ops, &all))?;
+    Ok(all)
 }
 
 fn is_worthwhile(renamed: usize, encoding: &Encoding) -> bool {
