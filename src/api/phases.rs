@@ -1,7 +1,8 @@
 //! Single phases of a check, for the benchmarks and the tests.
 
-use super::{Document, Error, Options, Protocol, Report};
-use crate::encode::{self, View};
+use super::{Document, Error, Options, Protocol};
+use crate::encode::{self, Approach, View};
+pub use crate::engine::plan::{Indices, Plan, Solver};
 use crate::engine::symbolic::whole::{Available, Context, Together, silent_closure};
 use crate::engine::{Question, implementability};
 use crate::protocol::network::Network;
@@ -16,7 +17,8 @@ pub fn parse(text: &str) -> Result<usize, Error> {
 /// Encodes a protocol afresh. With data, that includes finding it well-formed.
 pub fn encode(protocol: &Protocol) -> Result<usize, Error> {
     protocol.run(&Options::new(), |meter| {
-        Ok(encode::encode(&protocol.instance()?.expanded(meter)?.automaton, meter)?.step.nodes())
+        let automaton = &protocol.instance()?.expanded(meter)?.automaton;
+        Ok(encode::encode(automaton, Approach::Fastest, meter)?.step.nodes())
     })
 }
 
@@ -57,10 +59,8 @@ pub fn fixpoint(protocol: &Protocol, role: &str, which: Fixpoint) -> Result<usiz
     })
 }
 
-/// Checks with the indices in bits, however few they are.
-pub fn report_in_bits(protocol: &Protocol, options: &Options) -> Report {
-    let meter = options.meter();
-    let outcome = protocol.instance().and_then(|it| it.check_in_bits(options.request, &meter));
-    let outcome = outcome.map_err(|failure| protocol.error(&failure));
-    Report::new(&protocol.subject, &protocol.sources, outcome, options, &meter)
+/// The options under which a check follows this plan.
+pub fn forced(mut options: Options, plan: Plan) -> Options {
+    options.request.plan = Some(plan);
+    options
 }

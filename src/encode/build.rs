@@ -9,7 +9,7 @@ use super::points::{Arrows, Points};
 use super::suspects::Suspects;
 use super::wellformed::{Draft, Soundness};
 use crate::bdd::{Bdd, Linear, Ops, Vars};
-use crate::flow::Precision;
+use crate::flow::{Precision, Schedule};
 use crate::protocol::automaton::{GlobalAutomaton, PointKind};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
@@ -18,10 +18,32 @@ use crate::support::meter::Meter;
 pub const MOST_LISTED_POINTS: usize = 5000;
 const STEPS_FOR_BOUNDS: u64 = 30_000_000;
 
+/// How the sets that runs reach are found, for well-formedness and for the roles alike.
+#[derive(Clone, Copy, Debug, Default)]
+pub enum Approach {
+    /// Whichever of the others suits the automaton, or wins a race.
+    #[default]
+    Fastest,
+    /// By fixpoints over the whole relation, control included.
+    AsAWhole,
+    /// With the points listed, and only their data as BDDs.
+    PointByPoint(Schedule),
+}
+
+impl Approach {
+    /// The schedule of any work that is done point by point.
+    pub fn schedule(self) -> Schedule {
+        match self {
+            Approach::PointByPoint(schedule) => schedule,
+            Approach::Fastest | Approach::AsAWhole => Schedule::ALTERNATING,
+        }
+    }
+}
+
 /// Encodes the automaton. It fails if a run reaches an ill-formed state.
-pub fn encode(automaton: &GlobalAutomaton, meter: &Meter) -> Result<System> {
+pub fn encode(automaton: &GlobalAutomaton, approach: Approach, meter: &Meter) -> Result<System> {
     match automaton.has_data() {
-        true => draft(automaton, meter)?.checked(meter),
+        true => draft(automaton, meter)?.checked(approach, meter),
         false => without_data(automaton, meter),
     }
 }
@@ -30,10 +52,11 @@ pub fn encode(automaton: &GlobalAutomaton, meter: &Meter) -> Result<System> {
 /// are found well-formed within `steps`.
 pub fn encode_instances(
     automaton: &GlobalAutomaton,
+    schedule: Schedule,
     steps: u64,
     meter: &Meter,
 ) -> Result<(System, Soundness)> {
-    draft(automaton, meter)?.sorted(steps, meter)
+    draft(automaton, meter)?.sorted(schedule, steps, meter)
 }
 
 fn without_data(automaton: &GlobalAutomaton, meter: &Meter) -> Result<System> {

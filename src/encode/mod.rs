@@ -18,7 +18,7 @@ mod wellformed;
 
 pub use blame::{advise, blame};
 pub use branches::{Branch, Branches};
-pub use build::{MOST_LISTED_POINTS, encode, encode_instances};
+pub use build::{Approach, MOST_LISTED_POINTS, encode, encode_instances};
 pub use expressions::Expressions;
 pub use layout::{Span, Width, interleave};
 pub use measure::expansion_exceeds;

@@ -3,14 +3,14 @@
 
 use std::sync::Arc;
 
-use super::System;
 use super::blame::blame;
 use super::branches::Branches;
 use super::points::{Arrows, Points};
 use super::suspects::Suspects;
+use super::{Approach, System};
 use crate::bdd::{Bdd, Ops, Reach, Relation, Vars, Visit};
 use crate::flow::audit::{self, Sets};
-use crate::flow::{Flow, Inquiry, Precision, Search, Step, settle};
+use crate::flow::{Flow, Inquiry, Precision, Schedule, Search, Step, settle};
 use crate::protocol::automaton::{GlobalAutomaton, PointId};
 use crate::protocol::defect::RUN_SHOWN;
 use crate::support::failure::{Failure, Result};
@@ -67,30 +67,37 @@ impl<'a> Draft<'a> {
     }
 
     /// The system, unless a run reaches a bad state.
-    pub fn checked(self, meter: &Meter) -> Result<System> {
+    pub fn checked(self, approach: Approach, meter: &Meter) -> Result<System> {
         meter.announce("finding the reachable states");
-        let proof = if !self.system.ops(meter).meet(&self.system.states, &self.bad)? {
-            Proof { states: self.system.states.clone(), is_exact: false }
-        } else if self.arrows.is_some() {
-            race_behind(
-                meter,
-                LEAD,
-                &[&|meter| self.point_by_point(meter), &|meter| self.as_a_whole(meter)],
-            )?
-        } else {
-            self.as_a_whole(meter)?
+        let point_by_point = |meter: &Meter| self.point_by_point(approach.schedule(), meter);
+        let as_a_whole = |meter: &Meter| self.as_a_whole(meter);
+        let proof = match approach {
+            Approach::AsAWhole => as_a_whole(meter)?,
+            Approach::PointByPoint(_) => point_by_point(meter)?,
+            _ if !self.system.ops(meter).meet(&self.system.states, &self.bad)? => {
+                Proof { states: self.system.states.clone(), is_exact: false }
+            }
+            _ if self.arrows.is_some() => {
+                race_behind(meter, LEAD, &[&point_by_point, &as_a_whole])?
+            }
+            _ => as_a_whole(meter)?,
         };
         let all = self.system.ops(meter).constant(true)?;
         self.restricted(proof, &all, meter)
     }
 
     /// The system of the values of the parameters that are found well-formed within `steps`.
-    pub fn sorted(self, steps: u64, meter: &Meter) -> Result<(System, Soundness)> {
+    pub fn sorted(
+        self,
+        schedule: Schedule,
+        steps: u64,
+        meter: &Meter,
+    ) -> Result<(System, Soundness)> {
         let stages = meter.attempt_in_stages(steps, |meter, keep| {
             let ops = self.system.ops(meter);
             let mut sorter = Sorter::new(&self, ops)?;
             keep(sorter.sorted.clone());
-            settle(ops, &mut sorter, &Precision::ALL[1..], |it| keep(it.sorted.clone()))
+            settle(ops, &mut sorter, schedule.after_the_coarse(), |it| keep(it.sorted.clone()))
         })?;
         let ops = self.system.ops(meter);
         let Sorted { proof, ill_formed } = stages.last.map_or_else(|| Sorted::new(ops), Ok)?;
@@ -120,10 +127,10 @@ impl<'a> Draft<'a> {
         Ok(System { initial, step, end, states, is_exact, ..self.system })
     }
 
-    fn point_by_point(&self, meter: &Meter) -> Result<Proof> {
+    fn point_by_point(&self, schedule: Schedule, meter: &Meter) -> Result<Proof> {
         let (automaton, system, ops) = (self.automaton, &self.system, self.system.ops(meter));
         let mut sorter = Sorter::new(self, ops)?;
-        if let Err(failure) = settle(ops, &mut sorter, &Precision::ALL[1..], |_| ()) {
+        if let Err(failure) = settle(ops, &mut sorter, schedule.after_the_coarse(), |_| ()) {
             return Err(blame(failure, automaton, system, &sorter.search, |&point| point));
         }
         let Some((point, bad)) = &sorter.first_bad else { return Ok(sorter.sorted.proof) };

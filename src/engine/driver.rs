@@ -2,6 +2,7 @@
 //! how the threads run.
 
 use super::exposure::Exposure;
+use super::plan::Plan;
 use super::symbolic::Encoded;
 use super::{
     Condition, Conflict, Doubt, Engine, Finding, Method, Model, Question, auto, explicit,
@@ -29,6 +30,8 @@ pub struct Request {
     pub network: Network,
     pub strict: bool,
     pub max_trace: usize,
+    /// The plan that a test forces, in the place of the engine.
+    pub plan: Option<Plan>,
 }
 
 impl Request {
@@ -46,6 +49,7 @@ impl Default for Request {
             network: Network::P2p,
             strict: false,
             max_trace: Request::DEFAULT_MAX_TRACE,
+            plan: None,
         }
     }
 }

@@ -146,11 +146,10 @@ impl Instance {
         wider.check_as_it_is(Request { engine: Engine::Symbolic, ..request }, meter)
     }
 
-    pub fn check_in_bits(&self, request: Request, meter: &Meter) -> Result<Outcome> {
-        driver::check(self.in_bits(meter)?, request, meter)
-    }
-
     fn check_as_it_is(&self, request: Request, meter: &Meter) -> Result<Outcome> {
+        if let Some(plan) = request.plan {
+            return plan.check(self, request, meter);
+        }
         if !request.engine.holds_bits() {
             return driver::check(self.expanded(meter)?, request, meter);
         }

@@ -11,6 +11,7 @@ mod instance;
 mod listed;
 mod model;
 mod pairs;
+pub mod plan;
 mod powerset;
 pub mod ranges;
 pub mod symbolic;

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use super::exposure::{Exposure, Profile};
 use super::symbolic::{Encoded, Listing};
-use crate::encode::{System, advise, encode};
+use crate::encode::{Approach, System, advise, encode};
 use crate::machine::outline::{Listed, Outline};
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::GlobalAutomaton;
@@ -23,6 +23,7 @@ pub struct Model {
     pub automaton: GlobalAutomaton,
     /// For each role.
     pub(super) profiles: Vec<Profile>,
+    pub(super) approach: Approach,
     listed_data: Lazy<GlobalAutomaton>,
     outline: OnceLock<Outline>,
     system: Lazy<System>,
@@ -33,10 +34,15 @@ pub struct Model {
 
 impl Model {
     pub fn new(automaton: GlobalAutomaton) -> Self {
+        Model::with_approach(automaton, Approach::Fastest)
+    }
+
+    pub(super) fn with_approach(automaton: GlobalAutomaton, approach: Approach) -> Self {
         let (listed_data, outline, system, listing, shared) = Default::default();
         Model {
             profiles: Profile::all(&automaton),
             automaton,
+            approach,
             listed_data,
             outline,
             system,
@@ -60,7 +66,7 @@ impl Model {
 
     /// The automaton as BDDs, which also checks that it is well-formed.
     pub fn encoded(&self, meter: &Meter) -> Result<Encoded<'_>> {
-        let system = self.system.get(meter, || encode(&self.automaton, meter));
+        let system = self.system.get(meter, || encode(&self.automaton, self.approach, meter));
         Ok(self.with_system(
             system.map_err(|failure| advise(failure, &self.automaton.data.variables))?,
         ))
@@ -73,6 +79,7 @@ impl Model {
             system,
             profiles: &self.profiles,
             listing: &self.listing,
+            approach: self.approach,
         }
     }
 

@@ -12,6 +12,26 @@ const STEPS_FOR_A_SEARCH: u64 = 1_000_000;
 /// Before any summary, it looks for a fault near the start for this many steps.
 const FIRST_SEARCH: u64 = 50_000;
 
+/// Which summaries are tried, and when.
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule {
+    pub precisions: &'static [Precision],
+    /// Whether the search has a turn before each summary. It has the last turn in any case.
+    pub alternates: bool,
+}
+
+impl Schedule {
+    pub const ALTERNATING: Schedule = Schedule { precisions: &Precision::ALL, alternates: true };
+    pub const SUMMARIES_FIRST: Schedule = Schedule { alternates: false, ..Schedule::ALTERNATING };
+    pub const SEARCH_ONLY: Schedule = Schedule { precisions: &[], alternates: false };
+
+    /// The schedule of an inquiry that has been given its coarse summary.
+    pub fn after_the_coarse(self) -> Schedule {
+        let finer = self.precisions.strip_prefix(&[Precision::Coarse]);
+        Schedule { precisions: finer.unwrap_or(self.precisions), ..self }
+    }
+}
+
 /// A question that a summary can answer with "no fault", and a search either way. After a failure of a
 /// method that changes it, it must be dropped.
 pub trait Inquiry: Sync {
@@ -30,19 +50,22 @@ pub trait Inquiry: Sync {
     fn search(&mut self, ops: Ops) -> Result<()>;
 }
 
-/// Works on the inquiry until it is settled, with summaries of each of `precisions` in turn. `observe`
-/// sees it after each whole change.
+/// Works on the inquiry until it is settled. `observe` sees it after each whole change.
 pub fn settle<I: Inquiry>(
     ops: Ops,
     inquiry: &mut I,
-    precisions: &[Precision],
+    schedule: Schedule,
     mut observe: impl FnMut(&I),
 ) -> Result<()> {
     let meter = ops.meter;
-    let (mut untried, mut allowance) = (precisions, STEPS_FOR_A_SUMMARY);
+    let (mut untried, mut allowance) = (schedule.precisions, STEPS_FOR_A_SUMMARY);
     let mut steps_for_search = FIRST_SEARCH;
     loop {
-        let until = if untried.is_empty() { u64::MAX } else { meter.spent() + steps_for_search };
+        let until = match untried {
+            [] => u64::MAX,
+            _ if schedule.alternates => meter.spent() + steps_for_search,
+            _ => 0,
+        };
         while !inquiry.is_settled() && meter.spent() < until {
             inquiry.search(ops)?;
             observe(inquiry);

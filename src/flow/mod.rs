@@ -16,7 +16,7 @@ mod summary;
 mod worklist;
 
 pub use facts::{Candidate, Candidates, Precision};
-pub use inquiry::{Inquiry, settle};
+pub use inquiry::{Inquiry, Schedule, settle};
 pub use search::{Hop, Search, Way};
 pub use step::Step;
 pub use summary::{Summary, Widening};

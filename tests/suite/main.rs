@@ -14,6 +14,7 @@ mod limits;
 mod monitor;
 mod networks;
 mod notations;
+mod plans;
 mod project;
 mod properties;
 mod ranges;

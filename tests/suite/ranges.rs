@@ -1,11 +1,12 @@
 //! Families of roles in bits, and ranges of parameters.
 
 use fastrand::Rng;
-use sympst::unstable::phases::report_in_bits;
+use sympst::unstable::phases::forced;
 use sympst::{Engine, Network, Options, Protocol, Verdict};
 
 use crate::common::listing::Listing;
 use crate::common::*;
+use crate::plans::{FAMILIES_IN_BITS, has_run};
 use crate::properties::verify;
 
 const STEPS: &[&str] = &[
@@ -34,7 +35,8 @@ fn parameterised(random: &mut Rng) -> String {
 
 #[test]
 fn bits_and_ranges_give_what_the_explicit_engine_gives_on_each_instance() {
-    let (mut all, mut none, mut some, mut left_open) = (0, 0, 0, 0);
+    let (mut all, mut none, mut some) = (0, 0, 0);
+    let mut proved = [0; FAMILIES_IN_BITS.len()];
     for seed in seeds(90) {
         let text = &parameterised(&mut Rng::with_seed(seed));
         let network = if seed % 2 == 0 { Network::P2p } else { Network::ALL[seed as usize % 5] };
@@ -44,23 +46,29 @@ fn bits_and_ranges_give_what_the_explicit_engine_gives_on_each_instance() {
             let protocol = Protocol::parse_with(text, &options).unwrap();
             let truth = protocol.check_with(&options.clone().engine(Engine::Explicit)).unwrap();
             failing.extend((!matches!(truth, Verdict::Implementable)).then_some(n));
-            let context = format!("n = {n}, {network:?}:\n{text}");
-            match report_in_bits(&protocol, &options.clone().engine(Engine::Symbolic))
-                .verdict()
-                .expect(&context)
-            {
-                Verdict::Implementable => assert!(!failing.contains(&n), "{context}"),
+            let plan = FAMILIES_IN_BITS[n as usize % 2];
+            let context = format!("n = {n}, {plan:?}, {network:?}:\n{text}");
+            let report = protocol.report(&forced(options.clone(), plan));
+            match report.verdict().expect(&context) {
+                Verdict::Implementable => {
+                    assert!(!failing.contains(&n), "{context}");
+                    proved[n as usize % 2] += usize::from(has_run(plan, &report));
+                }
                 Verdict::NotImplementable(violation) => {
                     assert!(failing.contains(&n), "{context}");
                     let Listing { automaton, roles } = Listing::new(text, &options);
                     verify(&violation, &automaton, &roles, network, &context);
                 }
-                _ => left_open += 1,
+                // Only loops, and sums of more than three branches, are held in bits.
+                other => {
+                    let loops = text.contains("..n]") || text.contains("for i");
+                    assert!(!loops && (n <= 3 || !text.contains("sum")), "{other:?}: {context}");
+                }
             }
         }
-        let options =
-            Options::new().network(network).define_range("n", 2, 5).engine(Engine::Symbolic);
-        let report = Protocol::parse_with(text, &options).unwrap().report(&options);
+        let options = Options::new().network(network).define_range("n", 2, 5);
+        let report =
+            Protocol::parse_with(text, &options).unwrap().report(&options.engine(Engine::Symbolic));
         let json: serde_json::Value = serde_json::from_str(&report.json()).unwrap();
         assert_eq!(json["instances"]["not_implementable"], failing.len().to_string(), "{text}");
         assert_eq!(json["instances"]["implementable"], (4 - failing.len()).to_string(), "{text}");
@@ -72,10 +80,8 @@ fn bits_and_ranges_give_what_the_explicit_engine_gives_on_each_instance() {
             _ => &mut some,
         } += 1;
     }
-    assert!(
-        all > 10 && none > 10 && some > 2 && left_open < seeds(90).end,
-        "{all}, {none}, {some}, {left_open}"
-    );
+    assert!(all > 10 && none > 10 && some > 2, "{all}, {none}, {some}");
+    assert!(proved.iter().all(|&count| count > 50), "{proved:?}");
 }
 
 #[test]

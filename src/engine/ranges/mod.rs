@@ -7,7 +7,9 @@ mod tally;
 pub use tally::{Axis, Class, Tally};
 
 use super::driver::{Outcome, Request};
+use super::plan::Plan;
 use super::{Instance, Model};
+use crate::encode::Approach;
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::Form;
 use crate::support::attempt::Attempt;
@@ -99,7 +101,9 @@ impl Surveyor<'_> {
     fn in_bits(&mut self) -> Result<()> {
         let Surveyor { family, request, meter, .. } = *self;
         let enumerated = family.document.enumerated(&family.defines, meter)?;
-        if !request.engine.holds_bits() || enumerated.len() == family.ranges.len() {
+        let holds_ranges = request.plan.map_or(request.engine.holds_bits(), Plan::holds_ranges);
+        let approach = request.plan.map_or(Approach::Fastest, |plan| plan.solver.approach());
+        if !holds_ranges || enumerated.len() == family.ranges.len() {
             return Ok(());
         }
         let (listed, held): (Vec<_>, Vec<_>) =
@@ -120,8 +124,8 @@ impl Surveyor<'_> {
                 let at_once =
                     |meter: &Meter| match family.document.in_bits(&defines, Form::InBits, meter)? {
                         Some(automaton) => {
-                            slice::check(&Model::new(automaton), tally, request, steps, meter)
-                                .map(Some)
+                            let model = Model::with_approach(automaton, approach);
+                            slice::check(&model, tally, request, steps, meter).map(Some)
                         }
                         None => Ok(None),
                     };

@@ -27,7 +27,7 @@ pub fn check(
     meter: &Meter,
 ) -> Result<Slice> {
     let automaton = &model.automaton;
-    let (system, soundness) = encode_instances(automaton, steps, meter)?;
+    let (system, soundness) = encode_instances(automaton, model.approach.schedule(), steps, meter)?;
     let (encoded, ops) = (model.with_system(&system), system.ops(meter));
     let strictly = (request.strict && automaton.has_end()).then_some(Condition::UnknownEnd);
     let conditions: &Vec<Condition> =

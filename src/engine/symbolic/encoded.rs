@@ -1,7 +1,7 @@
 //! What the symbolic engine works on, and the sets of roles that it speaks of.
 
 use crate::bdd::{Bdd, Field, Linear, Ops, Reach, Relation, Vars};
-use crate::encode::{Branches, System};
+use crate::encode::{Approach, Branches, System};
 use crate::engine::exposure::Profile;
 use crate::flow::Search;
 use crate::protocol::alphabet::Role;
@@ -22,6 +22,7 @@ pub struct Encoded<'a> {
     /// For each role.
     pub profiles: &'a [Profile],
     pub listing: &'a Lazy<Listing>,
+    pub approach: Approach,
 }
 
 /// A system, point by point.

@@ -17,7 +17,7 @@ pub use subsets::{Stepper, Subset};
 
 use super::{Condition, Finding, Method, Prospect, Question, Situation};
 use crate::bdd::{Bdd, Ops, Vars};
-use crate::encode::{MOST_LISTED_POINTS, System};
+use crate::encode::{Approach, MOST_LISTED_POINTS, System};
 use crate::protocol::automaton::{GlobalAutomaton, PointKind};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
@@ -43,6 +43,11 @@ pub fn check(encoded: Encoded, question: Question, meter: &Meter) -> Result<(Fin
         }
         Ok(meter.attempt(STEPS_FOR_A_RUN, as_a_whole)?.done().unwrap_or(found))
     };
+    match encoded.approach {
+        Approach::AsAWhole => return as_a_whole(meter),
+        Approach::PointByPoint(_) => return point_by_point(meter),
+        Approach::Fastest => {}
+    }
     match automaton.point_count() {
         _ if automaton.alphabet.has_families() => point_by_point(meter),
         _ if !automaton.has_data() => as_a_whole(meter),

@@ -22,7 +22,7 @@ use super::Encoded;
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::encode::blame;
 use crate::engine::{Condition, Doubt, Finding, Method, Question, implementability};
-use crate::flow::{Precision, settle};
+use crate::flow::{Schedule, settle};
 use crate::protocol::alphabet::Role;
 use crate::protocol::network::Network;
 use crate::support::failure::{Diagnostic, Failure, Result};
@@ -32,22 +32,12 @@ use crate::support::meter::Meter;
 const STEPS_FOR_DOUBTS: u64 = 2_000_000;
 
 pub fn check(encoded: Encoded, question: Question, meter: &Meter) -> Result<(Finding, Method)> {
-    check_with(encoded, question, &Precision::ALL, meter)
-}
-
-/// The same, with summaries of just these precisions.
-pub fn check_with(
-    encoded: Encoded,
-    question: Question,
-    precisions: &[Precision],
-    meter: &Meter,
-) -> Result<(Finding, Method)> {
     let (system, ops) = (encoded.system, encoded.system.ops(meter));
     let setting = Setting::new(encoded, question, ops)?;
     let cases = encoded.members(ops, question.role, &system.states)?;
     let pairs = setting.pairs(&cases, ops)?;
     let mut trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
-    settle(ops, &mut trial, precisions, |_| ())
+    settle(ops, &mut trial, encoded.approach.schedule(), |_| ())
         .map_err(|failure| blame(failure, encoded.automaton, system, &trial.search, Node::point))?;
     let Findings { unsure, may_doubt, method, .. } = &trial.findings;
     let witness = Witness { pairs, search: &trial.search, ops };
@@ -79,7 +69,8 @@ fn doubt(pairs: Pairs, ops: Ops) -> Result<Doubt> {
     }
     let question = Question { conditions: &[Condition::UnknownEnd], ..pairs.question };
     let pairs = Pairs { question, ..pairs };
-    let findings = findings_within(STEPS_FOR_DOUBTS, pairs, Vars::empty(), &[], ops)?;
+    let findings =
+        findings_within(STEPS_FOR_DOUBTS, pairs, Vars::empty(), Schedule::SEARCH_ONLY, ops)?;
     Ok(match findings.failing.is_empty() {
         true if findings.open.is_empty() => Doubt::No,
         true => Doubt::Unknown,
@@ -93,13 +84,13 @@ fn findings_within(
     steps: u64,
     pairs: Pairs,
     settles: Vars,
-    precisions: &[Precision],
+    schedule: Schedule,
     ops: Ops,
 ) -> Result<Findings> {
     let stages = ops.meter.attempt_in_stages(steps, |meter, keep| {
         let ops = pairs.encoded.system.ops(meter);
         let mut trial = Trial::new(pairs, settles, ops)?;
-        settle(ops, &mut trial, precisions, |trial| keep(trial.findings.clone()))
+        settle(ops, &mut trial, schedule, |trial| keep(trial.findings.clone()))
     })?;
     stages.last.map_or_else(|| Findings::new(pairs.cases, ops), Ok)
 }
@@ -119,7 +110,7 @@ pub fn sift(encoded: Encoded, question: Question, steps: u64, meter: &Meter) -> 
     let cases = encoded.members(ops, question.role, &encoded.system.states)?;
     let pairs = setting.pairs(&cases, ops)?;
     let Findings { open, failing, unsure, may_doubt, method } =
-        findings_within(steps, pairs, Vars::SUBJECT, &Precision::ALL, ops)?;
+        findings_within(steps, pairs, Vars::SUBJECT, encoded.approach.schedule(), ops)?;
     let failing = ops.exists(&failing, Vars::SUBJECT)?;
     let unknown = ops.exists(&ops.or(&open, &unsure)?, Vars::SUBJECT)?;
     let doubt = doubt(Pairs { cases: &may_doubt, ..pairs }, ops)?;
@@ -147,7 +138,7 @@ pub fn verify(
     let setting = Setting::new(encoded, question, ops)?;
     let pairs = Pairs { stand_in: Some(machine), ..setting.pairs(members, ops)? };
     let mut trial = Trial::new(pairs, Vars::RIGID, ops)?;
-    settle(ops, &mut trial, &Precision::ALL, |_| ())?;
+    settle(ops, &mut trial, encoded.approach.schedule(), |_| ())?;
     let Findings { failing, unsure, .. } = trial.findings;
     Ok((failing.is_empty() && unsure.is_empty()).then_some(trial.reached))
 }

@@ -1,11 +1,18 @@
-//! Summaries, forced on protocols that are small enough for the exact methods.
+//! Summaries, forced on protocols that are small enough for the exact methods, and their audit.
+
+use std::sync::Mutex;
 
 use fastrand::Rng;
 
+use super::claim::Claim;
+use super::traps::Traps;
 use super::*;
+use crate::encode::Approach;
 use crate::engine::explicit;
 use crate::engine::tests::model;
-use crate::flow::{Flow, Inquiry, Search, Summary};
+use crate::flow::audit::{Progress, Reason, Route};
+use crate::flow::{Flow, Inquiry, Precision, Search, Summary};
+use crate::protocol::automaton::PointId;
 use crate::support::budget::Budget;
 
 /// A loop over two or three counters, in which each branch tells some roles of some of them.
@@ -91,7 +98,9 @@ fn summaries_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
         states.finish(ops, &encoded.listing(meter)?.branches)?;
         assert!(ops.within(&system.joined(ops, states.sets())?, &system.states)?, "{text}");
 
-        let precision = Precision::ALL[seed as usize % Precision::ALL.len()];
+        let precisions = &Schedule::ALTERNATING.precisions[seed as usize % 3..][..1];
+        let (precision, schedule) = (precisions[0], Schedule { precisions, alternates: true });
+        let approach = Approach::PointByPoint(schedule);
         let network = Network::ALL[seed as usize % Network::ALL.len()];
         for role in model.automaton.alphabet.roles().skip(1) {
             let question =
@@ -110,9 +119,174 @@ fn summaries_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
             assert!(truth || !trial.is_settled(), "a wrong proof for role {role:?}: {text}");
             proved += usize::from(trial.is_settled());
             refuted += usize::from(!truth);
-            assert_eq!(is_valid(check_with(encoded, question, &[precision], meter)?.0), truth);
+            assert_eq!(is_valid(check(Encoded { approach, ..encoded }, question, meter)?.0), truth);
         }
     }
     assert!(larger > 10 && proved > 20 && refuted > 10, "{larger}, {proved}, {refuted}");
     Ok(())
+}
+
+/// Runs `test` on the exact flow of role P.
+fn with_pairs(text: &str, test: impl Fn(Pairs, Ops) -> Result<()>) -> Result<()> {
+    let meter = &Meter::new(&Budget::default());
+    let model = model(text, meter)?;
+    let encoded = model.encoded(meter)?;
+    let ops = encoded.system.ops(meter);
+    let (role, network) = (model.automaton.alphabet.find_role("P").unwrap(), Network::P2p);
+    let question = Question { role, network, conditions: implementability(network), max_trace: 0 };
+    test(Setting::new(encoded, question, ops)?.pairs(&ops.constant(true)?, ops)?, ops)
+}
+
+/// The claim of the first summary that proves the role, which the audit accepts.
+fn proof(pairs: Pairs, ops: Ops) -> Result<Claim> {
+    let trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
+    let claim =
+        Precision::ALL.iter().find_map(|&it| trial.summarise(ops, it).unwrap().pop()).unwrap();
+    claim.audit(ops, pairs).map(|()| claim)
+}
+
+#[track_caller]
+fn is_refused(claim: &Claim, pairs: Pairs, ops: Ops, why: &str) {
+    let audited = claim.audit(ops, pairs);
+    assert!(matches!(audited, Err(Failure::Fault(it)) if it.contains(why)), "{audited:?}");
+}
+
+/// All that a search reaches, as if it were a proof.
+fn exact_claim(pairs: Pairs, ops: Ops) -> Result<Claim> {
+    let mut search = Search::new(ops, pairs.start(ops)?)?;
+    search.finish(ops, &pairs)?;
+    Ok(Claim {
+        cases: ops.constant(true)?,
+        doubting: ops.constant(true)?,
+        sets: search.sets().map(|(node, data)| (node.clone(), data.clone())).collect(),
+        progress: Progress::default(),
+    })
+}
+
+#[test]
+fn the_audit_refuses_a_summary_that_lacks_any_one_reachable_pair() -> Result<()> {
+    let text = "def L(x: 0..3) = ( A -> P : add(x) . A -> B : go . B -> P : went . P -> A : ok . L((x + 1) % 4)
+        + A -> B : skip . B -> P : skipped . P -> A : at(x) . L(x) ); L(0)";
+    with_pairs(text, |pairs, ops| {
+        let (claim, mut removed) = (proof(pairs, ops)?, 0);
+        for (node, mut left) in exact_claim(pairs, ops)?.sets {
+            for _ in 0..4 {
+                let Ok(state) = ops.pick_data(&left) else { break };
+                let mut damaged = claim.clone();
+                damaged.sets.insert(node.clone(), ops.minus(&claim.sets[&node], &state)?);
+                is_refused(&damaged, pairs, ops, "a proof");
+                (left, removed) = (ops.minus(&left, &state)?, removed + 1);
+            }
+        }
+        assert!(removed > 30, "{removed}");
+        Ok(())
+    })
+}
+
+#[test]
+fn the_audit_refuses_a_closed_set_with_a_bad_pair_or_an_unnoted_doubt() -> Result<()> {
+    with_pairs("A -> B : v(x: 0..1) . P -> A : v(x)", |pairs, ops| {
+        is_refused(&exact_claim(pairs, ops)?, pairs, ops, "a bad state");
+        Ok(())
+    })?;
+    with_pairs("A -> B : v(x: 0..1) . if x == 0 then 0 else A -> P : v", |pairs, ops| {
+        let claim = Claim { doubting: ops.constant(false)?, ..proof(pairs, ops)? };
+        is_refused(&claim, pairs, ops, "a bad state");
+        Ok(())
+    })
+}
+
+/// P's turn lies behind loops that take a ranking, a line and a squared cycle to see through.
+const LONG_WAITS: [&str; 3] = [
+    "def L(x: u16) = if x == 60000 then P -> A : done else A -> B : step . L(x + 1); L(0)",
+    "def L(x: u16) = if x == 90 then P -> A : done
+        else if x == 65535 then A -> B : wrap . L(0) else A -> B : step . L(x + 1); L(91)",
+    "def L(x: u8) = if x == 3 then P -> A : done else A -> B : step . L((x + 3) % 256); L(4)",
+];
+
+#[test]
+fn the_audit_needs_a_true_witness_of_progress() -> Result<()> {
+    type Forgery = fn(&mut Progress<PointId>, Ops) -> bool;
+    let turn_counters: Forgery = |progress, _| {
+        let rankings = progress.reasons.iter_mut().filter_map(|reason| match reason {
+            Reason::Ranked(ranking) => Some(ranking),
+            Reason::Escape(_) => None,
+        });
+        let counters = rankings.flat_map(|it| it.counters.values_mut().flatten());
+        counters.map(|counter| counter.rises = !counter.rises).count() > 0
+    };
+    let widen_lines: Forgery = |progress, ops| {
+        let lines = progress.routes.iter_mut().filter_map(|route| match route {
+            Route::Line { closure, .. } => Some(closure),
+            _ => None,
+        });
+        lines.map(|closure| *closure = ops.constant(true).unwrap()).count() > 0
+    };
+    let shorten_squares: Forgery = |progress, _| {
+        let squares = progress.routes.iter_mut().filter_map(|route| match route {
+            Route::Squared { doublings, .. } => Some(doublings),
+            _ => None,
+        });
+        squares.map(|doublings| *doublings = 0).count() > 0
+    };
+    for (text, forge) in LONG_WAITS.into_iter().zip([turn_counters, widen_lines, shorten_squares]) {
+        with_pairs(text, |pairs, ops| {
+            let mut claim = proof(pairs, ops)?;
+            is_refused(
+                &Claim { progress: Progress::default(), ..claim.clone() },
+                pairs,
+                ops,
+                "a trap",
+            );
+            assert!(forge(&mut claim.progress, ops), "the witness has no such part: {text}");
+            is_refused(&claim, pairs, ops, "the audit found");
+            Ok(())
+        })?;
+    }
+    Ok(())
+}
+
+/// After `pick(0)`, P never gets its turn.
+const TRAP: &str = "def L(x: 0..7, y: 0..63) =
+      if x == 0 && y % 5 != 0 then P -> A : done else A -> B : step . L((x + 1) % 8, y);
+    A -> B : pick(y: 0..63) . L(1, y)";
+
+#[test]
+fn the_audit_refuses_traps_that_have_lost_a_suspect() -> Result<()> {
+    with_pairs(TRAP, |pairs, ops| {
+        let claim = exact_claim(pairs, ops)?;
+        let mut traps =
+            Traps::among(pairs.encoded, pairs.view, pairs.owing_a_send(ops, &claim.sets)?, ops)?;
+        let points = || pairs.encoded.automaton.points();
+        let lost = points().rfind(|&point| traps.at(point, ops).unwrap().is_some()).unwrap();
+        traps.acquit(ops, lost, &ops.constant(true)?)?;
+        traps.close(pairs.view, ops)?;
+        // The search for traps now finds none, so without the audit this would be a yes.
+        assert!(points().all(|point| traps.at(point, ops).unwrap().is_none()));
+        is_refused(&Claim { progress: traps.progress, ..claim }, pairs, ops, "a trap");
+        Ok(())
+    })
+}
+
+/// No attempt can share traps but through a lock, as here. Even then, stopping it loses no suspect.
+#[test]
+fn traps_keep_their_suspects_wherever_their_search_is_interrupted() -> Result<()> {
+    with_pairs(TRAP, |pairs, ops| {
+        let sets = exact_claim(pairs, ops)?.sets;
+        let open = Traps::among(pairs.encoded, pairs.view, pairs.owing_a_send(ops, &sets)?, ops)?;
+        let mut steps = 1;
+        loop {
+            let (traps, before) = (Mutex::new(open.clone()), ops.meter.spent());
+            let closed =
+                ops.attempt(steps, |ops| traps.lock().unwrap().close(pairs.view, ops))?.done();
+            let (traps, taken) = (traps.into_inner().unwrap(), ops.meter.spent() - before);
+            let mut points = pairs.encoded.automaton.points();
+            assert!(points.any(|it| traps.at(it, ops).unwrap().is_some()), "after {steps} steps");
+            if closed.is_some() {
+                return Ok(());
+            }
+            // An operation is charged when it ends, so this stops the next one.
+            steps = taken + 1;
+        }
+    })
 }

@@ -101,7 +101,7 @@ impl Traps {
     }
 
     /// Clears this data of a point. If that fails, the suspects stay as they were.
-    fn acquit(&mut self, ops: Ops, point: PointId, data: &Bdd) -> Result<()> {
+    pub(super) fn acquit(&mut self, ops: Ops, point: PointId, data: &Bdd) -> Result<()> {
         let Some(suspects) = self.suspects.get(&point) else { return Ok(()) };
         let left = ops.minus(suspects, data)?;
         if left.is_empty() {

@@ -1,0 +1,166 @@
+//! Each plan, forced on random protocols and held against the oracle. Left to itself, a small protocol
+//! would only ever meet the cheapest solver.
+
+use std::collections::{BTreeSet, HashMap};
+
+use fastrand::Rng;
+use serde_json::Value;
+use sympst::unstable::phases::{Indices, Plan, Solver, forced};
+use sympst::{ErrorKind, Network, Options, Protocol, Report, Verdict};
+
+use crate::common::oracle::{self, Automaton};
+use crate::common::{random, random_data, random_variables, seeds};
+use crate::properties::verify;
+
+const SOLVERS: [Solver; 6] = [
+    Solver::Subsets,
+    Solver::Pairs,
+    Solver::Powerset,
+    Solver::WholeRelation,
+    Solver::Summaries,
+    Solver::Search,
+];
+
+pub const FAMILIES_IN_BITS: [Plan; 2] = [
+    Plan { indices: Indices::InBits, solver: Solver::Summaries },
+    Plan { indices: Indices::InBits, solver: Solver::Search },
+];
+
+fn with_listed_indices() -> Vec<Plan> {
+    SOLVERS.map(|solver| Plan { indices: Indices::Listed, solver }).into()
+}
+
+/// Whether the plan's own solver has decided every role that needed a check, and there is one. It asserts
+/// that no other solver ran, but for the search that follows summaries.
+pub fn has_run(plan: Plan, report: &Report) -> bool {
+    let own = match plan.solver {
+        Solver::Subsets => "subsets",
+        Solver::Pairs => "pairs",
+        Solver::Powerset => "powerset",
+        Solver::WholeRelation => "fixpoints",
+        Solver::Summaries => "summary",
+        Solver::Search => "search",
+    };
+    let json: Value = serde_json::from_str(&report.clone().with_stats(true).json()).unwrap();
+    let roles = json["roles"].as_array().unwrap();
+    let mut methods: BTreeSet<&str> =
+        roles.iter().map(|it| it["method"].as_str().unwrap()).collect();
+    methods.remove("inspection");
+    let is_allowed = |&it: &&str| it == own || (own, it) == ("summary", "search");
+    assert!(methods.iter().all(is_allowed), "{plan:?} ran {methods:?}");
+    methods == BTreeSet::from([own])
+}
+
+/// For each plan and network, how often its solver gave a yes, and how often the plan gave a no.
+#[derive(Default)]
+struct Tally(HashMap<(Plan, Network), [usize; 2]>);
+
+impl Tally {
+    /// Checks by each plan. A no must have a trace that proves it, and after a yes a search of the
+    /// executions must find nothing wrong.
+    fn judge(
+        &mut self,
+        text: &str,
+        automaton: &Automaton,
+        roles: &[&str],
+        plans: &[Plan],
+        seed: u64,
+    ) {
+        let network = Network::ALL[seed as usize % Network::ALL.len()];
+        let (protocol, mut verdicts) = (Protocol::parse(text).expect(text), BTreeSet::new());
+        for &plan in plans {
+            let context = format!("{plan:?} on {network:?}:\n{text}");
+            let report = protocol.report(&forced(Options::new().network(network), plan));
+            let counts = self.0.entry((plan, network)).or_default();
+            match report.verdict().expect(&context) {
+                Verdict::Implementable => {
+                    counts[0] += usize::from(has_run(plan, &report));
+                    verdicts.insert(true);
+                }
+                Verdict::NotImplementable(violation) => {
+                    verify(&violation, automaton, roles, network, &context);
+                    counts[1] +=
+                        usize::from(has_run(plan, &report) || plan.solver == Solver::Summaries);
+                    verdicts.insert(false);
+                }
+                other => panic!("{other:?}: {context}"),
+            }
+            assert_eq!(verdicts.len(), 1, "the plans differ at {context}");
+        }
+        if verdicts.contains(&true) {
+            let random = &mut Rng::with_seed(seed);
+            let found = automaton.misbehaviour(&automaton.start_on(network), 100, random);
+            assert_eq!(found, None, "{network:?}: {text}");
+        }
+    }
+
+    /// Asserts that each plan gave each verdict this often on each network.
+    fn has_at_least(&self, least: usize, plans: &[Plan]) {
+        for (plan, network) in
+            plans.iter().flat_map(|&it| Network::ALL.iter().map(move |&on| (it, on)))
+        {
+            let counts = self.0[&(plan, network)];
+            assert!(counts.iter().all(|&it| it >= least), "{plan:?}, {network:?}: {counts:?}");
+        }
+    }
+}
+
+fn has_few_subsets(automaton: &Automaton) -> bool {
+    (0..oracle::ROLES.len()).all(|role| automaton.subsets(role).is_some())
+}
+
+#[test]
+fn each_plan_is_right_without_data() {
+    let (plans, mut tally) = (with_listed_indices(), Tally::default());
+    for seed in seeds(400) {
+        let automaton = random::automaton(&mut Rng::with_seed(seed));
+        tally.judge(&random::as_definitions(&automaton), &automaton, &oracle::ROLES, &plans, seed);
+    }
+    tally.has_at_least(4, &plans);
+}
+
+#[test]
+fn each_plan_is_right_on_arithmetic_and_finds_each_ill_formed_protocol() {
+    let (mut plans, mut tally, mut ill_formed) = (with_listed_indices(), Tally::default(), 0);
+    // One BDD variable for each value of a wide counter is too many.
+    plans.retain(|plan| plan.solver != Solver::Powerset);
+    for seed in seeds(500) {
+        let protocol = random_data::Protocol::new(&mut Rng::with_seed(seed));
+        let text = &protocol.text();
+        match protocol.automaton() {
+            Some(automaton) if has_few_subsets(&automaton) => {
+                tally.judge(text, &automaton, &oracle::ROLES, &plans, seed)
+            }
+            Some(_) => {}
+            None => {
+                for &plan in &plans {
+                    let options = forced(Options::new(), plan);
+                    let result = Protocol::parse(text).and_then(|it| it.check_with(&options));
+                    assert!(
+                        result.is_err_and(|it| it.kind() == ErrorKind::Input),
+                        "{plan:?}: {text}"
+                    );
+                }
+                ill_formed += 1;
+            }
+        }
+    }
+    assert!(ill_formed > 60);
+    tally.has_at_least(4, &plans);
+}
+
+#[test]
+fn each_plan_is_right_on_arrays_enumerations_booleans_and_families() {
+    let (mut plans, mut tally) = (with_listed_indices(), Tally::default());
+    plans.extend(FAMILIES_IN_BITS);
+    for seed in seeds(300) {
+        let protocol = random_variables::Protocol::new(&mut Rng::with_seed(seed));
+        let (text, automaton) = (&protocol.text(), protocol.automaton());
+        if automaton.0.len() < 150 && has_few_subsets(&automaton) {
+            let has_family = text.contains("W[i]");
+            let plans = if has_family { &plans } else { &plans[..SOLVERS.len()] };
+            tally.judge(text, &automaton, &random_variables::ROLES, plans, seed);
+        }
+    }
+    tally.has_at_least(3, &plans);
+}
