@@ -4,6 +4,8 @@ mod census;
 mod document;
 mod error;
 mod generate;
+#[cfg(test)]
+mod interruption;
 mod machine;
 mod monitor;
 mod options;

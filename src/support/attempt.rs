@@ -87,11 +87,17 @@ impl Meter {
 
     #[track_caller]
     fn limited<T>(&self, steps: u64, work: impl FnOnce() -> Result<T>) -> Result<Attempt<T>> {
+        #[cfg(test)]
+        let (site, before) = (std::panic::Location::caller(), self.spent());
+        #[cfg(test)]
+        let steps = self.budget().interruptions().allowance(site, steps);
         let outer = self.allowance();
         let inner = self.spent().saturating_add(steps).min(outer);
         self.allow(inner);
         let result = work();
         self.allow(outer);
+        #[cfg(test)]
+        self.budget().interruptions().note(site, steps, self.spent() - before);
         match result {
             Ok(value) => Ok(Attempt::Done(value)),
             Err(Failure::TooLarge(why)) => Ok(Attempt::TooLarge(why)),

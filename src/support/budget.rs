@@ -23,6 +23,8 @@ struct Shared {
     max_memory: OnceLock<u64>,
     next_memory_check: AtomicU64,
     activity: Mutex<String>,
+    #[cfg(test)]
+    interruptions: super::interruption::Interruptions,
 }
 
 impl Budget {
@@ -35,11 +37,18 @@ impl Budget {
             max_memory: bytes.map_or_else(OnceLock::new, OnceLock::from),
             next_memory_check: AtomicU64::new(MICROS_BETWEEN_MEMORY_CHECKS),
             activity: Mutex::default(),
+            #[cfg(test)]
+            interruptions: Default::default(),
         }))
     }
 
     pub fn limits(&self) -> &Limits {
         &self.0.limits
+    }
+
+    #[cfg(test)]
+    pub fn interruptions(&self) -> &super::interruption::Interruptions {
+        &self.0.interruptions
     }
 
     pub fn elapsed(&self) -> Duration {

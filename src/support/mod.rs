@@ -5,6 +5,8 @@ pub mod budget;
 pub mod failure;
 pub mod graph;
 pub mod integer;
+#[cfg(test)]
+pub mod interruption;
 pub mod kind;
 pub mod lazy;
 pub mod limits;
