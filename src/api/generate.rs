@@ -24,7 +24,7 @@ impl Protocol {
         self.expect_implementable(options)?;
         self.run(options, |meter| match &role {
             Addressee::One(name) => self.module(name, options, meter),
-            Addressee::Family(_) => match role.cast(self.casting(options)?, meter)? {
+            Addressee::Family(role) => match self.casting(options)?.family(*role, meter)? {
                 Ok(part) => registers::module(self.name(), &part, None),
                 Err(lack) => Err(Failure::too_large(
                     lack.diagnostic().help("generate each member, by its index"),
@@ -36,9 +36,8 @@ impl Protocol {
     /// The first that there is of a module with registers, one with a table, and one on this library.
     fn module(&self, name: &str, options: &Options, meter: &Meter) -> Result<String> {
         let role = |meter: &Meter| {
-            self.listed(meter).map(|listed| {
-                (listed, listed.automaton.alphabet.find_role(name).unwrap_or_default())
-            })
+            let listed = self.listed(meter)?;
+            Ok((listed, listed.automaton.alphabet.expect_member(name)?.role))
         };
         if self.suits_registers(meter)? {
             let events = |meter: &Meter| {
@@ -61,8 +60,7 @@ impl Protocol {
         }
         let automaton =
             &self.instance()?.preferably_expanded(STEPS_FOR_EXPANDING, meter)?.automaton;
-        let member =
-            automaton.alphabet.find_member(name).ok_or(Failure::Fault("a role is lost"))?;
+        let member = automaton.alphabet.expect_member(name)?;
         let recipe = library::Recipe {
             protocol: self.name(),
             role: name,

@@ -143,10 +143,11 @@ fn has_machine(protocol: &Protocol, options: &Options) -> Answer {
     Ok(protocol.export(&export, options)?.contains("registers").then(|| "found".to_owned()))
 }
 
-/// The steps of the workers' one machine.
+/// The number of different steps in the workers' machines.
 fn family_machine(protocol: &Protocol, options: &Options) -> Answer {
     let text = protocol.export(&Export::new(Format::Text).role("W"), options)?;
-    Ok(Some(text.lines().filter(|line| line.contains("=>")).count().to_string()))
+    let steps: BTreeSet<&str> = text.lines().filter(|line| line.contains("=>")).collect();
+    Ok(Some(steps.len().to_string()))
 }
 
 /// Whether a monitor takes a right answer of W[1], and a wrong one.

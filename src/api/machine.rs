@@ -1,7 +1,7 @@
 //! The roles' machines, as data and in each format.
 
 use super::{Error, Options, Protocol, Warning};
-use crate::engine::synthesis::{Casting, Lack, Part};
+use crate::engine::synthesis::{Casting, Lack};
 use crate::export::built::Built;
 pub use crate::export::projection::Format;
 use crate::export::projection::{self, Wishes};
@@ -108,7 +108,7 @@ impl Protocol {
         self.run(options, |meter| {
             let name = self.role(role, meter)?;
             let listed = self.listed(meter)?;
-            let role = listed.automaton.alphabet.find_role(&name).unwrap_or_default();
+            let role = listed.automaton.alphabet.expect_member(&name)?.role;
             let wishes = Wishes { minimize: true, ..Wishes::new(Format::Json) };
             let machine = projection::machine(listed, role, wishes, meter)?;
             let alphabet = &listed.automaton.alphabet;
@@ -212,7 +212,7 @@ impl Protocol {
                     .help("name one member, with its index")
                     .into());
             };
-            wanted.extend(alphabet.find_role(name));
+            wanted.push(alphabet.expect_member(name)?.role);
         }
         wanted
             .into_iter()
@@ -247,7 +247,10 @@ impl Protocol {
             casting.all(meter, &mut add)?;
         }
         for role in roles {
-            add(role.cast(casting, meter)?)?;
+            match *role {
+                Addressee::One(ref name) => add(casting.single(name, meter)?).map(drop)?,
+                Addressee::Family(role) => casting.family_or_members(role, meter, &mut add)?,
+            }
         }
         Ok(machines)
     }
@@ -285,13 +288,4 @@ pub(super) enum Addressee {
     One(String),
     /// A role of the form in bits.
     Family(Role),
-}
-
-impl Addressee {
-    pub fn cast<'a>(&self, casting: Casting<'a>, meter: &Meter) -> Result<Result<Part<'a>, Lack>> {
-        match *self {
-            Addressee::One(ref name) => casting.single(name, meter),
-            Addressee::Family(role) => casting.family(role, meter),
-        }
-    }
 }

@@ -98,7 +98,7 @@ fn draw_with_registers(
     }
     let is_small = |picture: &Picture| picture.nodes.len() + picture.edges.len() <= LARGEST_MACHINE;
     let mut pictures = Vec::new();
-    protocol.casting(options)?.all(meter, |made| {
+    protocol.casting(options)?.all(meter, &mut |made| {
         pictures.extend(made.ok().map(|part| Picture::of_part(&part)).filter(is_small));
         keep(pictures.clone());
         Ok(pictures.len() < MOST_MACHINES)

@@ -135,7 +135,7 @@ impl Layout {
             (Vars::PAIR, Width::numbering(automaton.point_count())),
         ];
         let [sender, receiver, label, point] =
-            interleave(&mut space, &control)?.try_into().unwrap_or_default();
+            interleave(&mut space, &control)?.try_into().expect("there is a field for each");
         let mut layout = Layout { point, sender, receiver, label, ..Layout::default() };
         layout.number_points(automaton);
         if automaton.has_data() {
@@ -268,7 +268,7 @@ impl Layout {
         wanted.extend([index(Vars::BLOCKED)].repeat(4 * spanned.len()));
 
         let mut fields = interleave(space, &wanted)?.into_iter();
-        let mut field = || fields.next().unwrap_or_default();
+        let mut field = || fields.next().expect("there is a field for each that is wanted");
         for _ in 0..arity {
             self.indices.push(Index { sender: field(), receiver: field(), subject: field() });
             self.index_block = Some(number);

@@ -60,7 +60,7 @@ pub fn render(machines: &[Built]) -> Result<String> {
         push_line!(text, "-- {stand_in} stands for {}", ascii(&Shown(name).to_string()));
         *name = stand_in;
     }
-    let number = |role: Role| positions.get_index_of(&role).unwrap_or_default();
+    let number = |role: Role| positions.get_index_of(&role).expect("each peer has a number");
     for &peer in positions.iter().skip(written) {
         push_line!(
             text,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::local::{Machine, Transition};
-use crate::support::failure::Result;
+use crate::support::failure::{Failure, Result};
 use crate::support::meter::Meter;
 
 impl Machine {
@@ -33,7 +33,8 @@ impl Machine {
         }
         small.behind.resize(self.behind.len().min(small.state_count()), Vec::new());
         for (states, &class) in self.behind.iter().zip(&class_of) {
-            small.behind[numbers[class as usize].unwrap_or(0) as usize].extend(states);
+            let number = numbers[class as usize].ok_or(Failure::Fault("a state is not reached"))?;
+            small.behind[number as usize].extend(states);
         }
         for states in &mut small.behind {
             states.sort_unstable();

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use crate::protocol::alphabet::{Event, Message};
 use crate::protocol::data::{Data, Expr, ExprId, Field, VariableId};
 use crate::support::Interner;
-use crate::support::failure::Result;
+use crate::support::failure::{Failure, Result};
 use crate::support::integer::Int;
 use crate::support::meter::Meter;
 
@@ -51,8 +51,11 @@ pub struct Configuration {
     pub values: Vec<(VariableId, Int)>,
 }
 
-fn lookup(variable: VariableId, values: &[(VariableId, Int)]) -> Option<Int> {
-    values.iter().find(|(other, _)| *other == variable).map(|(_, value)| value.clone())
+fn lookup(variable: VariableId, values: &[(VariableId, Int)]) -> Result<Int> {
+    let found = values.iter().find(|(other, _)| *other == variable);
+    found
+        .map(|(_, value)| value.clone())
+        .ok_or(Failure::Fault("a machine reads a register that it lacks"))
 }
 
 impl Transition {
@@ -99,16 +102,13 @@ impl RegisterMachine {
             self.indices.iter().copied().zip(indices.iter().cloned()).collect();
         let mut values = own.clone();
         for &(register, value) in &self.initial {
-            values.push((
-                register,
-                self.data.evaluate(value, &|it| lookup(it, &own).unwrap_or_default(), meter)?,
-            ));
+            values.push((register, self.data.evaluate(value, &|it| lookup(it, &own), meter)?));
         }
         Ok(Configuration { state: 0, values })
     }
 
     pub fn may_stop(&self, at: &Configuration, meter: &Meter) -> Result<bool> {
-        let value_of = |variable| lookup(variable, &at.values).unwrap_or_default();
+        let value_of = |variable| lookup(variable, &at.values);
         Ok(!self.data.evaluate(self.states[at.state].may_stop, &value_of, meter)?.is_zero())
     }
 
@@ -133,10 +133,7 @@ impl RegisterMachine {
                     .iter()
                     .zip(given())
                     .find(|(field, _)| **field == Field::Pick(variable));
-                picked
-                    .map(|(_, value)| value.clone())
-                    .or_else(|| lookup(variable, &at.values))
-                    .unwrap_or_default()
+                picked.map_or_else(|| lookup(variable, &at.values), |(_, value)| Ok(value.clone()))
             };
             let evaluate = |expr: ExprId| self.data.evaluate(expr, &value_of, meter);
             for (&field, value) in transition.fields.iter().zip(given()) {
@@ -181,10 +178,13 @@ impl RegisterMachine {
             }
         }
         // The first state of each class stands for it, and those that are not reached are left out.
+        let mut firsts = Vec::new();
+        for (state, &class) in self.states.iter().zip(&classes) {
+            firsts.extend((class == firsts.len()).then_some(state));
+        }
         let (mut reached, mut states) = (Interner::from_iter([classes[0]]), Vec::new());
         while let Some(&class) = reached.get_index(states.len()) {
-            let mut state =
-                self.states[classes.iter().position(|&it| it == class).unwrap_or(0)].clone();
+            let mut state = firsts[class].clone();
             state
                 .transitions
                 .iter_mut()

@@ -84,7 +84,7 @@ impl<'a> Monitor<'a> {
             listed,
             alphabet,
             roster: model.roster(meter)?,
-            only: only.and_then(|name| alphabet.find_member(name)),
+            only: only.map(|name| alphabet.expect_member(name)).transpose()?,
             trackers: alphabet.roles().map(|_| None).collect(),
             channels: Channels::new(network),
             network,
@@ -142,7 +142,7 @@ impl<'a> Monitor<'a> {
             }
         };
         let takes_from_channel = entry.kind == EventKind::Receive && self.only.is_none();
-        let message = match self.alphabet.find_message(&entry.message) {
+        let message = match self.alphabet.find_message(from.role, to.role, &entry.message) {
             Some((label, values)) => Ok(Message { from, to, label, values }),
             None => Err((from, to)),
         };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::support::failure::Diagnostic;
+use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::Int;
 use crate::support::kind::{Enumeration, Kind};
 use crate::support::source::Span;
@@ -63,6 +63,8 @@ pub struct Label {
     /// The name, as an entry of `Alphabet::names`.
     name: usize,
     pub payload: Payload,
+    /// What its values are, as an entry of `Alphabet::kinds` for its name. Channels may differ in that.
+    typing: usize,
 }
 
 /// A synchronous event: `from` sends a message, and `to` receives it.
@@ -121,8 +123,8 @@ pub struct Alphabet {
     labels: Interner<Label>,
     events: Interner<Event>,
     pub enumerations: Vec<Enumeration>,
-    /// For each name and number of values, what those are, unless all are numbers.
-    kinds: FxHashMap<(usize, usize), Box<[Kind]>>,
+    /// For each name and number of values, each way in which they are typed. Without any, all are numbers.
+    kinds: FxHashMap<(usize, usize), Interner<Box<[Kind]>>>,
 }
 
 fn intern(texts: &mut Interner<Name>, text: &str) -> usize {
@@ -138,21 +140,27 @@ impl Alphabet {
         role.into()
     }
 
-    pub fn add_event(&mut self, from: Role, to: Role, name: &str, payload: Payload) -> EventId {
+    /// `kinds` says what the values of the label are, unless all are numbers.
+    pub fn add_event(
+        &mut self,
+        [from, to]: [Role; 2],
+        name: &str,
+        payload: Payload,
+        kinds: Option<Box<[Kind]>>,
+    ) -> EventId {
         let name = intern(&mut self.names, name);
-        self.add_labelled(from, to, Label { name, payload })
-    }
-
-    /// Says what the values of an event's label are.
-    pub fn set_kinds(&mut self, event: EventId, kinds: Box<[Kind]>) {
-        self.kinds.insert((self.labels[self.event(event).label.index()].name, kinds.len()), kinds);
+        let typed = |kinds: Box<[Kind]>| {
+            self.kinds.entry((name, kinds.len())).or_default().insert_full(kinds).0
+        };
+        let typing = kinds.map_or(0, typed);
+        self.add_labelled(from, to, Label { name, payload, typing })
     }
 
     /// The event that is like `event`, but carries exactly `values`.
     pub fn add_values(&mut self, event: EventId, values: Box<[Int]>) -> EventId {
         let Event { from, to, label } = self.event(event);
-        let name = self.labels[label.index()].name;
-        self.add_labelled(from, to, Label { name, payload: Payload::Fixed(values) })
+        let Label { name, typing, .. } = self.labels[label.index()];
+        self.add_labelled(from, to, Label { name, payload: Payload::Fixed(values), typing })
     }
 
     fn add_labelled(&mut self, from: Role, to: Role, label: Label) -> EventId {
@@ -214,34 +222,41 @@ impl Alphabet {
         Some(Member { role: self.find_role(&family)?, indices: indices.into() })
     }
 
+    /// The same for a role that the protocol is known to name. An expansion has only those that its
+    /// parameters leave in the text, so it can lack one that the form in bits has.
+    pub fn expect_member(&self, name: &str) -> Result<Member> {
+        self.find_member(name).ok_or_else(|| {
+            let complaint =
+                Diagnostic::new(format!("the role `{name}` takes no part in the protocol"));
+            complaint.help("with these parameters, no message is from or to it").into()
+        })
+    }
+
     pub fn member_name(&self, member: &Member) -> Name {
         let name = self.role_name(member.role);
         if member.indices.is_empty() { name.clone() } else { fill(name, &member.indices).into() }
     }
 
-    /// What the value at `position` is, among `count` values of a label with this name.
-    fn kind_among(&self, name: usize, count: usize, position: usize) -> Kind {
-        self.kinds.get(&(name, count)).map_or(Kind::Number, |kinds| kinds[position])
-    }
-
     /// What each value of a label is.
     pub fn kinds(&self, label: LabelId) -> impl ExactSizeIterator<Item = Kind> {
-        let Label { name, ref payload } = self.labels[label.index()];
+        let Label { name, ref payload, typing } = self.labels[label.index()];
         let count = match *payload {
             Payload::None => 0,
             Payload::Fixed(ref values) => values.len(),
             Payload::Data(count) => count,
         };
-        (0..count).map(move |position| self.kind_among(name, count, position))
+        let kinds = self.kinds.get(&(name, count)).map(|typings| &typings[typing]);
+        (0..count).map(move |position| kinds.map_or(Kind::Number, |kinds| kinds[position]))
     }
 
-    /// The label of a message written as `message` does, and its values if the label takes data.
-    pub fn find_message(&self, text: &str) -> Option<(LabelId, Box<[Int]>)> {
-        let find = |name: usize, payload: Payload| {
-            self.labels.get_index_of(&Label { name, payload }).map(LabelId::from)
+    /// The label of a message on this channel, written as `message` does, and its values if the label takes
+    /// data.
+    pub fn find_message(&self, from: Role, to: Role, text: &str) -> Option<(LabelId, Box<[Int]>)> {
+        let find = |name: usize, payload: Payload, typing: usize| {
+            self.labels.get_index_of(&Label { name, payload, typing }).map(LabelId::from)
         };
         if let Some(label) =
-            self.names.get_index_of(text).and_then(|name| find(name, Payload::None))
+            self.names.get_index_of(text).and_then(|name| find(name, Payload::None, 0))
         {
             return Some((label, Box::default()));
         }
@@ -249,25 +264,30 @@ impl Alphabet {
             Some(open) => open.split_once('(').map(|(head, fields)| (head, Some(fields)))?,
             None => (text, None),
         };
-        let (name, mut values) =
-            match self.names.get_index_of(head).filter(|_| !head.ends_with(HOLE)) {
-                Some(name) => (name, Vec::new()),
-                None => hollow(head).and_then(|(name, indices)| {
-                    Some((self.names.get_index_of(&*name)?, indices))
-                })?,
-            };
+        let (name, indices) = match self.names.get_index_of(head).filter(|_| !head.ends_with(HOLE))
+        {
+            Some(name) => (name, Vec::new()),
+            None => hollow(head)
+                .and_then(|(name, indices)| Some((self.names.get_index_of(&*name)?, indices)))?,
+        };
         let fields = fields.into_iter().flat_map(|fields| fields.split(','));
-        let count = values.len() + fields.clone().count();
-        for field in fields {
-            values.push(
-                self.kind_among(name, count, values.len())
-                    .read(field.trim(), &self.enumerations)?,
-            );
-        }
-        match find(name, Payload::Fixed(values[..].into())) {
-            Some(label) => Some((label, Box::default())),
-            None => Some((find(name, Payload::Data(count))?, values.into())),
-        }
+        let count = indices.len() + fields.clone().count();
+        let read = |typing: usize, kinds: Option<&[Kind]>| {
+            let mut values = indices.clone();
+            for field in fields.clone() {
+                let kind = kinds.map_or(Kind::Number, |kinds| kinds[values.len()]);
+                values.push(kind.read(field.trim(), &self.enumerations)?);
+            }
+            match find(name, Payload::Fixed(values[..].into()), typing) {
+                Some(label) => Some((label, Box::default())),
+                None => Some((find(name, Payload::Data(count), typing)?, values.into())),
+            }
+        };
+        let Some(typings) = self.kinds.get(&(name, count)) else { return read(0, None) };
+        let mut readings = (0..typings.len()).filter_map(|it| read(it, Some(&typings[it])));
+        readings.find(|&(label, _)| {
+            typings.len() == 1 || self.events.contains(&Event { from, to, label })
+        })
     }
 
     /// A message as users write it. `data` has the values of a label that takes data.

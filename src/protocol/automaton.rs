@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::alphabet::{Alphabet, Event, EventId, Exchange, Member, Message};
 use super::data::{Action, ActionId, Data, ExprId, Field, VariableId};
-use crate::support::failure::{Diagnostic, Result};
+use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::identifiers;
 use crate::support::integer::Int;
 use crate::support::meter::Meter;
@@ -125,9 +125,12 @@ impl GlobalAutomaton {
         self.points.push(Point { kind, span, edges, links });
     }
 
-    pub(super) fn retarget(&mut self, rename: impl Fn(PointId) -> PointId) {
-        self.edges.iter_mut().for_each(|edge| edge.target = rename(edge.target));
-        self.links.iter_mut().for_each(|link| link.target = rename(link.target));
+    pub(super) fn retarget(&mut self, rename: impl Fn(PointId) -> Option<PointId>) -> Result<()> {
+        let of_edges = self.edges.iter_mut().map(|edge| &mut edge.target);
+        for target in of_edges.chain(self.links.iter_mut().map(|link| &mut link.target)) {
+            *target = rename(*target).ok_or(Failure::Fault("an arrow leads to no point"))?;
+        }
+        Ok(())
     }
 
     /// Whether the states are more than the points.
@@ -239,7 +242,12 @@ impl GlobalAutomaton {
         self.data.evaluate(expr, &|variable| self.value(variable, state, picked), meter)
     }
 
-    pub fn value(&self, variable: VariableId, state: &State, picked: &[(VariableId, Int)]) -> Int {
+    pub fn value(
+        &self,
+        variable: VariableId,
+        state: &State,
+        picked: &[(VariableId, Int)],
+    ) -> Result<Int> {
         let fresh = picked.iter().find(|(other, _)| *other == variable).map(|(_, value)| value);
         let stored =
             || self.live(state.point).binary_search(&variable).ok().map(|at| &state.values[at]);
@@ -247,7 +255,7 @@ impl GlobalAutomaton {
             .or_else(stored)
             .or(state.parameters.get(variable.index()))
             .cloned()
-            .unwrap_or_default()
+            .ok_or(Failure::Fault("a variable is read where it has no value"))
     }
 
     /// The message of `edge` in `state` for these picked values, unless its filter refuses them.
@@ -273,7 +281,7 @@ impl GlobalAutomaton {
         }
         let values = sending.fields.iter().map(|field| match field {
             Field::Exact(value) => evaluate(value),
-            Field::Pick(variable) => Ok(self.value(*variable, state, picked)),
+            Field::Pick(variable) => self.value(*variable, state, picked),
         });
         Ok(Some(Message {
             from: Member {

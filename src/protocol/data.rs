@@ -78,6 +78,16 @@ pub enum Field {
     Pick(VariableId),
 }
 
+impl Sending {
+    /// The variables that the sender gives a value, in order.
+    pub fn picked(&self) -> impl Iterator<Item = VariableId> {
+        self.fields.iter().filter_map(|&field| match field {
+            Field::Pick(variable) => Some(variable),
+            Field::Exact(_) => None,
+        })
+    }
+}
+
 impl Action {
     /// The expressions that are evaluated whether or not any variable is needed later.
     pub fn tests(&self) -> SmallVec<[ExprId; 4]> {
@@ -297,13 +307,13 @@ impl Data {
     pub fn evaluate(
         &self,
         id: ExprId,
-        value_of: &impl Fn(VariableId) -> Int,
+        value_of: &impl Fn(VariableId) -> Result<Int>,
         meter: &Meter,
     ) -> Result<Int> {
         let inner = |part: ExprId| recurse(|| self.evaluate(part, value_of, meter));
         Ok(match *self.expr(id) {
             Expr::Constant(ref value) => value.clone(),
-            Expr::Variable(variable) => value_of(variable),
+            Expr::Variable(variable) => value_of(variable)?,
             Expr::Binary(operator, left, right) => {
                 meter.charge(1)?;
                 operator.apply(&inner(left)?, &inner(right)?)

@@ -54,7 +54,7 @@ pub fn flatten(mut graph: Graph, start: NodeId, repeats: Repeats) -> Result<Glob
         automaton.push(kind, span, &flattener.edges, &flattener.links);
         stack.extend(automaton.arrows(point).rev().map(|arrow| arrow.target));
     }
-    automaton.retarget(|key| PointId(numbers[key.index()]));
+    automaton.retarget(|key| Some(PointId(numbers[key.index()])))?;
     let Graph { alphabet, data, flaws, in_bits, entries, .. } = flattener.graph;
     automaton.entries = entries.iter().map(|node| PointId(numbers[node.index()])).collect();
     automaton.in_bits = in_bits;

@@ -3,11 +3,12 @@
 use rustc_hash::FxHashSet;
 
 use super::automaton::{Edge, GlobalAutomaton, Link, PointId, PointKind, State};
-use super::data::{Action, ActionId, Field, VariableId};
+use super::candidates::{candidates, count};
+use super::data::{Action, ActionId, VariableId};
 use super::defect::{self, Defect};
 use crate::support::Interner;
 use crate::support::failure::Result;
-use crate::support::integer::Int;
+use crate::support::integer::{Int, Interval};
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;
 use crate::support::source::Span;
@@ -106,8 +107,7 @@ impl Lister<'_> {
         let values = self.automaton.live(arrow.target).iter().map(|&variable| {
             match action.assigned(variable) {
                 Some(expr) => self.automaton.evaluate(expr, state, &[], self.meter),
-
-                None => Ok(self.automaton.value(variable, state, picked)),
+                None => self.automaton.value(variable, state, picked),
             }
         });
         Ok(State { values: values.collect::<Result<_>>()?, ..arrow.target.into() })
@@ -158,43 +158,64 @@ impl Lister<'_> {
 
     fn add_transitions(&mut self, state: &State, edge: &Edge, edges: &mut Vec<Edge>) -> Result<()> {
         let automaton = self.automaton;
-        let range = |variable: VariableId| &automaton.data.variable(variable).range;
-        let mut picked = Vec::new();
-        if let Action::Send(sending) = automaton.data.action(edge.action) {
-            for &field in &sending.fields {
-                if let Field::Pick(variable) = field {
-                    picked.push((variable, range(variable).low.clone()));
-                }
+        let (variables, filter) = match automaton.data.action(edge.action) {
+            Action::Send(sending) if sending.picked().next().is_some() => {
+                (sending.picked().collect::<Vec<_>>(), sending.filter)
             }
-        }
-        let tries = picked.iter().map(|&(variable, _)| range(variable).count()).product::<Int>();
-        let tries = usize::try_from(tries).unwrap_or(usize::MAX);
-        self.spend(tries, edge.span)?;
-        for _ in 0..tries {
-            if let Some(message) = automaton.message(edge, state, &picked, self.meter)? {
-                self.spend(TRIES_PER_ENTRY - 1, edge.span)?;
-                let after =
-                    self.follow(state, Link { action: edge.action, target: edge.target }, &picked)?;
-                let event = match message.values.is_empty() {
-                    true => edge.event,
-                    false => self.listed.alphabet.add_values(edge.event, message.values),
-                };
-                edges.push(Edge {
-                    event,
-                    action: ActionId::NONE,
-                    target: self.number(after)?,
-                    span: edge.span,
-                });
+            _ => {
+                self.spend(1, edge.span)?;
+                return self.add_transition(state, edge, &[], edges);
             }
-            // The picked values count up, the last one fastest.
-            for (variable, value) in picked.iter_mut().rev() {
-                *value += Int::ONE;
-                if *value <= range(*variable).high {
+        };
+        let boxes = candidates(automaton, state, &variables, filter, self.meter)?;
+        let tries: Int = boxes.iter().map(|ranges| count(ranges)).sum();
+        self.spend(usize::try_from(tries).unwrap_or(usize::MAX), edge.span)?;
+        for ranges in boxes.iter().filter(|ranges| !count(ranges).is_zero()) {
+            let lowest = ranges.iter().map(|range| range.low.clone());
+            let mut picked: Vec<(VariableId, Int)> =
+                variables.iter().copied().zip(lowest).collect();
+            loop {
+                self.add_transition(state, edge, &picked, edges)?;
+                if !count_up(&mut picked, ranges) {
                     break;
                 }
-                *value = range(*variable).low.clone();
             }
         }
         Ok(())
     }
+
+    /// Adds the transition for these picked values, unless the filter refuses them.
+    fn add_transition(
+        &mut self,
+        state: &State,
+        edge: &Edge,
+        picked: &[(VariableId, Int)],
+        edges: &mut Vec<Edge>,
+    ) -> Result<()> {
+        let Some(message) = self.automaton.message(edge, state, picked, self.meter)? else {
+            return Ok(());
+        };
+        self.spend(TRIES_PER_ENTRY - 1, edge.span)?;
+        let after =
+            self.follow(state, Link { action: edge.action, target: edge.target }, picked)?;
+        let event = match message.values.is_empty() {
+            true => edge.event,
+            false => self.listed.alphabet.add_values(edge.event, message.values),
+        };
+        let target = self.number(after)?;
+        edges.push(Edge { event, action: ActionId::NONE, target, span: edge.span });
+        Ok(())
+    }
+}
+
+/// Moves on to the next tuple of a box, with the last value changing fastest. False if there is none.
+fn count_up(picked: &mut [(VariableId, Int)], ranges: &[Interval]) -> bool {
+    for ((_, value), range) in picked.iter_mut().zip(ranges).rev() {
+        *value += Int::ONE;
+        if *value <= range.high {
+            return true;
+        }
+        *value = range.low.clone();
+    }
+    false
 }

@@ -5,6 +5,7 @@
 
 pub mod alphabet;
 pub mod automaton;
+mod candidates;
 pub mod cohort;
 pub mod data;
 pub mod defect;

@@ -39,7 +39,7 @@ pub fn share(automaton: &GlobalAutomaton, meter: &Meter) -> Result<GlobalAutomat
         shared.live.extend(automaton.live.get(point.index()).cloned());
         stack.extend(automaton.arrows(point).rev().map(|arrow| twin[arrow.target.index()]));
     }
-    shared.retarget(|point| numbers[twin[point.index()].index()].unwrap_or_default());
+    shared.retarget(|point| numbers[twin[point.index()].index()])?;
     Ok(shared)
 }
 

@@ -91,12 +91,13 @@ impl<'a> Chart<'a> {
                 roles.insert(last);
             }
         }
+        let column = |role: &str| roles.get_index_of(role).expect("each role has a column");
         let arrows = shown.iter().enumerate().map(|(row, &at)| {
             let (event, is_received) = messages[at];
             let is_wrong = Some(at) == wrong;
             Arrow {
-                from: roles.get_index_of(event.from).unwrap_or(0),
-                to: roles.get_index_of(event.to).unwrap_or(0),
+                from: column(event.from),
+                to: column(event.to),
                 label: Shown(event.text).to_string(),
                 is_received,
                 is_wrong,

@@ -40,8 +40,13 @@ impl Encoding {
         Ok(Encoding { erasure, space, events, event, members, bits })
     }
 
+    /// The position of a kept node among the members.
+    pub fn position(&self, member: NodeId) -> usize {
+        self.members.get_index_of(&member).expect("the node is kept")
+    }
+
     pub fn bit(&self, member: NodeId) -> Bit {
-        self.bits[self.members.get_index_of(&member).unwrap_or(0)]
+        self.bits[self.position(member)]
     }
 
     /// The subset states that hold one of `members`.

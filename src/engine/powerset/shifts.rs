@@ -82,8 +82,7 @@ fn is_worthwhile(renamed: usize, encoding: &Encoding) -> bool {
 
 /// An event's shift and the rest of its relation, unless that does not pay.
 fn split(encoding: &Encoding, sources: Vec<Vec<NodeId>>, ops: Ops) -> Result<Option<(Shift, Bdd)>> {
-    let (members, position) =
-        (&encoding.members, |member: &NodeId| encoding.members.get_index_of(member).unwrap_or(0));
+    let (members, position) = (&encoding.members, |member: &NodeId| encoding.position(*member));
     let mut fanouts = vec![0; members.len()];
     sources.iter().flatten().for_each(|source| fanouts[position(source)] += 1);
     // For each member, the one that it is renamed to.

@@ -7,7 +7,7 @@ use crate::protocol::alphabet::{HOLE, Role, fill};
 use crate::protocol::cohort::Cohort;
 use crate::protocol::data::Action;
 use crate::protocol::network::Network;
-use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
+use crate::support::failure::{Diagnostic, Result, unless_too_large};
 use crate::support::integer::{Int, Interval};
 use crate::support::meter::Meter;
 use crate::support::text::some_names;
@@ -51,6 +51,9 @@ impl Lack {
     }
 }
 
+/// Takes each machine as it is made, and says whether to go on.
+pub type Visitor<'v, 'a> = &'v mut dyn FnMut(Result<Part<'a>, Lack>) -> Result<bool>;
+
 #[derive(Clone, Copy)]
 pub struct Casting<'a> {
     pub instance: &'a Instance,
@@ -85,11 +88,7 @@ impl<'a> Casting<'a> {
     /// The machine of one role, which the protocol must have.
     pub fn single(&self, name: &str, meter: &Meter) -> Result<Result<Part<'a>, Lack>> {
         let of = |model: &'a Model| {
-            let member = model
-                .automaton
-                .alphabet
-                .find_member(name)
-                .ok_or(Failure::Fault("a role is lost"))?;
+            let member = model.automaton.alphabet.expect_member(name)?;
             let members = vec![member.indices.iter().cloned().map(Interval::single).collect()];
             self.part(model, Addressee { role: member.role, members }, name, meter)
         };
@@ -104,7 +103,8 @@ impl<'a> Casting<'a> {
         if size(&best) <= FEW_STATES || (best.is_ok() && self.prefers_expansion) {
             return Ok(best);
         }
-        let second = self.in_bits(meter)?.map(of).transpose()?;
+        let has_it = |model: &&Model| model.automaton.alphabet.find_member(name).is_some();
+        let second = self.in_bits(meter)?.filter(has_it).map(of).transpose()?;
         Ok(second.filter(|second| best.is_err() || size(second) < size(&best)).unwrap_or(best))
     }
 
@@ -122,8 +122,19 @@ impl<'a> Casting<'a> {
 
     /// One machine for all members of a family of the form in bits.
     pub fn family(&self, role: Role, meter: &Meter) -> Result<Result<Part<'a>, Lack>> {
+        let (model, cohorts) = self.members(role, meter)?;
+        self.of_members(model, role, cohorts, meter)
+    }
+
+    /// The form in bits, and the members that one of its families has. It must have some.
+    fn members(&self, role: Role, meter: &Meter) -> Result<(&'a Model, Vec<Cohort>)> {
         let model = self.instance.in_bits(meter)?;
-        self.of_members(model, role, model.roster(meter)?.swap_remove(role.index()), meter)
+        let cohorts = model.roster(meter)?.swap_remove(role.index());
+        if cohorts.is_empty() {
+            let stem = model.automaton.alphabet.role_name(role).replace(HOLE, "");
+            return Err(Diagnostic::new(format!("no member of {stem} takes part")).into());
+        }
+        Ok((model, cohorts))
     }
 
     fn of_members(
@@ -136,13 +147,6 @@ impl<'a> Casting<'a> {
         let stem = model.automaton.alphabet.role_name(role);
         let members: Vec<Vec<Interval>> =
             cohorts.iter().map(|cohort| cohort.indices.clone()).collect();
-        if members.is_empty() {
-            return Err(Diagnostic::new(format!(
-                "no member of {} takes part",
-                stem.replace(HOLE, "")
-            ))
-            .into());
-        }
         let made = self.part(model, Addressee { role, members }, &cohorts[0].to_string(), meter)?;
         Ok(made.map(|part| {
             let machine = &part.verified.machine;
@@ -155,35 +159,66 @@ impl<'a> Casting<'a> {
         }))
     }
 
-    /// A machine for each role, and where that verifies, one for a whole family. `visit` says whether to go on.
-    pub fn all(
+    /// One machine for a family of the form in bits, or else a machine for each member.
+    pub fn family_or_members(
         &self,
+        role: Role,
         meter: &Meter,
-        mut visit: impl FnMut(Result<Part<'a>, Lack>) -> Result<bool>,
+        visit: Visitor<'_, 'a>,
     ) -> Result<()> {
+        let (model, cohorts) = self.members(role, meter)?;
+        self.cast(model, role, Vec::new(), cohorts, meter, visit).map(drop)
+    }
+
+    /// A machine for each role, and where that verifies, one for a whole family.
+    pub fn all(&self, meter: &Meter, visit: Visitor<'_, 'a>) -> Result<()> {
+        let preferred = self.instance.preferably_expanded(STEPS_FOR_EXPANDING, meter)?;
         let in_bits = self.in_bits(meter)?.filter(|model| model.automaton.alphabet.has_families());
-        let model = in_bits
-            .map_or_else(|| self.instance.preferably_expanded(STEPS_FOR_EXPANDING, meter), Ok)?;
-        for (role, cohorts) in model.automaton.alphabet.roles().zip(model.roster(meter)?) {
-            let (mut singles, others) = set_apart(model, role, cohorts);
-            let mut shared = (!others.is_empty())
-                .then(|| self.of_members(model, role, others.clone(), meter))
-                .transpose()?;
-            if shared
-                .take_if(|made| made.is_err() && Cohort::total(&others) <= Int::from(MOST_MEMBERS))
-                .is_some()
-            {
-                singles.extend(others);
-            }
-            let singles =
-                singles.iter().flat_map(Cohort::names).map(|name| self.single(&name, meter));
-            for made in singles.chain(shared.map(Ok)) {
-                if !visit(made?)? {
-                    return Ok(());
-                }
+        let model = in_bits.unwrap_or(preferred);
+        // The form in bits also has the roles of loops that these parameters leave empty.
+        let takes_part = |cohort: &Cohort| {
+            cohort
+                .names()
+                .take(1)
+                .all(|name| preferred.automaton.alphabet.find_member(&name).is_some())
+        };
+        for (role, mut cohorts) in model.automaton.alphabet.roles().zip(model.roster(meter)?) {
+            cohorts.retain(takes_part);
+            let (singles, others) = set_apart(model, role, cohorts);
+            if !self.cast(model, role, singles, others, meter, visit)? {
+                break;
             }
         }
         Ok(())
+    }
+
+    /// Visits a machine for each of `singles`, and one for all `others`. If they have none and are few,
+    /// each gets its own. False if the visitor has had enough.
+    fn cast(
+        &self,
+        model: &'a Model,
+        role: Role,
+        mut singles: Vec<Cohort>,
+        others: Vec<Cohort>,
+        meter: &Meter,
+        visit: Visitor<'_, 'a>,
+    ) -> Result<bool> {
+        let mut shared = None;
+        if !others.is_empty() {
+            match self.of_members(model, role, others.clone(), meter)? {
+                Err(_) if Cohort::total(&others) <= Int::from(MOST_MEMBERS) => {
+                    singles.extend(others)
+                }
+                made => shared = Some(made),
+            }
+        }
+        let singles = singles.iter().flat_map(Cohort::names).map(|name| self.single(&name, meter));
+        for made in singles.chain(shared.map(Ok)) {
+            if !visit(made?)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 }
 

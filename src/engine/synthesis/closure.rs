@@ -11,7 +11,7 @@ use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::{EdgeId, GlobalAutomaton, Link, PointId, PointKind};
 use crate::protocol::data::{Action, ActionId, Expr, ExprId, Field, Sending};
 use crate::support::Interner;
-use crate::support::failure::Result;
+use crate::support::failure::{Failure, Result};
 use crate::support::integer::Operator;
 
 /// After an event, up to this many calls and assignments are made at once.
@@ -115,7 +115,9 @@ impl<'a> Walker<'_, 'a> {
                 for (target, next) in
                     self.steps(order[position], &path, is_possible, &mut closure)?
                 {
-                    let later = order.get_index_of(&target).unwrap_or(0);
+                    let later = order
+                        .get_index_of(&target)
+                        .ok_or(Failure::Fault("a point is not in order"))?;
                     let earlier = if later > position {
                         arrived.remove(&later)
                     } else {

@@ -21,8 +21,7 @@ use self::succession::Succession;
 use self::vocabulary::Vocabulary;
 use super::symbolic::Encoded;
 use super::symbolic::pointwise::{self, Reached, StandIn};
-use super::{Condition, Finding, Question};
-use crate::bdd::{Bdd, Field, Linear};
+use crate::bdd::{Bdd, Field, Linear, Vars};
 use crate::machine::registers::RegisterMachine;
 use crate::protocol::alphabet::Role;
 use crate::protocol::data::{ExprId, Nature, Variable, VariableId};
@@ -199,6 +198,7 @@ impl<'a> Proposal<'a> {
         let mut machine =
             RegisterMachine { data: words.data.clone(), indices: indices.clone(), initial, states };
         machine.tidy(meter)?;
+        guard_updates(&mut machine, words);
         Ok((proposal, Some(machine)))
     }
 
@@ -212,20 +212,21 @@ impl<'a> Proposal<'a> {
         Ok((!self.stops_too_soon(&verified, &reached)?).then_some(verified))
     }
 
-    /// Whether the machine may stop before a message comes, although the role can always tell the end.
+    /// Whether the machine lets some member stop before a message comes, although that member can always
+    /// tell the end.
     fn stops_too_soon(&self, verified: &Verified, reached: &[Reached]) -> Result<bool> {
         let (encoded, ops) = (self.words.encoded, self.words.ops);
-        let early = reached.iter().zip(&verified.encoding.may_stop);
-        let early = ops.any(early.map(|(it, may_stop)| ops.and(&it.before_a_receive, may_stop)))?;
+        let states = reached.iter().zip(&verified.encoding.may_stop);
+        let early =
+            states.map(|(it, may_stop)| ops.product(&it.before_a_receive, may_stop, Vars::STATE));
+        let early = ops.any(early)?;
         if early.is_empty() {
             return Ok(false);
         }
-        let conditions = &[Condition::UnknownEnd];
-        let question =
-            Question { role: self.role, network: self.network, conditions, max_trace: 0 };
-        let check = |meter: &Meter| pointwise::check(encoded, question, meter);
-        let found = ops.meter.attempt(STEPS_FOR_VERIFYING, check)?.done();
-        Ok(!matches!(found, Some((Finding::Conflict(_), _))))
+        let (role, network) = (self.role, self.network);
+        let in_doubt =
+            pointwise::in_doubt(encoded, role, network, &early, STEPS_FOR_VERIFYING, ops)?;
+        Ok(!ops.within(&early, &in_doubt)?)
     }
 
     /// With the machine come, for each state, the values that its registers may have.
@@ -243,4 +244,21 @@ impl<'a> Proposal<'a> {
             variables.map(|&variable| (variable, self.words.field(variable).clone())).collect();
         Ok(Some((Verified { machine, encoding, fields }, reached)))
     }
+}
+
+/// Lets each transition be taken only if its updates lie in their registers' ranges. An integer without
+/// bounds needs no such guard.
+fn guard_updates(machine: &mut RegisterMachine, words: &mut Vocabulary) {
+    if machine.data.fitting.is_some() {
+        return;
+    }
+    for transition in machine.states.iter_mut().flat_map(|state| &mut state.transitions) {
+        for &(register, value) in &transition.updates {
+            let range = words.data.variable(register).range.clone();
+            let mut tests = words.within(value, &range);
+            tests.retain(|test| !transition.guard.contains(test));
+            transition.guard.extend(tests);
+        }
+    }
+    machine.data = words.data.clone();
 }

@@ -1,4 +1,7 @@
 //! Checks a guessed machine against the protocol, with the machine in the place of the assumed state.
+//!
+//! What is checked is what is printed: only its fields and its guard decide whether a transition is
+//! taken. A value that the bits cannot hold is a misfit, and never disables one.
 
 use super::vocabulary::Vocabulary;
 use crate::bdd::{Bdd, Field, Vars};
@@ -24,13 +27,25 @@ pub fn encode(machine: &RegisterMachine, role: Role, words: &mut Vocabulary) -> 
         initial: ops.to_current(initial, Vars::STATE)?,
         outlooks: Vec::new(),
         may_stop: Vec::new(),
+        overflowing: Vec::new(),
+        unsendable: Vec::new(),
         registers: Vec::new(),
     };
     for (state, registers) in machine.states.iter().zip(machine.registers()) {
         let mut outlook = Outlook::empty(ops)?;
+        let (mut overflowing, mut unsendable) = (Vec::new(), Vec::new());
         for transition in &state.transitions {
-            outlook.add_seen(ops, seen(machine, transition, role, words)?)?;
+            let seen = seen(machine, transition, role, words)?;
+            // An integer without bounds that outgrows its bits is followed no further, on either side.
+            if machine.data.fitting.is_none() {
+                let followed = ops.exists(&seen.relation, Vars::STATE_NEXT)?;
+                overflowing.push(ops.minus(&seen.offer, &followed));
+                unsendable.extend(transition.is_send.then(|| beyond_the_fields(transition, words)));
+            }
+            outlook.add_seen(ops, seen)?;
         }
+        stand_in.overflowing.push(ops.any(overflowing)?);
+        stand_in.unsendable.push(ops.any(unsendable)?);
         let quantity = |register: VariableId| {
             let range = machine.data.variable(register).range.clone();
             layout.quantity(words.originals[&register], range, Owner::Other)
@@ -57,6 +72,18 @@ fn matching(transition: &Transition, words: &mut Vocabulary) -> Result<Bdd> {
     ops.all(parts)
 }
 
+/// The registers with which a transition's guard holds, and an exact value does not fit its field.
+fn beyond_the_fields(transition: &Transition, words: &mut Vocabulary) -> Result<Bdd> {
+    let ops = words.ops;
+    let allowed = ops.and(&picking(transition, words)?, &words.all(&transition.guard)?)?;
+    let carriers = words.carriers(transition.event, transition.is_send);
+    let exact = transition.fields.iter().zip(&carriers).filter_map(|(field, carrier)| {
+        matches!(field, data::Field::Exact(_)).then_some(&carrier.field)
+    });
+    let fitting = ops.forget(&matching(transition, words)?, exact)?;
+    ops.product(&allowed, &fitting.not(), Vars::EVENT)
+}
+
 /// The messages whose picked values lie in their ranges.
 pub fn picking(transition: &Transition, words: &Vocabulary) -> Result<Bdd> {
     let fields = transition.fields.iter().zip(words.carriers(transition.event, transition.is_send));
@@ -74,20 +101,14 @@ fn seen(
 ) -> Result<Seen> {
     let (ops, encoded, &Transition { event, is_send, target, .. }) =
         (words.ops, words.encoded, transition);
-    let taken = ops.all([
+    let offer = ops.all([
         encoded.system.events(ops, event),
         encoded.at_subject(ops, role, is_send),
         matching(transition, words),
         words.all(&transition.guard),
     ])?;
     let updates = transition.updates.iter().map(|&(register, value)| words.stored(register, value));
-    let relation = ops.and(&taken, &ops.all(updates.collect::<Vec<_>>())?)?;
-    // An integer without bounds that outgrows its register is followed no further, on either side.
-    let offer = if machine.data.fitting.is_some() {
-        taken
-    } else {
-        ops.exists(&relation, Vars::STATE_NEXT)?
-    };
+    let relation = ops.and(&offer, &ops.all(updates.collect::<Vec<_>>())?)?;
     let changed = transition.updates.iter().filter(|&&update| !machine.keeps(update));
     let changes: Vec<Field> = changed.map(|&(register, _)| words.field(register).clone()).collect();
     Ok(Seen { event, is_send, target: target.into(), relation, offer, changes })

@@ -11,9 +11,11 @@ use crate::support::kind::Kind;
 use crate::support::text::push_line;
 
 /// The names that a module uses for other things.
-const TAKEN: [&str; 10] = [
-    "Event", "Machine", "Rejected", "State", "Self", "Option", "Result", "String", "Vec", "Default",
+const TAKEN: [&str; 11] = [
+    "Event", "Machine", "Rejected", "State", "Self", "Option", "Result", "String", "Vec",
+    "Default", "Iterator",
 ];
+const TAKEN_IN_AN_ENUM: [&str; 2] = ["Self", "ALL"];
 
 /// What the events of one variant have in common.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -154,7 +156,7 @@ impl Events {
         entry.or_insert_with(|| {
             let (written, mut names) =
                 (&alphabet.enumerations[number as usize], Namespace::default());
-            names.claim("Self");
+            TAKEN_IN_AN_ENUM.iter().for_each(|name| drop(names.claim(name)));
             let values =
                 written.values.iter().map(|value| (names.claim(&type_name(value)), value.clone()));
             Enumeration {
@@ -180,10 +182,8 @@ impl Events {
             Type::Bool => (!value.is_zero()).to_string(),
             Type::Enumeration(position) => {
                 let Enumeration { name, values } = &self.enumerations[position];
-                format!(
-                    "{name}::{}",
-                    values[usize::try_from(value).unwrap_or(0).min(values.len() - 1)].0
-                )
+                let position = usize::try_from(value).expect("the value is of its enumeration");
+                format!("{name}::{}", values[position].0)
             }
         }
     }

@@ -10,6 +10,7 @@ use crate::export::formula::infix;
 use crate::export::identifier::{Namespace, field_name};
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
 use crate::protocol::alphabet::Alphabet;
+use crate::protocol::cohort::Cohort;
 use crate::protocol::data::{Expr, ExprId, Field, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator, is_negative};
@@ -19,6 +20,9 @@ use crate::support::text::push_line;
 /// `allowed` tries all values of a transition if they are no more than this, and else about `SAMPLES`.
 const ALL_VALUES: usize = 1 << 20;
 const SAMPLES: usize = 256;
+
+const OUTSIDE: &str =
+    "\n    ///\n    /// For an index outside the family, it allows no event and may not stop.";
 
 /// With `known`, the events that the role truly has, the module has just those.
 pub fn module(protocol: &str, part: &Part, known: Option<Events>) -> Result<String> {
@@ -61,7 +65,8 @@ pub fn module(protocol: &str, part: &Part, known: Option<Events>) -> Result<Stri
                 .map(|index| format!("{0}: {0} as i128, ", names[index]))
                 .collect(),
         ),
-        ("START", writer.successor(0, &machine.initial)),
+        ("START", writer.start(&part.members)),
+        ("OUTSIDE", if is_family { OUTSIDE } else { "" }.to_owned()),
         ("STOPS", writer.stops()),
         ("CANDIDATES", writer.candidates()),
         ("TRANSITIONS", writer.transitions()),
@@ -83,6 +88,11 @@ fn events_of(machine: &RegisterMachine, alphabet: &Alphabet) -> Result<Events> {
         events.add(transition.event, transition.is_send, ranges.collect(), alphabet)?;
     }
     Ok(events)
+}
+
+/// The test that a value lies in a range.
+fn within(value: String, range: &Interval) -> String {
+    format!("({}..={}).contains(&{value})", range.low, range.high)
 }
 
 #[derive(Clone)]
@@ -173,12 +183,28 @@ impl Writer<'_> {
                 format!(
                     "{} {} {}",
                     self.number(left),
-                    infix(operator).unwrap_or_default().0,
+                    infix(operator).expect("a comparison has a mark").0,
                     self.number(right)
                 )
             }
             _ => format!("{} != 0", self.number(id)),
         })
+    }
+
+    /// The initial machine. It is verified only for `members`, so any other is in a state that has nothing.
+    fn start(&self, members: &[Cohort]) -> String {
+        let start = self.successor(0, &self.machine.initial);
+        if self.machine.indices.is_empty() {
+            return start;
+        }
+        let is_inside = |cohort: &Cohort| {
+            let ranges = self.machine.indices.iter().zip(&cohort.indices);
+            let tests =
+                ranges.map(|(index, range)| within(format!("at.{}", self.names[index]), range));
+            tests.collect::<Vec<_>>().join(" && ")
+        };
+        let is_member = members.iter().map(is_inside).collect::<Vec<_>>().join(" || ");
+        format!("if {is_member} {{ {start} }} else {{ Self {{ state: usize::MAX, ..at }} }}")
     }
 
     /// The machine in `state`. Registers that it does not have there are zero.
@@ -236,9 +262,6 @@ impl Writer<'_> {
 
     fn transitions(&self) -> String {
         let (data, mut text) = (&self.machine.data, String::new());
-        let within = |value: String, range: &Interval| {
-            format!("({}..={}).contains(&{value})", range.low, range.high)
-        };
         for (source, transition, variant, writer) in self.each() {
             let fields =
                 transition.fields.iter().enumerate().map(|(position, &field)| match field {
@@ -283,10 +306,12 @@ impl Writer<'_> {
         let (data, mut arms) =
             (&self.machine.data, IndexMap::<usize, String, FxBuildHasher>::default());
         for (source, transition, variant, writer) in self.each() {
-            let picked = |&field: &Field| {
-                if let Field::Pick(variable) = field { Some(variable) } else { None }
+            let picked = |(position, &field): (usize, &Field)| match field {
+                Field::Pick(variable) => Some((position, variable)),
+                Field::Exact(_) => None,
             };
-            let picks: Vec<VariableId> = transition.fields.iter().filter_map(picked).collect();
+            let (positions, picks): (Vec<usize>, Vec<VariableId>) =
+                transition.fields.iter().enumerate().filter_map(picked).unzip();
             let is_few = picks.iter().map(|&it| data.variable(it).range.count()).product::<Int>()
                 <= Int::from(ALL_VALUES);
             let most = if is_few {
@@ -295,12 +320,7 @@ impl Writer<'_> {
                 (SAMPLES >> (3 * (picks.len() - 1)).min(7)).max(2)
             };
             let mut code = String::new();
-            for (order, &variable) in picks.iter().enumerate() {
-                let position = transition
-                    .fields
-                    .iter()
-                    .position(|&it| it == Field::Pick(variable))
-                    .unwrap_or(0);
+            for (order, position) in positions.iter().enumerate() {
                 let [low, high] = writer.ends(transition, &picks[order..]);
                 code += &format!("for v{position} in values({low}, {high}, {most}) {{ ");
             }

@@ -220,7 +220,9 @@ impl<S: Scope> Residual<'_, S> {
             self.fail(when, Flaw { subject: Some(("the index", index)), ..diagnostic.into() });
         }
         let low = bounds.low.max(array.indices.low.clone());
-        let first = array.first.0 + u32::try_from(&low - &array.indices.low).unwrap_or(0);
+        let skipped = (&low - &array.indices.low).min(array.indices.count());
+        let skipped = u32::try_from(skipped).map_err(|_| Failure::Fault("an array is too long"))?;
+        let first = array.first.0 + skipped;
         let meant = Array {
             first: VariableId(first),
             indices: Interval { low, high: bounds.high.min(array.indices.high) },

@@ -1,11 +1,45 @@
 //! Finds out what each binder and each field of a message holds, and keeps the values of an
 //! enumeration from being mixed with anything else. Booleans are 1 and 0 to every expression.
 
+use std::collections::BTreeSet;
+use std::hash::Hash;
+
+use rustc_hash::FxHashSet;
+
 use super::*;
 use crate::support::failure::Failure;
 
 /// A label, and its number of fields.
 type Shape = (Symbol, usize);
+/// The stems of a sender and of a receiver.
+type Channel = [Symbol; 2];
+
+/// What the fields of messages hold. A message has one spelling on its channel, and if all channels allow
+/// it, the same on all.
+#[derive(Clone, Debug, Default)]
+pub struct FieldKinds {
+    everywhere: FxHashMap<Shape, Box<[Kind]>>,
+    by_channel: FxHashMap<(Shape, Channel), Box<[Kind]>>,
+}
+
+impl FieldKinds {
+    /// `None` if the file has nothing but numbers.
+    pub fn of(&self, message: &Message, channel: impl FnOnce() -> Channel) -> Option<&[Kind]> {
+        let shape = shape(message);
+        let on_its_channel = || match self.by_channel.is_empty() {
+            true => None,
+            false => self.by_channel.get(&(shape, channel())),
+        };
+        self.everywhere.get(&shape).or_else(on_its_channel).map(|kinds| &**kinds)
+    }
+}
+
+fn shape(message: &Message) -> Shape {
+    (message.label.stem, message.fields().len())
+}
+
+/// For each field, what it has been found to hold, and where.
+type Sightings = Vec<(Yield, Span)>;
 
 /// What an expression gives.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,7 +88,7 @@ pub(super) fn infer(file: &mut File, meter: &Meter) -> Result<()> {
         meter.charge(file.exprs.len() + gifts.len())?;
     }
     inference.check(&gifts)?;
-    let field_kinds = inference.fields()?;
+    let field_kinds = inference.fields(&gifts, meter)?;
     let of_binders = inference.of_binders;
     for (binder, found) in file.binders.iter_mut().zip(of_binders) {
         binder.kind = if let Yield::Of(kind) = found { Some(kind) } else { None };
@@ -183,49 +217,101 @@ impl Inference<'_> {
             .try_for_each(|&(binder, value)| self.expect(value, self.of_binders[binder.index()]))
     }
 
-    /// A field holds the same kind wherever its label stands, so that a message has one spelling.
-    fn fields(&self) -> Result<FxHashMap<Shape, Box<[Kind]>>> {
-        let mut seen = FxHashMap::<Shape, Vec<(Yield, Span)>>::default();
-        for term in &self.file.terms {
-            let TermKind::Message { message, .. } = &term.kind else { continue };
-            let key = (message.label.stem, message.fields().len());
-            let known = seen.entry(key).or_insert_with(|| vec![(Yield::Unknown, term.span); key.1]);
-            for (&field, known) in message.fields().iter().zip(known) {
-                let found = match field {
-                    Field::Exact(value) => (self.of(value), self.file.expr(value).span),
-                    Field::Pick(binder, _) => {
-                        (self.of_binders[binder.index()], self.file.binder(binder).span)
-                    }
-                };
-                match (known.0, found.0) {
-                    (_, Yield::Unknown) => {}
-                    (Yield::Unknown, _) => *known = found,
-                    (Yield::Of(one), Yield::Of(other)) if one != other => {
-                        return Err(self.clash(message, *known, found));
-                    }
-                    (one, other) if one.enumeration() != other.enumeration() => {
-                        return Err(self.clash(message, *known, found));
-                    }
-                    (Yield::Truth, _) => *known = found,
-                    _ => {}
+    fn fields(&self, gifts: &[(BinderId, ExprId)], meter: &Meter) -> Result<FieldKinds> {
+        let messages = self.file.terms.iter().filter_map(|term| match &term.kind {
+            TermKind::Message { message, .. } => Some(message),
+            _ => None,
+        });
+        let (mut everywhere, mut mixed) = (FxHashMap::default(), FxHashSet::default());
+        for message in messages.clone() {
+            if self.sight(message, everywhere.entry(shape(message)).or_default()).is_err() {
+                mixed.insert(shape(message));
+            }
+        }
+        everywhere.retain(|shape, _| !mixed.contains(shape));
+
+        let gifts = if mixed.is_empty() { &[] } else { gifts };
+        let (mut by_channel, passed) =
+            (FxHashMap::default(), passed_roles(self.file, gifts, meter)?);
+        for message in messages.filter(|message| mixed.contains(&shape(message))) {
+            let (senders, receivers) = (stems(message.from, &passed), stems(message.to, &passed));
+            for &from in &senders {
+                meter.charge(receivers.len())?;
+                for &to in &receivers {
+                    self.sight(
+                        message,
+                        by_channel.entry((shape(message), [from, to])).or_default(),
+                    )?;
                 }
             }
         }
-        let kind = |(found, _): (Yield, Span)| {
-            if let Yield::Of(kind) = found { kind } else { Kind::Number }
-        };
-        Ok(seen
-            .into_iter()
-            .map(|(key, fields)| (key, fields.into_iter().map(kind).collect()))
-            .collect())
+        Ok(FieldKinds { everywhere: kinds(everywhere), by_channel: kinds(by_channel) })
+    }
+
+    /// Adds what the fields of a message hold to what is `known`, unless the two clash.
+    fn sight(&self, message: &Message, known: &mut Sightings) -> Result<()> {
+        known.resize(message.fields().len(), (Yield::Unknown, Span::default()));
+        for (&field, known) in message.fields().iter().zip(known) {
+            let found = match field {
+                Field::Exact(value) => (self.of(value), self.file.expr(value).span),
+                Field::Pick(binder, _) => {
+                    (self.of_binders[binder.index()], self.file.binder(binder).span)
+                }
+            };
+            match (known.0, found.0) {
+                (_, Yield::Unknown) => {}
+                (Yield::Unknown, _) => *known = found,
+                (Yield::Of(one), Yield::Of(other)) if one != other => {
+                    return Err(self.clash(message, *known, found));
+                }
+                (one, other) if one.enumeration() != other.enumeration() => {
+                    return Err(self.clash(message, *known, found));
+                }
+                (Yield::Truth, _) => *known = found,
+                _ => {}
+            }
+        }
+        Ok(())
     }
 
     fn clash(&self, message: &Message, one: (Yield, Span), other: (Yield, Span)) -> Failure {
         let label = self.file.symbols.text(message.label.stem);
-        Diagnostic::new(format!("a field of `{label}` holds values of two types"))
+        Diagnostic::new(format!("a field of `{label}` holds values of two types on one channel"))
             .at(one.1, format!("this is {}", self.describe(one.0)))
             .at(other.1, format!("this is {}", self.describe(other.0)))
             .help("give the field one type, or the messages different labels")
             .into()
+    }
+}
+
+fn kinds<K: Eq + Hash>(found: FxHashMap<K, Sightings>) -> FxHashMap<K, Box<[Kind]>> {
+    let kind =
+        |(found, _): (Yield, Span)| if let Yield::Of(kind) = found { kind } else { Kind::Number };
+    found.into_iter().map(|(key, fields)| (key, fields.into_iter().map(kind).collect())).collect()
+}
+
+/// For each role formal, the stems of the roles that some call passes for it.
+type PassedRoles = FxHashMap<BinderId, BTreeSet<Symbol>>;
+
+fn passed_roles(file: &File, gifts: &[(BinderId, ExprId)], meter: &Meter) -> Result<PassedRoles> {
+    let (mut passed, mut has_grown) = (PassedRoles::default(), true);
+    while std::mem::take(&mut has_grown) {
+        for &(formal, argument) in gifts {
+            let ExprKind::Role(name) = file.expr(argument).kind else { continue };
+            let given = stems(name, &passed);
+            meter.charge(1 + given.len())?;
+            let known = passed.entry(formal).or_default();
+            has_grown |= !given.is_subset(known);
+            known.extend(given);
+        }
+    }
+    Ok(passed)
+}
+
+/// The stems that a name may stand for.
+fn stems(name: Name, passed: &PassedRoles) -> BTreeSet<Symbol> {
+    match name.formal {
+        Some(formal) => passed.get(&formal).cloned().unwrap_or_default(),
+        None => BTreeSet::from([name.stem]),
     }
 }

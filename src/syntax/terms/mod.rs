@@ -45,8 +45,7 @@ pub struct File {
     pub main: TermId,
     /// For each name of a definition, its position. `finish` fills this and the next.
     defined: FxHashMap<Symbol, usize>,
-    /// For each label and number of fields, what the fields hold.
-    pub field_kinds: FxHashMap<(Symbol, usize), Box<[Kind]>>,
+    pub field_kinds: kinds::FieldKinds,
     pub integers: integers::Integers,
     /// The roles that are declared. They come first, even if they take no part.
     pub roles: Vec<(Symbol, Span)>,
@@ -71,7 +70,7 @@ impl Default for File {
             indices: Vec::new(),
             main: TermId::default(),
             defined: FxHashMap::default(),
-            field_kinds: FxHashMap::default(),
+            field_kinds: kinds::FieldKinds::default(),
             integers: integers::Integers::default(),
             roles: Vec::new(),
             merges_branches: false,

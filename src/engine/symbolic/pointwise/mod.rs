@@ -78,6 +78,21 @@ fn doubt(pairs: Pairs, ops: Ops) -> Result<Doubt> {
     })
 }
 
+/// Those of `members` that are found, within `steps`, to be left waiting at the end.
+pub fn in_doubt(
+    encoded: Encoded,
+    role: Role,
+    network: Network,
+    members: &Bdd,
+    steps: u64,
+    ops: Ops,
+) -> Result<Bdd> {
+    let question = Question { role, network, conditions: &[Condition::UnknownEnd], max_trace: 0 };
+    let setting = Setting::new(encoded, question, ops)?;
+    let (pairs, schedule) = (setting.pairs(members, ops)?, encoded.approach.schedule());
+    Ok(findings_within(steps, pairs, Vars::empty(), schedule, ops)?.failing)
+}
+
 /// What a trial has found when it ends, or when it has taken `steps`.
 #[track_caller]
 fn findings_within(
@@ -128,6 +143,10 @@ pub fn verify(
     meter: &Meter,
 ) -> Result<Option<Vec<Reached>>> {
     let ops = encoded.system.ops(meter);
+    if !ops.within(members, &ops.exists(&machine.initial, Vars::STATE)?)? {
+        // An initial value lies outside its register, so there would be nothing to verify.
+        return Ok(None);
+    }
     // What arrives early does not depend on the machine.
     let conditions: Vec<Condition> = implementability(network)
         .iter()

@@ -290,25 +290,23 @@ impl<'a> Pairs<'a> {
         Ok(faults)
     }
 
-    /// What no subset state could get wrong, and a machine can: it lacks an event of the actual state,
-    /// may not stop at the end, or may send while it may also wait or stop.
+    /// What no subset state could get wrong, and a machine can: it lacks an event of the actual state or
+    /// overflows by it, sends what no state can, may not stop at the end, or may send while it may also
+    /// wait or stop.
     fn misfits(&self, ops: Ops, pair: Pair, machine: &StandIn, is_end: &Bdd) -> Result<Bdd> {
-        let (actual, assumed, may_stop) = (
-            self.view.at(pair.actual),
-            self.assumed(pair.assumed),
-            &machine.may_stop[pair.assumed.index()],
-        );
+        let (actual, assumed) = (self.view.at(pair.actual), self.assumed(pair.assumed));
+        let state = pair.assumed.index();
         let lacking = [true, false].map(|is_send| {
-            ops.product(
-                &actual.offers(ops, is_send)?,
-                &ops.to_other(assumed.offers(ops, is_send)?)?.not(),
-                Vars::EVENT,
-            )
+            let followed =
+                ops.minus(&assumed.offers(ops, is_send)?, &machine.overflowing[state])?;
+            ops.product(&actual.offers(ops, is_send)?, &ops.to_other(followed)?.not(), Vars::EVENT)
         });
-        let by_itself = ops.or(
-            &ops.minus(is_end, may_stop)?,
-            &ops.and(&assumed.sends, &ops.or(&assumed.receives, may_stop)?)?,
-        )?;
+        let may_stop = &machine.may_stop[state];
+        let by_itself = ops.any([
+            Ok(machine.unsendable[state].clone()),
+            ops.minus(is_end, may_stop),
+            ops.and(&assumed.sends, &ops.or(&assumed.receives, may_stop)?),
+        ])?;
         ops.any(lacking.into_iter().chain([ops.to_other(by_itself)]))
     }
 

@@ -50,6 +50,10 @@ pub struct StandIn {
     /// These have an entry for each state.
     pub outlooks: Vec<Outlook>,
     pub may_stop: Vec<Bdd>,
+    /// The registers and events for which a transition is taken whose update leaves its range.
+    pub overflowing: Vec<Bdd>,
+    /// The registers with which it may send a value that the event's bits cannot hold.
+    pub unsendable: Vec<Bdd>,
     pub registers: Vec<Vec<Quantity>>,
 }
 

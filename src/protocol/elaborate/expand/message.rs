@@ -79,17 +79,21 @@ impl Expander<'_, '_> {
         self.hazards.push(Hazard { when, flaw });
     }
 
-    fn event(&mut self, message: &Message, [from, to]: [Role; 2], indices: usize) -> EventId {
+    /// The event of a message whose label is in `self.text`, and has this many indices in bits.
+    fn event(
+        &mut self,
+        message: &Message,
+        roles: [Role; 2],
+        indices: usize,
+        environment: &Environment,
+    ) -> EventId {
         let count = indices + message.fields().len();
         let payload = if count == 0 { Payload::None } else { Payload::Data(count) };
-        let event = self.graph.alphabet.add_event(from, to, &self.text, payload);
-        if let Some(kinds) =
-            self.file.field_kinds.get(&(message.label.stem, message.fields().len()))
-        {
-            let kinds = std::iter::repeat_n(Kind::Number, indices).chain(kinds.iter().copied());
-            self.graph.alphabet.set_kinds(event, kinds.collect());
-        }
-        event
+        let channel = || [message.from, message.to].map(|name| self.stem(name, environment).stem);
+        let kinds = self.file.field_kinds.of(message, channel).map(|kinds| {
+            std::iter::repeat_n(Kind::Number, indices).chain(kinds.iter().copied()).collect()
+        });
+        self.graph.alphabet.add_event(roles, &self.text, payload, kinds)
     }
 
     pub(super) fn message(
@@ -108,7 +112,7 @@ impl Expander<'_, '_> {
         }
         let mut fields: Vec<Field> =
             self.spell(message.label, environment)?.into_iter().map(Field::Exact).collect();
-        let event = self.event(message, [sender, receiver], fields.len());
+        let event = self.event(message, [sender, receiver], fields.len(), environment);
         if message.payload.is_none() && fields.is_empty() && from.is_empty() && to.is_empty() {
             return Ok(Node::Message {
                 event,
