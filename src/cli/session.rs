@@ -95,15 +95,15 @@ impl Session<'_> {
             let document = open(path, &options)?;
             match document.expect_one() {
                 Err(error) if document.names().len() == 0 && task.passes_libraries() => {
-                    output::note(&format!("{}, so there is nothing to check", error.message()))
+                    Ok((Vec::new(), Some(error)))
                 }
-                Err(error) if document.names().len() == 0 || task.takes_one() => return Err(error),
-                _ => {}
+                Err(error) if document.names().len() == 0 || task.takes_one() => Err(error),
+                _ => Ok((document.split(), None)),
             }
-            Ok(document.split())
         });
         let documents = match opened {
-            Ok(documents) => documents,
+            Ok((documents, None)) => documents,
+            Ok((_, Some(why))) => return self.pass_over(&file, why, &options),
             Err(error) => return self.fail(&file, error, &options, task),
         };
         for document in documents {
@@ -114,6 +114,18 @@ impl Session<'_> {
                 Err(error) => self.fail(&subject, error.downcast()?, &options, task)?,
             }
             (options, progress) = self.options.start();
+        }
+        Ok(())
+    }
+
+    /// Says why a file has nothing to check, which is no failure.
+    fn pass_over(&self, file: &Subject, why: Error, options: &Options) -> anyhow::Result<()> {
+        output::note(&format!("{}, so there is nothing to check", why.message()));
+        if self.shared.json {
+            let mut object: serde_json::Value =
+                serde_json::from_str(&Report::of_error(file, why, options).json())?;
+            object["verdict"] = "nothing_checked".into();
+            output::print(&format!("{object}\n"))?;
         }
         Ok(())
     }

@@ -127,6 +127,15 @@ pub struct Alphabet {
     kinds: FxHashMap<(usize, usize), Interner<Box<[Kind]>>>,
 }
 
+/// The values in the brackets of a message. One that is a generic type of Scribble may hold commas.
+fn split_fields(fields: &str) -> impl Iterator<Item = &str> + Clone {
+    let mut depth = 0_isize;
+    fields.split(move |character| {
+        depth += isize::from(character == '<') - isize::from(character == '>');
+        character == ',' && depth == 0
+    })
+}
+
 fn intern(texts: &mut Interner<Name>, text: &str) -> usize {
     texts.get_index_of(text).unwrap_or_else(|| texts.insert_full(text.into()).0)
 }
@@ -270,7 +279,7 @@ impl Alphabet {
             None => hollow(head)
                 .and_then(|(name, indices)| Some((self.names.get_index_of(&*name)?, indices)))?,
         };
-        let fields = fields.into_iter().flat_map(|fields| fields.split(','));
+        let fields = fields.into_iter().flat_map(split_fields);
         let count = indices.len() + fields.clone().count();
         let read = |typing: usize, kinds: Option<&[Kind]>| {
             let mut values = indices.clone();

@@ -3,6 +3,8 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashSet;
+
 use super::automaton::GlobalAutomaton;
 use super::elaborate::{self, Defines, Form};
 
@@ -57,6 +59,8 @@ pub struct Document {
     emptiness: Option<Diagnostic>,
     /// The parameters of all protocols of the file.
     parameters: Arc<[String]>,
+    /// The names in protocols that could not be read, which may be parameters too.
+    unread_names: Arc<FxHashSet<String>>,
     int_bits: usize,
 }
 
@@ -85,12 +89,13 @@ impl Document {
             entries: Vec::new(),
             emptiness: None,
             parameters: Arc::default(),
+            unread_names: Arc::default(),
             int_bits,
         };
         let wanted = reading.protocol.as_deref().map(input::canonical);
         let mut file = match language {
             Language::Gt => syntax::gt::load(sources, input.path, &reading.files, warnings, meter)?,
-            Language::Sprout => syntax::sprout::read(source, meter)?,
+            Language::Sprout => syntax::sprout::read(source, warnings, meter)?,
             Language::Braced => syntax::braced::read(source, meter)?,
             Language::Scribble => {
                 let program = scribble::load(sources, input.path, &reading.files, warnings, meter)?;
@@ -111,11 +116,12 @@ impl Document {
     /// The document with the wanted protocols of a Scribble file.
     fn with_protocols(
         mut self,
-        program: Program,
+        mut program: Program,
         file: &str,
         wanted: Option<&str>,
         meter: &Meter,
     ) -> Result<Document> {
+        self.unread_names = std::mem::take(&mut program.unread_names).into();
         let program = Arc::new(program);
         self.parameters =
             program.parameters.iter().map(|&it| program.symbols.text(it).to_owned()).collect();
@@ -246,6 +252,7 @@ impl Document {
         let known: Vec<&str> = self.parameters.iter().map(String::as_str).collect();
         let help = match known[..] {
             _ if known.contains(&&*input::canonical(name)) => return Ok(()),
+            _ if self.unread_names.contains(name) => return Ok(()),
             [] => "this protocol has no parameters".to_owned(),
             _ => format!("its parameters are: {}", known.join(", ")),
         };

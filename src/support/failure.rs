@@ -50,7 +50,7 @@ impl Diagnostic {
     }
 }
 
-/// The known name that `name` is most likely a misspelling of.
+/// The known name that `name` is most likely a misspelling of. A known name is none.
 pub fn closest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     // Edit distance is quadratic, and nobody types names that are longer than this.
     const LONGEST: usize = 200;
@@ -63,7 +63,8 @@ pub fn closest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
         .filter(|other| other.len().max(name.len()) <= LONGEST)
         .map(|other| (strsim::osa_distance(&folded, &other.to_lowercase()), other))
         .filter(|&(distance, _)| distance <= tolerance)
-        .min()
+        .min_by_key(|&(distance, other)| (other != name, distance, other))
+        .filter(|&(_, other)| other != name)
         .map(|(_, other)| other)
 }
 

@@ -163,6 +163,14 @@ fn pragma(text: &str) -> Option<usize> {
     (is_list && inside[length..].starts_with("#*)")).then_some(length + 6)
 }
 
+/// The bracket that this token closes, unless it can be something else too.
+fn opener(closer: &str) -> Option<&'static str> {
+    [("(", ")"), ("[", "]"), ("{", "}")]
+        .into_iter()
+        .find(|pair| pair.1 == closer)
+        .map(|pair| pair.0)
+}
+
 /// How a token changes the depth of these brackets.
 fn nesting(text: &str, opener: &str, closer: &str) -> isize {
     isize::from(text == opener) - isize::from(text == closer)
@@ -184,6 +192,7 @@ fn nested_comment(text: &[u8]) -> Option<usize> {
 }
 
 /// A parser's position, with two tokens of lookahead and the count of open constructs.
+#[derive(Clone)]
 pub struct Cursor<'a> {
     scanner: Scanner<'a>,
     pub token: Token<'a>,
@@ -234,6 +243,22 @@ impl<'a> Cursor<'a> {
         Err(if misspelt { complaint.suggest(self.token.text, [text]) } else { complaint }.into())
     }
 
+    /// The text at a place that this cursor has passed.
+    pub fn text(&self, span: Span) -> &'a str {
+        let Scanner { text, base, .. } = self.scanner;
+        &text[(span.start - base) as usize..(span.end - base) as usize]
+    }
+
+    /// Whether the next token is a closing bracket, and none of its kind is open.
+    fn closes_nothing(&self) -> bool {
+        let Some(opener) = opener(self.token.text) else { return false };
+        let mut scanner = Scanner { at: 0, ..self.scanner.clone() };
+        let earlier = std::iter::repeat_with(|| scanner.token()).take_while(|token| {
+            token.kind != Kind::End && token.span.start < self.token.span.start
+        });
+        earlier.map(|token| nesting(token.text, opener, self.token.text)).sum::<isize>() <= 0
+    }
+
     /// The tokens from the next one on.
     pub fn tokens(&self) -> impl Iterator<Item = Token<'a>> + use<'a> {
         let mut scanner = self.scanner.clone();
@@ -260,12 +285,7 @@ impl<'a> Cursor<'a> {
         if self.eat(bracket)? {
             return Ok(());
         }
-        let opener = match bracket {
-            ")" => "(",
-            "]" => "[",
-            "}" => "{",
-            _ => "<",
-        };
+        let opener = opener(bracket).unwrap_or("<");
         let mut depth = 1;
         let is_closed = self.tokens().any(|token| {
             depth += nesting(token.text, opener, bracket);
@@ -339,6 +359,11 @@ impl<'a> Cursor<'a> {
                 return Diagnostic::new(format!("this {what} is never closed"))
                     .at(span, "it starts here")
                     .help(format!("close the {what}"));
+            }
+            Kind::Mark if self.closes_nothing() => {
+                return Diagnostic::new(format!("this `{text}` closes nothing"))
+                    .at(span, "no bracket of its kind is open here")
+                    .help("remove it, or open one before it");
             }
             Kind::End => "the end of the file".to_owned(),
             Kind::Mark if !text.starts_with(|c: char| c.is_ascii_graphic()) => {

@@ -1,7 +1,7 @@
 //! From a formula to an expression of the shared terms, with a check of its sorts.
 
-use super::{FormulaId, Formulas, Shape};
-use crate::support::failure::{Diagnostic, Result};
+use super::{FormulaId, Formulas, Shape, strings};
+use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Operator};
 use crate::support::kind::Kind;
 use crate::support::recurse;
@@ -54,15 +54,46 @@ impl Formulas {
             .into())
     }
 
+    /// The sort of a formula, unless it is a name.
+    fn evident_sort(&self, id: FormulaId) -> Option<Sort> {
+        Some(match *self.shape(id) {
+            Shape::Name(_) => return None,
+            Shape::Text(_) => Sort::Opaque,
+            Shape::Truth(_) | Shape::Not(_) => Sort::Truth,
+            Shape::Binary(operator, ..) if operator.is_test() => Sort::Truth,
+            Shape::Number(_) | Shape::Negate(_) | Shape::Length(_) | Shape::Binary(..) => {
+                Sort::Integer
+            }
+        })
+    }
+
+    /// Whether each operator has operands of its sort, if the names are of whatever sort they need.
+    pub(super) fn may_be_well_typed(&self, id: FormulaId) -> bool {
+        let may_be =
+            |part: FormulaId, sort: Sort| self.evident_sort(part).is_none_or(|it| it == sort);
+        self.all_parts(id).all(|formula| match formula.shape {
+            Shape::Negate(inner) => may_be(inner, Sort::Integer),
+            Shape::Not(inner) => may_be(inner, Sort::Truth),
+            Shape::Length(inner) => may_be(inner, Sort::Opaque),
+            Shape::Binary(operator, left, right) => {
+                let sort = operand_sort(operator).or(self.evident_sort(left));
+                sort.is_none_or(|sort| may_be(left, sort) && may_be(right, sort))
+            }
+            Shape::Number(_) | Shape::Truth(_) | Shape::Text(_) | Shape::Name(_) => true,
+        })
+    }
+
     fn typed(&self, id: FormulaId, file: &mut File, lookup: Lookup) -> Result<Typed> {
         let span = self.span(id);
         let (kind, sort) = match *self.shape(id) {
             Shape::Number(ref value) => (ExprKind::Number(value.clone()), Sort::Integer),
             Shape::Truth(truth) => (ExprKind::Constant(Kind::Bool, truth.into()), Sort::Truth),
-            Shape::Text(ref text) => (
-                ExprKind::Number(file.integers.texts.insert_full(text.clone()).0.into()),
-                Sort::Opaque,
-            ),
+            Shape::Text(ref text) => (ExprKind::Number(strings::literal(file, text)), Sort::Opaque),
+            Shape::Length(inner) => {
+                let string = recurse(|| self.lower(inner, Sort::Opaque, file, lookup))?;
+                let length = strings::length(file, string, span);
+                (length.ok_or(Failure::Fault("strings have no lengths"))?, Sort::Integer)
+            }
             Shape::Name(ref name) => return lookup(file, name, span),
             Shape::Negate(inner) => (
                 ExprKind::Negate(recurse(|| self.lower(inner, Sort::Integer, file, lookup))?),
@@ -96,14 +127,20 @@ impl Formulas {
         file: &mut File,
         lookup: Lookup,
     ) -> Result<(ExprId, ExprId)> {
-        let mut first =
-            |sort: Sort| self.lower(left, sort, file, lookup).map(|expr| Typed { expr, sort });
-        let left = match operator {
-            Operator::And | Operator::Or => first(Sort::Truth)?,
-            Operator::Equal | Operator::NotEqual => self.typed(left, file, lookup)?,
-            _ => first(Sort::Integer)?,
+        let left = match operand_sort(operator) {
+            Some(sort) => Typed { expr: self.lower(left, sort, file, lookup)?, sort },
+            None => self.typed(left, file, lookup)?,
         };
         Ok((left.expr, self.lower(right, left.sort, file, lookup)?))
+    }
+}
+
+/// The sort of an operator's operands, unless they need only be alike.
+fn operand_sort(operator: Operator) -> Option<Sort> {
+    match operator {
+        Operator::And | Operator::Or => Some(Sort::Truth),
+        Operator::Equal | Operator::NotEqual => None,
+        _ => Some(Sort::Integer),
     }
 }
 

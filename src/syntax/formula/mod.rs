@@ -1,9 +1,13 @@
 //! Formulas over unbounded integers, as Sprout and the refinement notations write them.
 
+mod grammar;
 mod lower;
 mod parser;
+mod strings;
 
+pub use grammar::Grammar;
 pub use lower::{Sort, Typed};
+pub use strings::is_string;
 
 use crate::support::identifiers;
 use crate::support::integer::{Int, Operator};
@@ -22,6 +26,8 @@ pub enum Shape {
     Name(Box<str>),
     Negate(FormulaId),
     Not(FormulaId),
+    /// The length of a string.
+    Length(FormulaId),
     /// Division is Euclidean.
     Binary(Operator, FormulaId, FormulaId),
 }
@@ -52,15 +58,19 @@ impl Formulas {
         (self.0.len() - 1).into()
     }
 
-    /// The names in a formula, each with its place.
-    pub fn names(&self, id: FormulaId) -> impl Iterator<Item = (&str, Span)> {
+    /// A formula, and all that is inside it.
+    fn all_parts(&self, id: FormulaId) -> impl Iterator<Item = &Formula> {
         let mut pending = vec![id];
-        let parts = std::iter::from_fn(move || {
+        std::iter::from_fn(move || {
             let formula = &self.0[pending.pop()?.index()];
             pending.extend(formula.shape.parts());
             Some(formula)
-        });
-        parts.filter_map(|formula| match &formula.shape {
+        })
+    }
+
+    /// The names in a formula, each with its place.
+    pub fn names(&self, id: FormulaId) -> impl Iterator<Item = (&str, Span)> {
+        self.all_parts(id).filter_map(|formula| match &formula.shape {
             Shape::Name(name) => Some((&**name, formula.span)),
             _ => None,
         })
@@ -92,7 +102,7 @@ impl Formulas {
 impl Shape {
     fn parts(&self) -> impl Iterator<Item = FormulaId> + use<> {
         let parts = match *self {
-            Shape::Negate(inner) | Shape::Not(inner) => [Some(inner), None],
+            Shape::Negate(inner) | Shape::Not(inner) | Shape::Length(inner) => [Some(inner), None],
             Shape::Binary(_, left, right) => [Some(right), Some(left)],
             _ => [None, None],
         };

@@ -35,6 +35,8 @@ pub struct Program {
     formulas: Formulas,
     /// The names that indices speak of, and that no `foreach` binds.
     pub parameters: Interner<Symbol>,
+    /// The words of what was passed over as unsupported. Any of them may be a parameter.
+    pub unread_names: FxHashSet<String>,
 }
 
 /// A name as written, dots included.

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use super::linear;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Operator;
 use crate::support::meter::Meter;
@@ -18,6 +19,8 @@ pub struct Solution {
 }
 
 pub struct Case {
+    /// What the formula calls the value that is sent.
+    pub value: String,
     /// Each speaks only of the names that are solved before it.
     pub solutions: Vec<Solution>,
     pub conditions: Vec<FormulaId>,
@@ -39,7 +42,8 @@ pub fn cases(
     let conjunctions = split(formulas, formula, meter)?;
     let sent = (conjunctions.len() == 1).then_some(value);
     let solved = |conditions: Vec<FormulaId>| {
-        let (mut case, mut open) = (Case { solutions: Vec::new(), conditions }, primed.clone());
+        let (mut case, mut open) =
+            (Case { value: value.to_owned(), solutions: Vec::new(), conditions }, primed.clone());
         if let Some(sent) = sent {
             case.solve(formulas, &open, |name| name == sent, meter)?;
         }
@@ -96,22 +100,29 @@ impl Case {
         wanted: impl Fn(&str) -> bool,
         meter: &Meter,
     ) -> Result<Option<String>> {
-        for (position, &condition) in self.conditions.iter().enumerate() {
+        for position in 0..self.conditions.len() {
+            let condition = self.conditions[position];
             let Shape::Binary(Operator::Equal, left, right) = *formulas.shape(condition) else {
                 continue;
             };
             meter.charge(formulas.names(condition).count())?;
-            let unknowns: Vec<&str> = formulas
-                .names(condition)
-                .map(|it| it.0)
-                .filter(|&name| wanted(name) || open.contains(name))
-                .collect();
-            let name = match unknowns[..] {
-                [only] if wanted(only) => only.to_owned(),
-                _ => continue,
+            let names = formulas.names(condition).map(|it| it.0);
+            let unknowns: Vec<&str> =
+                names.filter(|&name| wanted(name) || open.contains(name)).collect();
+            let Some(name) = unknowns.first().filter(|&&it| wanted(it)).map(|&it| it.to_owned())
+            else {
+                continue;
             };
-            if let Some(value) = isolate(formulas, &name, left, right) {
+            let (stands_once, is_alone) =
+                (unknowns.len() == 1, unknowns.iter().all(|&it| it == name));
+            let mut value = stands_once.then(|| isolate(formulas, &name, left, right)).flatten();
+            if value.is_some() {
                 self.conditions.remove(position);
+            } else if is_alone && open.contains(&name) {
+                // The equation stays a condition, since it has no solution unless the division is exact.
+                value = linear::solve(formulas, &name, left, right);
+            }
+            if let Some(value) = value {
                 self.solutions.push(Solution { name: name.clone(), value });
                 return Ok(Some(name));
             }

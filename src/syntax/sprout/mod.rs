@@ -3,10 +3,11 @@
 //! Each state becomes a definition, whose formals are the registers.
 
 mod cases;
+mod linear;
 mod parser;
 
 use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use self::cases::{Case, cases};
 use self::parser::{Machine, Named, Transition};
@@ -22,15 +23,18 @@ use crate::support::limits::Limit;
 use crate::support::meter::Meter;
 use crate::support::source::{SourceFile, Span};
 
+/// A case is compared with this many earlier ones. Past that, an overlap is an error even if they agree.
+const MOST_COMPARED: usize = 64;
+
 /// Whether the text starts as only this format can.
 pub fn starts_machine(text: &str) -> bool {
     let mut scanner = Scanner::new(text, 0, Dialect::Sprout);
     [(); 3].map(|()| scanner.token().text) == ["Initial", "state", ":"]
 }
 
-pub fn read(source: &SourceFile, meter: &Meter) -> Result<File> {
+pub fn read(source: &SourceFile, warnings: &mut Vec<Diagnostic>, meter: &Meter) -> Result<File> {
     let Machine { initial, registers, transitions, finals, formulas } =
-        parser::parse(source, meter)?;
+        parser::parse(source, warnings, meter)?;
     let mut reader =
         Reader { file: File::default(), formulas, registers: IndexMap::default(), meter };
     let mut values = Vec::new();
@@ -41,9 +45,13 @@ pub fn read(source: &SourceFile, meter: &Meter) -> Result<File> {
 
     // For each state, where it first stands, and its branches.
     let mut states = IndexMap::<&str, (Span, Vec<TermId>), FxBuildHasher>::default();
+    // The cases so far, for each source, channel and target.
+    let mut parallel = FxHashMap::<[&str; 4], Vec<Case>>::default();
     for transition in &transitions {
-        let Named { name, span } = &transition.source;
-        states.entry(name).or_insert((*span, Vec::new())).1.extend(reader.branches(transition)?);
+        let Transition { source, from, to, target, .. } = transition;
+        let earlier = parallel.entry([source, from, to, target].map(|it| &*it.name)).or_default();
+        let branches = reader.branches(transition, earlier)?;
+        states.entry(&source.name).or_insert((source.span, Vec::new())).1.extend(branches);
     }
     for Named { name, span } in &finals {
         match states.get(&**name) {
@@ -140,19 +148,27 @@ impl Reader<'_> {
         self.file.storing(&arguments, call, state.span)
     }
 
-    /// A branch for each case of the formula. Where two cases hold and agree, the first counts.
-    fn branches(&mut self, transition: &Transition) -> Result<Vec<TermId>> {
+    /// A branch for each case of the formula. Where a case overlaps with one of the `earlier` that have the
+    /// same source, channel and target, and they set the registers alike, the earlier one counts.
+    fn branches(
+        &mut self,
+        transition: &Transition,
+        earlier: &mut Vec<Case>,
+    ) -> Result<Vec<TermId>> {
         let Transition { value, formula, span, .. } = transition;
         let name = self.file.symbols.intern(&value.name);
         let picked = self.file.add_binder(Binder::new(name, Sort::Data, value.span));
-        let cases = cases(&mut self.formulas, *formula, &value.name, self.meter)?;
-        let (mut earlier, mut branches) = (Vec::<Step>::new(), Vec::new());
-        for case in &cases {
+        let mut branches = Vec::new();
+        for case in cases(&mut self.formulas, *formula, &value.name, self.meter)? {
             self.count_registers(*span)?;
-            let step = self.step(case, &value.name, picked, *span)?;
+            let any_value = self.file.add_expr(ExprKind::Bound(picked), *span);
+            let step = self.step(&case, any_value, *span)?;
             let mut conditions: Vec<ExprId> = step.condition.into_iter().collect();
             conditions.extend(self.file.are_followed(step.sent.as_slice(), *span));
-            conditions.extend(earlier.iter().filter_map(|other| self.differs(&step, other, *span)));
+            for other in &earlier[earlier.len().saturating_sub(MOST_COMPARED)..] {
+                let sent = step.sent.unwrap_or(any_value);
+                conditions.extend(self.differs(&step, sent, other, *span)?);
+            }
             let field =
                 step.sent.map_or(Field::Pick(picked, self.file.integer_range(*span)), Field::Exact);
             let payload = Payload {
@@ -166,29 +182,49 @@ impl Reader<'_> {
             let message = Message { from, to, label, payload: Some(Box::new(payload)) };
             let next = self.call(&transition.target, step.values.clone());
             branches.push(self.file.add_term(TermKind::Message { message, next }, *span));
-            earlier.push(step);
+            earlier.push(case);
         }
         Ok(branches)
     }
 
-    /// That `other` does not hold, or gives some register another value than `step` does.
-    fn differs(&mut self, step: &Step, other: &Step, span: Span) -> Option<ExprId> {
+    /// That `other` cannot send `sent`, or gives some register another value than `step` does. `None` if
+    /// that is certain.
+    fn differs(
+        &mut self,
+        step: &Step,
+        sent: ExprId,
+        other: &Case,
+        span: Span,
+    ) -> Result<Option<ExprId>> {
+        self.count_registers(span)?;
+        let other = self.step(other, sent, span)?;
+        let mut pairs: Vec<(ExprId, ExprId)> =
+            step.values.iter().copied().zip(other.values).collect();
+        pairs.extend(other.sent.map(|its_own| (sent, its_own)));
         let mut same: Vec<ExprId> = other.condition.into_iter().collect();
-        for (&one, &other) in
-            step.values.iter().zip(&other.values).filter(|(one, other)| one != other)
-        {
-            same.push(self.file.add_expr(ExprKind::Binary(Operator::Equal, one, other), span));
+        for (one, other) in pairs.into_iter().filter(|(one, other)| one != other) {
+            match (&self.file.expr(one).kind, &self.file.expr(other).kind) {
+                (ExprKind::Number(one), ExprKind::Number(other)) if one != other => {
+                    return Ok(None);
+                }
+                _ => same
+                    .push(self.file.add_expr(ExprKind::Binary(Operator::Equal, one, other), span)),
+            }
         }
-        self.file
-            .joined(Operator::And, same, span)
-            .map(|same| self.file.add_expr(ExprKind::Not(same), span))
+        let differs = match self.file.joined(Operator::And, same, span) {
+            Some(same) => ExprKind::Not(same),
+            None => ExprKind::Number(0.into()),
+        };
+        Ok(Some(self.file.add_expr(differs, span)))
     }
 
-    fn step(&mut self, case: &Case, value: &str, picked: BinderId, span: Span) -> Result<Step> {
+    /// The step of a case, in which `picked` is the value that is sent unless the case fixes one.
+    fn step(&mut self, case: &Case, picked: ExprId, span: Span) -> Result<Step> {
+        let value = &*case.value;
         let Reader { file, formulas, registers, .. } = self;
         let mut known: IndexMap<&str, ExprId, FxBuildHasher> =
             registers.iter().map(|(name, it)| (&**name, it.value)).collect();
-        known.insert(value, file.add_expr(ExprKind::Bound(picked), span));
+        known.insert(value, picked);
         let mut lower = |formula: FormulaId,
                          sort: formula::Sort,
                          known: &IndexMap<&str, ExprId, FxBuildHasher>| {

@@ -1,9 +1,9 @@
 //! Parses the four parts of a Sprout file.
 
-use crate::support::failure::Result;
+use crate::support::failure::{Diagnostic, Result};
 use crate::support::meter::Meter;
 use crate::support::source::{SourceFile, Span};
-use crate::syntax::formula::{FormulaId, Formulas};
+use crate::syntax::formula::{FormulaId, Formulas, Grammar};
 use crate::syntax::input::canonical;
 use crate::syntax::scanner::{Cursor, Dialect, Kind, Scanner};
 
@@ -35,7 +35,11 @@ pub struct Machine {
     pub formulas: Formulas,
 }
 
-pub fn parse(source: &SourceFile, meter: &Meter) -> Result<Machine> {
+pub fn parse(
+    source: &SourceFile,
+    warnings: &mut Vec<Diagnostic>,
+    meter: &Meter,
+) -> Result<Machine> {
     let cursor = &mut Cursor::new(Scanner::new(&source.text, source.base, Dialect::Sprout), meter);
     let (mut formulas, mut registers, mut transitions, mut finals) =
         (Formulas::default(), Vec::new(), Vec::new(), Vec::new());
@@ -45,11 +49,11 @@ pub fn parse(source: &SourceFile, meter: &Meter) -> Result<Machine> {
     while cursor.token.kind == Kind::Word && cursor.second.text != "states" {
         let register = name(cursor, "a register", REGISTER)?;
         cursor.expect("=", REGISTER)?;
-        registers.push((register, formulas.parse(cursor)?));
+        registers.push((register, formulas.parse(cursor, Grammar::SPROUT, warnings)?));
         cursor.eat(",")?;
     }
     while cursor.at("(") {
-        transitions.push(transition(cursor, &mut formulas)?);
+        transitions.push(transition(cursor, &mut formulas, warnings)?);
     }
     heading(cursor, "Final states :")?;
     while cursor.token.kind != Kind::End {
@@ -76,7 +80,11 @@ fn state(cursor: &mut Cursor) -> Result<Named> {
     Ok(Named { name: format!("({number})"), span: opening.to(cursor.last) })
 }
 
-fn transition(cursor: &mut Cursor, formulas: &mut Formulas) -> Result<Transition> {
+fn transition(
+    cursor: &mut Cursor,
+    formulas: &mut Formulas,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Transition> {
     let source = state(cursor)?;
     let from = name(cursor, "a role", TRANSITION)?;
     cursor.expect("->", TRANSITION)?;
@@ -84,7 +92,7 @@ fn transition(cursor: &mut Cursor, formulas: &mut Formulas) -> Result<Transition
     cursor.expect(":", TRANSITION)?;
     let value = name(cursor, "a name for the value", TRANSITION)?;
     let opening = cursor.expect("{", TRANSITION)?;
-    let formula = formulas.parse(cursor)?;
+    let formula = formulas.parse(cursor, Grammar::SPROUT, warnings)?;
     cursor.close("}", opening, TRANSITION)?;
     let span = from.span.to(cursor.last);
     Ok(Transition { source, from, to, value, formula, target: state(cursor)?, span })

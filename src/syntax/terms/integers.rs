@@ -18,8 +18,10 @@ pub struct Integers {
     bits: usize,
     /// The bits of a value that is followed, without its sign.
     followed_bits: usize,
-    /// The strings that formulas name. Each stands for its position.
+    /// The strings that formulas name.
     pub texts: Interner<Box<str>>,
+    /// If some formula takes the length of a string, how many strings have each length.
+    pub strings_per_length: Option<usize>,
 }
 
 /// A bound on the size of an expression: `factor` times that of the largest variable, and `constant`.

@@ -6,7 +6,7 @@ use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::Operator;
 use crate::support::kind::Kind;
 use crate::support::source::Span;
-use crate::syntax::formula::{FormulaId, Sort, Typed};
+use crate::syntax::formula::{FormulaId, Sort, Typed, is_string};
 use crate::syntax::scribble::{Argument, Name, State, Update, Variable};
 use crate::syntax::terms::{
     self, Binder, BinderId, Declaration, ExprId, ExprKind, Range, TermId, TermKind,
@@ -27,8 +27,11 @@ impl Lowering<'_> {
         }
     }
 
-    /// That `value` is not negative, if its type says so.
-    pub(super) fn sign(&mut self, type_name: Name, value: ExprId) -> Option<ExprId> {
+    /// That `value` is of its type, unless every integer is.
+    pub(super) fn is_of_type(&mut self, type_name: Name, value: ExprId) -> Option<ExprId> {
+        if self.sort_of(type_name) == Sort::Opaque {
+            return is_string(&mut self.file, value, type_name.span);
+        }
         matches!(&*self.plain_type(type_name), "nat" | "u32" | "u64").then(|| {
             let zero = self.file.add_expr(ExprKind::Number(0.into()), type_name.span);
             self.file.add_expr(ExprKind::Binary(Operator::LessOrEqual, zero, value), type_name.span)
@@ -110,7 +113,7 @@ impl Lowering<'_> {
         }
         for (variable, binding) in state.variables.iter().zip(variables) {
             let value = self.file.add_expr(ExprKind::Bound(binding.binder), variable.name.span);
-            conditions.extend(self.sign(variable.type_name, value));
+            conditions.extend(self.is_of_type(variable.type_name, value));
         }
         for condition in conditions {
             let span = self.file.expr(condition).span;

@@ -50,14 +50,26 @@ impl Instance {
     /// One spelling for a type, a signature or a delegated protocol, by whichever alias it is reached.
     /// Those that an imported module declares bear that module's name.
     pub fn declared_name(&self, name: Name, program: &Program) -> String {
+        const MARKS: [char; 3] = ['<', ',', '>'];
+        let text = program.text(name);
+        if !text.ends_with('>') {
+            return self.declared_word(text, program);
+        }
+        let marks = text.matches(MARKS);
+        let words = text.split(MARKS).map(|word| self.declared_word(word, program));
+        words.zip(marks).map(|(word, mark)| word + mark).collect()
+    }
+
+    /// The same for a name without type arguments.
+    fn declared_word(&self, word: &str, program: &Program) -> String {
         let protocol = &program.protocols[self.protocol.index()];
         if let Some(position) =
-            protocol.generics.iter().position(|it| it.inner.symbol == name.symbol)
+            protocol.generics.iter().position(|it| program.text(it.inner) == word)
         {
             return self.arguments[position].clone();
         }
-        let (Some(id), simple) = qualified(program, program.text(name), protocol.module) else {
-            return program.text(name).to_owned();
+        let (Some(id), simple) = qualified(program, word, protocol.module) else {
+            return word.to_owned();
         };
         let module = &program.modules[id.index()];
         let declares = || match simple.split_once('@') {

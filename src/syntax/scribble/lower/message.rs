@@ -65,7 +65,7 @@ impl Lowering<'_> {
             self.scope.extend(payload.name.map(|_| binding));
             fields.push(Field::Pick(binding.binder, self.range(sort, span)));
             let value = self.file.add_expr(ExprKind::Bound(binding.binder), span);
-            conditions.extend(self.sign(payload.type_name, value));
+            conditions.extend(self.is_of_type(payload.type_name, value));
         }
         for formula in payloads.iter().filter_map(|it| it.refinement).chain(transfer.annotation) {
             conditions.push(self.value(formula, Sort::Truth)?);

@@ -35,6 +35,7 @@ pub fn lower(program: &Program, id: ProtocolId, meter: &Meter) -> Result<File> {
         uses: FxHashMap::default(),
         meter,
     };
+    lowering.file.integers.strings_per_length = program.formulas.strings_per_length();
     lowering.labels = Labels::new(program, &lowering.reach()?, meter)?;
     let protocol = lowering.protocol();
     lowering.file.main = lowering.enter(0, &[], &[], protocol.name.span)?;

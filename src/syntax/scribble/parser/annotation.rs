@@ -2,7 +2,7 @@
 
 use super::Parser;
 use crate::support::failure::Result;
-use crate::syntax::formula::{FormulaId, Formulas};
+use crate::syntax::formula::{FormulaId, Formulas, Grammar};
 use crate::syntax::scanner::{Cursor, Kind, Token};
 use crate::syntax::scribble::{Name, State, Update, Variable};
 
@@ -14,7 +14,7 @@ const FORMULA: &str = "an operator may be missing";
 impl<'a> Parser<'a> {
     /// A formula about data.
     pub(super) fn formula(&mut self) -> Result<FormulaId> {
-        let formula = self.program.formulas.parse(&mut self.cursor)?;
+        let formula = self.program.formulas.parse(&mut self.cursor, self.grammar, self.warnings)?;
         for (name, _) in self.program.formulas.names(formula) {
             self.mentioned.insert(self.program.symbols.intern(name));
         }
@@ -45,11 +45,12 @@ impl<'a> Parser<'a> {
         }
         let inner = self.cursor.inside(token);
         let outer = std::mem::replace(&mut self.cursor, inner);
+        let grammar = std::mem::replace(&mut self.grammar, Grammar::SESSION_STAR);
         let parsed = parse(self).and_then(|value| match self.cursor.token.kind {
             Kind::End => Ok(Some(value)),
             _ => Err(self.cursor.unexpected("the end of the annotation", FORMULA).into()),
         });
-        self.cursor = outer;
+        (self.cursor, self.grammar) = (outer, grammar);
         parsed
     }
 
@@ -66,7 +67,10 @@ impl<'a> Parser<'a> {
         let is_known = |name: &str| {
             self.program.symbols.find(name).is_some_and(|it| self.payload_names.contains(&it))
         };
-        let formula = scratch.parse(&mut cursor).ok().filter(|_| cursor.token.kind == Kind::End);
+        let formula = scratch
+            .parse(&mut cursor, Grammar::SESSION_STAR, &mut Vec::new())
+            .ok()
+            .filter(|_| cursor.token.kind == Kind::End);
         !formula.is_some_and(|formula| scratch.names(formula).all(|(name, _)| is_known(name)))
     }
 

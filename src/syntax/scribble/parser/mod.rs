@@ -10,6 +10,7 @@ use super::*;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 use crate::support::source::SourceFile;
+use crate::syntax::formula::Grammar;
 use crate::syntax::scanner::Cursor;
 
 pub(super) const DECLARATIONS: [&str; 12] = [
@@ -35,6 +36,7 @@ pub(super) fn parse(
         roles: FxHashMap::default(),
         warnings,
         has_refinements: false,
+        grammar: Grammar::NUSCR,
         indices: Vec::new(),
         mentioned: FxHashSet::default(),
         payload_names: FxHashSet::default(),
@@ -57,6 +59,8 @@ struct Parser<'a> {
     warnings: &'a mut Vec<Diagnostic>,
     /// Whether a pragma says that every annotation is a formula.
     has_refinements: bool,
+    /// That of the formulas about data here: Session*'s within an annotation, and else nuScr's.
+    grammar: Grammar,
     /// The indices of the enclosing `foreach` statements.
     indices: Vec<Symbol>,
     /// In the current protocol, the names that formulas speak of, and those that payloads and variables have.
@@ -91,6 +95,31 @@ impl Parser<'_> {
         }
         let span = first.span.to(self.cursor.last);
         Ok(Name { symbol: self.program.symbols.intern(&text), span })
+    }
+
+    /// The name of a type, with the type arguments that follow it, as in `Table<Title, Seq<Copy>>`.
+    fn with_type_arguments(&mut self, name: Name) -> Result<Name> {
+        const HELP: &str = "a generic type is written `Map<Key, List<Value>>`";
+        if !self.cursor.at("<") {
+            return Ok(name);
+        }
+        let mut text = self.text(name).to_owned();
+        let mut open = Vec::new();
+        while self.cursor.at("<") || !open.is_empty() {
+            let mark = self.cursor.advance()?;
+            open.extend((mark.text == "<").then_some(mark.span));
+            let argument = self.joined("a type", HELP, &["."])?;
+            text.extend([mark.text, self.text(argument)]);
+            while let Some(opening) = open.pop_if(|_| !self.cursor.at("<") && !self.cursor.at(","))
+            {
+                self.cursor.close(">", opening, HELP)?;
+                text.push('>');
+            }
+        }
+        Ok(Name {
+            symbol: self.program.symbols.intern(&text),
+            span: name.span.to(self.cursor.last),
+        })
     }
 
     /// Items between two brackets, separated by commas.
@@ -265,7 +294,11 @@ impl Parser<'_> {
     /// Passes the rest of a protocol that cannot be read.
     fn skip_body(&mut self) -> Result<()> {
         while self.cursor.token.kind != Kind::End {
-            match self.cursor.advance()?.text {
+            let token = self.cursor.advance()?;
+            self.program
+                .unread_names
+                .extend((token.kind == Kind::Word).then(|| token.text.to_owned()));
+            match token.text {
                 "{" => self.braces += 1,
                 "}" if self.braces <= 1 => break,
                 "}" => self.braces -= 1,

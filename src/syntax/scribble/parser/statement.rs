@@ -4,7 +4,7 @@ use super::{Construct, Parser};
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::recurse;
 use crate::support::source::Span;
-use crate::syntax::formula::{FormulaId, Shape};
+use crate::syntax::formula::{FormulaId, Grammar, Shape};
 use crate::syntax::scanner::{Cursor, Kind};
 use crate::syntax::scribble::{
     Argument, Block, Call, Indices, Name, Party, Payload, Signature, State, Statement,
@@ -48,6 +48,11 @@ impl Parser<'_> {
             ("continue", _) => return self.jump(),
             ("do", _) => return self.call(),
             ("foreach", _) => return self.foreach(),
+            ("or", "{") => {
+                let complaint = Diagnostic::new("this `or` follows no branch")
+                    .at(token.span, "no branch of a `choice` ends just before it");
+                return Err(complaint.help("move what stands between the branches into one of them, or behind the last").into());
+            }
             ("connect" | "disconnect" | "wrap", _) => Construct::Connection,
             ("par" | "parallel", _) => Construct::Parallel,
             ("interruptible" | "try", _) => Construct::Interruptible,
@@ -106,7 +111,7 @@ impl Parser<'_> {
         if self.cursor.at("(") && { inside }.any(|token| token.text == ",") {
             return Err(self.unsupported(Construct::SeveralDimensions));
         }
-        let index = self.program.formulas.parse(&mut self.cursor)?;
+        let index = self.program.formulas.parse(&mut self.cursor, Grammar::USUAL, self.warnings)?;
         for (name, _) in self.program.formulas.names(index) {
             let name = self.program.symbols.intern(name);
             self.program.parameters.extend((!self.indices.contains(&name)).then_some(name));
@@ -175,7 +180,7 @@ impl Parser<'_> {
         let generic = self
             .cursor
             .at("<")
-            .then(|| self.list(["<", ">"], DO, |parser| parser.argument(Self::signature)));
+            .then(|| self.list(["<", ">"], DO, |parser| parser.argument(Self::generic_argument)));
         let arguments = generic.transpose()?.unwrap_or_default();
         let roles =
             self.list(["(", ")"], DO, |parser| parser.argument(|parser| parser.role(DO)))?;
@@ -189,6 +194,16 @@ impl Parser<'_> {
             })),
             span,
         })
+    }
+
+    /// A message, or a type.
+    fn generic_argument(&mut self) -> Result<Signature> {
+        match self.signature()? {
+            Signature { label, payload: None } => {
+                Ok(Signature { label: self.with_type_arguments(label)?, payload: None })
+            }
+            message => Ok(message),
+        }
     }
 
     fn argument<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<Argument<T>> {
@@ -257,6 +272,7 @@ impl Parser<'_> {
             self.cursor.advance()?;
         }
         let type_name = self.joined("a payload type", MESSAGE, &[".", "@"])?;
+        let type_name = self.with_type_arguments(type_name)?;
         Ok(Payload { name, type_name, refinement: self.refinement()? })
     }
 }

@@ -1,5 +1,10 @@
 //! Braced global types: mpstk's `μ(t)( a→b:{ l(T) . G, ... } )`, and `rec t. a -> b { l: G, ... }`.
 
+mod payload;
+
+use rustc_hash::FxHashMap;
+
+use super::Symbol;
 use super::scanner::{Cursor, Dialect, Kind, Scanner};
 use super::terms::{Binder, BinderId, File, Message, Name, Sort, TermId, TermKind};
 use crate::support::failure::{Diagnostic, Result};
@@ -21,13 +26,14 @@ pub fn starts_type(text: &str) -> bool {
             ["rec" | "μ", "(", _, ")", _]
                 | ["rec", _, ".", ..]
                 | [_, "->", _, "{", _]
-                | [_, "->", _, ":", "{"]
+                | [_, "->", _, ":", "{" | "[" | "<"]
         )
 }
 
 pub fn read(source: &SourceFile, meter: &Meter) -> Result<File> {
     let cursor = Cursor::new(Scanner::new(&source.text, source.base, Dialect::Braced), meter);
-    let mut reader = Reader { cursor, file: File::default(), loops: Vec::new() };
+    let mut reader =
+        Reader { cursor, file: File::default(), loops: Vec::new(), labels: FxHashMap::default() };
     reader.file.main = reader.global_type()?;
     if reader.cursor.token.kind != Kind::End {
         return Err(reader.cursor.unexpected("the end of the file", TYPE).into());
@@ -40,9 +46,11 @@ struct Reader<'a> {
     file: File,
     /// The recursion variables in scope, innermost last.
     loops: Vec<BinderId>,
+    /// For each name and payload type, the message as the file first spells it.
+    labels: FxHashMap<(&'a str, String), Symbol>,
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
     /// A row of single messages is read by a loop, so that it may be longer than nesting may be deep.
     fn global_type(&mut self) -> Result<TermId> {
         self.cursor.enter()?;
@@ -64,6 +72,12 @@ impl Reader<'_> {
                 break end;
             }
         };
+        if matches!(self.cursor.token.text, "|" | "||" | "∥" | "‖") {
+            return Err(Diagnostic::new("sympst does not support parallel composition")
+                .at(self.cursor.token.span, "used here")
+                .help("if the two sides share no role, check each by itself")
+                .into());
+        }
         self.cursor.leave();
         Ok(row.into_iter().rfold(last, |next, (message, span)| {
             self.file.add_term(TermKind::Message { message, next }, span)
@@ -132,7 +146,7 @@ impl Reader<'_> {
 
     /// Passes the mark before what follows a message. If there is none, the protocol ends.
     fn implicit_end(&mut self) -> Result<Option<TermId>> {
-        let goes_on = self.cursor.eat(".")? || self.cursor.eat(":")?;
+        let goes_on = self.cursor.eat(".")? || self.cursor.eat(":")? || self.cursor.eat(";")?;
         Ok((!goes_on).then(|| self.file.add_term(TermKind::End, self.cursor.last)))
     }
 
@@ -141,18 +155,38 @@ impl Reader<'_> {
         Ok(self.file.add_name(stem, None, &[]))
     }
 
-    /// The payload's type, which may be a whole session type, is part of the label.
+    /// The payload's type, which may be a whole session type, is part of the label. `[T]` and `<T>` are
+    /// messages that have only a type.
     fn message(&mut self, from: Name, to: Name) -> Result<Message> {
-        let mut text = self.cursor.name("a label", BRANCH)?.text.to_owned();
-        let (opening, mut depth) = (self.cursor.token.span, 0_usize);
-        while depth > 0 || (self.cursor.at("(") && self.cursor.token.span == opening) {
-            if matches!(self.cursor.token.kind, Kind::End | Kind::Unclosed) {
-                self.cursor.close(")", opening, BRANCH)?;
-            }
-            depth = depth + usize::from(self.cursor.at("(")) - usize::from(self.cursor.at(")"));
-            text += self.cursor.advance()?.text;
-        }
-        let stem = self.file.symbols.intern(text.strip_suffix("()").unwrap_or(&text));
+        let (name, brackets) = match self.cursor.token.text {
+            "[" => ("", ["[", "]"]),
+            "<" => ("", ["<", ">"]),
+            _ => (self.cursor.name("a label", BRANCH)?.text, ["(", ")"]),
+        };
+        let tokens = self.bracketed(brackets)?;
+        let written = tokens.concat();
+        let meant = payload::canonical(&tokens).unwrap_or_else(|| written.clone());
+        let stem = *self.labels.entry((name, meant)).or_insert_with(|| match tokens[..] {
+            [] => self.file.symbols.intern(name),
+            _ => self.file.symbols.intern(&format!("{name}({written})")),
+        });
         Ok(Message { from, to, label: self.file.add_name(stem, None, &[]), payload: None })
+    }
+
+    /// The tokens between these brackets, if the first comes next.
+    fn bracketed(&mut self, [opener, closer]: [&str; 2]) -> Result<Vec<&'a str>> {
+        let (opening, mut tokens, mut depth) = (self.cursor.token.span, Vec::new(), 1);
+        if !self.cursor.eat(opener)? {
+            return Ok(tokens);
+        }
+        while !matches!(self.cursor.token.kind, Kind::End | Kind::Unclosed) {
+            depth =
+                depth + usize::from(self.cursor.at(opener)) - usize::from(self.cursor.at(closer));
+            if depth == 0 {
+                break;
+            }
+            tokens.push(self.cursor.advance()?.text);
+        }
+        self.cursor.close(closer, opening, BRANCH).map(|()| tokens)
     }
 }
