@@ -36,7 +36,7 @@ impl Protocol {
     /// The first that there is of a module with registers, one with a table, and one on this library.
     fn module(&self, name: &str, options: &Options, meter: &Meter) -> Result<String> {
         let role = |meter: &Meter| {
-            let listed = self.listed(meter)?;
+            let listed = self.listed_in_full(meter)?;
             Ok((listed, listed.automaton.alphabet.expect_member(name)?.role))
         };
         if self.suits_registers(meter)? {

@@ -8,6 +8,7 @@ use crate::export::projection::{self, Wishes};
 use crate::machine::outline::Listed;
 use crate::protocol::alphabet::Role;
 use crate::support::failure::{Diagnostic, Failure, Result};
+use crate::support::limits::Limit;
 use crate::support::meter::Meter;
 use crate::syntax::input;
 use crate::witness::Event;
@@ -154,11 +155,14 @@ impl Protocol {
             let machines = match with_registers {
                 Some(true) => registered(),
                 Some(false) => self.all_listed(&roles, wishes, meter),
-                None => self.all_listed(&roles, wishes, meter).or_else(|failure| match failure {
-                    Failure::TooLarge(_) if self.instance()?.is_plain() => Err(failure),
-                    Failure::TooLarge(_) => registered(),
-                    _ => Err(failure),
-                }),
+                None => self
+                    .listed_in_full(meter)
+                    .and_then(|_| self.all_listed(&roles, wishes, meter))
+                    .or_else(|failure| match failure {
+                        Failure::TooLarge(_) if self.instance()?.is_plain() => Err(failure),
+                        Failure::TooLarge(_) => registered(),
+                        _ => Err(failure),
+                    }),
             };
             writer.machines(&machines?)
         })
@@ -166,6 +170,16 @@ impl Protocol {
 
     pub(super) fn listed(&self, meter: &Meter) -> Result<Listed<'_>> {
         self.instance()?.expanded(meter)?.shared(meter)?.listed(meter)
+    }
+
+    /// The listing, for output whose shape depends on whether there is one. It counts only if each value of
+    /// each field could be tried, so that a sharper reading of filters changes no shape.
+    pub(super) fn listed_in_full(&self, meter: &Meter) -> Result<Listed<'_>> {
+        let listed = self.listed(meter)?;
+        if listed.automaton.is_narrowed {
+            return Err(meter.limits().refuse(Limit::Listed, None));
+        }
+        Ok(listed)
     }
 
     pub(super) fn casting(&self, options: &Options) -> Result<Casting<'_>> {

@@ -98,6 +98,9 @@ pub struct GlobalAutomaton {
     pub flaws: Vec<Flaw>,
     /// Whether some indices or parameters are held in bits, rather than expanded.
     pub in_bits: bool,
+    /// For a listing of data, whether some message has more values than the limit lets it try, and only its
+    /// filter made them few.
+    pub is_narrowed: bool,
     /// In bits, the points at which an instance of a definition or a round of a loop starts.
     pub(super) entries: rustc_hash::FxHashSet<PointId>,
     points: Vec<Point>,

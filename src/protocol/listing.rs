@@ -167,7 +167,12 @@ impl Lister<'_> {
                 return self.add_transition(state, edge, &[], edges);
             }
         };
-        let boxes = candidates(automaton, state, &variables, filter, self.meter)?;
+        let range = |&variable: &VariableId| automaton.data.variable(variable).range.clone();
+        let mut boxes = vec![variables.iter().map(range).collect::<Vec<Interval>>()];
+        if count(&boxes[0]) > Int::from(self.room) {
+            boxes = candidates(automaton, state, &variables, filter, self.meter)?;
+            self.listed.is_narrowed = true;
+        }
         let tries: Int = boxes.iter().map(|ranges| count(ranges)).sum();
         self.spend(usize::try_from(tries).unwrap_or(usize::MAX), edge.span)?;
         for ranges in boxes.iter().filter(|ranges| !count(ranges).is_zero()) {

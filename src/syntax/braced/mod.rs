@@ -19,7 +19,8 @@ const BRANCH: &str =
 /// Whether the text starts as only this notation can.
 pub fn starts_type(text: &str) -> bool {
     let mut scanner = Scanner::new(text, 0, Dialect::Braced);
-    let tokens = [(); 5].map(|()| scanner.token().text);
+    let mut later = std::iter::repeat_with(|| scanner.token().text).skip_while(|&it| it == "(");
+    let tokens = [(); 5].map(|()| later.next().unwrap_or_default());
     text.trim_start().starts_with('#')
         || matches!(
             tokens,
