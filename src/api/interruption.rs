@@ -143,11 +143,11 @@ fn has_machine(protocol: &Protocol, options: &Options) -> Answer {
     Ok(protocol.export(&export, options)?.contains("registers").then(|| "found".to_owned()))
 }
 
-/// The number of different steps in the workers' machines.
+/// The number of different steps in the workers' machines, if they have registers.
 fn family_machine(protocol: &Protocol, options: &Options) -> Answer {
     let text = protocol.export(&Export::new(Format::Text).role("W"), options)?;
     let steps: BTreeSet<&str> = text.lines().filter(|line| line.contains("=>")).collect();
-    Ok(Some(steps.len().to_string()))
+    Ok(text.contains("ask(x)").then(|| steps.len().to_string()))
 }
 
 /// Whether a monitor takes a right answer of W[1], and a wrong one.

@@ -266,3 +266,13 @@ fn the_powerset_engine_takes_a_tangled_automaton_that_has_few_subsets() {
     pipe("check - --engine powerset", text.replace(" + P -> R : c . R -> P : c . 0", "") + "G0")
         .exits(0);
 }
+
+/// The search for traps runs out of steps here, at a place that depends on `k`.
+#[test]
+fn a_trap_behind_a_costly_loop_is_found() {
+    for k in [441, 443] {
+        let json =
+            run(&format!("check tests/cases/traps/lost-trap.gt -D k={k} --json")).exits(1).json();
+        assert_eq!(json["violation"]["role"], "P");
+    }
+}

@@ -45,5 +45,13 @@ fn several_files_make_one_table_in_each_format() {
     };
     assert_eq!(csv::Reader::from_reader(table("csv").out.as_bytes()).records().count(), 10);
     table("latex").says(r"a\_b\%").says(r"\end{tabular}");
-    table("markdown").says("| pairs");
+    let markdown = table("markdown").out;
+    let cells = |line: &str| line.split('|').map(|cell| cell.trim().to_owned()).collect::<Vec<_>>();
+    let rows: Vec<Vec<String>> = markdown.lines().map(cells).collect();
+    assert!(rows.len() == 4 && rows.iter().all(|row| row.len() == 11), "{markdown}");
+    assert!(ENGINES.iter().all(|engine| rows[0][5..].iter().any(|it| it == engine)), "{markdown}");
+    assert!(rows[1].concat().chars().all(|it| "-:".contains(it)), "{markdown}");
+    assert_eq!(rows[2][1..5], [r"a\_b%", "implementable", "2", "1"]);
+    assert_eq!(rows[3][1..5], ["gs", "not implementable", "4", "4"]);
+    assert!(rows[2..].iter().flat_map(|row| &row[5..10]).all(|time| time.ends_with('s')));
 }

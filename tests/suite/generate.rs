@@ -101,11 +101,25 @@ fn modules_compile_without_warnings_and_accept_what_project_gives() {
 }
 
 #[test]
-fn an_exponential_machine_is_a_small_module() {
-    assert!(
-        run(&format!("generate {FAMILIES}/gk.gt -D k=1000 --role Q")).exits(0).out.len()
-            < 1_000_000
+fn an_exponential_machine_is_a_small_module_that_remembers_the_right_letter() {
+    let module = run(&format!("generate {FAMILIES}/gk.gt -D k=1000 --role Q")).exits(0).out;
+    assert!(module.len() < 1_000_000);
+    let folder = Folder::new();
+    folder.write("q.rs", module).write(
+        "main.rs",
+        "mod q; use q::Event::*;
+         fn main() {
+             for (letter, answer) in [(ReceiveAFromP, SendAToP), (ReceiveBFromP, SendBToP)] {
+                 let other = if letter == ReceiveAFromP { ReceiveBFromP } else { ReceiveAFromP };
+                 let mut q = q::Machine::new();
+                 for event in [vec![other; 7], vec![letter], vec![other; 999], vec![ReceiveDFromP]].concat() {
+                     q.step(event).unwrap();
+                 }
+                 assert_eq!(q.allowed(), [answer]);
+             }
+         }",
     );
+    finish(&mut compile(&folder, &folder.path("main.rs"), "2021"), "").exits(0);
 }
 
 #[test]

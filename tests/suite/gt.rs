@@ -191,3 +191,29 @@ fn every_transition_keeps_the_line_of_its_message() {
         automaton["transitions"].as_array().unwrap().iter().map(|it| &it["line"]).collect();
     assert_eq!(lines, [2, 5, 7, 8, 9]);
 }
+
+#[test]
+fn a_label_has_one_type_on_each_channel() {
+    let vote = "type Vote = { yes, no };
+        def Cast(role A, role B) = A -> B : ack(v: Vote);";
+    let text = format!(
+        "{vote} Cast(P, Q) . Q -> R : ack(x: u32) . R -> P : ack(x > 1 && true) . R -> Q : ack(false)"
+    );
+    let folder = Folder::new();
+    folder.write("p.gt", &text).run("check p.gt").exits(0);
+    let send = |from: &str, to: &str, message: &str| {
+        let log = format!(
+            r#"{{"kind": "send", "from": "{from}", "to": "{to}", "message": "{message}"}}"#
+        );
+        folder.write("log", log).run(&format!("monitor p.gt log --role {from}")).code
+    };
+    assert_eq!([send("P", "Q", "ack(no)"), send("P", "Q", "ack(1)")], [0, 1]);
+    folder
+        .run("project p.gt --role Q")
+        .exits(0)
+        .says("R ! ack(x: 0..4294967295)")
+        .says("R ? ack(false)");
+    for clash in ["Cast(P, Q) . P -> Q : ack(3)", "Cast(W[1], Q) . W[2] -> Q : ack(true)"] {
+        pipe("check -", format!("{vote} {clash}")).exits(2).says("two types on one channel");
+    }
+}

@@ -115,15 +115,16 @@ fn endless() -> [(String, String); 4] {
 
 #[test]
 fn time_runs_out_in_every_phase_and_the_next_file_is_still_checked() {
+    let folder = Folder::new();
+    // A parameter that is given must be one of each file.
+    folder.write("next.gt", format!("param k = 1;\n{}", read(&format!("{PAPER}/gs.gt"))));
     for (arguments, input) in endless() {
-        let run = pipe(&format!("check {arguments} {PAPER}/gs.gt --timeout 0.3"), input)
+        let next = folder.path("next.gt");
+        pipe(&format!("check {arguments} {} --timeout 0.3", next.display()), input)
+            .exits(1)
             .says("time limit of 0.3 s")
-            .says("undecided");
-        // The second file has no parameters, so it is either refused or refuted.
-        assert!(
-            run.err.contains("has no parameter") || run.out.contains("gs.gt: not implementable"),
-            "{run:?}"
-        );
+            .says("undecided")
+            .says("next.gt: not implementable");
     }
 }
 

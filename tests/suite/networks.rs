@@ -1,7 +1,7 @@
 //! `--network`, held against a search of each network's executions.
 
 use fastrand::Rng;
-use sympst::{Engine, EventKind, Network, Options, Protocol};
+use sympst::{Engine, ErrorKind, EventKind, Network, Options, Protocol};
 
 use crate::common::oracle::{Automaton, ROLES};
 use crate::common::*;
@@ -108,7 +108,10 @@ fn the_monitor_takes_just_the_deliveries_that_the_network_makes() {
         let (automaton, network) = (random::automaton(random), Network::ALL[seed as usize % 5]);
         let (text, options) = (random::as_definitions(&automaton), Options::new().network(network));
         let protocol = Protocol::parse(&text).unwrap();
-        let Ok(mut monitor) = protocol.monitor(None, &options) else { continue };
+        let mut monitor = match protocol.monitor(None, &options) {
+            Err(error) if error.kind() == ErrorKind::NotImplementable => continue,
+            result => result.expect(&text),
+        };
         let mut trace = automaton.wander(automaton.start_on(Network::Bag), 24, random).0;
         let first_bad = automaton.execute_on(network, &trace).err();
         trace.truncate(first_bad.map_or(usize::MAX, |at| at + 1));

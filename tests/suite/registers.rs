@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::process::Command;
 
 use fastrand::Rng;
-use sympst::{Options, Protocol};
+use sympst::{ErrorKind, Options, Protocol};
 
 use crate::common::oracle::{Automaton, Event, ROLES, Subset};
 use crate::common::*;
@@ -74,7 +74,12 @@ fn a_machine_with_its_registers_listed_follows_the_subset_construction() {
         };
         let protocol = Protocol::parse(&random.text()).unwrap();
         for (role, name) in ROLES.iter().enumerate().take(3) {
-            let module = protocol.generate(name, &Options::new()).unwrap_or_default();
+            let module = match protocol.generate(name, &Options::new()) {
+                Ok(module) => module,
+                Err(error) if error.kind() == ErrorKind::NotImplementable => break,
+                Err(error) if error.message().contains("has no role") => continue,
+                Err(error) => panic!("{error}: {}", random.text()),
+            };
             if module.contains("const ZERO") {
                 folder.write(&format!("m{}.rs", cases.len()), module);
                 main += &format!("mod m{};\n", cases.len());
@@ -94,26 +99,32 @@ fn a_machine_with_its_registers_listed_follows_the_subset_construction() {
     }
 }
 
-/// Each role is a thread that takes a waiting message if it can, and else sends a random one.
+/// Each role is a thread that does a random event of those that it can. They stop after 300 events, or
+/// when each has found that it can do nothing.
 const THREADS: &str = r##"
+use std::collections::BTreeSet;
 use std::sync::Mutex;
 
-struct Wire { in_flight: Vec<[String; 3]>, events: usize, dice: usize, idle: usize }
-static WIRE: Mutex<Wire> = Mutex::new(Wire { in_flight: Vec::new(), events: 0, dice: 1, idle: 0 });
+struct Wire { in_flight: Vec<[String; 3]>, events: usize, dice: usize, idle: BTreeSet<String> }
+static WIRE: Mutex<Wire> = Mutex::new(Wire { in_flight: Vec::new(), events: 0, dice: 1, idle: BTreeSet::new() });
 
 macro_rules! play {
-    ($scope:ident, $name:expr, $machine:expr) => {
+    ($scope:ident, $name:expr, $machine:expr, $received:expr) => {
         $scope.spawn(|| {
             let (mut machine, me) = ($machine, $name.to_owned());
             loop {
                 std::thread::yield_now();
                 let mut wire = WIRE.lock().unwrap();
-                if wire.events >= 60 || wire.idle > 300 { break }
+                if wire.events >= 300 { break }
+                if wire.idle.len() == ROLES { break assert!(machine.may_stop(), "{me} is stuck") }
+                if wire.idle.contains(&me) { continue }
                 wire.dice = wire.dice * 75 % 65537;
                 let head = |from: &str| wire.in_flight.iter().position(|it| it[0] == from && it[1] == me);
                 let mut events = machine.allowed();
-                events.retain(|it| it.is_send() || head(&it.peer_name()).is_some_and(|at| wire.in_flight[at][2] == it.message()));
-                if events.is_empty() { wire.idle += 1; continue }
+                events.retain(|it| it.is_send());
+                let heads = wire.in_flight.iter().filter_map(|it| head(&it[0])).map(|at| &wire.in_flight[at]);
+                events.extend(heads.filter_map(|it| $received(&it[0], &it[2])).filter(|&it| machine.allows(it)));
+                if events.is_empty() { wire.idle.insert(me.clone()); continue }
                 let event = events[wire.dice % events.len()];
                 machine.step(event).unwrap();
                 let (kind, message) = if event.is_send() {
@@ -124,12 +135,46 @@ macro_rules! play {
                     ("receive", wire.in_flight.remove(at))
                 };
                 println!(r#"{{"kind": "{kind}", "from": "{}", "to": "{}", "message": "{}"}}"#, message[0], message[1], message[2]);
-                (wire.events, wire.idle) = (wire.events + 1, 0);
+                wire.events += 1;
+                wire.idle.clear();
             }
         });
     };
 }
 "##;
+
+/// A function for a module, which gives the event of receiving a message.
+fn reader_of(module: &str) -> String {
+    let variants =
+        module.lines().filter_map(|line| line.strip_prefix("    Receive")?.strip_suffix(','));
+    let candidate = |variant: &str| {
+        let Some((name, types)) = variant.trim_end_matches(')').split_once('(') else {
+            return format!("Some(Event::Receive{variant}),");
+        };
+        // The fields are the last words, since the name of a variant may hold the peer's index.
+        let count = types.split(", ").count();
+        let field = |(position, own): (usize, &str)| {
+            let word = format!("words[words.len().checked_sub({})?]", count - position);
+            match own {
+                "i64" | "i128" | "bool" => format!("{word}.parse().ok()?,"),
+                _ => format!(
+                    "{{ let word = {word}; *{own}::ALL.iter().find(|it| it.to_string() == word)? }},"
+                ),
+            }
+        };
+        let fields: String = types.split(", ").enumerate().map(field).collect();
+        format!("(|| Some(Event::Receive{name}({fields})))(),")
+    };
+    format!(
+        "pub fn received(from: &str, text: &str) -> Option<Event> {{
+             let parts = [from, text].map(|it| it.split(['[', ']', '(', ')', ',']).filter(|it| !it.is_empty()).skip(1));
+             #[allow(unused_variables)]
+             let words: Vec<&str> = parts.into_iter().flatten().collect();
+             [None, {}].into_iter().flatten().find(|it: &Event| it.peer_name() == from && it.message() == text)
+         }}",
+        variants.map(candidate).collect::<String>()
+    )
+}
 
 #[test]
 fn generated_roles_with_wide_data_run_on_threads_and_pass_the_monitor() {
@@ -146,19 +191,22 @@ fn generated_roles_with_wide_data_run_on_threads_and_pass_the_monitor() {
             let (name, index) = member.unwrap_or((role, ""));
             let module = run(&format!("generate {FAMILIES}/{protocol} --role {name}")).exits(0).out;
             assert!(module.len() < 40_000 && !module.contains("sympst::"));
-            folder.write(&format!("m{number}.rs"), module);
+            folder.write(&format!("m{number}.rs"), format!("{module}{}", reader_of(&module)));
             modules += &format!("mod m{number};\n");
-            players += &format!("play!(scope, {role:?}, m{number}::Machine::new({index}));\n");
+            players += &format!(
+                "play!(scope, {role:?}, m{number}::Machine::new({index}), m{number}::received);\n"
+            );
         }
         folder.write(
             "main.rs",
             format!(
-                "{THREADS}{modules}fn main() {{ std::thread::scope(|scope| {{ {players} }}); }}"
+                "const ROLES: usize = 4;\n{THREADS}{modules}fn main() {{ std::thread::scope(|scope| {{ {players} }}); }}"
             ),
         );
         let log = finish(&mut compile(&folder, &folder.path("main.rs"), "2024"), "").exits(0).out;
-        assert!(!log.is_empty());
-        pipe(&format!("monitor {FAMILIES}/{protocol}"), log).exits(0);
+        // A run that stops sooner must be a whole run of the protocol.
+        let flag = if log.lines().count() < 300 { "--complete" } else { "" };
+        pipe(&format!("monitor {FAMILIES}/{protocol} {flag}"), log).exits(0);
     }
 }
 
@@ -217,4 +265,115 @@ fn a_member_may_not_stop_before_it_has_been_told_the_outcome() {
             .json();
     let finals = json["machines"][0]["final"].as_array().unwrap();
     assert!(finals.len() == 1 && finals[0] != 0, "{json}");
+}
+
+#[test]
+fn an_update_that_leaves_its_range_hides_no_guard() {
+    let wait = "def Wait(x: 0..2) = A -> C : pick(y: 0..2) .
+        if x > y then B -> A : oops(x) . Wait(x - 1) else A -> B : ok . Wait(x); Wait(0)";
+    let printed = pipe("project - --role B", wait).exits(0).says("A ? ok").out;
+    assert!(!printed.contains("oops"), "{printed}");
+
+    // Here the send is real, and only the range of `x` tells B when it must not make it.
+    let count = "def Count(x: 0..2) = A -> C : pick(y: 0..0) .
+        ( when x > y . B -> A : tick(x) . Count(x - 1) + B -> A : reset . Count(2) ); Count(0)";
+    let json = pipe("project - --role B --registers --json", count).exits(0).json();
+    let transitions = json["machines"][0]["transitions"].as_array().unwrap();
+    let sends: Vec<_> = transitions.iter().filter(|it| it["message"] != "reset").collect();
+    assert!(!sends.is_empty() && sends.iter().all(|it| it["guard"].is_string()), "{json}");
+}
+
+#[test]
+fn one_member_that_cannot_tell_the_end_lets_no_other_stop_early() {
+    let text = "( C -> W[9] : x + C -> D : y ) . for i in 2..5 { C -> W[i / 2] : a }";
+    let json = pipe("project - --registers --role W --json", text).exits(0).json();
+    let machines = json["machines"].as_array().unwrap();
+    let finals: Vec<String> =
+        machines.iter().map(|it| format!("{} {}", it["role"], it["final"])).collect();
+    assert_eq!(finals, [r#""W[1]" [2]"#, r#""W[2]" [2]"#, r#""W[9]" [0,1]"#]);
+    pipe("generate - --role W", text).exits(3).says("generate each member");
+}
+
+#[test]
+fn a_role_of_an_empty_loop_has_no_machine_and_is_no_other_role() {
+    let text = "param n = 1; param m = 1;
+        C -> W[1..m] : job(x: 0..9) . for i in 2..n { W[i] -> Log : note }";
+    let json = pipe("project - --registers --json", text).exits(0).json();
+    let roles: Vec<_> = json["machines"].as_array().unwrap().iter().map(|it| &it["role"]).collect();
+    assert_eq!(roles, ["C", "W[1]"]);
+    // With many workers, the names come from the form in bits, which has `Log`.
+    for command in ["project - --listed", "generate -"] {
+        for size in ["1", "30000"] {
+            let run = pipe(&format!("{command} --role Log -D m={size}"), text);
+            assert!(run.code == 2 || run.out.contains("pub enum Event {\n}"), "{run:?}");
+        }
+    }
+}
+
+#[test]
+fn an_index_outside_its_family_gets_a_machine_that_does_nothing() {
+    let folder = Folder::new();
+    let grid =
+        "for i in 2..40 { for j in 1..30 { W[i][j] -> C : up(x: u8) . C -> W[i][j] : down } }";
+    folder.write("w.rs", pipe("generate - --role W", grid).exits(0).out).write(
+        "main.rs",
+        "mod w;
+         fn main() {
+             let works = |i, j| w::Machine::new(i, j).allows(w::Event::SendUpToC(7));
+             assert!(works(2, 1) && works(40, 30));
+             for (i, j) in [(1, 1), (41, 1), (2, 0), (2, 31), (-5, 3), (i64::MAX, i64::MIN)] {
+                 let machine = w::Machine::new(i, j);
+                 assert!(!works(i, j) && machine.allowed().is_empty() && !machine.may_stop());
+             }
+         }",
+    );
+    finish(&mut compile(&folder, &folder.path("main.rs"), "2021"), "").exits(0);
+}
+
+#[test]
+fn enumerations_and_their_values_may_have_the_names_of_rust_and_of_the_module() {
+    let names = "ALL Self Some None Ok Err Iterator Option Default From Into Clone Copy Debug Display \
+                 Eq Ord Hash Send Sized Box Vec String ZERO ROLE STATES Machine Event State Rejected";
+    let values = names.split_whitespace().collect::<Vec<_>>().join(", ");
+    let types: String = names
+        .split_whitespace()
+        .map(|it| format!("type {it} = {{ one_{it}, two_{it} }};\n"))
+        .collect();
+    let messages: String =
+        names.split_whitespace().map(|it| format!("P -> Q : m{it}(one_{it}) . ")).collect();
+    // Q must tell the tenth letter from the end, so it has no small table.
+    let letters = read(&format!("{FAMILIES}/gk.gt")).replace("k = 4", "k = 9");
+    let (definitions, body) = letters.rsplit_once(';').unwrap();
+    let texts = [
+        format!("type Scope = {{ {values} }}; P -> Q : ask(s: Scope) . Q -> P : got(s)"),
+        format!("{types}{messages} 0"),
+        format!("{types}{messages} P -> Q : ask(x: u32) . Q -> P : got(x)"),
+        format!("{types}{definitions}; {messages}{body}"),
+    ];
+    let (folder, mut main) = (Folder::new(), String::from("fn main() {}"));
+    for (number, text) in texts.iter().enumerate() {
+        folder.write(&format!("m{number}.rs"), pipe("generate - --role Q", text).exits(0).out);
+        main += &format!("\nmod m{number};");
+    }
+    assert!(
+        folder.read("m2.rs").contains("const ZERO") && folder.read("m3.rs").contains("possible")
+    );
+    folder.write("main.rs", main);
+    finish(&mut compile(&folder, &folder.path("main.rs"), "2021"), "").exits(0);
+}
+
+#[test]
+fn a_filter_makes_a_wide_field_listable_and_changes_no_shape() {
+    let text =
+        "P -> Q : v(x: u64 where x == 7 || x / 2 == 2^40) . Q -> P : w(y: i64 where y + 1 == x)";
+    for expected in ["v(7)", "w(6)", "v(2199023255553)", "w(2199023255551)"] {
+        pipe("project - --listed --role P", text).exits(0).says("6 transitions").says(expected);
+    }
+    pipe("check - --engine explicit", text).exits(0);
+    assert!(
+        pipe("project - --json --role P", text).exits(0).json()["machines"][0]["registers"]
+            .is_array()
+    );
+    let wide = "P -> Q : v(x: u64 where x < 2) . Q -> P : w(x)";
+    pipe("project - --listed", wide.replace("< 2", "> 2")).exits(3).says("too large to list");
 }
