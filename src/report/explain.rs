@@ -67,7 +67,7 @@ pub fn diagnostic(conflict: &Conflict) -> Diagnostic {
                 }
             ),
             format!(
-                "let {role} ask for the later message once it has the first, or let the first sender tell the second when it has sent; or let {role} pick messages by sender, which is --network p2p"
+                "let {role} ask for the later message once it has the first, or let {role} buffer messages by sender, which is --network p2p; telling the second sender that the first has sent helps only if a send returns once its message is queued"
             ),
         ),
         Condition::ReceiveValidity if is_one_sender(conflict) => (
