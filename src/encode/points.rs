@@ -87,7 +87,7 @@ impl Points<'_> {
 
     /// Confirms that this holds of `sets`.
     pub fn audit(&self, ops: Ops, sets: &Sets<PointId>) -> Result<()> {
-        audit::invariant(ops, self, &self.start(), sets, |_| ops.constant(false))
+        audit::invariant(ops, self, &self.start(), sets, |_| Ok(Vec::new()))
     }
 
     /// The sets as one, over the point and its data.

@@ -112,7 +112,7 @@ impl<'a> Draft<'a> {
         let sets = Sets::from_iter([((), states.clone())]);
         let step = ops.product(&self.system.step, states, Vars::EVENT)?;
         let flow = AsOneNode(Step::new(step, Vars::STATE, Vec::new(), false));
-        audit::invariant(ops, &flow, &start, &sets, |_| Ok(self.bad.clone()))
+        audit::invariant(ops, &flow, &start, &sets, |_| Ok(vec![self.bad.clone()]))
     }
 
     /// The system of `instances`, which the proof is to show well-formed.

@@ -25,7 +25,7 @@ pub fn invariant<N: Eq + Hash>(
     flow: &impl Flow<Node = N>,
     start: &[(N, Bdd)],
     sets: &Sets<N>,
-    bad: impl Fn(&N) -> Result<Bdd>,
+    bad: impl Fn(&N) -> Result<Vec<Bdd>>,
 ) -> Result<()> {
     let holds = |node: &N, data: &Bdd| match sets.get(node) {
         Some(set) => ops.within(data, set),
@@ -35,7 +35,9 @@ pub fn invariant<N: Eq + Hash>(
         require(holds(node, data)?, "the audit found that a proof lacks the start")?;
     }
     for (node, data) in sets {
-        require(!ops.meet(data, &bad(node)?)?, "the audit found a bad state in a proof")?;
+        for bad in bad(node)? {
+            require(!ops.meet(data, &bad)?, "the audit found a bad state in a proof")?;
+        }
         for (step, target) in flow.arrows(ops, node)? {
             let later = step.image(ops, data)?;
             require(holds(&target, &later)?, "the audit found a step that leaves a proof")?;

@@ -3,6 +3,7 @@
 use super::pairs::{Node, Pairs};
 use super::traps::blamable;
 use crate::bdd::{Bdd, Ops};
+use crate::engine::Condition;
 use crate::flow::audit::{self, Progress, Reason, Sets};
 use crate::protocol::automaton::PointId;
 use crate::support::failure::{Failure, Result};
@@ -24,15 +25,10 @@ impl Claim {
     pub fn audit(&self, ops: Ops, pairs: Pairs) -> Result<()> {
         ops.meter.announce("auditing the summary");
         let pairs = Pairs { cases: &self.cases, is_for_summary: true, ..pairs };
-        let bad = |node: &Node| {
-            ops.any(pairs.faults(ops, node)?.into_iter().map(|(condition, bad)| {
-                if pairs.question.asks(condition) {
-                    Ok(bad)
-                } else {
-                    ops.minus(&bad, &self.doubting)
-                }
-            }))
+        let forbidden = |(condition, bad): (Condition, Bdd)| {
+            if pairs.question.asks(condition) { Ok(bad) } else { ops.minus(&bad, &self.doubting) }
         };
+        let bad = |node: &Node| pairs.faults(ops, node)?.into_iter().map(forbidden).collect();
         audit::invariant(ops, &pairs, &pairs.start(ops)?, &self.sets, bad)?;
         audit_traps(ops, pairs, &self.sets, &self.progress)
     }

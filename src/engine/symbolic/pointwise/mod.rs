@@ -33,7 +33,7 @@ const STEPS_FOR_DOUBTS: u64 = 2_000_000;
 
 pub fn check(encoded: Encoded, question: Question, meter: &Meter) -> Result<(Finding, Method)> {
     let (system, ops) = (encoded.system, encoded.system.ops(meter));
-    let setting = Setting::new(encoded, question, ops)?;
+    let setting = Setting::new(encoded, question, None, ops)?;
     let cases = encoded.members(ops, question.role, &system.states)?;
     let pairs = setting.pairs(&cases, ops)?;
     let mut trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
@@ -88,7 +88,7 @@ pub fn in_doubt(
     ops: Ops,
 ) -> Result<Bdd> {
     let question = Question { role, network, conditions: &[Condition::UnknownEnd], max_trace: 0 };
-    let setting = Setting::new(encoded, question, ops)?;
+    let setting = Setting::new(encoded, question, None, ops)?;
     let (pairs, schedule) = (setting.pairs(members, ops)?, encoded.approach.schedule());
     Ok(findings_within(steps, pairs, Vars::empty(), schedule, ops)?.failing)
 }
@@ -121,7 +121,7 @@ pub struct Sifted {
 /// Sorts all values of the parameters, as far as that gets within `steps`.
 pub fn sift(encoded: Encoded, question: Question, steps: u64, meter: &Meter) -> Result<Sifted> {
     let ops = encoded.system.ops(meter);
-    let setting = Setting::new(encoded, question, ops)?;
+    let setting = Setting::new(encoded, question, None, ops)?;
     let cases = encoded.members(ops, question.role, &encoded.system.states)?;
     let pairs = setting.pairs(&cases, ops)?;
     let Findings { open, failing, unsure, may_doubt, method } =
@@ -154,9 +154,8 @@ pub fn verify(
         .filter(|&it| it != Condition::EarlyArrival)
         .collect();
     let question = Question { role, network, conditions: &conditions, max_trace: 0 };
-    let setting = Setting::new(encoded, question, ops)?;
-    let pairs = Pairs { stand_in: Some(machine), ..setting.pairs(members, ops)? };
-    let mut trial = Trial::new(pairs, Vars::RIGID, ops)?;
+    let setting = Setting::new(encoded, question, Some(machine), ops)?;
+    let mut trial = Trial::new(setting.pairs(members, ops)?, Vars::RIGID, ops)?;
     settle(ops, &mut trial, encoded.approach.schedule(), |_| ())?;
     let Findings { failing, unsure, .. } = trial.findings;
     Ok((failing.is_empty() && unsure.is_empty()).then_some(trial.reached))

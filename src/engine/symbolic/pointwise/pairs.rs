@@ -58,27 +58,36 @@ pub struct Pairs<'a> {
     pub cases: &'a Bdd,
     /// Whether the flow is for a summary, which has no use for paths that only prove a no.
     pub is_for_summary: bool,
-    pub race_arrows: &'a RaceArrows,
+    pub setting: &'a Setting<'a>,
 }
 
 type Arrows = Vec<(Arc<Step>, Node)>;
 
-/// The arrows of each node of a race, for a summary and for a search. They take long to build, and are the
-/// same for all views and cases.
-type RaceArrows = Memo<(Node, bool), Arrows>;
+/// For each condition that can be broken at a node, the data that does.
+type Faults = Vec<(Condition, Bdd)>;
 
 /// What the flows for one question share.
 pub struct Setting<'a> {
     encoded: Encoded<'a>,
     question: Question<'a>,
     view: PointView,
-    race_arrows: RaceArrows,
+    stand_in: Option<&'a StandIn>,
+    /// The arrows of each node of a race, for a summary and for a search. They take long to build, and are
+    /// the same for all views and cases.
+    race_arrows: Memo<(Node, bool), Arrows>,
+    faults: Memo<Node, Faults>,
 }
 
 impl<'a> Setting<'a> {
-    pub fn new(encoded: Encoded<'a>, question: Question<'a>, ops: Ops) -> Result<Self> {
+    pub fn new(
+        encoded: Encoded<'a>,
+        question: Question<'a>,
+        stand_in: Option<&'a StandIn>,
+        ops: Ops,
+    ) -> Result<Self> {
         let view = PointView::new(encoded, question.role, ops)?;
-        Ok(Setting { encoded, question, view, race_arrows: Memo::default() })
+        let (race_arrows, faults) = Default::default();
+        Ok(Setting { encoded, question, view, stand_in, race_arrows, faults })
     }
 
     /// The exact flow of these cases.
@@ -87,11 +96,11 @@ impl<'a> Setting<'a> {
             encoded: self.encoded,
             listing: self.encoded.listing(ops.meter)?,
             view: &self.view,
-            stand_in: None,
+            stand_in: self.stand_in,
             question: self.question,
             cases,
             is_for_summary: false,
-            race_arrows: &self.race_arrows,
+            setting: self,
         })
     }
 }
@@ -255,7 +264,12 @@ impl<'a> Pairs<'a> {
 
     /// The data that breaks each condition at a node. An actual state from which silent steps never
     /// lead to a send is left to `traps`: every other one leads to a state that is judged here.
-    pub fn faults(&self, ops: Ops, node: &Node) -> Result<Vec<(Condition, Bdd)>> {
+    pub fn faults(&self, ops: Ops, node: &Node) -> Result<Faults> {
+        let Setting { view, faults, .. } = self.setting;
+        faults.get(node.clone(), || Pairs { view, ..*self }.build_faults(ops, node))
+    }
+
+    fn build_faults(&self, ops: Ops, node: &Node) -> Result<Faults> {
         let mut faults = Vec::new();
         match *node {
             Node::Ahead(_) | Node::Alone(_) => {}
@@ -363,7 +377,7 @@ impl Flow for Pairs<'_> {
             Node::Alone(point) => self.alone(ops, point),
             Node::Racing(point, ref waiting) => {
                 let key = (node.clone(), self.is_for_summary);
-                self.race_arrows.get(key, || self.racing(ops, point, waiting))
+                self.setting.race_arrows.get(key, || self.racing(ops, point, waiting))
             }
         }
     }

@@ -107,7 +107,8 @@ fn summaries_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
                 Question { role, network, conditions: implementability(network), max_trace: 100 };
             let is_valid = |finding: Finding| matches!(finding, Finding::Valid(_));
             let truth = is_valid(explicit::check(model.listed(meter)?, question, meter)?);
-            let (setting, cases) = (Setting::new(encoded, question, ops)?, ops.constant(true)?);
+            let (setting, cases) =
+                (Setting::new(encoded, question, None, ops)?, ops.constant(true)?);
             let pairs = setting.pairs(&cases, ops)?;
             let summarised = Pairs { is_for_summary: true, ..pairs };
             larger += usize::from(contains_the_exact_set(summarised, precision, ops, text)?);
@@ -134,7 +135,7 @@ fn with_pairs(text: &str, test: impl Fn(Pairs, Ops) -> Result<()>) -> Result<()>
     let ops = encoded.system.ops(meter);
     let (role, network) = (model.automaton.alphabet.find_role("P").unwrap(), Network::P2p);
     let question = Question { role, network, conditions: implementability(network), max_trace: 0 };
-    test(Setting::new(encoded, question, ops)?.pairs(&ops.constant(true)?, ops)?, ops)
+    test(Setting::new(encoded, question, None, ops)?.pairs(&ops.constant(true)?, ops)?, ops)
 }
 
 /// The claim of the first summary that proves the role, which the audit accepts.

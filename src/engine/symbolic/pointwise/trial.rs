@@ -1,7 +1,5 @@
 //! The work on one role, for all members of its family and all values of the parameters at once.
 
-use rustc_hash::FxHashMap;
-
 use super::claim::{Claim, audit_traps};
 use super::pairs::{Node, Pairs};
 use super::traps::Traps;
@@ -73,7 +71,6 @@ pub struct Trial<'a> {
     pub search: Search<Node>,
     /// For each state of a machine that stands in.
     pub reached: Vec<Reached>,
-    faults: FxHashMap<Node, Vec<(Condition, Bdd)>>,
     /// The traps among all states, which the search finds when it first meets a send of the role.
     traps: Option<Traps>,
 }
@@ -91,20 +88,16 @@ impl<'a> Trial<'a> {
             first_fault: None,
             first_unsure: None,
             search: Search::new(ops, pairs.start(ops)?)?,
-            faults: FxHashMap::default(),
             traps: None,
         })
     }
 
     /// The parts of `data` that break each condition, whether or not that is asked.
-    fn broken(&mut self, ops: Ops, node: &Node, data: &Bdd) -> Result<Vec<(Condition, Bdd)>> {
-        if !self.faults.contains_key(node) {
-            self.faults.insert(node.clone(), self.pairs.faults(ops, node)?);
-        }
+    fn broken(&self, ops: Ops, node: &Node, data: &Bdd) -> Result<Vec<(Condition, Bdd)>> {
         let mut broken = Vec::new();
-        for (condition, bad) in &self.faults[node] {
-            let met = ops.and(data, bad)?;
-            broken.extend((!met.is_empty()).then_some((*condition, met)));
+        for (condition, bad) in self.pairs.faults(ops, node)? {
+            let met = ops.and(data, &bad)?;
+            broken.extend((!met.is_empty()).then_some((condition, met)));
         }
         Ok(broken)
     }
