@@ -265,8 +265,9 @@ impl<'a> Pairs<'a> {
     /// The data that breaks each condition at a node. An actual state from which silent steps never
     /// lead to a send is left to `traps`: every other one leads to a state that is judged here.
     pub fn faults(&self, ops: Ops, node: &Node) -> Result<Faults> {
-        let Setting { view, faults, .. } = self.setting;
-        faults.get(node.clone(), || Pairs { view, ..*self }.build_faults(ops, node))
+        // All flows of a setting share these, so they are built from its own view and question.
+        let Setting { ref view, question, ref faults, .. } = *self.setting;
+        faults.get(node.clone(), || Pairs { view, question, ..*self }.build_faults(ops, node))
     }
 
     fn build_faults(&self, ops: Ops, node: &Node) -> Result<Faults> {
