@@ -5,13 +5,17 @@
 
 use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Condvar, Mutex, OnceLock, Weak};
+use std::time::Duration;
 
 use super::budget::Budget;
 use super::failure::{Failure, Result};
 use super::limits::Limits;
 
 const STEPS_BETWEEN_CHECKS: u64 = 1 << 13;
+/// A runner rests this long at each check while it is ahead of a rival whose count stands still. It does
+/// not wait for good, since the rival may need a value that it is making.
+const REST: Duration = Duration::from_millis(2);
 
 /// The size of an engine's work, as users compare it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,9 +49,21 @@ pub(super) struct Finish {
     has_progressed: Condvar,
     /// The least progress that another thread waits for.
     awaited: AtomicU64,
+    /// The lines of the other runners of its race.
+    rivals: OnceLock<Vec<Weak<Finish>>>,
+    /// How many meters, its own and those forked from it, are at work that does not count.
+    paused: AtomicU64,
 }
 
 impl Finish {
+    /// Makes these lines those of one race.
+    pub(super) fn make_rivals(finishes: &[Arc<Finish>]) {
+        for own in finishes {
+            let others = finishes.iter().filter(|other| !Arc::ptr_eq(own, other));
+            own.rivals.get_or_init(|| others.map(Arc::downgrade).collect());
+        }
+    }
+
     pub(super) fn lower_to(&self, steps: u64) {
         self.steps.fetch_min(steps, Relaxed);
     }
@@ -76,6 +92,22 @@ impl Finish {
                 .lock()
                 .map(|progress| self.has_progressed.wait_while(progress, is_behind)),
         );
+    }
+
+    /// This line, and those of the meters that its own was forked from.
+    fn with_outer_ones(&self) -> impl Iterator<Item = &Finish> {
+        std::iter::successors(Some(self), |finish| finish.outer.as_ref().map(|it| &*it.0))
+    }
+
+    /// Whether a rival with fewer steps is at work that does not count. It is then likely to win.
+    fn is_ahead_of_a_pause(&self, spent: u64) -> bool {
+        let mut rivals = self.rivals.get().into_iter().flatten().filter_map(Weak::upgrade);
+        let is_paused_behind = |rival: Arc<Finish>| {
+            rival.paused.load(Relaxed) > 0 && rival.progress.lock().is_ok_and(|it| *it < spent)
+        };
+        let outer = self.outer.as_ref();
+        rivals.any(is_paused_behind)
+            || outer.is_some_and(|(outer, before)| outer.is_ahead_of_a_pause(before + spent))
     }
 
     fn is_passed(&self, spent: u64) -> bool {
@@ -120,6 +152,8 @@ impl Fork {
             progress: Mutex::new(0),
             has_progressed: Condvar::new(),
             awaited,
+            rivals: OnceLock::new(),
+            paused: AtomicU64::new(0),
         })
     }
 
@@ -209,6 +243,9 @@ impl Meter {
             if finish.is_passed(counted) {
                 return Err(Failure::Interrupted);
             }
+            if self.paused_at.get().is_none() && finish.is_ahead_of_a_pause(counted) {
+                std::thread::sleep(REST);
+            }
         }
         self.next_check.set((spent + STEPS_BETWEEN_CHECKS).min(allowance));
         Ok(())
@@ -219,7 +256,14 @@ impl Meter {
     pub fn uncounted<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let (spent, next_check, effort) = (self.spent(), self.next_check.get(), self.effort());
         let outer = self.paused_at.replace(self.paused_at.get().or(Some(spent)));
+        let lines = || self.finish.iter().flat_map(|finish| finish.with_outer_ones());
+        for line in lines() {
+            line.paused.fetch_add(1, Relaxed);
+        }
         let result = work();
+        for line in lines() {
+            line.paused.fetch_sub(1, Relaxed);
+        }
         self.paused_at.set(outer);
         self.spent.set(spent);
         self.next_check.set(next_check);
@@ -276,5 +320,28 @@ impl Meter {
             why.notes.push(format!("the work was at: {activity}"));
         }
         failure
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_runner_rests_only_while_it_is_ahead_of_a_rival_whose_count_stands_still() -> Result<()> {
+        let fork = Meter::new(&Budget::default()).fork();
+        let lines = [fork.finish(0), fork.finish(0)];
+        Finish::make_rivals(&lines);
+        let auditor = fork.meter(lines[0].clone(), 0);
+        auditor.charge(100_000)?;
+        let inner = auditor.fork();
+        inner.meter(inner.finish(0), 0).uncounted(|| {
+            assert!(lines[1].is_ahead_of_a_pause(100_001));
+            assert!(!lines[1].is_ahead_of_a_pause(99_999));
+            assert!(!lines[0].is_ahead_of_a_pause(100_001));
+            Ok(())
+        })?;
+        assert!(!lines[1].is_ahead_of_a_pause(100_001));
+        Ok(())
     }
 }

@@ -63,6 +63,7 @@ pub fn race<T: Send>(meter: &Meter, runners: &[Runner<T>]) -> Result<T> {
 pub fn race_behind<T: Send>(meter: &Meter, lead: u64, runners: &[Runner<T>]) -> Result<T> {
     let fork = meter.fork();
     let finishes: Vec<Arc<Finish>> = runners.iter().map(|_| fork.finish(0)).collect();
+    Finish::make_rivals(&finishes);
     let mut laps = on_threads(runners.len(), |number| {
         let lap = Lap::run(fork.meter(finishes[number].clone(), 0), |meter| {
             if number > 0 {
