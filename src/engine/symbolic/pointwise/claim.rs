@@ -1,7 +1,10 @@
 //! What a summary claims of a role, and how that is put to the audit.
 
+use std::sync::Arc;
+
 use super::pairs::{Node, Pairs};
 use super::traps::blamable;
+use super::view::{Outlook, PointView};
 use crate::bdd::{Bdd, Ops};
 use crate::engine::Condition;
 use crate::flow::audit::{self, Progress, Reason, Sets};
@@ -18,20 +21,52 @@ pub struct Claim {
     pub sets: Sets<Node>,
     /// Why the role gets its turn from each state in `sets` where it may send.
     pub progress: Progress<PointId>,
+    /// The view whose steps do not leave `sets`, if that is not the true one.
+    pub wider_view: Option<Arc<PointView>>,
 }
 
 impl Claim {
-    /// Confirms the claim against the true steps of `pairs`, whatever view the summary was made from.
+    /// Confirms the claim against the true steps of `pairs`.
+    ///
+    /// More transitions in a view only add steps between pairs. So once a wider view is seen to have every
+    /// true transition, its steps serve. They take far less time to build.
     pub fn audit(&self, ops: Ops, pairs: Pairs) -> Result<()> {
         ops.meter.announce("auditing the summary");
         let pairs = Pairs { cases: &self.cases, is_for_summary: true, ..pairs };
+        let view = self.wider_view.as_deref().unwrap_or(pairs.view);
+        for point in pairs.encoded.automaton.points().filter(|_| self.wider_view.is_some()) {
+            if !covers(ops, view.at(point), pairs.view.at(point))? {
+                return Err(Failure::Fault("the audit found a view that lacks a transition"));
+            }
+        }
         let forbidden = |(condition, bad): (Condition, Bdd)| {
             if pairs.question.asks(condition) { Ok(bad) } else { ops.minus(&bad, &self.doubting) }
         };
         let bad = |node: &Node| pairs.faults(ops, node)?.into_iter().map(forbidden).collect();
-        audit::invariant(ops, &pairs, &pairs.start(ops)?, &self.sets, bad)?;
+        let start = pairs.start(ops)?;
+        audit::invariant(ops, &Pairs { view, ..pairs }, &start, &self.sets, bad)?;
+        if cfg!(debug_assertions) && self.wider_view.is_some() {
+            audit::invariant(ops, &pairs, &start, &self.sets, bad)?;
+        }
         audit_traps(ops, pairs, &self.sets, &self.progress)
     }
+}
+
+/// Whether `wide` has the branches of `exact`, each with at least its transitions.
+fn covers(ops: Ops, wide: &Outlook, exact: &Outlook) -> Result<bool> {
+    let mut is_alike =
+        wide.seen.len() == exact.seen.len() && wide.silent.len() == exact.silent.len();
+    // Each set of `exact`, with the set of `wide` that must hold it.
+    let mut sets = vec![(&exact.sends, &wide.sends), (&exact.receives, &wide.receives)];
+    for (own, its) in exact.seen.iter().zip(&wide.seen) {
+        is_alike &= (own.event, own.is_send, own.target) == (its.event, its.is_send, its.target);
+        sets.extend([(&own.relation, &its.relation), (&own.offer, &its.offer)]);
+    }
+    for (own, its) in exact.silent.iter().zip(&wide.silent) {
+        is_alike &= own.target == its.target;
+        sets.push((&own.relation, &its.relation));
+    }
+    sets.into_iter().try_fold(is_alike, |holds, (own, its)| Ok(holds && ops.within(own, its)?))
 }
 
 /// Confirms that no state beside a send is a trap. No step may leave `sets`.

@@ -1,6 +1,6 @@
 //! Summaries, forced on protocols that are small enough for the exact methods, and their audit.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
 
@@ -161,6 +161,7 @@ fn exact_claim(pairs: Pairs, ops: Ops) -> Result<Claim> {
         doubting: ops.constant(true)?,
         sets: search.sets().map(|(node, data)| (node.clone(), data.clone())).collect(),
         progress: Progress::default(),
+        wider_view: None,
     })
 }
 
@@ -194,6 +195,24 @@ fn the_audit_refuses_a_closed_set_with_a_bad_pair_or_an_unnoted_doubt() -> Resul
         let claim = Claim { doubting: ops.constant(false)?, ..proof(pairs, ops)? };
         is_refused(&claim, pairs, ops, "a bad state");
         Ok(())
+    })
+}
+
+#[test]
+fn the_audit_takes_a_wider_view_and_refuses_one_that_lacks_a_transition() -> Result<()> {
+    let protocol = |filter: &str| {
+        format!("A -> B : v(x: 0..3 where {filter}) . B -> P : go . P -> B : ok . B -> A : v(x)")
+    };
+    with_pairs(&protocol("x < 3"), |pairs, ops| {
+        let claim = proof(pairs, ops)?;
+        assert!(claim.wider_view.is_some());
+        // The two protocols have the same layout, so a view of one can be passed off as the other's.
+        with_pairs(&protocol("x != 1"), |other, _| {
+            let view = PointView::new(other.encoded, other.question.role, ops)?;
+            let forged = Claim { wider_view: Some(Arc::new(view)), ..claim.clone() };
+            is_refused(&forged, pairs, ops, "lacks a transition");
+            Ok(())
+        })
     })
 }
 

@@ -1,5 +1,7 @@
 //! The work on one role, for all members of its family and all values of the parameters at once.
 
+use std::sync::Arc;
+
 use super::claim::{Claim, audit_traps};
 use super::pairs::{Node, Pairs};
 use super::traps::Traps;
@@ -126,9 +128,16 @@ impl<'a> Trial<'a> {
         Ok(trapped)
     }
 
-    /// What a summary of the steps of `view` shows of the cases in `open`.
-    fn claim(&self, ops: Ops, view: &PointView, open: &Bdd, precision: Precision) -> Result<Claim> {
+    /// What a summary shows of the cases in `open`. It takes the true steps, or those of a wider view.
+    fn claim(
+        &self,
+        ops: Ops,
+        wider_view: Option<Arc<PointView>>,
+        open: &Bdd,
+        precision: Precision,
+    ) -> Result<Claim> {
         let pairs = self.pairs;
+        let view = wider_view.as_deref().unwrap_or(pairs.view);
         let flow = Pairs { cases: open, view, is_for_summary: true, ..pairs };
         let summary = Summary::new(ops, &flow, flow.start(ops)?, precision)?;
         let (mut suspects, mut doubting) = (ops.constant(false)?, ops.constant(false)?);
@@ -158,6 +167,7 @@ impl<'a> Trial<'a> {
             sets: of_cases(ops, summary.sets(), &cases)?,
             doubting: ops.and(&doubting, &cases)?,
             progress: traps.progress,
+            wider_view,
             cases,
         })
     }
@@ -213,15 +223,15 @@ impl Inquiry for Trial<'_> {
     }
 
     fn summarise(&self, ops: Ops, precision: Precision) -> Result<Vec<Claim>> {
-        let Pairs { encoded, view, question, .. } = self.pairs;
+        let Pairs { encoded, question, .. } = self.pairs;
         ops.meter.announce("summarising the pairs of states");
         let is_first = precision == Precision::Coarse
             && self.pairs.stand_in.is_none()
             && !self.pairs.profile().sees_all;
         let sliced = if is_first { PointView::sliced(encoded, question.role, ops)? } else { None };
         let (mut claims, mut open) = (Vec::new(), self.findings.open.clone());
-        for view in sliced.iter().chain([view]) {
-            let claim = self.claim(ops, view, &open, precision)?;
+        for wider_view in sliced.into_iter().map(|view| Some(Arc::new(view))).chain([None]) {
+            let claim = self.claim(ops, wider_view, &open, precision)?;
             open = ops.minus(&open, &claim.cases)?;
             claims.extend((!claim.cases.is_empty()).then_some(claim));
             if open.is_empty() {
