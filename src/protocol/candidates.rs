@@ -26,7 +26,8 @@ pub fn candidates(
     let (mut kept, mut pending, mut looked_at) = (Vec::new(), vec![whole], 0);
     while let Some(ranges) = pending.pop() {
         let first_wide = ranges.iter().position(|range| range.low < range.high);
-        let is_worthwhile = looked_at < MOST_BOXES && count(&ranges) > Int::from(FEW_TUPLES);
+        let is_worthwhile =
+            looked_at < MOST_BOXES && Interval::count_tuples(&ranges) > Int::from(FEW_TUPLES);
         let Some(position) = first_wide.filter(|_| is_worthwhile) else {
             kept.push(ranges);
             continue;
@@ -50,11 +51,6 @@ pub fn candidates(
         }
     }
     Ok(kept)
-}
-
-/// The number of tuples in a box.
-pub fn count(ranges: &[Interval]) -> Int {
-    ranges.iter().map(Interval::count).product()
 }
 
 /// Whether all values of an interval count as true, or all as false.

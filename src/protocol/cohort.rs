@@ -25,7 +25,7 @@ impl From<Name> for Cohort {
 
 impl Cohort {
     pub fn count(&self) -> Int {
-        self.indices.iter().map(Interval::count).product()
+        Interval::count_tuples(&self.indices)
     }
 
     /// Its members, in the order of their indices.

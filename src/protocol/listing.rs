@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::automaton::{Edge, GlobalAutomaton, Link, PointId, PointKind, State};
-use super::candidates::{candidates, count};
+use super::candidates::candidates;
 use super::data::{Action, ActionId, VariableId};
 use super::defect::{self, Defect};
 use crate::support::Interner;
@@ -169,13 +169,13 @@ impl Lister<'_> {
         };
         let range = |&variable: &VariableId| automaton.data.variable(variable).range.clone();
         let mut boxes = vec![variables.iter().map(range).collect::<Vec<Interval>>()];
-        if count(&boxes[0]) > Int::from(self.room) {
+        if Interval::count_tuples(&boxes[0]) > Int::from(self.room) {
             boxes = candidates(automaton, state, &variables, filter, self.meter)?;
             self.listed.is_narrowed = true;
         }
-        let tries: Int = boxes.iter().map(|ranges| count(ranges)).sum();
+        let tries: Int = boxes.iter().map(Interval::count_tuples).sum();
         self.spend(usize::try_from(tries).unwrap_or(usize::MAX), edge.span)?;
-        for ranges in boxes.iter().filter(|ranges| !count(ranges).is_zero()) {
+        for ranges in boxes.iter().filter(|ranges| !Interval::count_tuples(*ranges).is_zero()) {
             let lowest = ranges.iter().map(|range| range.low.clone());
             let mut picked: Vec<(VariableId, Int)> =
                 variables.iter().copied().zip(lowest).collect();

@@ -105,6 +105,11 @@ impl Interval {
         (&self.high - &self.low + Int::ONE).max(Int::ZERO)
     }
 
+    /// The number of tuples with one value from each of `intervals`.
+    pub fn count_tuples<'a>(intervals: impl IntoIterator<Item = &'a Interval>) -> Int {
+        intervals.into_iter().map(Interval::count).product()
+    }
+
     pub fn contains(&self, value: &Int) -> bool {
         self.low <= *value && *value <= self.high
     }

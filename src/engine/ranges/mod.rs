@@ -108,7 +108,7 @@ impl Surveyor<'_> {
         }
         let (listed, held): (Vec<_>, Vec<_>) =
             family.ranges.iter().partition(|(name, _)| enumerated.contains(name));
-        let count = u64::try_from(held.iter().map(|(_, range)| range.count()).product::<Int>())
+        let count = u64::try_from(Interval::count_tuples(held.iter().map(|(_, range)| range)))
             .unwrap_or(u64::MAX);
         let steps = count
             .saturating_mul(STEPS_PER_INSTANCE)

@@ -312,7 +312,7 @@ impl Writer<'_> {
             };
             let (positions, picks): (Vec<usize>, Vec<VariableId>) =
                 transition.fields.iter().enumerate().filter_map(picked).unzip();
-            let is_few = picks.iter().map(|&it| data.variable(it).range.count()).product::<Int>()
+            let is_few = Interval::count_tuples(picks.iter().map(|&it| &data.variable(it).range))
                 <= Int::from(ALL_VALUES);
             let most = if is_few {
                 ALL_VALUES

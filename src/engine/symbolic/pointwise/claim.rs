@@ -33,19 +33,20 @@ impl Claim {
     pub fn audit(&self, ops: Ops, pairs: Pairs) -> Result<()> {
         ops.meter.announce("auditing the summary");
         let pairs = Pairs { cases: &self.cases, is_for_summary: true, ..pairs };
-        let view = self.wider_view.as_deref().unwrap_or(pairs.view);
-        for point in pairs.encoded.automaton.points().filter(|_| self.wider_view.is_some()) {
-            if !covers(ops, view.at(point), pairs.view.at(point))? {
-                return Err(Failure::Fault("the audit found a view that lacks a transition"));
-            }
-        }
         let forbidden = |(condition, bad): (Condition, Bdd)| {
             if pairs.question.asks(condition) { Ok(bad) } else { ops.minus(&bad, &self.doubting) }
         };
         let bad = |node: &Node| pairs.faults(ops, node)?.into_iter().map(forbidden).collect();
         let start = pairs.start(ops)?;
-        audit::invariant(ops, &Pairs { view, ..pairs }, &start, &self.sets, bad)?;
-        if cfg!(debug_assertions) && self.wider_view.is_some() {
+        if let Some(view) = self.wider_view.as_deref() {
+            for point in pairs.encoded.automaton.points() {
+                if !covers(ops, view.at(point), pairs.view.at(point))? {
+                    return Err(Failure::Fault("the audit found a view that lacks a transition"));
+                }
+            }
+            audit::invariant(ops, &Pairs { view, ..pairs }, &start, &self.sets, bad)?;
+        }
+        if self.wider_view.is_none() || cfg!(debug_assertions) {
             audit::invariant(ops, &pairs, &start, &self.sets, bad)?;
         }
         audit_traps(ops, pairs, &self.sets, &self.progress)
