@@ -164,4 +164,21 @@ mod tests {
         assert!(narrowed > 20, "{narrowed}");
         Ok(())
     }
+
+    #[test]
+    fn boxes_that_are_left_at_the_limit_stay_whole() -> Result<()> {
+        let mut automaton = GlobalAutomaton::default();
+        let range = Interval { low: Int::ZERO, high: Int::from(u32::MAX) };
+        let (name, kind) = (String::new(), Default::default());
+        let data = &mut automaton.data;
+        data.variables = vec![Variable { name, range: range.clone(), kind, nature: Nature::Data }];
+        // No box of odd and even values can be ruled out, or in.
+        let (value, two) = (data.of(VariableId(0)), data.constant(2));
+        let is_odd = data.binary(Operator::Remainder, value, two);
+        let (state, meter) = (GlobalAutomaton::INITIAL.into(), Meter::new(&Budget::default()));
+        let boxes = candidates(&automaton, &state, &[VariableId(0)], is_odd, &meter)?;
+        assert_eq!(boxes.len(), MOST_BOXES + 1);
+        assert_eq!(boxes.iter().map(Interval::count_tuples).sum::<Int>(), range.count());
+        Ok(())
+    }
 }

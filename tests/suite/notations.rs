@@ -252,6 +252,15 @@ fn transitions_may_overlap_just_where_they_agree() {
 }
 
 #[test]
+fn an_overlap_with_a_case_too_far_back_is_an_error_and_no_verdict() {
+    for (status, cases) in [(0, 64), (2, 65)] {
+        let values = (0..cases).chain([0]);
+        let transitions: Vec<_> = values.map(|it| format!("(0) a->b:v{{v={it}}} (1)")).collect();
+        pipe("check -", sprout("r=0", &transitions.join("\n"), 1)).exits(status);
+    }
+}
+
+#[test]
 fn any_linear_equation_fixes_a_register() {
     for (equation, expected) in [
         ("2*r'=v", "(6) 3"),
