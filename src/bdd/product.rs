@@ -50,6 +50,10 @@ impl Table {
         (self.mask, self.room) = (slots - 1, slots / 2);
     }
 
+    fn len(&self) -> usize {
+        self.mask.div_ceil(2) - self.room
+    }
+
     /// The value of a key, or else the free slot for it.
     #[inline]
     fn find(&self, key: [u32; 2], variable: u16) -> Result<u32, usize> {
@@ -167,11 +171,10 @@ impl Product<'_> {
 
     #[cold]
     fn charge(&mut self) -> Step<()> {
-        // A step takes longer with each level of cache that the tables outgrow.
-        let weight = 1 + [1 << 14, 1 << 17]
-            .iter()
-            .filter(|&&slots| self.scratch.products.mask >= slots)
-            .count();
+        // A step takes longer with each level of cache that the entries outgrow. The table's size must not
+        // count, since that depends on what this thread has done before.
+        let entries = self.scratch.products.len();
+        let weight = 1 + usize::from(entries > 1 << 13) + usize::from(entries > 1 << 16);
         self.meter.charge(weight * std::mem::take(&mut self.uncharged)).map_err(Box::new)
     }
 
@@ -397,6 +400,28 @@ mod tests {
             assert!(product.iff(&expected).is_true());
             assert_eq!(product.size(), expected.size());
         }
+        Ok(())
+    }
+
+    #[test]
+    fn the_steps_of_a_product_do_not_depend_on_earlier_ones() -> Result<()> {
+        let mut space = Space::default();
+        let mut field = || {
+            let bits = (0..14).map(|_| space.add(Vars::PARAMETER)).collect::<Result<_>>();
+            bits.map(|bits| Field { sign: None, bits })
+        };
+        let (one, other) = (field()?, field()?);
+        let meter = Meter::new(&Budget::default());
+        let ops = Ops::new(&space, &meter);
+        // The fields stand apart, so their equality is large.
+        let large = ops.alike(&one, &other)?;
+        let steps = || {
+            let before = meter.spent();
+            ops.meet(&large, &large.not()).map(|_| meter.spent() - before)
+        };
+        let after_a_large_product = steps()?;
+        SCRATCH.take();
+        assert_eq!(steps()?, after_a_large_product);
         Ok(())
     }
 }
