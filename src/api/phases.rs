@@ -1,6 +1,6 @@
 //! Single phases of a check, for the benchmarks and the tests.
 
-use super::{Document, Error, Options, Protocol};
+use super::{Document, Error, Options, Protocol, Report};
 use crate::encode::{self, Approach, View};
 pub use crate::engine::plan::{Indices, Plan, Solver};
 use crate::engine::symbolic::whole::{Available, Context, Together, silent_closure};
@@ -63,4 +63,9 @@ pub fn fixpoint(protocol: &Protocol, role: &str, which: Fixpoint) -> Result<usiz
 pub fn forced(mut options: Options, plan: Plan) -> Options {
     options.request.plan = Some(plan);
     options
+}
+
+/// Returns the steps of work that a check took. They are the same on every run.
+pub fn steps(report: &Report) -> u64 {
+    report.steps
 }

@@ -48,6 +48,8 @@ pub struct Report {
     /// If all networks were checked, the report for each.
     pub(super) networks: Vec<Report>,
     stats: Stats,
+    /// The check charged this many steps to its meter.
+    pub(super) steps: u64,
     shows_stats: bool,
 }
 
@@ -105,6 +107,7 @@ impl Report {
             survey: None,
             networks: Vec::new(),
             stats,
+            steps: meter.spent(),
             shows_stats: false,
         }
     }

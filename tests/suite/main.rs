@@ -18,6 +18,7 @@ mod plans;
 mod project;
 mod properties;
 mod ranges;
+mod record;
 mod registers;
 mod robustness;
 mod scale;
