@@ -100,17 +100,18 @@
 
 mod api;
 mod bdd;
-
+mod check;
 mod encode;
-mod engine;
 mod export;
-mod flow;
 mod machine;
 mod monitor;
 mod protocol;
+mod reach;
 mod report;
+mod strategy;
 mod support;
 mod syntax;
+mod synthesis;
 mod witness;
 
 pub use api::{
@@ -118,9 +119,10 @@ pub use api::{
     Progress, Protocol, Report, RoleCensus, Standing, Stats, Subject, Transition, Verdict,
     Violation, Warning, text,
 };
-pub use engine::{Condition, Engine};
+pub use check::Condition;
 pub use monitor::Breach;
 pub use protocol::network::Network;
+pub use strategy::Engine;
 pub use support::limits::Limit;
 pub use syntax::Language;
 pub use witness::{Event, EventKind};

@@ -3,9 +3,10 @@
 use std::fmt;
 
 use super::{Error, Options, Protocol, Subject};
-use crate::engine::census;
 use crate::protocol::defect::show_values;
 use crate::report;
+use crate::strategy::census;
+use crate::support::failure::Result;
 
 /// What `sympst info` tells, and displays as. A fact that was out of reach is `None`. Counts are
 /// decimal, since they can have thousands of digits.

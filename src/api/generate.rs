@@ -2,9 +2,9 @@
 
 use super::machine::Addressee;
 use super::{Error, Options, Protocol};
-use crate::engine::synthesis::Casting;
 use crate::export::rust::{library, listed, registers};
 use crate::protocol::network::Network;
+use crate::strategy::projector::Casting;
 use crate::support::failure::{Failure, Result, unless_too_large};
 use crate::support::meter::Meter;
 use crate::syntax::Language;

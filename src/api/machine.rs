@@ -1,12 +1,12 @@
 //! The roles' machines, as data and in each format.
 
 use super::{Error, Options, Protocol, Warning};
-use crate::engine::synthesis::{Casting, Lack};
 use crate::export::built::Built;
 pub use crate::export::projection::Format;
 use crate::export::projection::{self, Wishes};
-use crate::machine::outline::Listed;
+use crate::machine::listed::Listed;
 use crate::protocol::alphabet::Role;
+use crate::strategy::projector::{Casting, Lack};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;

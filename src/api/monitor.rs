@@ -7,6 +7,7 @@ use super::{Error, Options, Protocol, Warning};
 use crate::monitor::log::{Entry, Log};
 use crate::monitor::{self, Breach};
 use crate::support::counted;
+use crate::support::failure::Result;
 use crate::support::meter::Meter;
 use crate::support::text::{MOST_NAMES, some_names};
 use crate::witness::Event;

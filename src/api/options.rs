@@ -4,15 +4,15 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::{Error, Warning};
-use crate::engine::{Engine, Request};
 use crate::protocol::document::{INT_BITS, Reading};
 use crate::protocol::elaborate::constant;
 use crate::protocol::network::Network;
-use crate::support::budget::Budget;
-use crate::support::failure::Failure;
+use crate::strategy::{Engine, Request};
+use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval};
 use crate::support::limits::{Limit, Limits};
 use crate::support::meter::Meter;
+use crate::support::resources::Budget;
 use crate::syntax::Language;
 
 /// How to read and to check a protocol. The defaults are those of the command line.

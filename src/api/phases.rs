@@ -1,12 +1,12 @@
 //! Single phases of a check, for the benchmarks and the tests.
 
 use super::{Document, Error, Options, Protocol, Report};
-use crate::encode::{self, Approach, View};
-pub use crate::engine::plan::{Indices, Plan, Solver};
-use crate::engine::symbolic::whole::{Available, Context, Together, silent_closure};
-use crate::engine::{Question, implementability};
+use crate::check::monolithic::{Available, Context, Together, View, silent_closure};
+use crate::check::{Question, implementability};
+use crate::encode::Approach;
 use crate::protocol::network::Network;
-use crate::support::failure::Diagnostic;
+pub use crate::strategy::plan::{Indices, Plan, Solver};
+use crate::support::failure::{Diagnostic, Result};
 
 /// Parses a text, and expands nothing.
 pub fn parse(text: &str) -> Result<usize, Error> {
@@ -18,7 +18,7 @@ pub fn parse(text: &str) -> Result<usize, Error> {
 pub fn encode(protocol: &Protocol) -> Result<usize, Error> {
     protocol.run(&Options::new(), |meter| {
         let automaton = &protocol.instance()?.expanded(meter)?.automaton;
-        Ok(encode::encode(automaton, Approach::Fastest, meter)?.step.nodes())
+        Ok(crate::encode::encode(automaton, Approach::Fastest, meter)?.step.nodes())
     })
 }
 

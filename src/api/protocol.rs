@@ -5,12 +5,12 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::{Document, Error, ErrorKind, Options, Report, Subject, Verdict, Warning};
-use crate::engine::ranges::Family;
-use crate::engine::{Instance, Request};
-use crate::protocol::cohort::Cohort;
 use crate::protocol::document::Reading;
 use crate::protocol::network::Network;
+use crate::protocol::roles::Cohort;
 use crate::report::explain;
+use crate::strategy::sweep::Family;
+use crate::strategy::{Instance, Request};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;

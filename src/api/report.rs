@@ -5,13 +5,15 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Error, ErrorKind, Options, Subject, Verdict, Violation};
-use crate::engine::ranges::{Class, Tally};
-use crate::engine::{Method, Outcome};
-use crate::protocol::cohort::Cohort;
+use crate::check::Method;
 use crate::protocol::defect::show_values;
 use crate::protocol::network::Network;
+use crate::protocol::roles::Cohort;
 use crate::report::instances::Instances;
 use crate::report::{explain, json};
+use crate::strategy::Outcome;
+use crate::strategy::sweep::{Class, Tally};
+use crate::support::failure::Result;
 use crate::support::integer::Int;
 use crate::support::meter::Meter;
 use crate::support::source::Sources;

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::{Error, Options, Warning};
+use crate::support::failure::Result;
 use crate::support::memory;
 pub use crate::support::table::{aligned, mebibytes, seconds};
 pub use crate::support::text::printable;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Error;
-use crate::engine::Condition;
+use crate::check::Condition;
 use crate::witness::Event;
 
 /// The answer of a check. It holds for the given parameters and ranges only.

@@ -222,8 +222,8 @@ fn add(ops: Ops, left: &[Bdd], right: &[Bdd], subtract: bool, width: usize) -> R
 mod tests {
     use super::*;
     use crate::bdd::{Space, Vars};
-    use crate::support::budget::Budget;
     use crate::support::meter::Meter;
+    use crate::support::resources::Budget;
 
     #[test]
     fn arithmetic_equals_that_of_integers() -> Result<()> {

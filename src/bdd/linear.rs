@@ -190,8 +190,8 @@ impl Builder<'_> {
 mod tests {
     use super::*;
     use crate::bdd::{Space, Vars};
-    use crate::support::budget::Budget;
     use crate::support::meter::Meter;
+    use crate::support::resources::Budget;
 
     #[test]
     fn comparisons_hold_just_where_the_integers_say() -> Result<()> {

@@ -1,7 +1,6 @@
 //! Sets and relations as binary decision diagrams. No other module names biodivine.
 
 mod bitvector;
-mod fixpoint;
 mod linear;
 mod ops;
 mod product;
@@ -16,7 +15,6 @@ use std::sync::Arc;
 use biodivine_lib_bdd::BddNode;
 
 pub use bitvector::BitVector;
-pub use fixpoint::{Layers, Moves, Reach, Relation, Visit};
 pub use linear::Linear;
 pub use ops::Ops;
 pub use space::{Bit, Field, Space, Valuation, Vars};

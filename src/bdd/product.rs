@@ -365,7 +365,7 @@ impl Ops<'_> {
 mod tests {
     use super::*;
     use crate::bdd::Space;
-    use crate::support::budget::Budget;
+    use crate::support::resources::Budget;
 
     #[test]
     fn equals_the_product_of_the_library() -> Result<()> {

@@ -4,9 +4,9 @@ use biodivine_lib_bdd::{BddNode, BddPointer, BddValuation};
 
 use super::ops::variable;
 use super::*;
-use crate::support::budget::Budget;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
+use crate::support::resources::Budget;
 
 /// Bit `row` is the value of the function where variable `i` has bit `i` of `row`.
 type Table = u8;

@@ -4,12 +4,12 @@ use std::hash::Hash;
 
 use super::System;
 use crate::bdd::Field;
-use crate::flow::Search;
 use crate::protocol::automaton::{GlobalAutomaton, PointId};
 use crate::protocol::data::{Nature, Variable};
-use crate::support::budget::Budget;
+use crate::reach::Search;
 use crate::support::failure::Failure;
 use crate::support::meter::Meter;
+use crate::support::resources::Budget;
 use crate::support::text::some_names;
 
 /// A node that has grown more often than this is deep. Otherwise the sets were wide.

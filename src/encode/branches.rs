@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::System;
 use crate::bdd::{Bdd, Field, Ops, Vars};
-use crate::flow::{Flow, Step};
 use crate::protocol::alphabet::Event;
 use crate::protocol::automaton::{GlobalAutomaton, PointId};
+use crate::reach::{Flow, Step};
 use crate::support::failure::Result;
 
 /// The transitions from one point to another by events of one channel and label.

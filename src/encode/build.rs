@@ -3,14 +3,14 @@
 
 use super::System;
 use super::actions::Encoder;
+use super::bounds::{Arrows, Points};
+use super::defects::Suspects;
+use super::epsilon::Links;
 use super::layout::Layout;
-use super::links::Links;
-use super::points::{Arrows, Points};
-use super::suspects::Suspects;
 use super::wellformed::{Draft, Soundness};
 use crate::bdd::{Bdd, Linear, Ops, Vars};
-use crate::flow::{Precision, Schedule};
 use crate::protocol::automaton::{GlobalAutomaton, PointKind};
+use crate::reach::{Precision, Schedule};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 

@@ -7,7 +7,7 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::blocks::{Holder, Meetings};
+use super::dependencies::{Holder, Meetings};
 use crate::bdd::{Bit, Field, Space, Vars};
 use crate::protocol::alphabet::{Event, LabelId, Role};
 use crate::protocol::automaton::{GlobalAutomaton, PointId};

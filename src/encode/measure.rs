@@ -1,12 +1,12 @@
 //! How large an expansion would be at least, found without expanding.
 
 use super::actions::Encoder;
+use super::bounds::{Arrows, Points};
 use super::layout::Layout;
-use super::points::{Arrows, Points};
 use crate::bdd::{Field, Ops};
-use crate::flow::Search;
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::data::Nature;
+use crate::reach::Search;
 use crate::support::failure::Result;
 use crate::support::integer::Count;
 use crate::support::meter::Meter;

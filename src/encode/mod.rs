@@ -2,18 +2,17 @@
 
 mod actions;
 mod blame;
-mod blocks;
+mod bounds;
 mod branches;
 mod build;
+mod defects;
+mod dependencies;
+mod epsilon;
 mod expressions;
 mod layout;
-mod links;
 mod measure;
-mod points;
-mod suggest;
-mod suspects;
 mod system;
-mod view;
+mod templates;
 mod wellformed;
 
 pub use blame::{advise, blame};
@@ -22,6 +21,5 @@ pub use build::{Approach, MOST_LISTED_POINTS, encode, encode_instances};
 pub use expressions::Expressions;
 pub use layout::{Span, Width, interleave};
 pub use measure::expansion_exceeds;
-pub use suggest::{Owner, Quantity, Suggester};
 pub use system::System;
-pub use view::View;
+pub use templates::{Owner, Quantity, Suggester};

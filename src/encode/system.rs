@@ -3,9 +3,9 @@
 use super::expressions::Hints;
 use super::layout::Layout;
 use crate::bdd::{Bdd, Field, Ops, Space, Vars};
-use crate::flow::Hop;
 use crate::protocol::alphabet::{Event, Exchange, Member, Message, Role};
 use crate::protocol::automaton::{GlobalAutomaton, PointId, State};
+use crate::reach::Hop;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Count, Int};
 use crate::support::meter::Meter;

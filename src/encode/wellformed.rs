@@ -4,15 +4,17 @@
 use std::sync::Arc;
 
 use super::blame::blame;
+use super::bounds::{Arrows, Points};
 use super::branches::Branches;
-use super::points::{Arrows, Points};
-use super::suspects::Suspects;
+use super::defects::Suspects;
 use super::{Approach, System};
-use crate::bdd::{Bdd, Ops, Reach, Relation, Vars, Visit};
-use crate::flow::audit::{self, Sets};
-use crate::flow::{Flow, Inquiry, Precision, Schedule, Search, Step, settle};
+use crate::bdd::{Bdd, Ops, Vars};
 use crate::protocol::automaton::{GlobalAutomaton, PointId};
 use crate::protocol::defect::RUN_SHOWN;
+use crate::reach::audit::{self, Sets};
+use crate::reach::{
+    Flow, Inquiry, Precision, Reach, Relation, Schedule, Search, Step, Visit, settle,
+};
 use crate::support::failure::{Failure, Result};
 use crate::support::meter::Meter;
 use crate::support::parallel::race_behind;

@@ -1,9 +1,9 @@
 //! A machine of either kind.
 
 use super::picture::Picture;
-use crate::engine::synthesis::Part;
 use crate::machine::local::Machine;
 use crate::protocol::automaton::GlobalAutomaton;
+use crate::strategy::projector::Part;
 
 pub enum Built<'a> {
     /// With the listing that its events are of.

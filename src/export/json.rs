@@ -5,12 +5,11 @@ use serde_json::{Value, json};
 
 use super::built::Built;
 use super::formula::Speller;
-use crate::engine::synthesis::Part;
 use crate::machine::local::Machine;
 use crate::protocol::alphabet::Alphabet;
 use crate::protocol::automaton::{GlobalAutomaton, PointKind};
 use crate::protocol::data::VariableId;
-
+use crate::strategy::projector::Part;
 use crate::support::source::Sources;
 use crate::witness::EventKind;
 

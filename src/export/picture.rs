@@ -1,12 +1,12 @@
 //! A machine or a global automaton as labelled nodes and edges, ready to be drawn or listed.
 
 use super::formula::{Speller, assignments};
-use crate::engine::synthesis::Part;
 use crate::machine::local::Machine;
 use crate::protocol::alphabet::{Alphabet, EventId, Name, Role, Shown};
 use crate::protocol::automaton::{GlobalAutomaton, PointKind};
-use crate::protocol::cohort::Cohort;
 use crate::protocol::defect::show_values;
+use crate::protocol::roles::Cohort;
+use crate::strategy::projector::Part;
 use crate::support::source::Sources;
 
 #[derive(Clone)]

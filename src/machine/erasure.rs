@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
-use super::outline::Listed;
+use super::listed::Listed;
 use crate::protocol::alphabet::{EventId, Role};
 use crate::protocol::automaton::{EdgeId, GlobalAutomaton, PointId, PointKind};
 use crate::support::failure::Result;

@@ -3,8 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::erasure::{Detail, Erasure};
-
-use super::outline::Listed;
+use super::listed::Listed;
 use super::subsets::explore;
 use crate::protocol::alphabet::{EventId, Role};
 use crate::protocol::automaton::PointId;

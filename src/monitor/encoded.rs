@@ -4,7 +4,9 @@ use rustc_hash::FxHashMap;
 
 use super::tracker::{Tracker, Wanted};
 use crate::bdd::{Bdd, Ops};
-use crate::engine::symbolic::{Encoded, Stepper, Subset};
+use crate::check::Encoded;
+use crate::check::partitioned::Stepper;
+use crate::check::partitioned::Subset;
 use crate::protocol::alphabet::{Exchange, Member, Message, Role};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;

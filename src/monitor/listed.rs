@@ -2,7 +2,7 @@
 
 use super::tracker::{Tracker, Wanted};
 use crate::machine::erasure::{Closer, Detail, Erasure, NodeId};
-use crate::machine::outline::Listed;
+use crate::machine::listed::Listed;
 use crate::protocol::alphabet::{Alphabet, EventId, Exchange, Member, Message, Role};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;

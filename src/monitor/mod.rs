@@ -16,15 +16,15 @@ use self::encoded::Subsets;
 use self::listed::Members;
 use self::registers::Registers;
 use self::tracker::{Tracker, Wanted};
-use crate::engine::Model;
-use crate::engine::synthesis::{Addressee, exact_machine};
-use crate::machine::outline::Listed;
+use crate::machine::listed::Listed;
 use crate::protocol::alphabet::{Alphabet, Member, Message, Role, Shown};
-use crate::protocol::cohort::Cohort;
 use crate::protocol::network::Network;
+use crate::protocol::roles::Cohort;
+use crate::strategy::Model;
 use crate::support::failure::{Diagnostic, Result, closest};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
+use crate::synthesis::{Addressee, exact_machine};
 use crate::witness::{self, EventKind};
 
 /// Data is listed, which makes steps faster, if that takes no more than this many steps.

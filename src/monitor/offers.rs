@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::tracker::Wanted;
 use crate::bdd::{Bdd, Ops};
-use crate::engine::symbolic::Encoded;
-use crate::engine::symbolic::pointwise::Seen;
+use crate::check::Encoded;
+use crate::check::partitioned::Seen;
 use crate::protocol::alphabet::{Event, Exchange, Role, fill};
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval};

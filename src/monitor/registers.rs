@@ -4,12 +4,12 @@ use rustc_hash::FxHashMap;
 
 use super::tracker::{Tracker, Wanted};
 use crate::bdd::Vars;
-use crate::engine::symbolic::Encoded;
-use crate::engine::synthesis::Verified;
+use crate::check::Encoded;
 use crate::machine::registers::Configuration;
 use crate::protocol::alphabet::{Exchange, Member, Message};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
+use crate::synthesis::Verified;
 
 pub struct Registers<'a> {
     encoded: Encoded<'a>,

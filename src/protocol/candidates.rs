@@ -114,7 +114,7 @@ mod tests {
 
     use super::*;
     use crate::protocol::data::{Nature, Variable};
-    use crate::support::budget::Budget;
+    use crate::support::resources::Budget;
 
     fn expression(data: &mut Data, depth: usize, random: &mut Rng) -> ExprId {
         use Operator::*;

@@ -1,11 +1,9 @@
 //! A protocol's sizes and facts as text.
 
-use crate::engine::census::{Census, Size};
-use crate::protocol::cohort::Cohort;
-
-use crate::support::counted;
-use crate::support::table;
+use crate::protocol::roles::Cohort;
+use crate::strategy::census::{Census, Size};
 use crate::support::text::push_line;
+use crate::support::{counted, table};
 
 const UNKNOWN: &str = "unknown";
 

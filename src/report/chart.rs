@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 use unicode_width::UnicodeWidthStr;
 
-use crate::engine::{Condition, Conflict, Prospect, Situation};
+use crate::check::{Condition, Conflict, Prospect, Situation};
 use crate::protocol::alphabet::Shown;
 use crate::support::text::push_line;
 use crate::support::{Interner, counted};

@@ -2,11 +2,11 @@
 
 use super::chart::Chart;
 use super::diagnostic::{Severity, render};
-use crate::engine::{Condition, Conflict, Prospect, Situation};
+use crate::check::{Condition, Conflict, Prospect, Situation};
 use crate::protocol::alphabet::{Name, Shown};
-use crate::protocol::cohort::Cohort;
 use crate::protocol::defect::show_values;
 use crate::protocol::network::Network;
+use crate::protocol::roles::Cohort;
 use crate::support::failure::Diagnostic;
 use crate::support::source::Sources;
 use crate::witness::Event;

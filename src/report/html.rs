@@ -3,18 +3,15 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::chart::Chart;
-use super::chart_svg;
-use super::explain;
 use super::json::Verdict;
-use crate::engine::Outcome;
+use super::{chart_svg, explain};
 use crate::export::picture::Picture;
 use crate::export::svg;
-use crate::protocol::cohort::Cohort;
 use crate::protocol::network::Network;
-
+use crate::protocol::roles::Cohort;
+use crate::strategy::Outcome;
 use crate::support::source::{SourceFile, Sources, Span};
-use crate::support::text::escape;
-use crate::support::text::push_line;
+use crate::support::text::{escape, push_line};
 use crate::witness::Event;
 
 /// A longer file is shown only around its marks, or from its start if it has none.

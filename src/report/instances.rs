@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use crate::bdd::{Bdd, Linear, Ops};
-use crate::engine::ranges::{Axis, Class, Tally};
 use crate::export::svg::{self, INK};
+use crate::strategy::sweep::{Axis, Class, Tally};
 use crate::support::failure::Result;
 use crate::support::integer::{Count, Int, Interval, Operator};
 use crate::support::meter::Meter;

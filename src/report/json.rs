@@ -3,14 +3,13 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::engine::census::Census;
-use crate::engine::{Conflict, Outcome, Prospect, Situation};
+use crate::check::{Conflict, Prospect, Situation};
 use crate::export::json::values;
-use crate::protocol::cohort::Cohort;
 use crate::protocol::network::Network;
-
+use crate::protocol::roles::Cohort;
+use crate::strategy::Outcome;
+use crate::strategy::census::Census;
 use crate::support::failure::Diagnostic;
-
 use crate::support::source::Sources;
 use crate::witness::Event;
 

@@ -113,7 +113,7 @@ impl Meter {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::support::budget::Budget;
+    use crate::support::resources::Budget;
 
     fn count_to(end: u64, meter: &Meter, reached: &mut dyn FnMut(u64)) -> Result<()> {
         (1..=end).try_for_each(|number| meter.charge(1).map(|()| reached(number)))

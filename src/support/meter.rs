@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, OnceLock, Weak};
 use std::time::Duration;
 
-use super::budget::Budget;
 use super::failure::{Failure, Result};
 use super::limits::Limits;
+use super::resources::Budget;
 
 const STEPS_BETWEEN_CHECKS: u64 = 1 << 13;
 /// A runner rests this long at each check while it is ahead of a rival whose count stands still. It does

@@ -1,7 +1,6 @@
 //! What every stage needs: source places, failures, limits and integers.
 
 pub mod attempt;
-pub mod budget;
 pub mod failure;
 pub mod graph;
 pub mod integer;
@@ -13,6 +12,7 @@ pub mod limits;
 pub mod memory;
 pub mod meter;
 pub mod parallel;
+pub mod resources;
 pub mod source;
 pub mod table;
 pub mod text;

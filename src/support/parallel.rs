@@ -167,8 +167,8 @@ mod tests {
 
     use super::*;
     use crate::support::attempt::Attempt;
-    use crate::support::budget::Budget;
     use crate::support::failure::Diagnostic;
+    use crate::support::resources::Budget;
 
     fn work(meter: &Meter, steps: usize) -> Result<usize> {
         (0..steps).try_for_each(|_| meter.charge(1)).map(|()| steps)

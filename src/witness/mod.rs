@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use crate::engine::{Condition, Conflict, Prospect, Situation};
+use crate::check::{Condition, Conflict, Prospect, Situation};
 use crate::protocol::alphabet::{Exchange, Shown};
 use crate::protocol::network::{Lag, Network, Replay};
 

@@ -5,13 +5,13 @@ use rustc_hash::FxBuildHasher;
 
 use super::events::{Variant, fixed_values};
 use super::{Events, preamble};
-use crate::engine::synthesis::Part;
 use crate::export::formula::infix;
 use crate::export::identifier::{Namespace, field_name};
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
 use crate::protocol::alphabet::Alphabet;
-use crate::protocol::cohort::Cohort;
 use crate::protocol::data::{Expr, ExprId, Field, VariableId};
+use crate::protocol::roles::Cohort;
+use crate::strategy::projector::Part;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator, is_negative};
 use crate::support::recurse;

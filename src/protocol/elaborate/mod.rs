@@ -1,17 +1,17 @@
 //! The meaning of terms: from a file to its global automaton.
 
+mod binding_time;
 mod evaluate;
 mod expand;
 mod free;
 mod parameters;
 mod residual;
-mod stages;
 
+pub use binding_time::Form;
 pub use parameters::Defines;
-pub use stages::Form;
 
+use self::binding_time::Stages;
 use self::parameters::Parameters;
-use self::stages::Stages;
 use super::automaton::GlobalAutomaton;
 use super::flatten::{Repeats, flatten};
 use crate::support::failure::{Diagnostic, Result};

@@ -1,8 +1,8 @@
 //! What is left of an expression when all that is expanded has its value: a data expression, and the
 //! errors that evaluating it can meet.
 
+use super::binding_time::Stages;
 use super::evaluate::{Evaluator, division_by_zero, short_circuit};
-use super::stages::Stages;
 use crate::protocol::automaton::Flaw;
 use crate::protocol::data::{self, Data, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};

@@ -8,11 +8,11 @@ mod message;
 use rustc_hash::FxHashMap;
 
 use self::environment::{Environment, Holder, InScope, Meanings, Ranged, extended, lookup};
+use super::binding_time::Stages;
 use super::evaluate::Evaluator;
 use super::free::FreeVariables;
 use super::parameters::{Parameters, Varying};
 use super::residual::{Hazard, Residual, Scope};
-use super::stages::Stages;
 use crate::protocol::automaton::{Flaw, INSTANCE_TERMS};
 use crate::protocol::data::{self, Nature, Variable, VariableId};
 use crate::protocol::graph::{Graph, Node, NodeId};

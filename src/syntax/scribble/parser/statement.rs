@@ -1,6 +1,7 @@
 //! Parses the statements of a protocol, and resolves its roles.
 
-use super::{Construct, Parser};
+use super::Parser;
+use super::construct::Construct;
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::recurse;
 use crate::support::source::Span;

@@ -1,0 +1,44 @@
+//! The encoded system as one role sees it: the paper's projection by erasure.
+
+use crate::bdd::{Bdd, Ops, Vars};
+use crate::encode::System;
+use crate::protocol::alphabet::Role;
+use crate::reach::{Reach, Relation};
+use crate::support::failure::Result;
+
+pub struct View {
+    /// State and next state, of the steps that the role takes no part in.
+    pub silent: Bdd,
+    /// State, event and next state, of the others.
+    pub visible: Bdd,
+    /// A state, and an event that the role can send there.
+    pub sends: Bdd,
+    /// A state, and an event that the role can receive there.
+    pub receives: Bdd,
+}
+
+impl View {
+    pub fn new(system: &System, role: Role, ops: Ops) -> Result<View> {
+        let (sent, received) = (system.sent_by(ops, role)?, system.received_by(ops, role)?);
+        let seen = ops.or(&sent, &received)?;
+        let visible = ops.and(&system.step, &seen)?;
+        Ok(View {
+            silent: ops.product(&system.step, &seen.not(), Vars::EVENT)?,
+            sends: ops.product(&visible, &sent, Vars::STATE_NEXT)?,
+            receives: ops.product(&visible, &received, Vars::STATE_NEXT)?,
+            visible,
+        })
+    }
+
+    /// The search along silent steps.
+    pub fn silently(&self) -> Reach<Relation> {
+        Reach::forward(Relation::on_states(self.silent.clone()))
+    }
+
+    /// Where one of the role's `events` leads from `states`, before any silent step.
+    pub fn after(&self, ops: Ops, states: &Bdd, events: &Bdd) -> Result<Bdd> {
+        let targets =
+            ops.product(&ops.and(states, events)?, &self.visible, Vars::STATE | Vars::EVENT)?;
+        ops.to_current(targets, Vars::STATE)
+    }
+}

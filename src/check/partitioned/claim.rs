@@ -1,0 +1,102 @@
+//! What a summary claims of a role, and how that is put to the audit.
+
+use std::sync::Arc;
+
+use super::pairs::{Node, Pairs};
+use super::traps::blamable;
+use super::view::{Outlook, PointView};
+use crate::bdd::{Bdd, Ops};
+use crate::check::Condition;
+use crate::protocol::automaton::PointId;
+use crate::reach::audit::{self, Progress, Reason, Sets};
+use crate::support::failure::{Failure, Result};
+
+#[derive(Clone)]
+pub struct Claim {
+    /// The members and values of the parameters for which the conditions hold, over `Vars::RIGID`.
+    pub cases: Bdd,
+    /// The cases among them in which a condition that was not asked may fail.
+    pub doubting: Bdd,
+    /// For each node, all the data that those cases reach there, and perhaps more.
+    pub sets: Sets<Node>,
+    /// Why the role gets its turn from each state in `sets` where it may send.
+    pub progress: Progress<PointId>,
+    /// The view whose steps do not leave `sets`, if that is not the true one.
+    pub wider_view: Option<Arc<PointView>>,
+}
+
+impl Claim {
+    /// Confirms the claim against the true steps of `pairs`.
+    ///
+    /// More transitions in a view only add steps between pairs. So once a wider view is seen to have every
+    /// true transition, its steps serve. They take far less time to build.
+    pub fn audit(&self, ops: Ops, pairs: Pairs) -> Result<()> {
+        ops.meter.announce("auditing the summary");
+        let pairs = Pairs { cases: &self.cases, is_for_summary: true, ..pairs };
+        let forbidden = |(condition, bad): (Condition, Bdd)| {
+            if pairs.question.asks(condition) { Ok(bad) } else { ops.minus(&bad, &self.doubting) }
+        };
+        let bad = |node: &Node| pairs.faults(ops, node)?.into_iter().map(forbidden).collect();
+        let start = pairs.start(ops)?;
+        if let Some(view) = self.wider_view.as_deref() {
+            for point in pairs.encoded.automaton.points() {
+                if !covers(ops, view.at(point), pairs.view.at(point))? {
+                    return Err(Failure::Fault("the audit found a view that lacks a transition"));
+                }
+            }
+            audit::invariant(ops, &Pairs { view, ..pairs }, &start, &self.sets, bad)?;
+        }
+        if self.wider_view.is_none() || cfg!(debug_assertions) {
+            audit::invariant(ops, &pairs, &start, &self.sets, bad)?;
+        }
+        audit_traps(ops, pairs, &self.sets, &self.progress)
+    }
+}
+
+/// Whether `wide` has the branches of `exact`, each with at least its transitions.
+fn covers(ops: Ops, wide: &Outlook, exact: &Outlook) -> Result<bool> {
+    let mut is_alike =
+        wide.seen.len() == exact.seen.len() && wide.silent.len() == exact.silent.len();
+    // Each set of `exact`, with the set of `wide` that must hold it.
+    let mut sets = vec![(&exact.sends, &wide.sends), (&exact.receives, &wide.receives)];
+    for (own, its) in exact.seen.iter().zip(&wide.seen) {
+        is_alike &= (own.event, own.is_send, own.target) == (its.event, its.is_send, its.target);
+        sets.extend([(&own.relation, &its.relation), (&own.offer, &its.offer)]);
+    }
+    for (own, its) in exact.silent.iter().zip(&wide.silent) {
+        is_alike &= own.target == its.target;
+        sets.push((&own.relation, &its.relation));
+    }
+    sets.into_iter().try_fold(is_alike, |holds, (own, its)| Ok(holds && ops.within(own, its)?))
+}
+
+/// Confirms that no state beside a send is a trap. No step may leave `sets`.
+///
+/// Silent steps lead from a trap only to others. States are finitely many, so those hold a set that the
+/// steps go round in and never leave, and the audit clears no such set.
+pub fn audit_traps(
+    ops: Ops,
+    pairs: Pairs,
+    sets: &Sets<Node>,
+    progress: &Progress<PointId>,
+) -> Result<()> {
+    let Pairs { encoded, view, .. } = pairs;
+    let mut suspects = Sets::default();
+    for (point, data) in pairs.owing_a_send(ops, sets)? {
+        let waiting = ops.minus(&data, &view.at(point).acts(ops)?)?;
+        suspects.extend((!waiting.is_empty()).then_some((point, waiting)));
+    }
+    if suspects.is_empty() {
+        return Ok(());
+    }
+    let is_ranked = progress.reasons.iter().any(|reason| matches!(reason, Reason::Ranked(_)));
+    if is_ranked && encoded.automaton.data.fitting.is_some() {
+        return Err(Failure::Fault("the audit found a ranking of integers without bounds"));
+    }
+    for (point, data) in audit::uncleared(ops, view, suspects, progress)? {
+        if ops.meet(&data, &blamable(encoded, point, ops)?)? {
+            return Err(Failure::Fault("the audit found a state that may be a trap in a proof"));
+        }
+    }
+    Ok(())
+}

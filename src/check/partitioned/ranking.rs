@@ -1,0 +1,122 @@
+//! Which transitions lie on no cycle: those that leave a component of the control, and those that
+//! move a counter which nothing in their component moves back.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashMap;
+
+use crate::bdd::{Bdd, Field, Ops};
+use crate::check::encoded::Encoded;
+use crate::protocol::automaton::PointId;
+use crate::reach::audit::{Counter, Ranking};
+use crate::support::failure::{Result, unless_too_large};
+use crate::support::graph::components;
+use crate::support::meter::Meter;
+
+/// Transitions from one point to another.
+#[derive(Clone)]
+pub struct Move {
+    pub source: PointId,
+    pub target: PointId,
+    pub relation: Bdd,
+    /// The slots that it may change.
+    pub changes: Vec<Field>,
+}
+
+pub struct Split {
+    /// Transitions that lie on no cycle of the given ones, and the rest.
+    pub acyclic: Vec<Move>,
+    pub rest: Vec<Move>,
+    /// The first go forward in this order, and none go back.
+    pub ranking: Ranking<PointId>,
+}
+
+pub fn split(encoded: Encoded, moves: Vec<Move>, ops: Ops) -> Result<Split> {
+    let ends: Vec<(usize, usize)> =
+        moves.iter().map(|it| (it.source.index(), it.target.index())).collect();
+    let component_of = components(encoded.automaton.point_count(), &ends);
+    let points = moves.iter().flat_map(|it| [it.source, it.target]);
+    let stages = points.map(|point| (point, component_of[point.index()])).collect();
+    let ranking = Ranking { stages, counters: FxHashMap::default() };
+    let mut split = Split { acyclic: Vec::new(), rest: Vec::new(), ranking };
+    let mut cyclic = BTreeMap::<usize, Vec<Move>>::new();
+    for step in moves {
+        match component_of[step.source.index()] {
+            own if own == component_of[step.target.index()] => {
+                cyclic.entry(own).or_default().push(step)
+            }
+            _ => split.acyclic.push(step),
+        }
+    }
+    for (component, moves) in cyclic {
+        let counters = counters(encoded, &moves, ops)?;
+        let progress = ops.any(counters.iter().map(|counter| counter.forward(ops)))?;
+        split.ranking.counters.insert(component, counters);
+        for step in moves {
+            for (list, part) in [
+                (&mut split.acyclic, ops.and(&step.relation, &progress)?),
+                (&mut split.rest, ops.minus(&step.relation, &progress)?),
+            ] {
+                list.extend((!part.is_empty()).then(|| Move { relation: part, ..step.clone() }));
+            }
+        }
+    }
+    Ok(split)
+}
+
+/// The counters that none of `moves` moves back.
+fn counters(encoded: Encoded, moves: &[Move], ops: Ops) -> Result<Vec<Counter>> {
+    let is_live = |field: &Field, point: PointId| {
+        encoded.system.layout.live(encoded.automaton, point).any(|live| live == field)
+    };
+    let changed: BTreeSet<&Field> = moves.iter().flat_map(|step| &step.changes).collect();
+    let mut counters = Vec::new();
+    for field in
+        changed.into_iter().filter(|field| moves.iter().all(|step| is_live(field, step.source)))
+    {
+        for rises in [true, false] {
+            let counter = Counter { field: field.clone(), rises };
+            let back = counter.back(ops)?;
+            if ops.any(moves.iter().map(|step| ops.and(&step.relation, &back)))?.is_empty() {
+                counters.push(counter);
+            }
+        }
+    }
+    Ok(counters)
+}
+
+/// Whether counters alone show that no transitions among `states` make a cycle.
+fn ranks_all_cycles(encoded: Encoded, states: &Bdd, ops: Ops) -> Result<bool> {
+    let (branches, mut moves) = (&encoded.listing(ops.meter)?.branches, Vec::new());
+    for (source, data) in encoded.system.by_point(ops, states)? {
+        for branch in branches.of(source) {
+            let relation = ops.product(&branch.relation, &data, crate::bdd::Vars::EVENT)?;
+            moves.extend((!relation.is_empty()).then(|| Move {
+                source,
+                target: branch.target,
+                relation,
+                changes: branch.step.changes.clone(),
+            }));
+        }
+    }
+    loop {
+        let Split { acyclic, rest, .. } = split(encoded, moves, ops)?;
+        if acyclic.is_empty() || rest.is_empty() {
+            return Ok(rest.is_empty());
+        }
+        moves = rest;
+    }
+}
+
+impl Encoded<'_> {
+    /// Whether every run is finite, if that can be told. Without the `reachable` states, only a yes can.
+    pub fn terminates(self, reachable: Option<&Bdd>, meter: &Meter) -> Result<Option<bool>> {
+        let (system, ops) = (self.system, self.system.ops(meter));
+        if unless_too_large(ranks_all_cycles(self, reachable.unwrap_or(&system.states), ops))?
+            == Some(true)
+        {
+            return Ok(Some(true));
+        }
+        reachable.map(|reachable| system.terminates(ops, reachable)).transpose()
+    }
+}

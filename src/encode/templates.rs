@@ -1,0 +1,370 @@
+//! The facts that a summary tries, from the variables at a node and the hints of the protocol's text.
+//!
+//! Each inequality that is kept can double the width of a BDD, and an equality costs nothing. So a
+//! coarse summary tries equalities between all values, and inequalities only where counters need them.
+
+use std::collections::BTreeSet;
+
+use super::expressions::Hints;
+use super::layout::{Layout, Slot};
+use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
+use crate::protocol::alphabet::LabelId;
+use crate::protocol::automaton::{GlobalAutomaton, PointId};
+use crate::protocol::data::VariableId;
+use crate::reach::{Candidate, Candidates, Precision};
+use crate::support::failure::Result;
+use crate::support::integer::{Int, Interval};
+
+/// A variable with no more values than this can divide a summary into cases.
+const FEW_VALUES: u8 = 4;
+const MOST_DIVISIONS: usize = 6;
+/// Sums of three are tried among no more values than this.
+const FEW_QUANTITIES: usize = 6;
+
+/// Whose a value is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Owner {
+    /// The only state, or the first of a pair.
+    State,
+    Other,
+    /// It is no part of a state: a parameter, or an index of a role.
+    Nobody,
+}
+
+/// A value at a node.
+#[derive(Clone)]
+pub struct Quantity {
+    pub field: Field,
+    pub block: usize,
+    pub owner: Owner,
+    pub is_counter: bool,
+    /// Whether an index of a role is computed from it.
+    pub picks_members: bool,
+    pub range: Interval,
+}
+
+impl Layout {
+    /// The variables that are live at a point, on one side of a pair.
+    pub fn quantities(
+        &self,
+        automaton: &GlobalAutomaton,
+        point: PointId,
+        owner: Owner,
+    ) -> Vec<Quantity> {
+        automaton
+            .live(point)
+            .iter()
+            .map(|&it| self.quantity(it, automaton.data.variable(it).range.clone(), owner))
+            .collect()
+    }
+
+    /// What the slot of a variable holds.
+    pub fn quantity(&self, variable: VariableId, range: Interval, owner: Owner) -> Quantity {
+        let Slot { ref field, block, is_counter, picks_members, .. } = *self.slot(variable);
+        let field = if owner == Owner::Other { field.other() } else { field.clone() };
+        Quantity { field, block, owner, is_counter, picks_members, range }
+    }
+
+    pub fn parameters(&self, automaton: &GlobalAutomaton) -> Vec<Quantity> {
+        let quantity = |parameter| Quantity {
+            is_counter: true,
+            picks_members: false,
+            ..self.quantity(
+                parameter,
+                automaton.data.variable(parameter).range.clone(),
+                Owner::Nobody,
+            )
+        };
+        automaton.data.parameters().map(quantity).collect()
+    }
+
+    /// The values of a message that is being sought.
+    pub fn sought_values(&self, label: LabelId) -> impl Iterator<Item = Quantity> {
+        let used = self
+            .values
+            .iter()
+            .zip(&self.value_blocks)
+            .filter(move |it| self.values_of(label).any(|field| field == it.0));
+        used.map(|(field, &block)| Quantity {
+            field: field.sought(),
+            block,
+            owner: Owner::Nobody,
+            is_counter: false,
+            picks_members: false,
+            range: field.capacity(),
+        })
+    }
+
+    /// A field that holds an index of a role.
+    pub fn index(&self, field: &Field) -> Quantity {
+        let block = self.index_block.unwrap_or(usize::MAX);
+        Quantity {
+            field: field.clone(),
+            block,
+            owner: Owner::Nobody,
+            is_counter: true,
+            picks_members: false,
+            range: field.capacity(),
+        }
+    }
+}
+
+pub struct Suggester<'a> {
+    pub ops: Ops<'a>,
+    pub hints: &'a Hints,
+    pub quantities: &'a [Quantity],
+    pub forgotten: &'a [Field],
+    pub precision: Precision,
+    /// Whether each state by itself is summarised already, so that it needs few facts here.
+    pub has_states: bool,
+}
+
+impl Suggester<'_> {
+    /// `known` holds for sure, and `divisions` come before any that are found here.
+    pub fn candidates(&self, known: Vec<Bdd>, mut divisions: Vec<Vec<Bdd>>) -> Result<Candidates> {
+        let (mut facts, mut inequalities) = (Vec::new(), Vec::new());
+        for (position, one) in self.quantities.iter().enumerate() {
+            if self.is_forgotten(&one.field) {
+                self.single(one, &mut facts, &mut inequalities)?;
+            }
+            for other in self.quantities[..position].iter().filter(|other| other.block == one.block)
+            {
+                if self.is_forgotten(&one.field) || self.is_forgotten(&other.field) {
+                    self.pair(one, other, &mut facts, &mut inequalities)?;
+                }
+            }
+        }
+        self.hinted(&mut facts, &mut inequalities)?;
+        if self.precision > Precision::Coarse {
+            self.sums(&mut facts);
+            self.divide(&mut divisions)?;
+        }
+        divisions.truncate(MOST_DIVISIONS);
+        // Equalities go first: they keep the conjunction small while it is built.
+        facts.append(&mut inequalities);
+        Ok(Candidates { known, divisions, facts })
+    }
+
+    fn is_forgotten(&self, field: &Field) -> bool {
+        self.forgotten.contains(field)
+    }
+
+    /// Whether facts on a single state are worth trying.
+    fn looks_at_states(&self) -> bool {
+        !self.has_states || self.precision > Precision::Coarse
+    }
+
+    /// A sum of the fields of one state, in those of the first state.
+    fn as_written(&self, sum: &Linear) -> Linear {
+        let first = |field: &Field| {
+            let mut slots = self.hints.limits.keys().flat_map(Linear::fields);
+            slots
+                .find(|slot| slot.other() == *field && self.owner(field) == Some(Owner::Other))
+                .unwrap_or(field)
+                .clone()
+        };
+        sum.moved(first)
+    }
+
+    fn owner(&self, field: &Field) -> Option<Owner> {
+        self.quantities.iter().find(|it| it.field == *field).map(|it| it.owner)
+    }
+
+    /// Bounds on both sides of `sum`, at zero and around the constants that the text compares it with.
+    fn bounds(&self, sum: &Linear, facts: &mut Vec<Candidate>) {
+        let (sum, _) = sum.normalised();
+        let mut marks = self.hints.limits.get(&self.as_written(&sum)).cloned().unwrap_or_default();
+        marks.insert(Int::ZERO);
+        let slack = match (self.precision, sum.fields().len()) {
+            (Precision::Coarse, 1) => 0..=1,
+            (Precision::Coarse, _) => -1..=1,
+            _ => -2..=2,
+        };
+        for sign in [Int::ONE, Int::NEG_ONE] {
+            let limits = marks
+                .iter()
+                .map(|mark| mark * &sign)
+                .flat_map(|mark| slack.clone().map(move |slack| &mark + Int::from(slack)));
+            let limits: BTreeSet<Int> = limits.collect();
+            facts.push(Candidate::AtMost(sum.times(&sign), limits.into_iter().collect()));
+        }
+    }
+
+    fn single(
+        &self,
+        one: &Quantity,
+        facts: &mut Vec<Candidate>,
+        inequalities: &mut Vec<Candidate>,
+    ) -> Result<()> {
+        if self.looks_at_states() || one.owner == Owner::Nobody {
+            facts.push(Candidate::Constant(Linear::of(&one.field)));
+            self.bounds(&Linear::of(&one.field), inequalities);
+        }
+        if let Some(&lowest) =
+            one.field.bits.first().filter(|_| one.is_counter && self.looks_at_states())
+        {
+            self.either_way(self.ops.bit(lowest)?, facts);
+        }
+        Ok(())
+    }
+
+    fn either_way(&self, set: Bdd, facts: &mut Vec<Candidate>) {
+        facts.extend([set.not(), set].map(Candidate::Holds));
+    }
+
+    fn pair(
+        &self,
+        one: &Quantity,
+        other: &Quantity,
+        facts: &mut Vec<Candidate>,
+        inequalities: &mut Vec<Candidate>,
+    ) -> Result<()> {
+        let difference = Linear::difference(&one.field, &other.field);
+        let (is_across, are_counters) =
+            (one.owner != other.owner, one.is_counter && other.is_counter);
+        let is_between_states =
+            is_across && one.owner != Owner::Nobody && other.owner != Owner::Nobody;
+        // Within one state, a coarse summary of pairs relates only the values that pick members.
+        let is_idle = |it: &Quantity| it.owner != Owner::Nobody && !it.picks_members;
+        let is_far_fetched =
+            !self.looks_at_states() && !is_between_states && (is_idle(one) || is_idle(other));
+        if is_far_fetched {
+            return Ok(());
+        }
+        facts.push(Candidate::Constant(difference.clone()));
+        let is_bounded = match self.precision {
+            Precision::Coarse if is_between_states => false,
+            Precision::Coarse => {
+                are_counters && (is_across || one.owner == Owner::Nobody || !self.has_states)
+            }
+            _ => true,
+        };
+        if is_bounded {
+            self.bounds(&difference, inequalities);
+        }
+        if is_between_states && (are_counters || self.precision > Precision::Coarse) {
+            inequalities.push(Candidate::Holds(self.ops.is_zero(&difference)?.not()));
+        }
+        Ok(())
+    }
+
+    /// The fields of one state on this side of a pair, if all of them hold something at the node.
+    fn on_side<'f>(
+        &self,
+        fields: impl Iterator<Item = &'f Field>,
+        side: Owner,
+    ) -> Option<Vec<Field>> {
+        let own = |field: &Field| match self.owner(field) {
+            Some(Owner::Nobody) => Some(field.clone()),
+            owner if side == Owner::State => (owner == Some(side)).then(|| field.clone()),
+            _ => Some(field.other()).filter(|copy| self.owner(copy) == Some(side)),
+        };
+        fields.map(own).collect()
+    }
+
+    /// The protocol's own sums and tests, and that both states would send the same value.
+    fn hinted(&self, facts: &mut Vec<Candidate>, inequalities: &mut Vec<Candidate>) -> Result<()> {
+        let matters = |fields: &Vec<Field>| fields.iter().any(|field| self.is_forgotten(field));
+        for side in [Owner::State, Owner::Other].into_iter().filter(|_| self.looks_at_states()) {
+            for sum in self.hints.limits.keys().filter(|sum| sum.fields().len() > 1) {
+                if let Some(fields) = self.on_side(sum.fields(), side).filter(matters) {
+                    let own = |field: &Field| {
+                        sum.fields()
+                            .zip(&fields)
+                            .find(|pair| pair.0 == field)
+                            .map_or(field, |pair| pair.1)
+                            .clone()
+                    };
+                    self.bounds(&sum.moved(own), inequalities);
+                }
+            }
+            for (fields, test) in
+                self.hints.tests.iter().filter(|_| self.precision > Precision::Coarse)
+            {
+                if self.on_side(fields.iter(), side).filter(matters).is_some() {
+                    self.either_way(
+                        if side == Owner::Other {
+                            self.ops.to_other(test.clone())?
+                        } else {
+                            test.clone()
+                        },
+                        inequalities,
+                    );
+                }
+            }
+        }
+        let tests = self.hints.tests.iter().filter(|_| self.precision > Precision::Coarse);
+        let (tests, views) =
+            (tests.map(|test| (test, true)), self.hints.views.iter().map(|view| (view, false)));
+        for ((fields, set), is_test) in views.chain(tests) {
+            let sides = [Owner::State, Owner::Other].map(|side| self.on_side(fields.iter(), side));
+            if sides.iter().all(Option::is_some) && sides.iter().flatten().any(matters) {
+                let other = self.ops.to_other(set.clone())?;
+                let agree = if is_test {
+                    self.ops.iff(set, &other)?
+                } else {
+                    self.ops.product(set, &other, Vars::EVENT)?
+                };
+                self.either_way(agree, facts);
+            }
+        }
+        Ok(())
+    }
+
+    /// That two counters keep their sum, or that one is the sum of two others.
+    fn sums(&self, facts: &mut Vec<Candidate>) {
+        let counters: Vec<&Quantity> = self.quantities.iter().filter(|it| it.is_counter).collect();
+        for (position, one) in counters.iter().enumerate() {
+            for other in counters[..position].iter().filter(|other| other.block == one.block) {
+                let sum = Linear::of(&one.field).plus(&Linear::of(&other.field));
+                let thirds = self
+                    .quantities
+                    .iter()
+                    .filter(|third| third.block == one.block && counters.len() <= FEW_QUANTITIES);
+                let thirds =
+                    thirds.filter(|third| third.field != one.field && third.field != other.field);
+                let sums =
+                    thirds.map(|third| sum.minus(&Linear::of(&third.field))).chain([sum.clone()]);
+                facts.extend(
+                    sums.filter(|sum| sum.fields().any(|field| self.is_forgotten(field)))
+                        .map(Candidate::Constant),
+                );
+            }
+        }
+    }
+
+    /// Cases for the values of flags, and at the finest, for the protocol's own tests.
+    fn divide(&self, divisions: &mut Vec<Vec<Bdd>>) -> Result<()> {
+        for flag in self.quantities.iter().filter(|it| it.range.count() <= Int::from(FEW_VALUES)) {
+            divisions.push(
+                flag.range
+                    .values()
+                    .map(|value| self.ops.value(&flag.field, &value))
+                    .collect::<Result<_>>()?,
+            );
+        }
+        let mut seen = Vec::new();
+        for (fields, test) in
+            self.hints.tests.iter().filter(|_| self.precision == Precision::Finest)
+        {
+            for side in [Owner::State, Owner::Other]
+                .into_iter()
+                .filter(|&side| self.on_side(fields.iter(), side).is_some())
+            {
+                let test = if side == Owner::Other {
+                    self.ops.to_other(test.clone())?
+                } else {
+                    test.clone()
+                };
+                let is_new = seen.iter().try_fold(true, |is_new, other| {
+                    self.ops.xor(other, &test).map(|it| is_new && !it.is_empty())
+                })?;
+                if is_new && divisions.len() < MOST_DIVISIONS {
+                    divisions.push(vec![test.not(), test.clone()]);
+                    seen.push(test);
+                }
+            }
+        }
+        Ok(())
+    }
+}

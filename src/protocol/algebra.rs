@@ -1,0 +1,192 @@
+//! Rewrites expressions into the form in which a person would write them.
+
+use rustc_hash::FxHashMap;
+
+use crate::protocol::data::{Data, Expr, ExprId, VariableId};
+use crate::support::integer::{Int, Operator, is_negative};
+use crate::support::recurse;
+
+/// Expressions, each with what is to stand in its place.
+pub type Replacements = FxHashMap<ExprId, ExprId>;
+
+fn opposite(operator: Operator) -> Option<Operator> {
+    use Operator::*;
+    let pairs = [(Equal, NotEqual), (Less, GreaterOrEqual), (Greater, LessOrEqual)];
+    pairs.into_iter().find_map(|(one, other)| {
+        (operator == one).then_some(other).or((operator == other).then_some(one))
+    })
+}
+
+impl Data {
+    /// The expression with the replacements made, and simplified. They gain an entry for each part.
+    pub fn rewritten(&mut self, id: ExprId, replacements: &mut Replacements) -> ExprId {
+        if let Some(&known) = replacements.get(&id) {
+            return known;
+        }
+        let result = recurse(|| match *self.expr(id) {
+            Expr::Constant(_) | Expr::Variable(_) => id,
+            Expr::Binary(operator, left, right) => {
+                let [left, right] = [left, right].map(|part| self.rewritten(part, replacements));
+                self.simplified(operator, left, right)
+            }
+            Expr::Select(condition, then, otherwise) => {
+                let [condition, then, otherwise] =
+                    [condition, then, otherwise].map(|part| self.rewritten(part, replacements));
+                self.select(condition, then, otherwise)
+            }
+        });
+        replacements.insert(id, result);
+        result
+    }
+
+    /// The expression as a part and a constant that is added to it.
+    pub fn offset(&self, id: ExprId) -> (ExprId, Int) {
+        match *self.expr(id) {
+            Expr::Binary(operator @ (Operator::Add | Operator::Subtract), left, right) => self
+                .as_constant(right)
+                .map_or((id, Int::ZERO), |amount| (left, operator.apply(&Int::ZERO, amount))),
+            _ => (id, Int::ZERO),
+        }
+    }
+
+    pub fn simplified(&mut self, operator: Operator, left: ExprId, right: ExprId) -> ExprId {
+        let [first, second] = [left, right].map(|side| self.as_constant(side).cloned());
+        let ((base, amount), (other_base, other_amount)) = (self.offset(left), self.offset(right));
+        match (operator, first, second) {
+            (_, Some(_), Some(_)) => self.binary(operator, left, right),
+            (Operator::And | Operator::Or, Some(truth), _)
+            | (Operator::And | Operator::Or, _, Some(truth)) => {
+                let other = if self.as_constant(left).is_some() { right } else { left };
+                if truth.is_zero() == (operator == Operator::And) {
+                    self.constant(!truth.is_zero())
+                } else {
+                    self.as_test(other)
+                }
+            }
+            (Operator::Add, Some(_), _) => self.simplified(operator, right, left),
+            (Operator::Add | Operator::Subtract, _, Some(more)) => {
+                let total = operator.apply(&amount, &more);
+                let size = self.constant(Operator::Distance.apply(&total, &Int::ZERO));
+                let sign = if is_negative(&total) { Operator::Subtract } else { Operator::Add };
+                if total.is_zero() { base } else { self.binary(sign, base, size) }
+            }
+            (Operator::Multiply | Operator::Divide, _, Some(one)) if one == Int::ONE => left,
+            (Operator::Multiply, Some(one), _) if one == Int::ONE => right,
+            (Operator::Equal, _, Some(zero)) if zero.is_zero() && self.is_test(left) => {
+                self.negated(left)
+            }
+            _ if opposite(operator).is_some() && base == other_base => {
+                self.constant(operator.apply(&amount, &other_amount))
+            }
+            _ => self.binary(operator, left, right),
+        }
+    }
+
+    /// 1 where the expression is not zero.
+    fn as_test(&mut self, id: ExprId) -> ExprId {
+        let zero = self.constant(0);
+        if self.is_test(id) { id } else { self.binary(Operator::NotEqual, id, zero) }
+    }
+
+    pub fn negated(&mut self, id: ExprId) -> ExprId {
+        match *self.expr(id) {
+            Expr::Binary(operator @ (Operator::And | Operator::Or), left, right)
+                if self.is_smaller(id, &mut 16) =>
+            {
+                let [left, right] = [left, right].map(|part| self.negated(part));
+                self.binary(
+                    if operator == Operator::And { Operator::Or } else { Operator::And },
+                    left,
+                    right,
+                )
+            }
+            Expr::Binary(operator, left, right) => match opposite(operator) {
+                Some(opposite) => self.binary(opposite, left, right),
+                None => self.not(id),
+            },
+            _ => self.not(id),
+        }
+    }
+
+    /// The tests that all hold just where the expression is not zero.
+    pub fn conjuncts(&mut self, id: ExprId) -> Vec<ExprId> {
+        let (mut conjuncts, mut pending) = (Vec::new(), vec![id]);
+        while let Some(id) = pending.pop() {
+            match *self.expr(id) {
+                Expr::Binary(Operator::And, left, right) => pending.extend([right, left]),
+                Expr::Constant(ref truth) if !truth.is_zero() => {}
+                _ => conjuncts.push(self.as_test(id)),
+            }
+        }
+        conjuncts
+    }
+
+    /// `operands`, joined by `&&` or by `||`.
+    pub fn joined(&mut self, operator: Operator, operands: &[ExprId]) -> ExprId {
+        let neutral = self.constant(operator == Operator::And);
+        operands.iter().fold(neutral, |all, &operand| self.simplified(operator, all, operand))
+    }
+
+    /// Whether the expression, written out, has no more parts than there is `room` for.
+    pub fn is_smaller(&self, id: ExprId, room: &mut usize) -> bool {
+        let Some(left) = room.checked_sub(1) else { return false };
+        *room = left;
+        self.parts(id).into_iter().all(|part| self.is_smaller(part, room))
+    }
+
+    /// If `test` bounds the first of `open` and speaks of no other: whether from above, and by what.
+    pub fn limit(&mut self, test: ExprId, open: &[VariableId]) -> Option<(bool, ExprId)> {
+        let Expr::Binary(operator, left, right) = *self.expr(test) else { return None };
+        let (less, more) = match operator {
+            Operator::Less | Operator::LessOrEqual => (left, right),
+            Operator::Greater | Operator::GreaterOrEqual => (right, left),
+            _ => return None,
+        };
+        let is_upper = self.variables_of(less).contains(&open[0]);
+        let (side, value) = if is_upper { (less, more) } else { (more, less) };
+        let (_, limit) = self.isolated(side, value, |it| it == open[0])?;
+        let is_free = !self.variables_of(limit).iter().any(|it| open.contains(it));
+        is_free.then_some((is_upper == self.rises(side, open[0]), limit))
+    }
+
+    /// Whether a sum in which `variable` stands once adds it, rather than subtracts it.
+    fn rises(&self, sum: ExprId, variable: VariableId) -> bool {
+        let Expr::Binary(operator, left, right) = *self.expr(sum) else { return true };
+        match self.variables_of(left).contains(&variable) {
+            true => self.rises(left, variable),
+            false => self.rises(right, variable) == (operator == Operator::Add),
+        }
+    }
+
+    /// A variable that `is_unknown`, and its value, if `side` only adds others to it and equals `value`.
+    pub fn isolated(
+        &mut self,
+        mut side: ExprId,
+        mut value: ExprId,
+        is_unknown: impl Fn(VariableId) -> bool,
+    ) -> Option<(VariableId, ExprId)> {
+        let is_open =
+            |data: &Data, part: ExprId| data.variables_of(part).iter().any(|&it| is_unknown(it));
+        loop {
+            (side, value) = match *self.expr(side) {
+                Expr::Variable(variable) => {
+                    return (is_unknown(variable) && !self.variables_of(value).contains(&variable))
+                        .then_some((variable, value));
+                }
+                Expr::Binary(Operator::Add, open, other)
+                | Expr::Binary(Operator::Add, other, open)
+                    if !is_open(self, other) =>
+                {
+                    (open, self.simplified(Operator::Subtract, value, other))
+                }
+                Expr::Binary(Operator::Subtract, open, other) if !is_open(self, other) => {
+                    (open, self.simplified(Operator::Add, value, other))
+                }
+                Expr::Binary(Operator::Subtract, other, open) if !is_open(self, other) => {
+                    (open, self.simplified(Operator::Subtract, other, value))
+                }
+                _ => return None,
+            };
+        }
+    }
+}

@@ -1,0 +1,244 @@
+//! The variables that a machine is built from, and what its expressions mean as BDDs.
+//!
+//! A register lies in the slot of the variables that it stands for, and a value of a message in that
+//! value's field. An *unknown* stands for a value that the role has not been told, and has no bits.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+use crate::bdd::{Bdd, Field, Linear, Ops};
+use crate::check::Encoded;
+use crate::encode::Expressions;
+use crate::protocol::algebra::Replacements;
+use crate::protocol::alphabet::Event;
+use crate::protocol::automaton::PointId;
+use crate::protocol::data::{Data, ExprId, Nature, Variable, VariableId};
+use crate::support::failure::Result;
+use crate::support::integer::{Int, Interval, Operator};
+use crate::support::kind::Kind;
+
+/// Where an unknown comes from, besides its point and its variable.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// It was unknown at the role's last event.
+    Start,
+    /// Another role picked it.
+    Pick,
+    /// Paths with different values have met.
+    Join,
+}
+
+/// The field of a value of a message, and what that must be multiplied by.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Carrier {
+    pub field: Field,
+    pub factor: Int,
+    pub kind: Kind,
+}
+
+pub struct Vocabulary<'a> {
+    pub encoded: Encoded<'a>,
+    pub ops: Ops<'a>,
+    pub data: Data,
+    /// For each variable that has bits, its field.
+    fields: FxHashMap<VariableId, Field>,
+    /// For each value that its field holds only a factor of, that product.
+    products: Replacements,
+    /// For each register, a variable of the protocol that it stands for.
+    pub originals: FxHashMap<VariableId, VariableId>,
+    registers: FxHashMap<(String, Field), VariableId>,
+    values: FxHashMap<(String, Carrier, Interval), VariableId>,
+    unknowns: FxHashMap<(PointId, VariableId, Source), VariableId>,
+    truths: FxHashMap<ExprId, Bdd>,
+    /// Whether nothing has been given up so far.
+    pub is_exact: bool,
+    /// The names of the unknowns that a send depends on.
+    pub missed: BTreeSet<String>,
+}
+
+impl<'a> Vocabulary<'a> {
+    pub fn new(encoded: Encoded<'a>, ops: Ops<'a>) -> Self {
+        let (fields, products, originals, registers, values, unknowns, truths) = Default::default();
+        Vocabulary {
+            encoded,
+            ops,
+            data: encoded.automaton.data.clone(),
+            fields,
+            products,
+            originals,
+            registers,
+            values,
+            unknowns,
+            truths,
+            is_exact: true,
+            missed: BTreeSet::new(),
+        }
+    }
+
+    /// A new variable, which lies in `field` unless it is an unknown.
+    pub fn add(&mut self, variable: Variable, field: Option<Field>) -> VariableId {
+        let id = VariableId::from(self.data.variables.len());
+        self.data.variables.push(variable);
+        self.fields.extend(field.map(|field| (id, field)));
+        id
+    }
+
+    pub fn field(&self, variable: VariableId) -> &Field {
+        &self.fields[&variable]
+    }
+
+    /// Variables of one name in one slot have one register.
+    pub fn register(&mut self, original: VariableId) -> VariableId {
+        let (data, layout) = (&self.encoded.automaton.data, &self.encoded.system.layout);
+        let (variable, slot) = (data.variable(original), layout.slot(original));
+        let key = (variable.name.clone(), slot.field.clone());
+        if let Some(&known) = self.registers.get(&key) {
+            return known;
+        }
+        let namesakes =
+            slot.tenants.iter().map(|&it| data.variable(it)).filter(|it| it.name == variable.name);
+        let range = namesakes.fold(variable.range.clone(), |all, it| all.hull(&it.range));
+        let register = self.add(Variable { range, ..variable.clone() }, Some(slot.field.clone()));
+        self.registers.insert(key, register);
+        self.originals.insert(register, original);
+        register
+    }
+
+    /// The fields of an event: the indices of the peer, and then the values.
+    pub fn carriers(&self, event: Event, is_send: bool) -> Vec<Carrier> {
+        let (alphabet, layout) = (&self.encoded.automaton.alphabet, &self.encoded.system.layout);
+        let indices = self.encoded.indices(if is_send { event.to } else { event.from }, !is_send);
+        let indices = indices.into_iter().map(|field| Carrier {
+            field,
+            factor: Int::ONE,
+            kind: Kind::Number,
+        });
+        let values = layout.values_of(event.label).zip(alphabet.kinds(event.label)).enumerate();
+        let values = values.map(|(position, (field, kind))| Carrier {
+            field: field.clone(),
+            factor: layout.factor(event, position).cloned().unwrap_or(Int::ONE),
+            kind,
+        });
+        indices.chain(values).collect()
+    }
+
+    /// The variable for a value of a message, whose field holds something in `held`.
+    pub fn value(&mut self, name: &str, carrier: &Carrier, held: Interval) -> VariableId {
+        let key = (name.to_owned(), carrier.clone(), held.clone());
+        if let Some(&known) = self.values.get(&key) {
+            return known;
+        }
+        let range = held.combine(Operator::Multiply, &Interval::single(carrier.factor.clone()));
+        let variable =
+            Variable { name: name.to_owned(), range, kind: carrier.kind, nature: Nature::Data };
+        let value = self.add(variable.clone(), Some(carrier.field.clone()));
+        if carrier.factor != Int::ONE {
+            let part = self.add(Variable { range: held, ..variable }, Some(carrier.field.clone()));
+            let (part, factor) = (self.data.of(part), self.data.constant(carrier.factor.clone()));
+            self.products
+                .insert(self.data.of(value), self.data.binary(Operator::Multiply, factor, part));
+        }
+        self.values.insert(key, value);
+        value
+    }
+
+    /// A value of a message, before it has a name.
+    pub fn placeholder(&mut self, carrier: &Carrier) -> ExprId {
+        let value = self.value("", carrier, carrier.field.capacity());
+        self.data.of(value)
+    }
+
+    pub fn unknown(&mut self, point: PointId, original: VariableId, source: Source) -> ExprId {
+        let unknown = match self.unknowns.get(&(point, original, source)) {
+            Some(&known) => known,
+            None => self.add(self.data.variable(original).clone(), None),
+        };
+        self.unknowns.insert((point, original, source), unknown);
+        self.data.of(unknown)
+    }
+
+    pub fn unknowns_of(&self, expr: ExprId) -> impl Iterator<Item = VariableId> {
+        self.data
+            .variables_of(expr)
+            .iter()
+            .copied()
+            .filter(|variable| !self.fields.contains_key(variable))
+    }
+
+    pub fn is_known(&self, expr: ExprId) -> bool {
+        self.unknowns_of(expr).next().is_none()
+    }
+
+    /// That `value` lies in `range`, as far as its bounds leave that open.
+    pub fn within(&mut self, value: ExprId, range: &Interval) -> Vec<ExprId> {
+        let bounds = self.data.bounds(value).clone();
+        let sides = [
+            (bounds.low < range.low, Operator::GreaterOrEqual, &range.low),
+            (bounds.high > range.high, Operator::LessOrEqual, &range.high),
+        ];
+        let test = |(_, operator, end): (bool, Operator, &Int)| {
+            let end = self.data.constant(end.clone());
+            self.data.binary(operator, value, end)
+        };
+        sides.into_iter().filter(|side| side.0).map(test).collect()
+    }
+
+    fn encode(
+        &mut self,
+        expr: ExprId,
+        work: impl FnOnce(&mut Expressions, ExprId) -> Result<Bdd>,
+    ) -> Result<Bdd> {
+        let expr = if self.products.is_empty() {
+            expr
+        } else {
+            self.data.rewritten(expr, &mut self.products)
+        };
+        let mut expressions = Expressions::new(&self.data, &self.encoded.system.layout, self.ops);
+        expressions.pick(
+            self.data.variables_of(expr).iter().map(|&it| (it, self.fields[&it].clone())).collect(),
+        );
+        work(&mut expressions, expr)
+    }
+
+    /// Where a known expression is not zero.
+    pub fn truth(&mut self, expr: ExprId) -> Result<Bdd> {
+        if !self.truths.contains_key(&expr) {
+            let truth = self.encode(expr, |expressions, expr| expressions.truth(expr))?;
+            self.truths.insert(expr, truth);
+        }
+        Ok(self.truths[&expr].clone())
+    }
+
+    pub fn all(&mut self, tests: &[ExprId]) -> Result<Bdd> {
+        let ops = self.ops;
+        tests.iter().try_fold(ops.constant(true)?, |all, &test| ops.and(&all, &self.truth(test)?))
+    }
+
+    /// Where a variable with bits lies in its range.
+    pub fn in_range(&self, variable: VariableId, factor: &Int) -> Result<Bdd> {
+        self.ops.in_range(
+            &Linear::of(self.field(variable)).times(factor),
+            &self.data.variable(variable).range,
+        )
+    }
+
+    /// Where a register is given a value that lies in its range.
+    pub fn stored(&mut self, register: VariableId, value: ExprId) -> Result<Bdd> {
+        let (ops, field) = (self.ops, self.field(register).next());
+        let stored = self.encode(value, |expressions, value| expressions.stored(value, &field))?;
+        ops.and(&stored, &ops.in_range(&Linear::of(&field), &self.data.variable(register).range)?)
+    }
+
+    /// The tests without those that the others imply within `care`. Later ones are dropped first.
+    pub fn pruned(&mut self, mut tests: Vec<ExprId>, care: &Bdd) -> Result<Vec<ExprId>> {
+        for position in (0..tests.len()).rev() {
+            let test = tests.remove(position);
+            let (others, own) = (self.all(&tests)?, self.truth(test)?);
+            if !self.ops.within(&self.ops.and(care, &others)?, &own)? {
+                tests.insert(position, test);
+            }
+        }
+        Ok(tests)
+    }
+}

@@ -1,0 +1,86 @@
+//! Makes a verified machine easier to read, without changing what it does in any run.
+
+use super::context::Vocabulary;
+use super::verify::picking;
+use crate::bdd::{Bdd, Vars};
+use crate::check::partitioned::Reached;
+use crate::machine::registers::{RegisterMachine, Transition};
+use crate::protocol::data::ExprId;
+use crate::support::failure::Result;
+use crate::support::integer::Operator;
+
+/// Without the transitions, tests and final states that no run needs. `reached` holds the registers' values in each state.
+pub fn trimmed(
+    machine: &RegisterMachine,
+    reached: &[Reached],
+    words: &mut Vocabulary,
+) -> Result<RegisterMachine> {
+    let mut machine = machine.clone();
+    let mut cares: Vec<Bdd> = reached.iter().map(|it| it.ever.clone()).collect();
+    for (state, Reached { at_the_end, .. }) in machine.states.iter_mut().zip(reached) {
+        if at_the_end.is_empty() {
+            state.may_stop = words.data.constant(false);
+        }
+    }
+    // Merging states makes more transitions alike, and merging those makes more states alike.
+    loop {
+        let before = machine.states.clone();
+        for (state, care) in machine.states.iter_mut().zip(&cares) {
+            state.transitions = simplified(std::mem::take(&mut state.transitions), care, words)?;
+            let stopping = words.truth(state.may_stop)?;
+            let is_ever = words.ops.meet(care, &stopping)?;
+            if !is_ever || words.ops.within(care, &stopping)? {
+                state.may_stop = words.data.constant(is_ever);
+            }
+        }
+        machine.data = words.data.clone();
+        machine.tidy(words.ops.meter)?;
+        if machine.states == before {
+            return Ok(machine);
+        }
+        cares =
+            vec![
+                words.ops.any(reached.iter().map(|it| words.ops.exists(&it.ever, Vars::STATE)))?;
+                machine.states.len()
+            ];
+    }
+}
+
+fn simplified(
+    transitions: Vec<Transition>,
+    care: &Bdd,
+    words: &mut Vocabulary,
+) -> Result<Vec<Transition>> {
+    let (ops, mut kept) = (words.ops, Vec::<Transition>::new());
+    for mut transition in transitions {
+        let care = ops.and(care, &picking(&transition, words)?)?;
+        if !ops.meet(&care, &words.all(&transition.guard)?)? {
+            continue;
+        }
+        let guard = words.pruned(std::mem::take(&mut transition.guard), &care)?;
+        match kept
+            .iter_mut()
+            .find(|other| Transition { guard: Vec::new(), ..(*other).clone() } == transition)
+        {
+            Some(twin) => twin.guard = either(&twin.guard, &guard, &care, words)?,
+            None => kept.push(Transition { guard, ..transition }),
+        }
+    }
+    Ok(kept)
+}
+
+/// A guard that holds, within `care`, where one of two does.
+fn either(
+    one: &[ExprId],
+    other: &[ExprId],
+    care: &Bdd,
+    words: &mut Vocabulary,
+) -> Result<Vec<ExprId>> {
+    let (mut common, own): (Vec<ExprId>, Vec<ExprId>) =
+        one.iter().partition(|test| other.contains(test));
+    let others: Vec<ExprId> = other.iter().copied().filter(|test| !common.contains(test)).collect();
+    let rests = [own, others].map(|tests| words.data.joined(Operator::And, &tests));
+    let rest = words.data.joined(Operator::Or, &rests);
+    common.extend(words.data.conjuncts(rest));
+    words.pruned(common, care)
+}
