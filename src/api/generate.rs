@@ -1,10 +1,10 @@
 //! A role as Rust.
 
-use super::machine::Addressee;
+use super::machine::RoleArgument;
 use super::{Error, Options, Protocol};
 use crate::export::rust::{library, listed, registers};
 use crate::protocol::network::Network;
-use crate::strategy::projector::Casting;
+use crate::strategy::projector::Projector;
 use crate::support::failure::{Failure, Result, unless_too_large};
 use crate::support::meter::Meter;
 use crate::syntax::Language;
@@ -20,14 +20,14 @@ impl Protocol {
     /// # Errors
     /// If the protocol is not implementable or lacks the role, or if a limit is reached.
     pub fn generate(&self, role: &str, options: &Options) -> Result<String, Error> {
-        let role = self.run(options, |meter| self.addressee(role, options, meter))?;
+        let role = self.run(options, |meter| self.role_argument(role, options, meter))?;
         self.expect_implementable(options)?;
         self.run(options, |meter| match &role {
-            Addressee::One(name) => self.module(name, options, meter),
-            Addressee::Family(role) => match self.casting(options)?.family(*role, meter)? {
+            RoleArgument::One(name) => self.module(name, options, meter),
+            RoleArgument::Family(role) => match self.projector(options)?.family(*role, meter)? {
                 Ok(part) => registers::module(self.name(), &part, None),
-                Err(lack) => Err(Failure::too_large(
-                    lack.diagnostic().help("generate each member, by its index"),
+                Err(missing) => Err(Failure::too_large(
+                    missing.diagnostic().help("generate each member, by its index"),
                 )),
             },
         })
@@ -45,9 +45,10 @@ impl Protocol {
                 listed::events(automaton, role, meter)
             };
             let known = meter.attempt(STEPS_FOR_EVENTS, events)?.done();
-            let casting = Casting { prefers_expansion: known.is_some(), ..self.casting(options)? };
+            let projector =
+                Projector { prefers_expansion: known.is_some(), ..self.projector(options)? };
             // Members in bits would be fields of the events, where a listing has them in the names.
-            if let Ok(part) = casting.single(name, meter)?
+            if let Ok(part) = projector.single(name, meter)?
                 && (known.is_none() || !part.model.automaton.in_bits)
                 && let Some(module) =
                     unless_too_large(registers::module(self.name(), &part, known))?

@@ -63,7 +63,7 @@ impl Job {
     fn run(&self, stops: &[(Site, u64)]) -> (Option<String>, BTreeMap<Site, u64>) {
         let (options, _) = self.options.start();
         let meter = options.meter();
-        let interruptions = meter.budget().interruptions();
+        let interruptions = meter.resources().interruptions();
         stops.iter().for_each(|&(site, steps)| interruptions.stop(site, steps));
         let answer =
             Protocol::parse_with(self.text, &options).and_then(|it| (self.ask)(&it, &options));
@@ -190,16 +190,16 @@ fn verdicts() -> Vec<Site> {
     let listed = |solver: Solver| by(Indices::Listed, solver);
     let symbolic = || Options::new().engine(Engine::Symbolic);
     let jobs = [
-        (TRAP, listed(Solver::Summaries), "no"),
+        (TRAP, listed(Solver::Invariants), "no"),
         (TRAP, listed(Solver::Search), "no"),
         (TRAP, Options::new(), "no"),
-        (NO_TRAP, listed(Solver::Summaries), "yes"),
-        (NO_TRAP, listed(Solver::WholeRelation), "yes"),
+        (NO_TRAP, listed(Solver::Invariants), "yes"),
+        (NO_TRAP, listed(Solver::Monolithic), "yes"),
         (DEEP_FAULT, symbolic().max_trace(10), "no"),
-        (DEEP_FAULT, listed(Solver::WholeRelation).max_trace(10), "no"),
+        (DEEP_FAULT, listed(Solver::Monolithic).max_trace(10), "no"),
         (OVERTAKING, symbolic().max_trace(20), "no"),
         (OVERFLOW, symbolic(), "an argument lies outside the range of `i`"),
-        (POLL, by(Indices::InBits, Solver::Summaries), "yes"),
+        (POLL, by(Indices::InBits, Solver::Invariants), "yes"),
         (POLL, by(Indices::InBits, Solver::Search).network(Network::Mailbox), "yes"),
         (POLL, Options::new().define("n", 12), "yes"),
         (TAGS, Options::new().define("n", 6), "no"),
@@ -212,7 +212,7 @@ fn verdicts() -> Vec<Site> {
 
 fn ranges() -> Vec<Site> {
     let range = |options: Options| options.define_range("n", 4, 8);
-    let summaries = range(by(Indices::InBits, Solver::Summaries));
+    let summaries = range(by(Indices::InBits, Solver::Invariants));
     let exponent = "param n = 2; P -> Q : v(x: 0..2 ^ n) . if x < 33 then 0 else R -> Q : w";
     [
         Job::new(TAGS, summaries, counts).withstands(Some("2, and then 6"), false),

@@ -3,10 +3,10 @@
 use super::{Error, Options, Protocol, Warning};
 use crate::export::built::Built;
 pub use crate::export::projection::Format;
-use crate::export::projection::{self, Wishes};
-use crate::machine::listed::Listed;
+use crate::export::projection::{self, ExportOptions};
+use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::Role;
-use crate::strategy::projector::{Casting, Lack};
+use crate::strategy::projector::{NoMachine, Projector};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;
@@ -44,7 +44,7 @@ pub struct Transition {
 #[must_use]
 #[non_exhaustive]
 pub struct Export {
-    wishes: Wishes,
+    settings: ExportOptions,
     roles: Vec<String>,
     automaton: bool,
     /// Whether machines are to have registers, if that is asked.
@@ -55,7 +55,7 @@ impl Export {
     /// All machines, in this format.
     pub fn new(format: Format) -> Export {
         Export {
-            wishes: Wishes::new(format),
+            settings: ExportOptions::new(format),
             roles: Vec::new(),
             automaton: false,
             with_registers: None,
@@ -76,13 +76,13 @@ impl Export {
 
     /// Merges states that have the same future.
     pub fn minimize(mut self, minimize: bool) -> Export {
-        self.wishes.minimize = minimize;
+        self.settings.minimize = minimize;
         self
     }
 
     /// Shows the global states behind each local state.
     pub fn global_states(mut self, shown: bool) -> Export {
-        self.wishes.with_global_states = shown;
+        self.settings.with_global_states = shown;
         self
     }
 
@@ -94,7 +94,7 @@ impl Export {
 
     /// Refuses a machine with more states and transitions than this.
     pub fn max_size(mut self, size: usize) -> Export {
-        self.wishes.largest = size;
+        self.settings.largest = size;
         self
     }
 }
@@ -110,8 +110,8 @@ impl Protocol {
             let name = self.role(role, meter)?;
             let listed = self.listed(meter)?;
             let role = listed.automaton.alphabet.expect_member(&name)?.role;
-            let wishes = Wishes { minimize: true, ..Wishes::new(Format::Json) };
-            let machine = projection::machine(listed, role, wishes, meter)?;
+            let settings = ExportOptions { minimize: true, ..ExportOptions::new(Format::Json) };
+            let machine = projection::machine(listed, role, settings, meter)?;
             let alphabet = &listed.automaton.alphabet;
             let transitions = machine.transitions.iter().map(|transition| {
                 let exchange = alphabet.exchange(alphabet.event(transition.event));
@@ -131,14 +131,14 @@ impl Protocol {
     /// As for [`Protocol::machine`].
     pub fn export(&self, export: &Export, options: &Options) -> Result<String, Error> {
         self.run(options, |meter| {
-            let roles = export.roles.iter().map(|name| self.addressee(name, options, meter));
+            let roles = export.roles.iter().map(|name| self.role_argument(name, options, meter));
             let roles = roles.collect::<Result<Vec<_>>>()?;
-            let (title, wishes) = (&self.subject.to_string(), export.wishes);
-            let writer = projection::Writer { title, protocol: self.name(), wishes, meter };
+            let (title, settings) = (&self.subject.to_string(), export.settings);
+            let writer = projection::Writer { title, protocol: self.name(), settings, meter };
             if export.automaton {
                 return writer.automaton(self.listed(meter)?.automaton, &self.sources);
             }
-            let needs_listing = wishes.format == Format::Kmc || wishes.with_global_states;
+            let needs_listing = settings.format == Format::Kmc || settings.with_global_states;
             let with_registers = match export.with_registers {
                 Some(true) if needs_listing => {
                     return Err(Diagnostic::new(
@@ -147,17 +147,21 @@ impl Protocol {
                     .into());
                 }
                 _ if needs_listing => Some(false),
-                None if roles.iter().any(|role| matches!(role, Addressee::Family(_))) => Some(true),
-                None if wishes.format != Format::Json && self.suits_registers(meter)? => Some(true),
+                None if roles.iter().any(|role| matches!(role, RoleArgument::Family(_))) => {
+                    Some(true)
+                }
+                None if settings.format != Format::Json && self.suits_registers(meter)? => {
+                    Some(true)
+                }
                 asked => asked,
             };
-            let registered = || self.registered(&roles, wishes, options, meter);
+            let registered = || self.registered(&roles, settings, options, meter);
             let machines = match with_registers {
                 Some(true) => registered(),
-                Some(false) => self.all_listed(&roles, wishes, meter),
+                Some(false) => self.all_listed(&roles, settings, meter),
                 None => self
                     .listed_in_full(meter)
-                    .and_then(|_| self.all_listed(&roles, wishes, meter))
+                    .and_then(|_| self.all_listed(&roles, settings, meter))
                     .or_else(|failure| match failure {
                         Failure::TooLarge(_) if self.instance()?.is_plain() => Err(failure),
                         Failure::TooLarge(_) => registered(),
@@ -168,13 +172,13 @@ impl Protocol {
         })
     }
 
-    pub(super) fn listed(&self, meter: &Meter) -> Result<Listed<'_>> {
+    pub(super) fn listed(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
         self.instance()?.expanded(meter)?.shared(meter)?.listed(meter)
     }
 
     /// The listing, for output whose shape depends on whether there is one. It counts only if each value of
     /// each field could be tried, so that a sharper reading of filters changes no shape.
-    pub(super) fn listed_in_full(&self, meter: &Meter) -> Result<Listed<'_>> {
+    pub(super) fn listed_in_full(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
         let listed = self.listed(meter)?;
         if listed.automaton.is_narrowed {
             return Err(meter.limits().refuse(Limit::Listed, None));
@@ -182,24 +186,24 @@ impl Protocol {
         Ok(listed)
     }
 
-    pub(super) fn casting(&self, options: &Options) -> Result<Casting<'_>> {
-        Ok(Casting {
+    pub(super) fn projector(&self, options: &Options) -> Result<Projector<'_>> {
+        Ok(Projector {
             instance: self.instance()?,
             network: options.request.network,
             prefers_expansion: false,
         })
     }
 
-    pub(super) fn addressee(
+    pub(super) fn role_argument(
         &self,
         name: &str,
         options: &Options,
         meter: &Meter,
-    ) -> Result<Addressee> {
-        self.role(name, meter).map(Addressee::One).or_else(|failure| {
-            self.casting(options)?
+    ) -> Result<RoleArgument> {
+        self.role(name, meter).map(RoleArgument::One).or_else(|failure| {
+            self.projector(options)?
                 .find_family(&input::canonical(name), meter)?
-                .map(Addressee::Family)
+                .map(RoleArgument::Family)
                 .ok_or(failure)
         })
     }
@@ -213,15 +217,15 @@ impl Protocol {
 
     fn all_listed(
         &self,
-        roles: &[Addressee],
-        wishes: Wishes,
+        roles: &[RoleArgument],
+        settings: ExportOptions,
         meter: &Meter,
     ) -> Result<Vec<Built<'_>>> {
         let listed = self.listed(meter)?;
         let alphabet = &listed.automaton.alphabet;
         let mut wanted: Vec<Role> = alphabet.roles().filter(|_| roles.is_empty()).collect();
         for role in roles {
-            let Addressee::One(name) = role else {
+            let RoleArgument::One(name) = role else {
                 return Err(Diagnostic::new("a family of roles has no listed machine")
                     .help("name one member, with its index")
                     .into());
@@ -232,7 +236,7 @@ impl Protocol {
             .into_iter()
             .map(|role| {
                 Ok(Built::Listed(
-                    projection::machine(listed, role, wishes, meter)?,
+                    projection::machine(listed, role, settings, meter)?,
                     listed.automaton,
                 ))
             })
@@ -242,28 +246,30 @@ impl Protocol {
     /// A role without a machine with registers gets its listed one, and a warning that says why.
     fn registered(
         &self,
-        roles: &[Addressee],
-        wishes: Wishes,
+        roles: &[RoleArgument],
+        settings: ExportOptions,
         options: &Options,
         meter: &Meter,
     ) -> Result<Vec<Built<'_>>> {
-        let (casting, mut machines) = (self.casting(options)?, Vec::new());
+        let (projector, mut machines) = (self.projector(options)?, Vec::new());
         let mut add = |made| {
             match made {
                 Ok(part) => {
-                    machines.push(wishes.admit(&part).map(|()| Built::WithRegisters(part))?)
+                    machines.push(settings.admit(&part).map(|()| Built::WithRegisters(part))?)
                 }
-                Err(lack) => machines.extend(self.instead_of(&lack, wishes, options, meter)?),
+                Err(missing) => {
+                    machines.extend(self.instead_of(&missing, settings, options, meter)?)
+                }
             }
             Ok(true)
         };
         if roles.is_empty() {
-            casting.all(meter, &mut add)?;
+            projector.all(meter, &mut add)?;
         }
         for role in roles {
             match *role {
-                Addressee::One(ref name) => add(casting.single(name, meter)?).map(drop)?,
-                Addressee::Family(role) => casting.family_or_members(role, meter, &mut add)?,
+                RoleArgument::One(ref name) => add(projector.single(name, meter)?).map(drop)?,
+                RoleArgument::Family(role) => projector.family_or_members(role, meter, &mut add)?,
             }
         }
         Ok(machines)
@@ -271,18 +277,21 @@ impl Protocol {
 
     fn instead_of(
         &self,
-        lack: &Lack,
-        wishes: Wishes,
+        missing: &NoMachine,
+        settings: ExportOptions,
         options: &Options,
         meter: &Meter,
     ) -> Result<Vec<Built<'_>>> {
-        if lack.name.contains("..") {
-            return Err(Failure::too_large(lack.diagnostic().help("name one member with --role")));
+        if missing.name.contains("..") {
+            return Err(Failure::too_large(
+                missing.diagnostic().help("name one member with --role"),
+            ));
         }
-        let why = match self.all_listed(&[Addressee::One(lack.name.clone())], wishes, meter) {
+        let why = match self.all_listed(&[RoleArgument::One(missing.name.clone())], settings, meter)
+        {
             Ok(machines) => {
                 options.warn(&Warning::all(
-                    vec![lack.diagnostic().note("its listed machine is shown instead")],
+                    vec![missing.diagnostic().note("its listed machine is shown instead")],
                     &self.sources,
                 ));
                 return Ok(machines);
@@ -291,14 +300,16 @@ impl Protocol {
             Err(Failure::TooLarge(why)) => why,
             Err(failure) => return Err(failure),
         };
-        let refusal =
-            lack.diagnostic().note(why.title).note("`generate` and `monitor` need no such machine");
+        let refusal = missing
+            .diagnostic()
+            .note(why.title)
+            .note("`generate` and `monitor` need no such machine");
         Err(Failure::too_large(Diagnostic { help: why.help, ..refusal }))
     }
 }
 
 /// What the name of a role stands for.
-pub(super) enum Addressee {
+pub(super) enum RoleArgument {
     One(String),
     /// A role of the form in bits.
     Family(Role),

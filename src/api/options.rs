@@ -12,7 +12,7 @@ use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval};
 use crate::support::limits::{Limit, Limits};
 use crate::support::meter::Meter;
-use crate::support::resources::Budget;
+use crate::support::resources::Resources;
 use crate::syntax::Language;
 
 /// How to read and to check a protocol. The defaults are those of the command line.
@@ -26,7 +26,7 @@ pub struct Options {
     timeout: Option<Duration>,
     max_memory: Option<u64>,
     /// The clock that all calls share, once it is started.
-    running: Option<Budget>,
+    running: Option<Resources>,
     listener: Option<fn(&Warning)>,
 }
 
@@ -163,12 +163,12 @@ impl Options {
     /// Starts the clock. All calls that take the returned options share one time limit, and other
     /// threads can follow them through the [`Progress`]. Set the limits first.
     pub fn start(&self) -> (Options, Progress) {
-        let budget = Budget::new(self.limits, self.timeout, self.max_memory);
-        (Options { running: Some(budget.clone()), ..self.clone() }, Progress(budget))
+        let resources = Resources::new(self.limits, self.timeout, self.max_memory);
+        (Options { running: Some(resources.clone()), ..self.clone() }, Progress(resources))
     }
 
     pub(super) fn meter(&self) -> Meter {
-        let fresh = || Budget::new(self.limits, self.timeout, self.max_memory);
+        let fresh = || Resources::new(self.limits, self.timeout, self.max_memory);
         Meter::new(&self.running.clone().unwrap_or_else(fresh))
     }
 
@@ -180,7 +180,7 @@ impl Options {
 /// A view of running calls, from [`Options::start`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Progress(Budget);
+pub struct Progress(Resources);
 
 impl Progress {
     /// The time since the start.

@@ -3,10 +3,10 @@
 use super::{Options, Protocol, Report};
 use crate::export::picture::Picture;
 use crate::machine::erasure::Detail;
-use crate::machine::local::{Blueprint, Machine};
+use crate::machine::local::{BuildOptions, Machine};
 use crate::protocol::defect::show_values;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::report::{html, instances};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
@@ -44,7 +44,7 @@ impl Page {
             scope: report.scope(),
             table: survey.map(|survey| survey.instances.text()),
             picture: survey.and_then(|survey| {
-                instances::draw(&survey.tally, &Options::new().meter()).ok().flatten()
+                instances::draw(&survey.verdicts, &Options::new().meter()).ok().flatten()
             }),
             instance: report.instance().map(show_values),
         };
@@ -59,7 +59,7 @@ impl Page {
                 outcome,
                 trace: report.trace.as_deref(),
                 role_count: roles.map_or(0, |roles| {
-                    usize::try_from(Cohort::total(&roles)).unwrap_or(usize::MAX)
+                    usize::try_from(RoleRange::total(&roles)).unwrap_or(usize::MAX)
                 }),
                 sources: &report.sources,
                 machines: &protocol.map_or_else(Vec::new, |it| small_machines(it, options)),
@@ -98,7 +98,7 @@ fn draw_with_registers(
     }
     let is_small = |picture: &Picture| picture.nodes.len() + picture.edges.len() <= LARGEST_MACHINE;
     let mut pictures = Vec::new();
-    protocol.casting(options)?.all(meter, &mut |made| {
+    protocol.projector(options)?.all(meter, &mut |made| {
         pictures.extend(made.ok().map(|part| Picture::of_part(&part)).filter(is_small));
         keep(pictures.clone());
         Ok(pictures.len() < MOST_MACHINES)
@@ -115,13 +115,13 @@ fn draw_listed(
     let listed = protocol.listed(meter)?;
     let alphabet = &listed.automaton.alphabet;
     let largest = 10 * LARGEST_MACHINE;
-    let blueprint = Blueprint { detail: Detail::Behaviour, with_global_states: false, largest };
+    let options = BuildOptions { detail: Detail::Behaviour, with_global_states: false, largest };
     for role in alphabet.roles().take(MOST_MACHINES) {
         let mut drawn = pictures.iter().flat_map(|picture| &picture.roles);
-        if drawn.any(|cohort| cohort.up_to(alphabet.role_name(role)).is_some()) {
+        if drawn.any(|roles| roles.up_to(alphabet.role_name(role)).is_some()) {
             continue;
         }
-        let Some(machine) = Machine::build(listed, role, blueprint, meter)? else { continue };
+        let Some(machine) = Machine::build(listed, role, options, meter)? else { continue };
         let machine = machine.minimized(meter)?;
         if machine.size() <= LARGEST_MACHINE {
             pictures.push(Picture::of_machine(&machine, alphabet));

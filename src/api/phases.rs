@@ -1,7 +1,7 @@
 //! Single phases of a check, for the benchmarks and the tests.
 
 use super::{Document, Error, Options, Protocol, Report};
-use crate::check::monolithic::{Available, Context, Together, View, silent_closure};
+use crate::check::monolithic::{Available, Context, SelfProduct, View, silent_closure};
 use crate::check::{Question, implementability};
 use crate::encode::Approach;
 use crate::protocol::network::Network;
@@ -51,7 +51,7 @@ pub fn fixpoint(protocol: &Protocol, role: &str, which: Fixpoint) -> Result<usiz
         let context =
             Context { automaton, system, view: &view, question, sends: &encoded.senders(), ops };
         match which {
-            Fixpoint::Together => drop(Together::new(context, &silent_closure(context)?)?),
+            Fixpoint::Together => drop(SelfProduct::new(context, &silent_closure(context)?)?),
             Fixpoint::Next => drop(silent_closure(context)?),
             Fixpoint::Available => drop(Available::new(context, &ops.constant(true)?)?),
         }

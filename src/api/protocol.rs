@@ -7,9 +7,9 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::{Document, Error, ErrorKind, Options, Report, Subject, Verdict, Warning};
 use crate::protocol::document::Reading;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::report::explain;
-use crate::strategy::sweep::Family;
+use crate::strategy::sweep::ParameterSpace;
 use crate::strategy::{Instance, Request};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Interval;
@@ -33,7 +33,7 @@ pub struct Protocol {
 
 pub(super) enum Body {
     One(Box<Instance>),
-    Many(Family),
+    Many(ParameterSpace),
 }
 
 impl Body {
@@ -47,7 +47,7 @@ impl Body {
         ranges.retain(|(_, values)| values.low < values.high);
         Ok(match ranges.is_empty() {
             true => Body::One(Box::new(Instance::new(document, defines, meter)?)),
-            false => Body::Many(Family { document, defines, ranges }),
+            false => Body::Many(ParameterSpace { document, defines, ranges }),
         })
     }
 }
@@ -121,17 +121,17 @@ impl Protocol {
     pub fn roles(&self) -> impl Iterator<Item = &str> {
         let names = self.role_names.get_or_init(|| {
             let meter = Options::new().meter();
-            let cohorts = match &self.body {
+            let ranges = match &self.body {
                 Body::One(instance) => instance.roles(&meter),
-                Body::Many(family) => {
+                Body::Many(space) => {
                     let greatest: Vec<_> =
-                        family.ranges.iter().map(|(_, range)| range.high.clone()).collect();
-                    family.instance(&greatest, &meter).and_then(|instance| instance.roles(&meter))
+                        space.ranges.iter().map(|(_, range)| range.high.clone()).collect();
+                    space.instance(&greatest, &meter).and_then(|instance| instance.roles(&meter))
                 }
             };
-            let cohorts = cohorts.unwrap_or_default();
-            let is_listed = Cohort::are_few(&cohorts);
-            cohorts.iter().flat_map(|cohort| cohort.entries(is_listed)).collect()
+            let ranges = ranges.unwrap_or_default();
+            let is_listed = RoleRange::are_few(&ranges);
+            ranges.iter().flat_map(|roles| roles.entries(is_listed)).collect()
         });
         names.iter().map(String::as_str)
     }
@@ -149,7 +149,7 @@ impl Protocol {
     /// # Errors
     /// If it has not. The error names those that it has.
     pub fn expect_role(&self, name: &str, options: &Options) -> Result<(), Error> {
-        self.run(options, |meter| self.addressee(name, options, meter).map(drop))
+        self.run(options, |meter| self.role_argument(name, options, meter).map(drop))
     }
 
     /// What looks like a slip in the source, each with its place.
@@ -178,8 +178,8 @@ impl Protocol {
         let (meter, request) = (options.meter(), options.request);
         let (outcome, survey) = match &self.body {
             Body::One(instance) => (instance.check(request, &meter), None),
-            Body::Many(family) => match family.check(request, &meter) {
-                Ok(survey) => (survey.outcome, Some((survey.tally, survey.instance))),
+            Body::Many(space) => match space.check(request, &meter) {
+                Ok(survey) => (survey.outcome, Some((survey.verdicts, survey.instance))),
                 Err(failure) => (Err(failure), None),
             },
         };
@@ -195,7 +195,7 @@ impl Protocol {
         );
         survey
             .into_iter()
-            .fold(report, |report, (tally, instance)| report.with_survey(tally, instance))
+            .fold(report, |report, (verdicts, instance)| report.with_survey(verdicts, instance))
     }
 
     /// The report for each of [`Network::ALL`], as one whose verdict is the worst.
@@ -239,7 +239,7 @@ impl Protocol {
     pub(super) fn instance(&self) -> Result<&Instance> {
         match &self.body {
             Body::One(instance) => Ok(instance),
-            Body::Many(Family { ranges, .. }) => {
+            Body::Many(ParameterSpace { ranges, .. }) => {
                 let (name, range) = &ranges[0];
                 Err(Diagnostic::new(format!(
                     "`{name}` has the range {range}, and only a check can take a range"
@@ -252,15 +252,15 @@ impl Protocol {
 
     /// The name of a role as the protocol spells it.
     pub(super) fn role(&self, name: &str, meter: &Meter) -> Result<String> {
-        let (cohorts, name) = (self.instance()?.roles(meter)?, input::canonical(name));
-        if cohorts.iter().any(|cohort| cohort.up_to(&name).is_some()) {
+        let (ranges, name) = (self.instance()?.roles(meter)?, input::canonical(name));
+        if ranges.iter().any(|roles| roles.up_to(&name).is_some()) {
             return Ok(name.into_owned());
         }
-        let known: Vec<String> = cohorts.iter().map(Cohort::to_string).collect();
+        let known: Vec<String> = ranges.iter().map(RoleRange::to_string).collect();
         Err(Diagnostic::new(format!("the protocol has no role `{name}`"))
             .help(format!(
                 "its roles are: {}",
-                Cohort::some_names(&cohorts).unwrap_or("none".to_owned())
+                RoleRange::some_names(&ranges).unwrap_or("none".to_owned())
             ))
             .suggest(&name, known.iter().map(String::as_str))
             .into())

@@ -8,11 +8,11 @@ use super::{Error, ErrorKind, Options, Subject, Verdict, Violation};
 use crate::check::Method;
 use crate::protocol::defect::show_values;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::report::instances::Instances;
 use crate::report::{explain, json};
 use crate::strategy::Outcome;
-use crate::strategy::sweep::{Class, Tally};
+use crate::strategy::sweep::{Class, VerdictMap};
 use crate::support::failure::Result;
 use crate::support::integer::Int;
 use crate::support::meter::Meter;
@@ -58,7 +58,7 @@ pub struct Report {
 /// What a check of ranges found.
 #[derive(Clone, Debug)]
 pub(super) struct Survey {
-    pub tally: Arc<Tally>,
+    pub verdicts: Arc<VerdictMap>,
     pub instances: Instances,
     /// The parameters of the instance that is reported, unless all are implementable.
     pub reported: Option<Vec<(String, String)>>,
@@ -92,7 +92,7 @@ impl Report {
         let trace = conflict.and_then(|it| witness::trace(it, options.request.max_trace));
         let effort = meter.effort();
         let stats = Stats {
-            seconds: meter.budget().elapsed().as_secs_f64(),
+            seconds: meter.resources().elapsed().as_secs_f64(),
             peak_memory_mib: memory::peak().map(|bytes| (bytes as f64 / 104_857.6).round() / 10.0),
             subsets: effort.subsets,
             bdd_nodes: effort.nodes,
@@ -114,21 +114,25 @@ impl Report {
         }
     }
 
-    pub(super) fn with_survey(mut self, tally: Tally, instance: Option<Vec<Int>>) -> Report {
-        let instances = match Instances::new(&tally, &Options::new().meter()) {
+    pub(super) fn with_survey(
+        mut self,
+        verdicts: VerdictMap,
+        instance: Option<Vec<Int>>,
+    ) -> Report {
+        let instances = match Instances::new(&verdicts, &Options::new().meter()) {
             Ok(instances) => instances,
             Err(failure) => return Report { outcome: Err(Error::unplaced(failure)), ..self },
         };
         if let (Err(error), Some(values)) = (&mut self.outcome, &instance) {
             let what = if error.kind() == ErrorKind::Limit { "undecided" } else { "ill-formed" };
-            error
-                .diagnostic
-                .notes
-                .insert(0, format!("the least instance that is {what} has {}", tally.show(values)));
+            error.diagnostic.notes.insert(
+                0,
+                format!("the least instance that is {what} has {}", verdicts.show(values)),
+            );
         }
         let reported = instance.map(|values| {
             let own = |name: &String| {
-                tally
+                verdicts
                     .axes
                     .iter()
                     .zip(&values)
@@ -141,7 +145,10 @@ impl Report {
                 .map(|(name, given)| (name.clone(), own(name).unwrap_or_else(|| given.clone())))
                 .collect()
         });
-        Report { survey: Some(Survey { tally: Arc::new(tally), instances, reported }), ..self }
+        Report {
+            survey: Some(Survey { verdicts: Arc::new(verdicts), instances, reported }),
+            ..self
+        }
     }
 
     /// The worst of some reports, with all of them in it.
@@ -307,7 +314,7 @@ impl Report {
         );
         let mut by_method = indexmap::IndexMap::<Method, Vec<String>>::new();
         outcome.roles.iter().for_each(|it| {
-            by_method.entry(it.method).or_default().push(Cohort::to_string(&it.roles))
+            by_method.entry(it.method).or_default().push(RoleRange::to_string(&it.roles))
         });
         for (method, roles) in by_method {
             let roles = crate::support::text::some_names(roles.iter().map(String::as_str))

@@ -223,7 +223,7 @@ mod tests {
     use super::*;
     use crate::bdd::{Space, Vars};
     use crate::support::meter::Meter;
-    use crate::support::resources::Budget;
+    use crate::support::resources::Resources;
 
     #[test]
     fn arithmetic_equals_that_of_integers() -> Result<()> {
@@ -236,7 +236,7 @@ mod tests {
                 if level == 0 { field.sign = Some(bit) } else { field.bits.insert(0, bit) }
             }
         }
-        let budget = Budget::default();
+        let budget = Resources::default();
         let meter = Meter::new(&budget);
         let ops = Ops::new(&space, &meter);
         let mut random = fastrand::Rng::with_seed(1);

@@ -191,11 +191,11 @@ mod tests {
     use super::*;
     use crate::bdd::{Space, Vars};
     use crate::support::meter::Meter;
-    use crate::support::resources::Budget;
+    use crate::support::resources::Resources;
 
     #[test]
     fn comparisons_hold_just_where_the_integers_say() -> Result<()> {
-        let (meter, mut random) = (Meter::new(&Budget::default()), fastrand::Rng::with_seed(3));
+        let (meter, mut random) = (Meter::new(&Resources::default()), fastrand::Rng::with_seed(3));
         for _ in 0..150 {
             let (mut space, mut fields) = (Space::default(), [Field::default(), Field::default()]);
             for field in &mut fields {

@@ -21,13 +21,13 @@ pub struct Ops<'a> {
 
 /// Counts the steps of a library operation through its terminal function. Once the meter
 /// refuses, that function calls every subproblem empty, so the operation ends at once.
-struct Tripwire<'a> {
+struct StepCounter<'a> {
     meter: &'a Meter,
     tripped: Cell<bool>,
     failure: Cell<Option<Failure>>,
 }
 
-impl Tripwire<'_> {
+impl StepCounter<'_> {
     #[inline]
     fn ask(&self, answer: Option<bool>) -> Option<bool> {
         if self.tripped.get() {
@@ -105,17 +105,17 @@ impl<'a> Ops<'a> {
         self.cube([(bit, true)])
     }
 
-    fn watched(&self, operation: impl FnOnce(&Tripwire) -> lib::Bdd) -> Result<Bdd> {
-        let wire =
-            Tripwire { meter: self.meter, tripped: Cell::new(false), failure: Cell::new(None) };
-        let result = operation(&wire);
+    fn watched(&self, operation: impl FnOnce(&StepCounter) -> lib::Bdd) -> Result<Bdd> {
+        let counter =
+            StepCounter { meter: self.meter, tripped: Cell::new(false), failure: Cell::new(None) };
+        let result = operation(&counter);
         self.meter.record(Effort { nodes: result.size() as u64, ..Effort::default() });
-        wire.failure.into_inner().map_or(Ok(Bdd::new(result)), Err)
+        counter.failure.into_inner().map_or(Ok(Bdd::new(result)), Err)
     }
 
     fn connect(&self, left: &Bdd, right: &Bdd, connective: Connective) -> Result<Bdd> {
-        self.watched(|wire| {
-            lib::Bdd::binary_op(&left.0, &right.0, |l, r| wire.ask(connective(l, r)))
+        self.watched(|counter| {
+            lib::Bdd::binary_op(&left.0, &right.0, |l, r| counter.ask(connective(l, r)))
         })
     }
 
@@ -236,13 +236,13 @@ impl<'a> Ops<'a> {
     }
 
     /// A set of events, as one about the second event.
-    pub fn to_sought(self, set: Bdd) -> Result<Bdd> {
+    pub fn to_rival(self, set: Bdd) -> Result<Bdd> {
         self.shift(set, Vars::EVENT, 1)
     }
 
     /// A set about the second event only, as one about the first.
     pub fn to_event(self, set: Bdd) -> Result<Bdd> {
-        self.shift(set, Vars::SOUGHT, -1)
+        self.shift(set, Vars::RIVAL, -1)
     }
 
     /// A relation between states, the other way round.
@@ -383,7 +383,7 @@ impl<'a> Ops<'a> {
     /// leaves the control and the first event free.
     pub fn pick_data(&self, set: &Bdd) -> Result<Bdd> {
         let least = self.least(set)?;
-        let bits = self.space.bits(Vars::PAIR | Vars::BLOCKED | Vars::SOUGHT | Vars::RIGID);
+        let bits = self.space.bits(Vars::PAIR | Vars::BLOCKED | Vars::RIVAL | Vars::FROZEN);
         self.cube(
             bits.filter(|bit| self.space.data.contains(&bit.0)).map(|bit| (bit, least.get(bit))),
         )

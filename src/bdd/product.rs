@@ -365,12 +365,12 @@ impl Ops<'_> {
 mod tests {
     use super::*;
     use crate::bdd::Space;
-    use crate::support::resources::Budget;
+    use crate::support::resources::Resources;
 
     #[test]
     fn equals_the_product_of_the_library() -> Result<()> {
         let mut random = fastrand::Rng::with_seed(2);
-        let budget = Budget::default();
+        let budget = Resources::default();
         let meter = Meter::new(&budget);
         for round in 0..300 {
             let mut space = Space::default();
@@ -411,7 +411,7 @@ mod tests {
             bits.map(|bits| Field { sign: None, bits })
         };
         let (one, other) = (field()?, field()?);
-        let meter = Meter::new(&Budget::default());
+        let meter = Meter::new(&Resources::default());
         let ops = Ops::new(&space, &meter);
         // The fields stand apart, so their equality is large.
         let large = ops.alike(&one, &other)?;

@@ -25,15 +25,15 @@ bitflags::bitflags! {
         const RECEIVER = 1 << 10;
         const MESSAGE = 1 << 11;
         /// A second event. Each of its bits lies right below that of the first.
-        const SOUGHT = 1 << 12;
+        const RIVAL = 1 << 12;
         /// The parameters that have a range.
         const PARAMETER = 1 << 13;
         /// The indices of the member of a family that is being checked.
-        const SUBJECT = 1 << 14;
+        const SELF = 1 << 14;
 
         const EVENT = Self::SENDER.bits() | Self::RECEIVER.bits() | Self::MESSAGE.bits();
         /// What no step changes.
-const RIGID = Self::PARAMETER.bits() | Self::SUBJECT.bits();
+const FROZEN = Self::PARAMETER.bits() | Self::SELF.bits();
         const PAIR = Self::STATE.bits() | Self::OTHER.bits();
     }
 }
@@ -86,7 +86,7 @@ impl Field {
     }
 
     /// For a field of an event, the copy in the second event.
-    pub fn sought(&self) -> Field {
+    pub fn rival(&self) -> Field {
         self.copy(1)
     }
 
@@ -143,7 +143,7 @@ impl Space {
     pub fn add(&mut self, kinds: Vars) -> Result<Bit> {
         let stepped = kinds.intersection(Vars::PAIR | Vars::BLOCKED);
         let mut kinds = kinds | stepped.middle() | stepped.next();
-        kinds.set(Vars::SOUGHT, kinds.intersects(Vars::EVENT));
+        kinds.set(Vars::RIVAL, kinds.intersects(Vars::EVENT));
         let first = self.kinds.len();
         if first + kinds.bits().count_ones() as usize > Self::MOST_VARIABLES {
             let title = format!(

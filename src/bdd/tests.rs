@@ -6,7 +6,7 @@ use super::ops::variable;
 use super::*;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
-use crate::support::resources::Budget;
+use crate::support::resources::Resources;
 
 /// Bit `row` is the value of the function where variable `i` has bit `i` of `row`.
 type Table = u8;
@@ -91,7 +91,7 @@ impl<'a> Functions<'a> {
 const KINDS: [Vars; 3] = [Vars::SENDER, Vars::RECEIVER, Vars::MESSAGE];
 
 fn with_functions(test: impl Fn(&Functions, Ops) -> Result<()>) -> Result<()> {
-    let (mut space, meter) = (Space::default(), Meter::new(&Budget::default()));
+    let (mut space, meter) = (Space::default(), Meter::new(&Resources::default()));
     let bits = [space.add(KINDS[0])?, space.add(KINDS[1])?, space.add(KINDS[2])?];
     let ops = Ops::new(&space, &meter);
     test(&Functions::new(ops, bits)?, ops)
@@ -148,7 +148,7 @@ fn quantifiers_and_folds_of_all_functions() -> Result<()> {
 /// The three variables are a state, the next state, and a parameter that no step changes.
 #[test]
 fn images_and_compositions_of_all_relations() -> Result<()> {
-    let (mut space, meter) = (Space::default(), Meter::new(&Budget::default()));
+    let (mut space, meter) = (Space::default(), Meter::new(&Resources::default()));
     let (state, parameter) = (space.add(Vars::PAIR)?, space.add(Vars::PARAMETER)?);
     let ops = Ops::new(&space, &meter);
     let functions = Functions::new(ops, [state, state.next(), parameter])?;

@@ -1,13 +1,13 @@
 //! What the symbolic engine works on, and the sets of roles that it speaks of.
 
-use super::precheck::Profile;
-use super::question::{Prospect, Situation};
+use super::precheck::RoleUsage;
+use super::question::{NextAction, ShownState};
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::encode::{Approach, Branches, System};
 use crate::protocol::alphabet::Role;
-use crate::protocol::automaton::{GlobalAutomaton, PointId, PointKind};
-use crate::protocol::roles::Cohort;
-use crate::reach::{Reach, Relation, Search};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
+use crate::protocol::roles::RoleRange;
+use crate::reach::{Reachability, Relation, Search};
 use crate::support::failure::Result;
 use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
@@ -21,40 +21,40 @@ pub struct Encoded<'a> {
     pub automaton: &'a GlobalAutomaton,
     pub system: &'a System,
     /// For each role.
-    pub profiles: &'a [Profile],
-    pub listing: &'a Lazy<Listing>,
+    pub usages: &'a [RoleUsage],
+    pub listing: &'a Lazy<Partitioned>,
     pub approach: Approach,
 }
 
-/// A system, point by point.
-pub struct Listing {
+/// A system, location by location.
+pub struct Partitioned {
     pub branches: Branches,
-    /// For each point, its part of `System::states`.
+    /// For each location, its part of `System::states`.
     states: Vec<Bdd>,
 }
 
-impl Listing {
-    pub fn states(&self, point: PointId) -> &Bdd {
-        &self.states[point.index()]
+impl Partitioned {
+    pub fn states(&self, location: LocationId) -> &Bdd {
+        &self.states[location.index()]
     }
 }
 
 impl<'a> Encoded<'a> {
-    pub fn listing(self, meter: &Meter) -> Result<&'a Listing> {
+    pub fn listing(self, meter: &Meter) -> Result<&'a Partitioned> {
         let Encoded { automaton, system, .. } = self;
         self.listing.get(meter, || {
             let ops = system.ops(meter);
-            let mut states = vec![ops.constant(false)?; automaton.point_count()];
-            for (point, data) in system.by_point(ops, &system.states)? {
-                states[point.index()] = data;
+            let mut states = vec![ops.constant(false)?; automaton.location_count()];
+            for (location, data) in system.by_location(ops, &system.states)? {
+                states[location.index()] = data;
             }
-            Ok(Listing { branches: Branches::new(automaton, system, ops)?, states })
+            Ok(Partitioned { branches: Branches::new(automaton, system, ops)?, states })
         })
     }
 
     /// For each role, whether it ever sends.
     pub fn senders(self) -> Vec<bool> {
-        self.profiles.iter().map(|profile| profile.sends).collect()
+        self.usages.iter().map(|usage| usage.sends).collect()
     }
 
     /// Just the states that some run reaches.
@@ -64,25 +64,25 @@ impl<'a> Encoded<'a> {
             return Ok(system.states.clone());
         }
         meter.announce("finding the reachable states");
-        let point_by_point = |meter: &Meter| {
+        let partitioned = |meter: &Meter| {
             let ops = system.ops(meter);
-            let mut search = Search::new(ops, system.by_point(ops, &system.initial)?)?;
+            let mut search = Search::new(ops, system.by_location(ops, &system.initial)?)?;
             search.finish(ops, &self.listing(meter)?.branches)?;
             system.joined(ops, search.sets())
         };
-        let as_a_whole = |meter: &Meter| {
+        let monolithic = |meter: &Meter| {
             let ops = system.ops(meter);
             let mut reach =
-                Reach::forward(Relation::on_states(ops.exists(&system.step, Vars::EVENT)?));
+                Reachability::forward(Relation::on_states(ops.exists(&system.step, Vars::EVENT)?));
             Ok(reach.run(ops, system.initial.clone())?.all)
         };
-        race(meter, &[&point_by_point, &as_a_whole])
+        race(meter, &[&partitioned, &monolithic])
     }
 
     /// The fields for the indices of the member of `role` that is being checked.
-    pub fn subject(self, role: Role) -> Vec<Field> {
+    pub fn self_indices(self, role: Role) -> Vec<Field> {
         let indices = self.system.layout.indices.iter().take(self.automaton.alphabet.arity(role));
-        indices.map(|index| index.subject.clone()).collect()
+        indices.map(|index| index.own.clone()).collect()
     }
 
     /// The fields for the indices of an event's sender, or of its receiver, if that is `role`.
@@ -94,8 +94,8 @@ impl<'a> Encoded<'a> {
     }
 
     /// The events whose sender, or whose receiver, has the indices of the member being checked.
-    pub fn at_subject(self, ops: Ops, role: Role, is_sender: bool) -> Result<Bdd> {
-        equal(ops, &self.indices(role, is_sender), &self.subject(role))
+    pub fn is_self(self, ops: Ops, role: Role, is_sender: bool) -> Result<Bdd> {
+        equal(ops, &self.indices(role, is_sender), &self.self_indices(role))
     }
 
     /// The members of a role that take part in a step from `states`. A single role always counts.
@@ -106,14 +106,14 @@ impl<'a> Encoded<'a> {
         }
         let events =
             ops.product(&system.step, states, Vars::STATE | Vars::STATE_NEXT | Vars::MESSAGE)?;
-        let sending = ops.and(&system.sent_by(ops, role)?, &self.at_subject(ops, role, true)?)?;
+        let sending = ops.and(&system.sent_by(ops, role)?, &self.is_self(ops, role, true)?)?;
         let receiving =
-            ops.and(&system.received_by(ops, role)?, &self.at_subject(ops, role, false)?)?;
+            ops.and(&system.received_by(ops, role)?, &self.is_self(ops, role, false)?)?;
         ops.product(&events, &ops.or(&sending, &receiving)?, Vars::EVENT)
     }
 
-    pub fn cohorts(self, ops: Ops, role: Role, members: &Bdd) -> Result<Vec<Cohort>> {
-        let (fields, members) = (self.subject(role), ops.exists(members, !Vars::SUBJECT)?);
+    pub fn ranges(self, ops: Ops, role: Role, members: &Bdd) -> Result<Vec<RoleRange>> {
+        let (fields, members) = (self.self_indices(role), ops.exists(members, !Vars::SELF)?);
         let boxes = match ops.boxes(&members, &fields, MOST_BOXES)? {
             Some(boxes) => boxes,
             None => vec![
@@ -121,7 +121,7 @@ impl<'a> Encoded<'a> {
             ],
         };
         let name = self.automaton.alphabet.role_name(role);
-        Ok(boxes.into_iter().map(|indices| Cohort { name: name.clone(), indices }).collect())
+        Ok(boxes.into_iter().map(|indices| RoleRange { name: name.clone(), indices }).collect())
     }
 }
 
@@ -133,24 +133,24 @@ pub fn equal(ops: Ops, ones: &[Field], others: &[Field]) -> Result<Bdd> {
 }
 
 /// One state, with the least of `events` if there are any.
-pub fn situation(
+pub fn shown_state(
     automaton: &GlobalAutomaton,
     system: &System,
     ops: Ops,
     state: &Bdd,
     events: &Bdd,
-) -> Result<Situation> {
+) -> Result<ShownState> {
     let listed = system.state_of(automaton, ops, state)?;
-    let (span, prospect) = if !events.is_empty() {
+    let (span, next_action) = if !events.is_empty() {
         let offer = ops.and(state, &ops.pick(events, Vars::EVENT)?)?;
         (
             system.places(automaton, ops, &offer)?[0],
-            Prospect::Exchange(system.exchange_of(automaton, ops, &offer)?),
+            NextAction::Exchange(system.exchange_of(automaton, ops, &offer)?),
         )
-    } else if automaton.kind(listed.point) == PointKind::End {
-        (automaton.span(listed.point), Prospect::End)
+    } else if automaton.kind(listed.location) == LocationKind::End {
+        (automaton.span(listed.location), NextAction::End)
     } else {
-        (automaton.span(listed.point), Prospect::Silence)
+        (automaton.span(listed.location), NextAction::Silence)
     };
-    Ok(Situation { span, values: automaton.named_values(&listed), prospect })
+    Ok(ShownState { span, values: automaton.named_values(&listed), next_action })
 }

@@ -7,9 +7,9 @@ pub mod partitioned;
 mod precheck;
 mod question;
 
-pub use encoded::{Encoded, Listing, situation};
-pub use precheck::{Exposure, Profile};
+pub use encoded::{Encoded, Partitioned};
+pub use precheck::{Obligation, RoleUsage};
 pub use question::{
-    Condition, Conflict, Course, Doubt, Finding, Method, Prospect, Question, Situation,
-    implementability, replays,
+    Condition, Conflict, Counterexample, EndAwareness, Finding, Method, NextAction, Question,
+    ShownState, implementability, replays,
 };

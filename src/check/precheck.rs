@@ -6,7 +6,7 @@ use crate::protocol::network::Network;
 
 /// What can go wrong for a role, judging only by which events it has.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Exposure {
+pub enum Obligation {
     None,
     /// It can only miss the end.
     EndOnly,
@@ -15,7 +15,7 @@ pub enum Exposure {
 
 /// What a role's events say of it.
 #[derive(Clone, Copy, Default)]
-pub struct Profile {
+pub struct RoleUsage {
     /// It takes part in every event, so it always knows the state.
     pub sees_all: bool,
     pub sends: bool,
@@ -23,30 +23,30 @@ pub struct Profile {
     has_several_senders: bool,
 }
 
-impl Profile {
+impl RoleUsage {
     /// For each role.
-    pub fn all(automaton: &GlobalAutomaton) -> Vec<Profile> {
+    pub fn all(automaton: &GlobalAutomaton) -> Vec<RoleUsage> {
         let alphabet = &automaton.alphabet;
         let is_family: Vec<bool> = alphabet.roles().map(|role| alphabet.arity(role) > 0).collect();
-        let (mut profiles, mut edges) =
-            (vec![Profile::default(); is_family.len()], vec![0; is_family.len()]);
+        let (mut usages, mut edges) =
+            (vec![RoleUsage::default(); is_family.len()], vec![0; is_family.len()]);
         for event in automaton.all_edges().iter().map(|edge| automaton.event(edge)) {
-            let receiver = &mut profiles[event.to.index()];
+            let receiver = &mut usages[event.to.index()];
             receiver.has_several_senders |= *receiver.first_sender.get_or_insert(event.from)
                 != event.from
                 || is_family[event.from.index()];
-            profiles[event.from.index()].sends = true;
+            usages[event.from.index()].sends = true;
             edges[event.from.index()] += 1;
             edges[event.to.index()] += 1;
         }
-        for ((profile, edges), is_family) in profiles.iter_mut().zip(edges).zip(is_family) {
-            profile.sees_all = !is_family && edges == automaton.all_edges().len();
+        for ((usage, edges), is_family) in usages.iter_mut().zip(edges).zip(is_family) {
+            usage.sees_all = !is_family && edges == automaton.all_edges().len();
         }
-        profiles
+        usages
     }
 
     /// Whether one message to it could come before another that it should take first.
-    pub fn may_race(self, network: Network) -> bool {
+    pub fn may_be_overtaken(self, network: Network) -> bool {
         match network.is_ordered() {
             // A state has one sender, so a role that knows the state waits for one.
             true => self.has_several_senders && !(self.sees_all && network.is_selective()),
@@ -54,13 +54,13 @@ impl Profile {
         }
     }
 
-    pub fn exposure(self, network: Network) -> Exposure {
-        if self.may_race(network) || (self.sends && !self.sees_all) {
-            Exposure::Full
+    pub fn obligation(self, network: Network) -> Obligation {
+        if self.may_be_overtaken(network) || (self.sends && !self.sees_all) {
+            Obligation::Full
         } else if self.first_sender.is_some() && !self.sees_all {
-            Exposure::EndOnly
+            Obligation::EndOnly
         } else {
-            Exposure::None
+            Obligation::None
         }
     }
 }

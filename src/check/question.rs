@@ -2,7 +2,7 @@
 
 use crate::protocol::alphabet::{Exchange, Name, Role};
 use crate::protocol::network::{Network, Replay};
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::support::source::Span;
 
 /// A condition that every role of an implementable protocol meets.
@@ -58,7 +58,7 @@ impl Question<'_> {
     }
 
     /// The condition on messages that come first, if it is asked.
-    pub fn race(&self) -> Option<Condition> {
+    pub fn order_condition(&self) -> Option<Condition> {
         self.conditions
             .iter()
             .copied()
@@ -69,23 +69,23 @@ impl Question<'_> {
 #[derive(Debug)]
 pub enum Finding {
     /// The conditions hold.
-    Valid(Doubt),
+    Valid(EndAwareness),
     Conflict(Box<Conflict>),
 }
 
 /// Whether `Condition::UnknownEnd` fails, as far as that came at little cost.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Doubt {
+pub enum EndAwareness {
     No,
     Yes,
     /// It fails for these members of a family, and perhaps for others.
-    Members(Vec<Cohort>),
+    Members(Vec<RoleRange>),
     Unknown,
 }
 
-impl From<bool> for Doubt {
-    fn from(doubts: bool) -> Doubt {
-        if doubts { Doubt::Yes } else { Doubt::No }
+impl From<bool> for EndAwareness {
+    fn from(doubts: bool) -> EndAwareness {
+        if doubts { EndAwareness::Yes } else { EndAwareness::No }
     }
 }
 
@@ -99,8 +99,8 @@ pub enum Method {
     SubsetsAsBdd,
     /// Exact fixpoints over the whole relation.
     Fixpoints,
-    Summary,
-    /// An exact search, point by point.
+    Invariant,
+    /// An exact search, location by location.
     Search,
 }
 
@@ -113,7 +113,7 @@ impl Method {
             Method::ListedPairs => ("pairs", "by listing pairs"),
             Method::SubsetsAsBdd => ("powerset", "by all subsets as one BDD"),
             Method::Fixpoints => ("fixpoints", "by exact fixpoints"),
-            Method::Summary => ("summary", "by a summary"),
+            Method::Invariant => ("summary", "by a summary"),
             Method::Search => ("search", "by an exact search with accelerated loops"),
         }
     }
@@ -121,7 +121,7 @@ impl Method {
 
 /// What the protocol does next in a state, as far as one role can tell.
 #[derive(Clone, Debug)]
-pub enum Prospect {
+pub enum NextAction {
     Exchange(Exchange),
     End,
     /// It goes on for ever without the role.
@@ -130,10 +130,10 @@ pub enum Prospect {
 
 /// A global state, as a report shows it.
 #[derive(Clone, Debug)]
-pub struct Situation {
+pub struct ShownState {
     pub span: Span,
     pub values: Vec<(String, String)>,
-    pub prospect: Prospect,
+    pub next_action: NextAction,
 }
 
 /// Two global states that a role cannot tell apart, and that break a condition.
@@ -143,16 +143,16 @@ pub struct Conflict {
     pub network: Network,
     pub condition: Condition,
     /// The state whose event the role does or waits for, or whose message arrives early.
-    pub assumed: Situation,
+    pub assumed: ShownState,
     /// Where the protocol really is, or where it gets to without the role.
-    pub actual: Situation,
+    pub actual: ShownState,
     /// `None` if the trace would be too long.
-    pub course: Option<Course>,
+    pub counterexample: Option<Counterexample>,
 }
 
 /// How the protocol gets into a conflict.
 #[derive(Clone, Debug, Default)]
-pub struct Course {
+pub struct Counterexample {
     /// A run from the start after which the role takes the assumed state for possible.
     pub run: Vec<Exchange>,
     /// For a message that comes first: the path from after the actual state's message to just before the
@@ -167,5 +167,5 @@ pub fn replays(network: Network, first: &Exchange, detour: &[Exchange], early: &
     for step in detour {
         replay.step(&step.from, &step.to);
     }
-    network.arrives(replay.lag(&early.from))
+    network.arrives(replay.delay(&early.from))
 }

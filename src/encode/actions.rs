@@ -1,4 +1,4 @@
-//! Edges and links as relations.
+//! Edges and ε-edges as relations.
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -7,8 +7,8 @@ use super::expressions::{Expressions, Hints};
 use super::layout::Layout;
 use crate::bdd::{Bdd, Field, Linear, Ops};
 use crate::protocol::alphabet::{Event, LabelId};
-use crate::protocol::automaton::{GlobalAutomaton, Link, PointKind};
-use crate::protocol::data::{self, Action, ActionId, Expr, Sending, VariableId};
+use crate::protocol::automaton::{Arrow, GlobalAutomaton, LocationKind};
+use crate::protocol::data::{Action, ActionId, Expr, MessageField, Sending, VariableId};
 use crate::support::failure::Result;
 
 /// All that an arrow's effect on data depends on. Arrows that agree in it share one table.
@@ -41,22 +41,24 @@ impl<'a> Encoder<'a> {
         std::mem::take(&mut self.expressions.hints)
     }
 
-    /// The states at points of some kind.
-    pub fn points(&self, wanted: impl Fn(PointKind) -> bool) -> Result<Bdd> {
-        let points = self.automaton.points().filter(|&point| wanted(self.automaton.kind(point)));
-        self.ops.table([&self.layout.point], points.map(|point| [self.layout.code(point)]))
+    /// The states at locations of some kind.
+    pub fn locations(&self, wanted: impl Fn(LocationKind) -> bool) -> Result<Bdd> {
+        let locations =
+            self.automaton.locations().filter(|&location| wanted(self.automaton.kind(location)));
+        self.ops
+            .table([&self.layout.location], locations.map(|location| [self.layout.code(location)]))
     }
 
-    /// The relation that keeps the point and its live variables as they are.
+    /// The relation that keeps the location and its live variables as they are.
     pub fn same(&self) -> Result<Bdd> {
         let ops = self.ops;
         let data = self.by_live_fields(|live| {
             ops.keeping(live.iter().flat_map(|field| field.all_bits()), true)
         })?;
-        ops.and(&ops.keeping(self.layout.point.all_bits(), true)?, &data)
+        ops.and(&ops.keeping(self.layout.location.all_bits(), true)?, &data)
     }
 
-    /// The states that are not in the margin of integers without bounds.
+    /// The states that are not in the guard band of integers without bounds.
     pub fn fitting_states(&self) -> Result<Bdd> {
         let Some(fitting) = &self.automaton.data.fitting else { return self.ops.constant(true) };
         self.by_live_fields(|live| {
@@ -107,9 +109,9 @@ impl<'a> Encoder<'a> {
     fn by_live_fields(&self, data: impl Fn(&[&Field]) -> Result<Bdd>) -> Result<Bdd> {
         let (automaton, layout) = (self.automaton, self.layout);
         let cases = automaton
-            .points()
-            .map(|point| (layout.code(point), layout.live(automaton, point).collect()));
-        self.by_case(&layout.point, cases, data)
+            .locations()
+            .map(|location| (layout.code(location), layout.live(automaton, location).collect()));
+        self.by_case(&layout.location, cases, data)
     }
 
     /// For each number that `field` can hold, what `data` says of that number's case.
@@ -131,18 +133,19 @@ impl<'a> Encoder<'a> {
         )
     }
 
-    /// State, event and next state, for the edges whose position in their point is `wanted`.
+    /// State, event and next state, for the edges whose position in their location is `wanted`.
     pub fn edges(&mut self, wanted: impl Fn(usize) -> bool) -> Result<Bdd> {
         let (automaton, layout) = (self.automaton, self.layout);
         let mut tables = Tables::default();
-        for point in automaton.points() {
-            for (_, edge) in automaton.edges(point).iter().enumerate().filter(|&(at, _)| wanted(at))
+        for location in automaton.locations() {
+            for (_, edge) in
+                automaton.edges(location).iter().enumerate().filter(|&(at, _)| wanted(at))
             {
                 let event = automaton.event(edge);
                 let effect =
-                    self.effect_of(Link { action: edge.action, target: edge.target }, Some(event));
+                    self.effect_of(Arrow { action: edge.action, target: edge.target }, Some(event));
                 tables.entry(effect).or_default().push([
-                    layout.code(point),
+                    layout.code(location),
                     layout.code(edge.target),
                     event.from.0,
                     event.to.0,
@@ -151,28 +154,36 @@ impl<'a> Encoder<'a> {
             }
         }
         self.join(
-            [&layout.point, &layout.point.next(), &layout.sender, &layout.receiver, &layout.label],
+            [
+                &layout.location,
+                &layout.location.next(),
+                &layout.sender,
+                &layout.receiver,
+                &layout.label,
+            ],
             tables,
         )
     }
 
-    /// State and next state, for the links whose position, after the edges, is `wanted`.
-    pub fn links(&mut self, wanted: impl Fn(usize) -> bool) -> Result<Bdd> {
+    /// State and next state, for the ε-edges whose position, after the edges, is `wanted`.
+    pub fn epsilons(&mut self, wanted: impl Fn(usize) -> bool) -> Result<Bdd> {
         let (automaton, layout) = (self.automaton, self.layout);
         let mut tables = Tables::default();
-        for point in automaton.points() {
-            let positions = automaton.edges(point).len()..;
-            for (_, link) in positions.zip(automaton.links(point)).filter(|&(at, _)| wanted(at)) {
+        for location in automaton.locations() {
+            let positions = automaton.edges(location).len()..;
+            for (_, epsilon) in
+                positions.zip(automaton.epsilons(location)).filter(|&(at, _)| wanted(at))
+            {
                 tables
-                    .entry(self.effect_of(*link, None))
+                    .entry(self.effect_of(*epsilon, None))
                     .or_default()
-                    .push([layout.code(point), layout.code(link.target)]);
+                    .push([layout.code(location), layout.code(epsilon.target)]);
             }
         }
-        self.join([&layout.point, &layout.point.next()], tables)
+        self.join([&layout.location, &layout.location.next()], tables)
     }
 
-    fn effect_of(&self, arrow: Link, event: Option<Event>) -> Effect<'a> {
+    fn effect_of(&self, arrow: Arrow, event: Option<Event>) -> Effect<'a> {
         let layout = self.layout;
         let fields = |event: Event| {
             layout
@@ -184,8 +195,8 @@ impl<'a> Encoder<'a> {
         Effect { action: arrow.action, live_after: self.automaton.live(arrow.target), values }
     }
 
-    /// What an edge with this event, or a link, does to the data.
-    pub fn arrow(&mut self, arrow: Link, event: Option<Event>) -> Result<Bdd> {
+    /// What an edge with this event, or an ε-edge, does to the data.
+    pub fn arrow(&mut self, arrow: Arrow, event: Option<Event>) -> Result<Bdd> {
         self.effect(self.effect_of(arrow, event))
     }
 
@@ -249,16 +260,16 @@ impl<'a> Encoder<'a> {
         }
         let fields = || sending.fields.iter().copied().zip(values.iter().copied());
         let picked = fields().filter_map(|(written, (field, _))| match written {
-            data::Field::Pick(variable) => Some((variable, field.clone())),
-            data::Field::Exact(_) => None,
+            MessageField::Pick(variable) => Some((variable, field.clone())),
+            MessageField::Exact(_) => None,
         });
         expressions.pick(picked.collect());
         for (written, (field, has_factor)) in fields() {
             parts.push(match written {
-                data::Field::Pick(variable) => {
+                MessageField::Pick(variable) => {
                     ops.in_range(&Linear::of(field), &data.variable(variable).range)?
                 }
-                data::Field::Exact(value) => {
+                MessageField::Exact(value) => {
                     let value = data
                         .as_multiple(value)
                         .filter(|_| has_factor)

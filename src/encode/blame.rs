@@ -4,12 +4,12 @@ use std::hash::Hash;
 
 use super::System;
 use crate::bdd::Field;
-use crate::protocol::automaton::{GlobalAutomaton, PointId};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId};
 use crate::protocol::data::{Nature, Variable};
 use crate::reach::Search;
 use crate::support::failure::Failure;
 use crate::support::meter::Meter;
-use crate::support::resources::Budget;
+use crate::support::resources::Resources;
 use crate::support::text::some_names;
 
 /// A node that has grown more often than this is deep. Otherwise the sets were wide.
@@ -21,20 +21,20 @@ pub fn blame<N: Clone + Eq + Hash>(
     automaton: &GlobalAutomaton,
     system: &System,
     search: &Search<N>,
-    point_of: impl Fn(&N) -> PointId,
+    location_of: impl Fn(&N) -> LocationId,
 ) -> Failure {
     let Failure::Exhausted(why) = &mut failure else { return failure };
-    let meter = Meter::new(&Budget::default());
+    let meter = Meter::new(&Resources::default());
     let deepest = search.deepest(system.ops(&meter)).ok().flatten().filter(|it| it.growth > DEEP);
     let widest = || search.sets().max_by_key(|(_, set)| set.nodes());
-    let (point, fields, what) = match (deepest, widest()) {
+    let (location, fields, what) = match (deepest, widest()) {
         (Some(deep), _) => (
-            point_of(deep.node),
+            location_of(deep.node),
             Some(deep.changes),
             format!("the search went round this loop {} times, and found no shortcut", deep.growth),
         ),
         (None, Some((node, set))) => {
-            (point_of(node), None, format!("the data here took {} BDD nodes", set.nodes()))
+            (location_of(node), None, format!("the data here took {} BDD nodes", set.nodes()))
         }
         (None, None) => return failure,
     };
@@ -42,10 +42,10 @@ pub fn blame<N: Clone + Eq + Hash>(
         fields.as_ref().is_none_or(|it| it.contains(field) || it.contains(&field.other()))
     };
     let blamed = automaton
-        .live(point)
+        .live(location)
         .iter()
         .filter(|&&variable| is_blamed(&system.layout.slot(variable).field));
-    why.labels.push((automaton.span(point), what));
+    why.labels.push((automaton.span(location), what));
     advise(failure, blamed.map(|&variable| automaton.data.variable(variable)))
 }
 

@@ -1,5 +1,5 @@
-//! The automaton as it is written, `if`s and calls included, as a flow. Its summary bounds the data
-//! at every point before any link is resolved, so nothing is computed over values that no run reaches.
+//! The automaton as it is written, `if`s and calls included, as a flow. Its invariant bounds the data
+//! at every location before any ε-edge is resolved, so nothing is computed over values that no run reaches.
 
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
@@ -9,16 +9,16 @@ use rustc_hash::FxHashMap;
 use super::actions::Encoder;
 use super::expressions::Hints;
 use super::layout::Layout;
-use super::templates::{Owner, Suggester};
+use super::templates::{Owner, TemplateGenerator};
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
-use crate::protocol::automaton::{GlobalAutomaton, Link, PointId};
+use crate::protocol::automaton::{Arrow, GlobalAutomaton, LocationId};
 use crate::protocol::data::Expr;
 use crate::reach::audit::{self, Sets};
-use crate::reach::{Candidates, Flow, Precision, Step, Summary, Widening};
+use crate::reach::{Flow, Invariant, Precision, Step, Templates, Widening};
 use crate::support::failure::Result;
 
-/// For each point, its edges and links.
-pub struct Arrows(Vec<Vec<(Arc<Step>, PointId)>>);
+/// For each location, its edges and ε-edges.
+pub struct Arrows(Vec<Vec<(Arc<Step>, LocationId)>>);
 
 impl Arrows {
     pub fn new(
@@ -28,10 +28,11 @@ impl Arrows {
         ops: Ops,
     ) -> Result<Arrows> {
         let (mut steps, mut arrows) = (FxHashMap::default(), Vec::new());
-        for point in automaton.points() {
-            let events = automaton.edges(point).iter().map(|edge| Some(automaton.event(edge)));
+        for location in automaton.locations() {
+            let events = automaton.edges(location).iter().map(|edge| Some(automaton.event(edge)));
             let mut own = Vec::new();
-            for (arrow, event) in automaton.arrows(point).zip(events.chain(std::iter::repeat(None)))
+            for (arrow, event) in
+                automaton.arrows(location).zip(events.chain(std::iter::repeat(None)))
             {
                 let key = (arrow.action, automaton.live(arrow.target), event);
                 let step = match steps.entry(key) {
@@ -51,7 +52,7 @@ impl Arrows {
 }
 
 /// The slots that hold another value after an arrow.
-fn changes(automaton: &GlobalAutomaton, layout: &Layout, arrow: Link) -> Vec<Field> {
+fn changes(automaton: &GlobalAutomaton, layout: &Layout, arrow: Arrow) -> Vec<Field> {
     let action = automaton.data.action(arrow.action);
     let changed = automaton.live(arrow.target).iter().filter(|&&variable| {
         match action.assigned(variable).map(|value| automaton.data.expr(value)) {
@@ -65,7 +66,7 @@ fn changes(automaton: &GlobalAutomaton, layout: &Layout, arrow: Link) -> Vec<Fie
     changed.map(|&variable| layout.slot(variable).field.clone()).collect()
 }
 
-pub struct Points<'a> {
+pub struct BoundsFlow<'a> {
     pub automaton: &'a GlobalAutomaton,
     pub layout: &'a Layout,
     pub arrows: &'a Arrows,
@@ -74,58 +75,69 @@ pub struct Points<'a> {
     pub instances: &'a Bdd,
 }
 
-impl Points<'_> {
-    fn start(&self) -> Vec<(PointId, Bdd)> {
+impl BoundsFlow<'_> {
+    fn start(&self) -> Vec<(LocationId, Bdd)> {
         vec![(GlobalAutomaton::INITIAL, self.instances.clone())]
     }
 
-    /// For each point, data that holds all that runs have there. No arrow leaves it.
-    pub fn summary(&self, ops: Ops, precision: Precision) -> Result<Sets<PointId>> {
-        let summary = Summary::new(ops, self, self.start(), precision)?;
-        Ok(summary.sets().map(|(&point, set)| (point, set.clone())).collect())
+    /// For each location, data that holds all that runs have there. No arrow leaves it.
+    pub fn invariant(&self, ops: Ops, precision: Precision) -> Result<Sets<LocationId>> {
+        let invariant = Invariant::new(ops, self, self.start(), precision)?;
+        Ok(invariant.sets().map(|(&location, set)| (location, set.clone())).collect())
     }
 
     /// Confirms that this holds of `sets`.
-    pub fn audit(&self, ops: Ops, sets: &Sets<PointId>) -> Result<()> {
+    pub fn audit(&self, ops: Ops, sets: &Sets<LocationId>) -> Result<()> {
         audit::invariant(ops, self, &self.start(), sets, |_| Ok(Vec::new()))
     }
 
-    /// The sets as one, over the point and its data.
-    pub fn joined(&self, ops: Ops, sets: &Sets<PointId>) -> Result<Bdd> {
-        let passed = self.automaton.points().filter_map(|point| Some((point, sets.get(&point)?)));
-        ops.any(passed.map(|(point, set)| {
-            ops.and(&ops.number(&self.layout.point, self.layout.code(point))?, set)
+    /// The sets as one, over the location and its data.
+    pub fn joined(&self, ops: Ops, sets: &Sets<LocationId>) -> Result<Bdd> {
+        let passed = self
+            .automaton
+            .locations()
+            .filter_map(|location| Some((location, sets.get(&location)?)));
+        ops.any(passed.map(|(location, set)| {
+            ops.and(&ops.number(&self.layout.location, self.layout.code(location))?, set)
         }))
     }
 }
 
-impl Flow for Points<'_> {
-    type Node = PointId;
+impl Flow for BoundsFlow<'_> {
+    type Node = LocationId;
 
-    fn arrows(&self, _: Ops, point: &PointId) -> Result<Vec<(Arc<Step>, PointId)>> {
-        Ok(self.arrows.0[point.index()].clone())
+    fn arrows(&self, _: Ops, location: &LocationId) -> Result<Vec<(Arc<Step>, LocationId)>> {
+        Ok(self.arrows.0[location.index()].clone())
     }
 }
 
-impl Widening for Points<'_> {
-    fn fields(&self, point: &PointId) -> Vec<Field> {
-        self.layout.live(self.automaton, *point).cloned().collect()
+impl Widening for BoundsFlow<'_> {
+    fn fields(&self, location: &LocationId) -> Vec<Field> {
+        self.layout.live(self.automaton, *location).cloned().collect()
     }
 
-    fn candidates(
+    fn templates(
         &self,
         ops: Ops,
-        point: &PointId,
+        location: &LocationId,
         forgotten: &[Field],
         precision: Precision,
-    ) -> Result<Candidates> {
-        let own = self.layout.quantities(self.automaton, *point, Owner::State);
+    ) -> Result<Templates> {
+        let own = self.layout.dimensions(self.automaton, *location, Owner::State);
         // A value is tested against its range before it is stored.
-        let ranges =
-            own.iter().map(|quantity| ops.in_range(&Linear::of(&quantity.field), &quantity.range));
+        let ranges = own
+            .iter()
+            .map(|dimension| ops.in_range(&Linear::of(&dimension.field), &dimension.range));
         let known = vec![ops.all(ranges)?, self.instances.clone()];
-        let quantities = &[own, self.layout.parameters(self.automaton)].concat();
-        Suggester { ops, hints: self.hints, quantities, forgotten, precision, has_states: false }
-            .candidates(known, Vec::new())
+        let dimensions = &[own, self.layout.parameters(self.automaton)].concat();
+        TemplateGenerator {
+            ops,
+            hints: self.hints,
+            dimensions,
+            forgotten,
+            precision,
+            has_states: false,
+        }
+        .templates(known, Vec::new())
     }
 }

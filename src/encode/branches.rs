@@ -1,18 +1,18 @@
-//! The transitions of a system, point by point.
+//! The transitions of a system, location by location.
 
 use std::sync::Arc;
 
 use super::System;
 use crate::bdd::{Bdd, Field, Ops, Vars};
 use crate::protocol::alphabet::Event;
-use crate::protocol::automaton::{GlobalAutomaton, PointId};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId};
 use crate::reach::{Flow, Step};
 use crate::support::failure::Result;
 
-/// The transitions from one point to another by events of one channel and label.
+/// The transitions from one location to another by events of one channel and label.
 pub struct Branch {
     pub event: Event,
-    pub target: PointId,
+    pub target: LocationId,
     /// The data before, the indices and values of the event, and the data after.
     pub relation: Bdd,
     /// The same without the event.
@@ -25,13 +25,18 @@ pub struct Branches(Vec<Vec<Branch>>);
 impl Branches {
     pub fn new(automaton: &GlobalAutomaton, system: &System, ops: Ops) -> Result<Branches> {
         let layout = &system.layout;
-        let mut branches: Vec<Vec<Branch>> = automaton.points().map(|_| Vec::new()).collect();
-        let columns =
-            [&layout.point, &layout.point.next(), &layout.sender, &layout.receiver, &layout.label];
+        let mut branches: Vec<Vec<Branch>> = automaton.locations().map(|_| Vec::new()).collect();
+        let columns = [
+            &layout.location,
+            &layout.location.next(),
+            &layout.sender,
+            &layout.receiver,
+            &layout.label,
+        ];
         let mut rows = ops.rows(&system.step, columns)?;
         rows.sort_by_key(|([source, target, _, to, label], _)| (*source, *label, *to, *target));
         for ([source, target, from, to, label], relation) in rows {
-            let [source, target] = [source, target].map(|code| layout.point_of[code as usize]);
+            let [source, target] = [source, target].map(|code| layout.location_of[code as usize]);
             let event = Event {
                 from: (from as usize).into(),
                 to: (to as usize).into(),
@@ -49,8 +54,8 @@ impl Branches {
         Ok(Branches(branches))
     }
 
-    pub fn of(&self, point: PointId) -> &[Branch] {
-        &self.0[point.index()]
+    pub fn of(&self, location: LocationId) -> &[Branch] {
+        &self.0[location.index()]
     }
 }
 
@@ -70,9 +75,9 @@ fn changed<'a>(
 }
 
 impl Flow for Branches {
-    type Node = PointId;
+    type Node = LocationId;
 
-    fn arrows(&self, _: Ops, point: &PointId) -> Result<Vec<(Arc<Step>, PointId)>> {
-        Ok(self.of(*point).iter().map(|branch| (branch.step.clone(), branch.target)).collect())
+    fn arrows(&self, _: Ops, location: &LocationId) -> Result<Vec<(Arc<Step>, LocationId)>> {
+        Ok(self.of(*location).iter().map(|branch| (branch.step.clone(), branch.target)).collect())
     }
 }

@@ -1,19 +1,19 @@
 //! The states that are ill-formed, and what is wrong with one of them.
 
 use super::actions::Encoder;
-use super::epsilon::Links;
+use super::epsilon::EpsilonClosure;
 use super::layout::Layout;
 use super::system::System;
 use crate::bdd::{Bdd, Bit, Ops, Vars};
 use crate::protocol::alphabet::Exchange;
-use crate::protocol::automaton::{GlobalAutomaton, PointKind};
+use crate::protocol::automaton::{GlobalAutomaton, LocationKind};
 use crate::protocol::data::Action;
 use crate::protocol::defect::Defect;
 use crate::support::failure::{Failure, Result};
 
 /// The states, reachable or not, that have each defect or include a choice that has it.
-pub(super) struct Suspects {
-    flawed: Bdd,
+pub(super) struct Defects {
+    erroneous: Bdd,
     unguarded: Bdd,
     /// From a choice to a `0` among its branches.
     to_end: Bdd,
@@ -23,20 +23,21 @@ pub(super) struct Suspects {
     stuck: Bdd,
 }
 
-impl Suspects {
+impl Defects {
     pub fn new(
         automaton: &GlobalAutomaton,
         layout: &Layout,
         encoder: &mut Encoder,
-        links: &Links,
+        epsilons: &EpsilonClosure,
         step: &Bdd,
         canonical_events: &Bdd,
         ops: Ops,
-    ) -> Result<Suspects> {
+    ) -> Result<Defects> {
         let offers = ops.exists(step, Vars::STATE_NEXT)?;
 
-        let ends = ops.to_next(encoder.points(|kind| kind == PointKind::End)?, Vars::STATE)?;
-        let choices = encoder.points(|kind| kind == PointKind::Choice)?;
+        let ends =
+            ops.to_next(encoder.locations(|kind| kind == LocationKind::End)?, Vars::STATE)?;
+        let choices = encoder.locations(|kind| kind == LocationKind::Choice)?;
 
         // The positions of two branches differ in some bit, and so do two values of an index.
         let differ = |bit: Bit, offers: &Bdd, hidden: Vars| {
@@ -46,46 +47,45 @@ impl Suspects {
         let sender_indices = layout.indices.iter().map(|index| &index.sender);
         let senders = ops.product(&offers, canonical_events, Vars::RECEIVER | Vars::MESSAGE)?;
         let same_sender = ops.all(
-            [&layout.sender]
-                .into_iter()
-                .chain(sender_indices)
-                .map(|it| ops.alike(it, &it.sought())),
+            [&layout.sender].into_iter().chain(sender_indices).map(|it| ops.alike(it, &it.rival())),
         )?;
         let others =
-            ops.product(&ops.to_sought(senders.clone())?, &same_sender.not(), Vars::SOUGHT)?;
+            ops.product(&ops.to_rival(senders.clone())?, &same_sender.not(), Vars::RIVAL)?;
         let two_senders = ops.product(&senders, &others, Vars::EVENT)?;
-        let offered_later = ops.preimage(&offers, &links.resolve, Vars::STATE)?;
-        let widest = automaton.points().map(|point| automaton.arrows(point).count()).max();
+        let offered_later = ops.preimage(&offers, &epsilons.resolve, Vars::STATE)?;
+        let widest = automaton.locations().map(|location| automaton.arrows(location).count()).max();
         let mut overlap =
             ops.any((0..widest.unwrap_or(0).next_power_of_two().ilog2()).map(|place| {
                 let mut with = |value: usize| {
                     let wanted = |position: usize| position >> place & 1 == value;
                     let own = ops.exists(&encoder.edges(wanted)?, Vars::STATE_NEXT)?;
-                    let included = ops.and(&encoder.links(wanted)?, &choices)?;
+                    let included = ops.and(&encoder.epsilons(wanted)?, &choices)?;
                     ops.or(&own, &ops.preimage(&offered_later, &included, Vars::STATE)?)
                 };
                 ops.and(&with(0)?, &with(1)?)
             }))?;
-        for point in automaton.points() {
-            let [link] = *automaton.links(point) else { continue };
-            let Action::Choose(index) = *automaton.data.action(link.action) else { continue };
-            let later =
-                ops.and(&offered_later, &ops.number(&layout.point, layout.code(link.target))?)?;
-            let later = ops.to_next(ops.forget(&later, [&layout.point])?, Vars::STATE)?;
+        for location in automaton.locations() {
+            let [epsilon] = *automaton.epsilons(location) else { continue };
+            let Action::Choose(index) = *automaton.data.action(epsilon.action) else { continue };
+            let later = ops
+                .and(&offered_later, &ops.number(&layout.location, layout.code(epsilon.target))?)?;
+            let later = ops.to_next(ops.forget(&later, [&layout.location])?, Vars::STATE)?;
             let here = ops.and(
-                &ops.number(&layout.point, layout.code(point))?,
-                &encoder.arrow(link, None)?,
+                &ops.number(&layout.location, layout.code(location))?,
+                &encoder.arrow(epsilon, None)?,
             )?;
             let (by_index, bits) = (ops.and(&here, &later)?, layout.slot(index).field.next());
             let twice =
                 ops.any(bits.all_bits().map(|bit| differ(bit, &by_index, Vars::STATE_NEXT)))?;
             overlap = ops.or(&overlap, &twice)?;
         }
-        Ok(Suspects {
-            flawed: encoder.points(|kind| matches!(kind, PointKind::Flaw(_)))?,
-            unguarded: ops
-                .or(&links.circles, &encoder.points(|kind| kind == PointKind::Junction)?)?,
-            to_end: ops.and(&links.parts, &ends)?,
+        Ok(Defects {
+            erroneous: encoder.locations(|kind| matches!(kind, LocationKind::Error(_)))?,
+            unguarded: ops.or(
+                &epsilons.circles,
+                &encoder.locations(|kind| kind == LocationKind::Transient)?,
+            )?,
+            to_end: ops.and(&epsilons.parts, &ends)?,
             two_senders,
             overlap,
             stuck: ops.and(
@@ -98,7 +98,7 @@ impl Suspects {
     /// The states that have some defect.
     pub fn bad(&self, system: &System, ops: Ops) -> Result<Bdd> {
         let in_part = ops.any([
-            ops.or(&self.flawed, &self.unguarded),
+            ops.or(&self.erroneous, &self.unguarded),
             ops.exists(&self.to_end, Vars::STATE_NEXT),
             ops.exists(&self.overlap, Vars::EVENT),
         ])?;
@@ -113,9 +113,9 @@ impl Suspects {
         system: &System,
         ops: Ops,
     ) -> Result<Bdd> {
-        let is_limit = |&point: &_| matches!(automaton.kind(point), PointKind::Flaw(it) if automaton.flaws[it.index()].is_limit);
-        let limits =
-            ops.any(automaton.points().filter(is_limit).map(|point| system.at(ops, point)))?;
+        let is_limit = |&location: &_| matches!(automaton.kind(location), LocationKind::Error(it) if automaton.errors[it.index()].is_limit);
+        let limits = ops
+            .any(automaton.locations().filter(is_limit).map(|location| system.at(ops, location)))?;
         let in_part = ops.or(&limits, &ops.exists(&self.to_end, Vars::STATE_NEXT)?)?;
         ops.preimage(&in_part, &system.includes, Vars::STATE)
     }
@@ -142,16 +142,16 @@ impl Suspects {
         ops: Ops,
     ) -> Result<(Defect, Bdd)> {
         let parts = ops.image(&state, &system.includes, Vars::STATE)?;
-        for (suspects, defect) in
-            [(&self.flawed, Defect::Flaw), (&self.unguarded, Defect::Unguarded)]
+        for (defects, defect) in
+            [(&self.erroneous, Defect::Error), (&self.unguarded, Defect::Unguarded)]
         {
-            if ops.meet(&parts, suspects)? {
-                return Ok((defect, ops.and(&parts, suspects)?));
+            if ops.meet(&parts, defects)? {
+                return Ok((defect, ops.and(&parts, defects)?));
             }
         }
         let ends = ops.image(&state, &self.to_end, Vars::STATE)?;
         let defect = if !ends.is_empty() {
-            Defect::EndAsBranch(automaton.span(system.state_of(automaton, ops, &ends)?.point))
+            Defect::EndAsBranch(automaton.span(system.state_of(automaton, ops, &ends)?.location))
         } else if ops.meet(&state, &self.two_senders)? {
             let mut offers = ops.and(&state, &system.step)?;
             let mut another = || {

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::protocol::alphabet::LabelId;
 use crate::protocol::automaton::GlobalAutomaton;
-use crate::protocol::data::{Action, Data, Expr, ExprId, Field, Sending, VariableId};
+use crate::protocol::data::{Action, Data, Expr, ExprId, MessageField, Sending, VariableId};
 use crate::support::Interner;
 use crate::support::failure::Result;
 use crate::support::integer::{Interval, Operator};
@@ -48,7 +48,7 @@ impl Groups {
 
 /// What the actions of an automaton say of its values.
 #[derive(Default)]
-pub struct Meetings {
+pub struct Dependencies {
     pub groups: Groups,
     /// The range of each value of each label, and that of all indices of roles.
     pub carried: Vec<(Holder, Interval)>,
@@ -57,39 +57,39 @@ pub struct Meetings {
     /// The variables that an index of a role is computed from.
     pub pickers: FxHashSet<VariableId>,
     /// For each variable, those that its value is computed from, and those computed from it.
-    kin: FxHashMap<VariableId, Vec<VariableId>>,
+    copies: FxHashMap<VariableId, Vec<VariableId>>,
     seen: FxHashSet<(Option<Holder>, ExprId)>,
 }
 
-impl Meetings {
-    pub fn new(automaton: &GlobalAutomaton, meter: &Meter) -> Result<Meetings> {
-        let (data, mut meetings) = (&automaton.data, Meetings::default());
+impl Dependencies {
+    pub fn new(automaton: &GlobalAutomaton, meter: &Meter) -> Result<Dependencies> {
+        let (data, mut dependencies) = (&automaton.data, Dependencies::default());
         let edges =
             automaton.all_edges().iter().map(|edge| (automaton.event(edge).label, edge.action));
         for (label, action) in edges.collect::<Interner<_>>() {
             meter.charge(4)?;
             if let Action::Send(sending) = data.action(action) {
-                meetings.message(label, sending, data);
+                dependencies.message(label, sending, data);
             }
         }
-        for link in automaton.points().flat_map(|point| automaton.links(point)) {
+        for epsilon in automaton.locations().flat_map(|location| automaton.epsilons(location)) {
             meter.charge(4)?;
-            match data.action(link.action) {
-                Action::Guard(test) => meetings.join(None, *test, data),
+            match data.action(epsilon.action) {
+                Action::Guard(test) => dependencies.join(None, *test, data),
                 Action::Assign(values) => values
                     .iter()
-                    .for_each(|&(variable, value)| meetings.assignment(variable, value, data)),
+                    .for_each(|&(variable, value)| dependencies.assignment(variable, value, data)),
                 _ => {}
             }
         }
-        // What a range of instances is made of is one set, and a summary relates counters.
-        meetings.groups.join(data.parameters().map(Holder::Variable));
-        for live in automaton.points().map(|point| automaton.live(point)) {
+        // What a range of instances is made of is one set, and an invariant relates counters.
+        dependencies.groups.join(data.parameters().map(Holder::Variable));
+        for live in automaton.locations().map(|location| automaton.live(location)) {
             meter.charge(live.len())?;
-            let counters = live.iter().filter(|variable| meetings.counters.contains(variable));
-            meetings.groups.join(counters.copied().map(Holder::Variable));
+            let counters = live.iter().filter(|variable| dependencies.counters.contains(variable));
+            dependencies.groups.join(counters.copied().map(Holder::Variable));
         }
-        Ok(meetings)
+        Ok(dependencies)
     }
 
     fn message(&mut self, label: LabelId, sending: &Sending, data: &Data) {
@@ -101,11 +101,11 @@ impl Meetings {
         for (position, &field) in sending.fields.iter().enumerate() {
             let holder = Holder::Value(label, position);
             let range = match field {
-                Field::Exact(value) => {
+                MessageField::Exact(value) => {
                     self.join(Some(holder), value, data);
                     data.bounds(value)
                 }
-                Field::Pick(variable) => {
+                MessageField::Pick(variable) => {
                     self.groups.join([holder, Holder::Variable(variable)]);
                     &data.variable(variable).range
                 }
@@ -119,8 +119,8 @@ impl Meetings {
         self.join(Some(Holder::Variable(variable)), value, data);
         let adds = matches!(data.expr(value), Expr::Binary(Operator::Add | Operator::Subtract, ..));
         for &source in data.variables_of(value) {
-            self.kin.entry(source).or_default().push(variable);
-            self.kin.entry(variable).or_default().push(source);
+            self.copies.entry(source).or_default().push(variable);
+            self.copies.entry(variable).or_default().push(source);
             self.counters.extend([source, variable].into_iter().filter(|_| adds));
         }
     }
@@ -157,48 +157,52 @@ impl Meetings {
         meter: &Meter,
     ) -> Result<Vec<Vec<VariableId>>> {
         let data = &automaton.data;
-        let mut company = vec![Vec::<&[VariableId]>::new(); data.variables.len()];
-        for live in automaton.points().map(|point| automaton.live(point)).collect::<Interner<_>>() {
-            live.iter().for_each(|variable| company[variable.index()].push(live));
-        }
-        let mut slot_of: Vec<Option<usize>> = vec![None; company.len()];
-        let (mut tenants, mut bits): (Vec<Vec<VariableId>>, usize) = (Vec::new(), 0);
-        for (variable, company) in
-            data.variable_ids().zip(&company).filter(|(_, company)| !company.is_empty())
+        let mut interference = vec![Vec::<&[VariableId]>::new(); data.variables.len()];
+        for live in
+            automaton.locations().map(|location| automaton.live(location)).collect::<Interner<_>>()
         {
-            let mut taken = vec![false; tenants.len()];
-            for live in company {
-                meter.charge(live.len() + tenants.len())?;
+            live.iter().for_each(|variable| interference[variable.index()].push(live));
+        }
+        let mut slot_of: Vec<Option<usize>> = vec![None; interference.len()];
+        let (mut variables, mut bits): (Vec<Vec<VariableId>>, usize) = (Vec::new(), 0);
+        for (variable, interference) in data
+            .variable_ids()
+            .zip(&interference)
+            .filter(|(_, interference)| !interference.is_empty())
+        {
+            let mut taken = vec![false; variables.len()];
+            for live in interference {
+                meter.charge(live.len() + variables.len())?;
                 live.iter()
                     .filter_map(|other| slot_of[other.index()])
                     .for_each(|slot| taken[slot] = true);
             }
-            let kin = self.kin.get(&variable).map_or(&[][..], |kin| kin);
+            let copies = self.copies.get(&variable).map_or(&[][..], |copies| copies);
             let group = self.groups.root(Holder::Variable(variable));
             let mut rank = |slot: usize| {
-                let first = tenants[slot][0];
+                let first = variables[slot][0];
                 let is_foreign = self.groups.root(Holder::Variable(first)) != group;
-                let is_kin = kin.iter().any(|other| slot_of[other.index()] == Some(slot));
+                let is_copy = copies.iter().any(|other| slot_of[other.index()] == Some(slot));
                 (
                     is_foreign,
                     data.variable(first).name != data.variable(variable).name,
-                    !is_kin,
+                    !is_copy,
                     slot,
                 )
             };
-            let best = (0..tenants.len()).filter(|&slot| !taken[slot]).map(&mut rank).min();
+            let best = (0..variables.len()).filter(|&slot| !taken[slot]).map(&mut rank).min();
             let shared = best.filter(|&(is_foreign, ..)| !is_foreign || bits > PLENTY_OF_BITS);
-            let slot = shared.map_or(tenants.len(), |(.., slot)| slot);
-            if slot == tenants.len() {
-                tenants.push(Vec::new());
+            let slot = shared.map_or(variables.len(), |(.., slot)| slot);
+            if slot == variables.len() {
+                variables.push(Vec::new());
                 bits += data.variable(variable).range.magnitude_bits();
             }
-            tenants[slot].push(variable);
+            variables[slot].push(variable);
             slot_of[variable.index()] = Some(slot);
         }
-        tenants
+        variables
             .iter()
             .for_each(|slot| self.groups.join(slot.iter().copied().map(Holder::Variable)));
-        Ok(tenants)
+        Ok(variables)
     }
 }

@@ -2,32 +2,38 @@
 
 use super::actions::Encoder;
 use crate::bdd::{Bdd, Ops, Vars};
-use crate::protocol::automaton::PointKind;
+use crate::protocol::automaton::LocationKind;
 use crate::support::failure::Result;
 
-/// Chains of links are followed one link at a time up to this length, and then by squaring.
+/// Chains of ε-edges are followed one ε-edge at a time up to this length, and then by squaring.
 const SHORT_CHAIN: usize = 24;
 
-pub struct Links {
-    /// From any point to the state that it stands for. A circle of junctions stands for itself.
+pub struct EpsilonClosure {
+    /// From any location to the state that it stands for. A circle of transient locations stands for itself.
     pub resolve: Bdd,
-    /// From a choice to what it includes through one or more links.
+    /// From a choice to what it includes through one or more ε-edges.
     pub parts: Bdd,
     /// The choices that include themselves.
     pub circles: Bdd,
 }
 
-impl Links {
-    /// Only points with data in `passed` are looked at. `same` leaves just those as they are.
-    pub fn new(encoder: &mut Encoder, passed: &Bdd, same: &Bdd, ops: Ops) -> Result<Links> {
-        let links = ops.and(&encoder.links(|_| true)?, passed)?;
-        let junctions = encoder.points(|kind| kind == PointKind::Junction)?;
-        let arrives = after_any(ops, &ops.and(&links, &junctions)?, ops.minus(same, &junctions)?)?;
+impl EpsilonClosure {
+    /// Only locations with data in `passed` are looked at. `same` leaves just those as they are.
+    pub fn new(
+        encoder: &mut Encoder,
+        passed: &Bdd,
+        same: &Bdd,
+        ops: Ops,
+    ) -> Result<EpsilonClosure> {
+        let epsilons = ops.and(&encoder.epsilons(|_| true)?, passed)?;
+        let transients = encoder.locations(|kind| kind == LocationKind::Transient)?;
+        let arrives =
+            after_any(ops, &ops.and(&epsilons, &transients)?, ops.minus(same, &transients)?)?;
         let stays = ops.minus(same, &ops.exists(&arrives, Vars::STATE_NEXT)?)?;
         let resolve = ops.or(&arrives, &stays)?;
-        let part = ops.compose(&ops.minus(&links, &junctions)?, &resolve, Vars::STATE)?;
+        let part = ops.compose(&ops.minus(&epsilons, &transients)?, &resolve, Vars::STATE)?;
         let parts = after_any(ops, &part, part.clone())?;
-        Ok(Links { circles: ops.product(&parts, same, Vars::STATE_NEXT)?, parts, resolve })
+        Ok(EpsilonClosure { circles: ops.product(&parts, same, Vars::STATE_NEXT)?, parts, resolve })
     }
 }
 

@@ -27,7 +27,7 @@ struct Piece {
     sum: Linear,
 }
 
-/// What the protocol's text suggests may be true somewhere, for summaries to try.
+/// What the protocol's text suggests may be true somewhere, for invariants to try.
 #[derive(Default)]
 pub struct Hints {
     /// Each sum that is compared with a constant or set to one, with those constants.

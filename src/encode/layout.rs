@@ -7,23 +7,23 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::dependencies::{Holder, Meetings};
+use super::dependencies::{Dependencies, Holder};
 use crate::bdd::{Bit, Field, Space, Vars};
 use crate::protocol::alphabet::{Event, LabelId, Role};
-use crate::protocol::automaton::{GlobalAutomaton, PointId};
-use crate::protocol::data::{self, Action, VariableId};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId};
+use crate::protocol::data::{Action, MessageField, VariableId};
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, bit_length, is_negative};
 use crate::support::meter::Meter;
 
 #[derive(Default)]
 pub struct Layout {
-    /// The points in breadth-first order. Branches that run side by side then have neighbouring
+    /// The locations in breadth-first order. Branches that run side by side then have neighbouring
     /// codes, and a step is much the same addition in each.
-    pub point_of: Vec<PointId>,
-    /// For each point, its position in that order, which is what `point` holds.
+    pub location_of: Vec<LocationId>,
+    /// For each location, its position in that order, which is what `location` holds.
     code_of: Vec<u32>,
-    pub point: Field,
+    pub location: Field,
     pub sender: Field,
     pub receiver: Field,
     pub label: Field,
@@ -42,10 +42,10 @@ pub struct Layout {
     factors: FxHashMap<(Event, usize), Int>,
     /// An entry for each index that a family can have.
     pub indices: Vec<Index>,
-    /// The block of `indices` and `spans`.
+    /// The block of `indices` and `ranges`.
     pub index_block: Option<usize>,
     /// For each index of each family, some of its members that are blocked, and some that are held up.
-    pub spans: FxHashMap<(Role, usize), [Span; 2]>,
+    pub ranges: FxHashMap<(Role, usize), [IndexRange; 2]>,
     /// Without families: for each role, whether it is blocked, and whether it is at least held up.
     /// `None` if there are too many roles.
     pub waiting: Option<Vec<[Option<Bit>; 2]>>,
@@ -53,7 +53,7 @@ pub struct Layout {
 
 pub struct Slot {
     /// The variables that it holds, one at a time.
-    pub tenants: Vec<VariableId>,
+    pub variables: Vec<VariableId>,
     pub field: Field,
     pub block: usize,
     /// Whether some variable in it is counted up or down.
@@ -68,12 +68,12 @@ pub struct Index {
     pub sender: Field,
     pub receiver: Field,
     /// Of the member that is being checked.
-    pub subject: Field,
+    pub own: Field,
 }
 
 /// The indices from one to another.
 #[derive(Clone, Default)]
-pub struct Span {
+pub struct IndexRange {
     pub low: Field,
     pub high: Field,
 }
@@ -132,12 +132,12 @@ impl Layout {
             (Vars::SENDER, roles),
             (Vars::RECEIVER, roles),
             (Vars::MESSAGE, Width::numbering(automaton.alphabet.label_count())),
-            (Vars::PAIR, Width::numbering(automaton.point_count())),
+            (Vars::PAIR, Width::numbering(automaton.location_count())),
         ];
-        let [sender, receiver, label, point] =
+        let [sender, receiver, label, location] =
             interleave(&mut space, &control)?.try_into().expect("there is a field for each");
-        let mut layout = Layout { point, sender, receiver, label, ..Layout::default() };
-        layout.number_points(automaton);
+        let mut layout = Layout { location, sender, receiver, label, ..Layout::default() };
+        layout.number_locations(automaton);
         if automaton.has_data() {
             layout.factors = common_factors(automaton);
             space.add_data(|space| layout.place_data(automaton, space, meter))?;
@@ -168,34 +168,34 @@ impl Layout {
         }
     }
 
-    fn number_points(&mut self, automaton: &GlobalAutomaton) {
-        self.code_of = vec![0; automaton.point_count()];
-        self.point_of = vec![GlobalAutomaton::INITIAL];
-        for code in 0..automaton.point_count() {
-            for target in automaton.arrows(self.point_of[code]).map(|arrow| arrow.target) {
+    fn number_locations(&mut self, automaton: &GlobalAutomaton) {
+        self.code_of = vec![0; automaton.location_count()];
+        self.location_of = vec![GlobalAutomaton::INITIAL];
+        for code in 0..automaton.location_count() {
+            for target in automaton.arrows(self.location_of[code]).map(|arrow| arrow.target) {
                 if self.code_of[target.index()] == 0 && target != GlobalAutomaton::INITIAL {
-                    self.code_of[target.index()] = self.point_of.len() as u32;
-                    self.point_of.push(target);
+                    self.code_of[target.index()] = self.location_of.len() as u32;
+                    self.location_of.push(target);
                 }
             }
         }
     }
 
-    pub fn code(&self, point: PointId) -> u32 {
-        self.code_of[point.index()]
+    pub fn code(&self, location: LocationId) -> u32 {
+        self.code_of[location.index()]
     }
 
     pub fn slot(&self, variable: VariableId) -> &Slot {
         &self.slots[self.slot_of[&variable]]
     }
 
-    /// The fields of the variables that are live at a point.
+    /// The fields of the variables that are live at a location.
     pub fn live<'a>(
         &'a self,
         automaton: &'a GlobalAutomaton,
-        point: PointId,
+        location: LocationId,
     ) -> impl Iterator<Item = &'a Field> {
-        automaton.live(point).iter().map(|&variable| &self.slot(variable).field)
+        automaton.live(location).iter().map(|&variable| &self.slot(variable).field)
     }
 
     /// The fields for the values of a label, if it takes data.
@@ -217,20 +217,21 @@ impl Layout {
         meter: &Meter,
     ) -> Result<()> {
         let data = &automaton.data;
-        let mut meetings = Meetings::new(automaton, meter)?;
-        let tenants = meetings.share_slots(automaton, meter)?;
+        let mut dependencies = Dependencies::new(automaton, meter)?;
+        let variables = dependencies.share_slots(automaton, meter)?;
         let parameters: Vec<VariableId> = data.parameters().collect();
         // The values of labels that meet no variable share the block without a root.
         let mut blocks = IndexMap::<Option<Holder>, Block, FxBuildHasher>::default();
         let rigid = parameters.chunks(1).map(|parameter| (Vars::PARAMETER, parameter));
-        for (kinds, variables) in rigid.chain(tenants.iter().map(|slot| (Vars::PAIR, &slot[..]))) {
+        for (kinds, variables) in rigid.chain(variables.iter().map(|slot| (Vars::PAIR, &slot[..])))
+        {
             let mut width = Width::default();
             variables.iter().for_each(|&variable| width.cover(&data.variable(variable).range));
-            let root = meetings.groups.root(Holder::Variable(variables[0]));
+            let root = dependencies.groups.root(Holder::Variable(variables[0]));
             blocks.entry(Some(root)).or_default().slots.push((kinds, width, variables));
         }
-        for (holder, range) in &meetings.carried {
-            let root = Some(meetings.groups.root(*holder))
+        for (holder, range) in &dependencies.carried {
+            let root = Some(dependencies.groups.root(*holder))
                 .filter(|root| blocks.contains_key(&Some(*root)));
             let block = blocks.entry(root).or_default();
             match *holder {
@@ -243,7 +244,7 @@ impl Layout {
         let mut blocks: Vec<Block> = blocks.into_values().collect();
         blocks.sort_by_key(|block| (block.indices.is_none(), block.bits()));
         for (number, block) in blocks.into_iter().enumerate() {
-            self.place_block(automaton, number, block, &meetings, space)?;
+            self.place_block(automaton, number, block, &dependencies, space)?;
         }
         Ok(())
     }
@@ -253,24 +254,24 @@ impl Layout {
         automaton: &GlobalAutomaton,
         number: usize,
         block: Block,
-        meetings: &Meetings,
+        dependencies: &Dependencies,
         space: &mut Space,
     ) -> Result<()> {
         let alphabet = &automaton.alphabet;
         let families = alphabet.roles().filter(|_| block.indices.is_some());
-        let spanned: Vec<(Role, usize)> =
+        let ranged: Vec<(Role, usize)> =
             families.flat_map(|role| (0..alphabet.arity(role)).map(move |it| (role, it))).collect();
-        let arity = spanned.iter().map(|&(_, position)| position + 1).max().unwrap_or(0);
+        let arity = ranged.iter().map(|&(_, position)| position + 1).max().unwrap_or(0);
         let index = |kinds: Vars| (kinds, block.indices.unwrap_or_default());
-        let mut wanted = [Vars::SENDER, Vars::RECEIVER, Vars::SUBJECT].map(index).repeat(arity);
+        let mut wanted = [Vars::SENDER, Vars::RECEIVER, Vars::SELF].map(index).repeat(arity);
         wanted.extend(block.values.iter().map(|&(width, _)| (Vars::MESSAGE, width)));
         wanted.extend(block.slots.iter().map(|&(kinds, width, _)| (kinds, width)));
-        wanted.extend([index(Vars::BLOCKED)].repeat(4 * spanned.len()));
+        wanted.extend([index(Vars::BLOCKED)].repeat(4 * ranged.len()));
 
         let mut fields = interleave(space, &wanted)?.into_iter();
         let mut field = || fields.next().expect("there is a field for each that is wanted");
         for _ in 0..arity {
-            self.indices.push(Index { sender: field(), receiver: field(), subject: field() });
+            self.indices.push(Index { sender: field(), receiver: field(), own: field() });
             self.index_block = Some(number);
         }
         for (_, held) in block.values {
@@ -280,19 +281,20 @@ impl Layout {
         }
         for (_, _, variables) in block.slots {
             self.slot_of.extend(variables.iter().map(|&variable| (variable, self.slots.len())));
-            let is_counter = variables.iter().any(|variable| meetings.counters.contains(variable));
+            let is_counter =
+                variables.iter().any(|variable| dependencies.counters.contains(variable));
             let picks_members =
-                variables.iter().any(|variable| meetings.pickers.contains(variable));
+                variables.iter().any(|variable| dependencies.pickers.contains(variable));
             self.slots.push(Slot {
-                tenants: variables.to_vec(),
+                variables: variables.to_vec(),
                 field: field(),
                 block: number,
                 is_counter,
                 picks_members,
             });
         }
-        for key in spanned {
-            self.spans.insert(key, [(); 2].map(|()| Span { low: field(), high: field() }));
+        for key in ranged {
+            self.ranges.insert(key, [(); 2].map(|()| IndexRange { low: field(), high: field() }));
         }
         Ok(())
     }
@@ -307,7 +309,7 @@ fn common_factors(automaton: &GlobalAutomaton) -> FxHashMap<(Event, usize), Int>
     for edge in automaton.all_edges() {
         let Action::Send(sending) = data.action(edge.action) else { continue };
         for (position, field) in sending.fields.iter().enumerate() {
-            let own = if let data::Field::Exact(value) = *field {
+            let own = if let MessageField::Exact(value) = *field {
                 data.as_multiple(value).map(|it| it.0)
             } else {
                 None

@@ -17,9 +17,9 @@ mod wellformed;
 
 pub use blame::{advise, blame};
 pub use branches::{Branch, Branches};
-pub use build::{Approach, MOST_LISTED_POINTS, encode, encode_instances};
+pub use build::{Approach, MOST_LISTED_LOCATIONS, encode, encode_instances};
 pub use expressions::Expressions;
-pub use layout::{Span, Width, interleave};
+pub use layout::{IndexRange, Width, interleave};
 pub use measure::expansion_exceeds;
 pub use system::System;
-pub use templates::{Owner, Quantity, Suggester};
+pub use templates::{Dimension, Owner, TemplateGenerator};

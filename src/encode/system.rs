@@ -4,8 +4,8 @@ use super::expressions::Hints;
 use super::layout::Layout;
 use crate::bdd::{Bdd, Field, Ops, Space, Vars};
 use crate::protocol::alphabet::{Event, Exchange, Member, Message, Role};
-use crate::protocol::automaton::{GlobalAutomaton, PointId, State};
-use crate::reach::Hop;
+use crate::protocol::automaton::{GlobalAutomaton, LocationId, State};
+use crate::reach::PathStep;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Count, Int};
 use crate::support::meter::Meter;
@@ -80,35 +80,36 @@ impl System {
         senders.chain(receivers).chain(self.layout.values_of(event.label)).cloned().collect()
     }
 
-    pub fn at(&self, ops: Ops, point: PointId) -> Result<Bdd> {
-        ops.number(&self.layout.point, self.layout.code(point))
+    pub fn at(&self, ops: Ops, location: LocationId) -> Result<Bdd> {
+        ops.number(&self.layout.location, self.layout.code(location))
     }
 
-    /// The data that a set of states has at each of its points.
-    pub fn by_point(&self, ops: Ops, states: &Bdd) -> Result<Vec<(PointId, Bdd)>> {
-        let rows = ops.rows(states, [&self.layout.point])?.into_iter();
+    /// The data that a set of states has at each of its locations.
+    pub fn by_location(&self, ops: Ops, states: &Bdd) -> Result<Vec<(LocationId, Bdd)>> {
+        let rows = ops.rows(states, [&self.layout.location])?.into_iter();
         Ok(rows
-            .filter_map(|([code], data)| Some((*self.layout.point_of.get(code as usize)?, data)))
+            .filter_map(|([code], data)| Some((*self.layout.location_of.get(code as usize)?, data)))
             .collect())
     }
 
-    /// The reverse of `by_point`.
+    /// The reverse of `by_location`.
     pub fn joined<'a>(
         &self,
         ops: Ops,
-        parts: impl Iterator<Item = (&'a PointId, &'a Bdd)>,
+        parts: impl Iterator<Item = (&'a LocationId, &'a Bdd)>,
     ) -> Result<Bdd> {
-        ops.any(parts.map(|(&point, data)| ops.and(&self.at(ops, point)?, data)))
+        ops.any(parts.map(|(&location, data)| ops.and(&self.at(ops, location)?, data)))
     }
 
     /// The state of the least member of `set`.
     pub fn state_of(&self, automaton: &GlobalAutomaton, ops: Ops, set: &Bdd) -> Result<State> {
         let least = ops.least(set)?;
-        let point = self.layout.point_of[least.index(&self.layout.point)];
-        let values = self.layout.live(automaton, point).map(|field| least.integer(field)).collect();
+        let location = self.layout.location_of[least.index(&self.layout.location)];
+        let values =
+            self.layout.live(automaton, location).map(|field| least.integer(field)).collect();
         let parameters =
             automaton.data.parameters().map(|it| least.integer(&self.layout.slot(it).field));
-        Ok(State { point, values, parameters: parameters.collect() })
+        Ok(State { location, values, parameters: parameters.collect() })
     }
 
     /// The message of the least member of `set`.
@@ -148,16 +149,16 @@ impl System {
         Ok(automaton.alphabet.spell(&self.message_of(automaton, ops, set)?))
     }
 
-    /// An exchange that takes the first state along a hop from one of these points to the other.
+    /// An exchange that takes the first state along a hop from one of these locations to the other.
     pub fn exchange_along<N>(
         &self,
         automaton: &GlobalAutomaton,
         ops: Ops,
-        [source, target]: [PointId; 2],
-        hop: &Hop<N>,
+        [source, target]: [LocationId; 2],
+        step: &PathStep<N>,
     ) -> Result<Exchange> {
-        let points = ops.leading(&self.at(ops, source)?, &self.at(ops, target)?, Vars::STATE)?;
-        let ends = ops.and(&hop.ends(ops)?, &points)?;
+        let locations = ops.leading(&self.at(ops, source)?, &self.at(ops, target)?, Vars::STATE)?;
+        let ends = ops.and(&step.ends(ops)?, &locations)?;
         self.exchange_of(automaton, ops, &ops.and(&ends, &self.step)?)
     }
 
@@ -177,7 +178,7 @@ impl System {
         while places.len() < 2 && !choices.is_empty() {
             let choice = ops.pick(&choices, Vars::STATE)?;
             let state = self.state_of(automaton, ops, &choice)?;
-            for edge in automaton.edges(state.point) {
+            for edge in automaton.edges(state.location) {
                 if automaton.admits(edge, &state, &message, ops.meter)? {
                     places.push(edge.span);
                 }

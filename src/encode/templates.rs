@@ -1,7 +1,7 @@
-//! The facts that a summary tries, from the variables at a node and the hints of the protocol's text.
+//! The facts that an invariant tries, from the variables at a node and the hints of the protocol's text.
 //!
 //! Each inequality that is kept can double the width of a BDD, and an equality costs nothing. So a
-//! coarse summary tries equalities between all values, and inequalities only where counters need them.
+//! coarse invariant tries equalities between all values, and inequalities only where counters need them.
 
 use std::collections::BTreeSet;
 
@@ -9,17 +9,17 @@ use super::expressions::Hints;
 use super::layout::{Layout, Slot};
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::protocol::alphabet::LabelId;
-use crate::protocol::automaton::{GlobalAutomaton, PointId};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId};
 use crate::protocol::data::VariableId;
-use crate::reach::{Candidate, Candidates, Precision};
+use crate::reach::{Precision, Template, Templates};
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval};
 
-/// A variable with no more values than this can divide a summary into cases.
+/// A variable with no more values than this can divide an invariant into cases.
 const FEW_VALUES: u8 = 4;
-const MOST_DIVISIONS: usize = 6;
+const MOST_PARTITIONS: usize = 6;
 /// Sums of three are tried among no more values than this.
-const FEW_QUANTITIES: usize = 6;
+const FEW_DIMENSIONS: usize = 6;
 
 /// Whose a value is.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,7 +33,7 @@ pub enum Owner {
 
 /// A value at a node.
 #[derive(Clone)]
-pub struct Quantity {
+pub struct Dimension {
     pub field: Field,
     pub block: usize,
     pub owner: Owner,
@@ -44,49 +44,49 @@ pub struct Quantity {
 }
 
 impl Layout {
-    /// The variables that are live at a point, on one side of a pair.
-    pub fn quantities(
+    /// The variables that are live at a location, on one side of a pair.
+    pub fn dimensions(
         &self,
         automaton: &GlobalAutomaton,
-        point: PointId,
+        location: LocationId,
         owner: Owner,
-    ) -> Vec<Quantity> {
+    ) -> Vec<Dimension> {
         automaton
-            .live(point)
+            .live(location)
             .iter()
-            .map(|&it| self.quantity(it, automaton.data.variable(it).range.clone(), owner))
+            .map(|&it| self.dimension(it, automaton.data.variable(it).range.clone(), owner))
             .collect()
     }
 
     /// What the slot of a variable holds.
-    pub fn quantity(&self, variable: VariableId, range: Interval, owner: Owner) -> Quantity {
+    pub fn dimension(&self, variable: VariableId, range: Interval, owner: Owner) -> Dimension {
         let Slot { ref field, block, is_counter, picks_members, .. } = *self.slot(variable);
         let field = if owner == Owner::Other { field.other() } else { field.clone() };
-        Quantity { field, block, owner, is_counter, picks_members, range }
+        Dimension { field, block, owner, is_counter, picks_members, range }
     }
 
-    pub fn parameters(&self, automaton: &GlobalAutomaton) -> Vec<Quantity> {
-        let quantity = |parameter| Quantity {
+    pub fn parameters(&self, automaton: &GlobalAutomaton) -> Vec<Dimension> {
+        let dimension = |parameter| Dimension {
             is_counter: true,
             picks_members: false,
-            ..self.quantity(
+            ..self.dimension(
                 parameter,
                 automaton.data.variable(parameter).range.clone(),
                 Owner::Nobody,
             )
         };
-        automaton.data.parameters().map(quantity).collect()
+        automaton.data.parameters().map(dimension).collect()
     }
 
-    /// The values of a message that is being sought.
-    pub fn sought_values(&self, label: LabelId) -> impl Iterator<Item = Quantity> {
+    /// The values of a message that is being rival.
+    pub fn rival_values(&self, label: LabelId) -> impl Iterator<Item = Dimension> {
         let used = self
             .values
             .iter()
             .zip(&self.value_blocks)
             .filter(move |it| self.values_of(label).any(|field| field == it.0));
-        used.map(|(field, &block)| Quantity {
-            field: field.sought(),
+        used.map(|(field, &block)| Dimension {
+            field: field.rival(),
             block,
             owner: Owner::Nobody,
             is_counter: false,
@@ -96,9 +96,9 @@ impl Layout {
     }
 
     /// A field that holds an index of a role.
-    pub fn index(&self, field: &Field) -> Quantity {
+    pub fn index(&self, field: &Field) -> Dimension {
         let block = self.index_block.unwrap_or(usize::MAX);
-        Quantity {
+        Dimension {
             field: field.clone(),
             block,
             owner: Owner::Nobody,
@@ -109,25 +109,25 @@ impl Layout {
     }
 }
 
-pub struct Suggester<'a> {
+pub struct TemplateGenerator<'a> {
     pub ops: Ops<'a>,
     pub hints: &'a Hints,
-    pub quantities: &'a [Quantity],
+    pub dimensions: &'a [Dimension],
     pub forgotten: &'a [Field],
     pub precision: Precision,
-    /// Whether each state by itself is summarised already, so that it needs few facts here.
+    /// Whether each state by itself is covered by an invariant already, so that it needs few facts here.
     pub has_states: bool,
 }
 
-impl Suggester<'_> {
-    /// `known` holds for sure, and `divisions` come before any that are found here.
-    pub fn candidates(&self, known: Vec<Bdd>, mut divisions: Vec<Vec<Bdd>>) -> Result<Candidates> {
+impl TemplateGenerator<'_> {
+    /// `known` holds for sure, and `partitions` come before any that are found here.
+    pub fn templates(&self, known: Vec<Bdd>, mut partitions: Vec<Vec<Bdd>>) -> Result<Templates> {
         let (mut facts, mut inequalities) = (Vec::new(), Vec::new());
-        for (position, one) in self.quantities.iter().enumerate() {
+        for (position, one) in self.dimensions.iter().enumerate() {
             if self.is_forgotten(&one.field) {
                 self.single(one, &mut facts, &mut inequalities)?;
             }
-            for other in self.quantities[..position].iter().filter(|other| other.block == one.block)
+            for other in self.dimensions[..position].iter().filter(|other| other.block == one.block)
             {
                 if self.is_forgotten(&one.field) || self.is_forgotten(&other.field) {
                     self.pair(one, other, &mut facts, &mut inequalities)?;
@@ -137,12 +137,12 @@ impl Suggester<'_> {
         self.hinted(&mut facts, &mut inequalities)?;
         if self.precision > Precision::Coarse {
             self.sums(&mut facts);
-            self.divide(&mut divisions)?;
+            self.divide(&mut partitions)?;
         }
-        divisions.truncate(MOST_DIVISIONS);
+        partitions.truncate(MOST_PARTITIONS);
         // Equalities go first: they keep the conjunction small while it is built.
         facts.append(&mut inequalities);
-        Ok(Candidates { known, divisions, facts })
+        Ok(Templates { known, partitions, facts })
     }
 
     fn is_forgotten(&self, field: &Field) -> bool {
@@ -167,11 +167,11 @@ impl Suggester<'_> {
     }
 
     fn owner(&self, field: &Field) -> Option<Owner> {
-        self.quantities.iter().find(|it| it.field == *field).map(|it| it.owner)
+        self.dimensions.iter().find(|it| it.field == *field).map(|it| it.owner)
     }
 
     /// Bounds on both sides of `sum`, at zero and around the constants that the text compares it with.
-    fn bounds(&self, sum: &Linear, facts: &mut Vec<Candidate>) {
+    fn bounds(&self, sum: &Linear, facts: &mut Vec<Template>) {
         let (sum, _) = sum.normalised();
         let mut marks = self.hints.limits.get(&self.as_written(&sum)).cloned().unwrap_or_default();
         marks.insert(Int::ZERO);
@@ -186,18 +186,18 @@ impl Suggester<'_> {
                 .map(|mark| mark * &sign)
                 .flat_map(|mark| slack.clone().map(move |slack| &mark + Int::from(slack)));
             let limits: BTreeSet<Int> = limits.collect();
-            facts.push(Candidate::AtMost(sum.times(&sign), limits.into_iter().collect()));
+            facts.push(Template::AtMost(sum.times(&sign), limits.into_iter().collect()));
         }
     }
 
     fn single(
         &self,
-        one: &Quantity,
-        facts: &mut Vec<Candidate>,
-        inequalities: &mut Vec<Candidate>,
+        one: &Dimension,
+        facts: &mut Vec<Template>,
+        inequalities: &mut Vec<Template>,
     ) -> Result<()> {
         if self.looks_at_states() || one.owner == Owner::Nobody {
-            facts.push(Candidate::Constant(Linear::of(&one.field)));
+            facts.push(Template::Constant(Linear::of(&one.field)));
             self.bounds(&Linear::of(&one.field), inequalities);
         }
         if let Some(&lowest) =
@@ -208,30 +208,30 @@ impl Suggester<'_> {
         Ok(())
     }
 
-    fn either_way(&self, set: Bdd, facts: &mut Vec<Candidate>) {
-        facts.extend([set.not(), set].map(Candidate::Holds));
+    fn either_way(&self, set: Bdd, facts: &mut Vec<Template>) {
+        facts.extend([set.not(), set].map(Template::Holds));
     }
 
     fn pair(
         &self,
-        one: &Quantity,
-        other: &Quantity,
-        facts: &mut Vec<Candidate>,
-        inequalities: &mut Vec<Candidate>,
+        one: &Dimension,
+        other: &Dimension,
+        facts: &mut Vec<Template>,
+        inequalities: &mut Vec<Template>,
     ) -> Result<()> {
         let difference = Linear::difference(&one.field, &other.field);
         let (is_across, are_counters) =
             (one.owner != other.owner, one.is_counter && other.is_counter);
         let is_between_states =
             is_across && one.owner != Owner::Nobody && other.owner != Owner::Nobody;
-        // Within one state, a coarse summary of pairs relates only the values that pick members.
-        let is_idle = |it: &Quantity| it.owner != Owner::Nobody && !it.picks_members;
+        // Within one state, a coarse invariant of pairs relates only the values that pick members.
+        let is_idle = |it: &Dimension| it.owner != Owner::Nobody && !it.picks_members;
         let is_far_fetched =
             !self.looks_at_states() && !is_between_states && (is_idle(one) || is_idle(other));
         if is_far_fetched {
             return Ok(());
         }
-        facts.push(Candidate::Constant(difference.clone()));
+        facts.push(Template::Constant(difference.clone()));
         let is_bounded = match self.precision {
             Precision::Coarse if is_between_states => false,
             Precision::Coarse => {
@@ -243,7 +243,7 @@ impl Suggester<'_> {
             self.bounds(&difference, inequalities);
         }
         if is_between_states && (are_counters || self.precision > Precision::Coarse) {
-            inequalities.push(Candidate::Holds(self.ops.is_zero(&difference)?.not()));
+            inequalities.push(Template::Holds(self.ops.is_zero(&difference)?.not()));
         }
         Ok(())
     }
@@ -263,7 +263,7 @@ impl Suggester<'_> {
     }
 
     /// The protocol's own sums and tests, and that both states would send the same value.
-    fn hinted(&self, facts: &mut Vec<Candidate>, inequalities: &mut Vec<Candidate>) -> Result<()> {
+    fn hinted(&self, facts: &mut Vec<Template>, inequalities: &mut Vec<Template>) -> Result<()> {
         let matters = |fields: &Vec<Field>| fields.iter().any(|field| self.is_forgotten(field));
         for side in [Owner::State, Owner::Other].into_iter().filter(|_| self.looks_at_states()) {
             for sum in self.hints.limits.keys().filter(|sum| sum.fields().len() > 1) {
@@ -312,31 +312,31 @@ impl Suggester<'_> {
     }
 
     /// That two counters keep their sum, or that one is the sum of two others.
-    fn sums(&self, facts: &mut Vec<Candidate>) {
-        let counters: Vec<&Quantity> = self.quantities.iter().filter(|it| it.is_counter).collect();
+    fn sums(&self, facts: &mut Vec<Template>) {
+        let counters: Vec<&Dimension> = self.dimensions.iter().filter(|it| it.is_counter).collect();
         for (position, one) in counters.iter().enumerate() {
             for other in counters[..position].iter().filter(|other| other.block == one.block) {
                 let sum = Linear::of(&one.field).plus(&Linear::of(&other.field));
                 let thirds = self
-                    .quantities
+                    .dimensions
                     .iter()
-                    .filter(|third| third.block == one.block && counters.len() <= FEW_QUANTITIES);
+                    .filter(|third| third.block == one.block && counters.len() <= FEW_DIMENSIONS);
                 let thirds =
                     thirds.filter(|third| third.field != one.field && third.field != other.field);
                 let sums =
                     thirds.map(|third| sum.minus(&Linear::of(&third.field))).chain([sum.clone()]);
                 facts.extend(
                     sums.filter(|sum| sum.fields().any(|field| self.is_forgotten(field)))
-                        .map(Candidate::Constant),
+                        .map(Template::Constant),
                 );
             }
         }
     }
 
     /// Cases for the values of flags, and at the finest, for the protocol's own tests.
-    fn divide(&self, divisions: &mut Vec<Vec<Bdd>>) -> Result<()> {
-        for flag in self.quantities.iter().filter(|it| it.range.count() <= Int::from(FEW_VALUES)) {
-            divisions.push(
+    fn divide(&self, partitions: &mut Vec<Vec<Bdd>>) -> Result<()> {
+        for flag in self.dimensions.iter().filter(|it| it.range.count() <= Int::from(FEW_VALUES)) {
+            partitions.push(
                 flag.range
                     .values()
                     .map(|value| self.ops.value(&flag.field, &value))
@@ -359,8 +359,8 @@ impl Suggester<'_> {
                 let is_new = seen.iter().try_fold(true, |is_new, other| {
                     self.ops.xor(other, &test).map(|it| is_new && !it.is_empty())
                 })?;
-                if is_new && divisions.len() < MOST_DIVISIONS {
-                    divisions.push(vec![test.not(), test.clone()]);
+                if is_new && partitions.len() < MOST_PARTITIONS {
+                    partitions.push(vec![test.not(), test.clone()]);
                     seen.push(test);
                 }
             }

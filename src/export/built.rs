@@ -3,12 +3,12 @@
 use super::picture::Picture;
 use crate::machine::local::Machine;
 use crate::protocol::automaton::GlobalAutomaton;
-use crate::strategy::projector::Part;
+use crate::strategy::projector::RoleMachine;
 
 pub enum Built<'a> {
     /// With the listing that its events are of.
     Listed(Machine, &'a GlobalAutomaton),
-    WithRegisters(Part<'a>),
+    WithRegisters(RoleMachine<'a>),
 }
 
 impl Built<'_> {

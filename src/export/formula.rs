@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
 use crate::protocol::alphabet::{Alphabet, Shown, fill};
-use crate::protocol::data::{Expr, ExprId, Field, VariableId};
+use crate::protocol::data::{Expr, ExprId, MessageField, VariableId};
 use crate::support::integer::{Int, Operator, is_negative};
 use crate::support::kind::Kind;
 use crate::support::recurse;
@@ -33,7 +33,7 @@ pub fn infix(operator: Operator) -> Option<(&'static str, u8)> {
 }
 
 /// A transition in words.
-pub struct Spelt {
+pub struct PrintedTransition {
     pub peer: String,
     pub message: String,
     /// The values that it binds, each with its range.
@@ -44,7 +44,7 @@ pub struct Spelt {
 }
 
 #[derive(Clone)]
-pub struct Speller<'a> {
+pub struct Printer<'a> {
     pub machine: &'a RegisterMachine,
     alphabet: &'a Alphabet,
     /// For each state, its registers.
@@ -53,9 +53,9 @@ pub struct Speller<'a> {
     renamed: FxHashMap<VariableId, String>,
 }
 
-impl<'a> Speller<'a> {
+impl<'a> Printer<'a> {
     pub fn new(machine: &'a RegisterMachine, alphabet: &'a Alphabet) -> Self {
-        let mut speller = Speller {
+        let mut printer = Printer {
             machine,
             alphabet,
             registers: machine.registers(),
@@ -66,16 +66,16 @@ impl<'a> Speller<'a> {
                 if registers[..position]
                     .iter()
                     .chain(&machine.indices)
-                    .any(|&other| speller.name(other) == speller.name(register))
+                    .any(|&other| printer.name(other) == printer.name(register))
                 {
-                    speller.renamed.insert(
+                    printer.renamed.insert(
                         register,
-                        format!("{}_{}", speller.name(register), speller.renamed.len() + 2),
+                        format!("{}_{}", printer.name(register), printer.renamed.len() + 2),
                     );
                 }
             }
         }
-        speller
+        printer
     }
 
     pub fn name(&self, variable: VariableId) -> &str {
@@ -182,13 +182,13 @@ impl<'a> Speller<'a> {
 
     /// The updates, but for those that give a name its own value.
     pub fn updates(&self, updates: &Updates) -> Vec<(String, String)> {
-        let spelt = updates.iter().map(|&(register, value)| {
+        let printed = updates.iter().map(|&(register, value)| {
             (
                 self.name(register).to_owned(),
                 self.value(value, self.machine.data.variable(register).kind),
             )
         });
-        spelt.filter(|(register, value)| register != value).collect()
+        printed.filter(|(register, value)| register != value).collect()
     }
 
     /// When the role may stop in a state, unless that is always or never.
@@ -199,12 +199,16 @@ impl<'a> Speller<'a> {
 
     /// A value that is bound never has the name of a register of the source. So a register's name in a
     /// message always stands for its value. The speller that is returned knows the bound names.
-    pub fn transition(&self, source: usize, transition: &Transition) -> (Spelt, Speller<'a>) {
+    pub fn transition(
+        &self,
+        source: usize,
+        transition: &Transition,
+    ) -> (PrintedTransition, Printer<'a>) {
         let Transition { event, is_send, ref fields, ref guard, ref updates, .. } = *transition;
-        let mut inner = Speller { registers: Vec::new(), renamed: self.renamed.clone(), ..*self };
+        let mut inner = Printer { registers: Vec::new(), renamed: self.renamed.clone(), ..*self };
         let mut picks = Vec::new();
         for &field in fields {
-            let Field::Pick(variable) = field else { continue };
+            let MessageField::Pick(variable) = field else { continue };
             while self.registers[source]
                 .iter()
                 .chain(&self.machine.indices)
@@ -219,11 +223,11 @@ impl<'a> Speller<'a> {
         let kinds = std::iter::repeat_n(Kind::Number, self.alphabet.arity(peer))
             .chain(self.alphabet.kinds(event.label));
         let texts = fields.iter().zip(kinds).map(|(&field, kind)| match field {
-            Field::Exact(value) => inner.value(value, kind),
-            Field::Pick(variable) if is_send => {
+            MessageField::Exact(value) => inner.value(value, kind),
+            MessageField::Pick(variable) if is_send => {
                 format!("{}: {}", inner.name(variable), inner.range(variable))
             }
-            Field::Pick(variable) => inner.name(variable).to_owned(),
+            MessageField::Pick(variable) => inner.name(variable).to_owned(),
         });
         let texts: Vec<String> = texts.collect();
         let (indices, values) = texts.split_at(self.alphabet.arity(peer));
@@ -245,7 +249,7 @@ impl<'a> Speller<'a> {
             shown.map(|&test| inner.operand(test, Kind::Bool, loosest)).collect();
         let guard = (!tests.is_empty()).then(|| tests.join(" && "));
         (
-            Spelt {
+            PrintedTransition {
                 peer: fill(self.alphabet.role_name(peer), indices),
                 message,
                 picks,
@@ -257,7 +261,7 @@ impl<'a> Speller<'a> {
     }
 }
 
-impl Spelt {
+impl PrintedTransition {
     /// `Q ! m(x) when x > 0 {y := x}`.
     pub fn label(&self, is_send: bool) -> String {
         let guard = self.guard.as_ref().map_or(String::new(), |guard| format!(" when {guard}"));

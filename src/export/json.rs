@@ -4,12 +4,12 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::built::Built;
-use super::formula::Speller;
+use super::formula::Printer;
 use crate::machine::local::Machine;
 use crate::protocol::alphabet::Alphabet;
-use crate::protocol::automaton::{GlobalAutomaton, PointKind};
+use crate::protocol::automaton::{GlobalAutomaton, LocationKind};
 use crate::protocol::data::VariableId;
-use crate::strategy::projector::Part;
+use crate::strategy::projector::RoleMachine;
 use crate::support::source::Sources;
 use crate::witness::EventKind;
 
@@ -91,26 +91,26 @@ pub fn projection<'a>(protocol: &'a str, machines: &'a [Built]) -> Projection<'a
 }
 
 /// It has the fields of a listed machine, and more. Expressions are texts in the `.gt` language.
-fn with_registers(part: &Part) -> Value {
+fn with_registers(part: &RoleMachine) -> Value {
     let machine = &part.verified.machine;
-    let speller = Speller::new(machine, &part.model.automaton.alphabet);
-    let declared = |speller: &Speller, variables: &[VariableId]| -> Value {
+    let printer = Printer::new(machine, &part.model.automaton.alphabet);
+    let declared = |printer: &Printer, variables: &[VariableId]| -> Value {
         variables
             .iter()
-            .map(|&it| json!({"name": speller.name(it), "type": speller.range(it)}))
+            .map(|&it| json!({"name": printer.name(it), "type": printer.range(it)}))
             .collect()
     };
     let transitions = machine.transitions().map(|(source, it)| {
-        let (spelt, inner) = speller.transition(source, it);
+        let (printed, inner) = printer.transition(source, it);
         json!({
             "source": source,
             "target": it.target,
             "kind": if it.is_send { EventKind::Send } else { EventKind::Receive },
-            "peer": spelt.peer,
-            "message": spelt.message,
-            "binds": declared(&inner, &spelt.picks),
-            "guard": spelt.guard,
-            "updates": values(&spelt.updates),
+            "peer": printed.peer,
+            "message": printed.message,
+            "binds": declared(&inner, &printed.picks),
+            "guard": printed.guard,
+            "updates": values(&printed.updates),
         })
     });
     let states = 0..machine.states.len();
@@ -120,25 +120,25 @@ fn with_registers(part: &Part) -> Value {
         "states": states.len(),
         "initial": 0,
         "final": states.clone().filter(|&state| machine.is_ever_final(state)).collect::<Value>(),
-        "final_when": states.map(|state| speller.stops_when(state)).collect::<Value>(),
-        "registers": speller.registers.iter().map(|own| declared(&speller, own)).collect::<Value>(),
-        "initial_values": values(&speller.updates(&machine.initial)),
+        "final_when": states.map(|state| printer.stops_when(state)).collect::<Value>(),
+        "registers": printer.registers.iter().map(|own| declared(&printer, own)).collect::<Value>(),
+        "initial_values": values(&printer.updates(&machine.initial)),
         "transitions": transitions.collect::<Value>(),
     })
 }
 
 /// The automaton must have no data, or be a listing.
 pub fn automaton(protocol: &str, automaton: &GlobalAutomaton, sources: &Sources) -> Value {
-    let states = automaton.points().map(|point| {
-        json!({"line": sources.line(automaton.span(point)), "values": values(&automaton.named_values(&automaton.state(point)))})
+    let states = automaton.locations().map(|location| {
+        json!({"line": sources.line(automaton.span(location)), "values": values(&automaton.named_values(&automaton.state(location)))})
     });
     let transitions = automaton
-        .points()
-        .flat_map(|point| automaton.edge_ids(point).map(move |edge| (point, edge)));
-    let transitions = transitions.map(|(point, id)| {
+        .locations()
+        .flat_map(|location| automaton.edge_ids(location).map(move |edge| (location, edge)));
+    let transitions = transitions.map(|(location, id)| {
         let (edge, exchange) = (automaton.edge(id), automaton.exchange(id));
         json!({
-            "source": point.0,
+            "source": location.0,
             "target": edge.target.0,
             "from": *exchange.from,
             "to": *exchange.to,
@@ -146,13 +146,14 @@ pub fn automaton(protocol: &str, automaton: &GlobalAutomaton, sources: &Sources)
             "line": sources.line(edge.span),
         })
     });
-    let ends = automaton.points().filter(|&point| automaton.kind(point) == PointKind::End);
+    let ends =
+        automaton.locations().filter(|&location| automaton.kind(location) == LocationKind::End);
     json!({
         "protocol": protocol,
         "automaton": {
             "states": states.collect::<Value>(),
             "initial": 0,
-            "final": ends.map(|point| point.0).collect::<Value>(),
+            "final": ends.map(|location| location.0).collect::<Value>(),
             "transitions": transitions.collect::<Value>(),
         },
     })

@@ -56,9 +56,9 @@ pub fn render(machines: &[Built]) -> Result<String> {
         *name = namespace.claim(name);
     }
     for name in others {
-        let stand_in = namespace.claim(&format!("m{}", camel_case(name)));
-        push_line!(text, "-- {stand_in} stands for {}", ascii(&Shown(name).to_string()));
-        *name = stand_in;
+        let candidate = namespace.claim(&format!("m{}", camel_case(name)));
+        push_line!(text, "-- {candidate} stands for {}", ascii(&Shown(name).to_string()));
+        *name = candidate;
     }
     let number = |role: Role| positions.get_index_of(&role).expect("each peer has a number");
     for &peer in positions.iter().skip(written) {

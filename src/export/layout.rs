@@ -125,12 +125,12 @@ fn arrange(items: &mut [Item], rows: &mut [Vec<usize>]) {
                     .fold((0.0, 0.0), |(sum, count), &other| (sum + items[other].x, count + 1.0));
                 if count == 0.0 { items[id].x } else { sum / count }
             };
-            let mut wishes: Vec<(f64, usize)> = row.iter().map(|&id| (wish(id), id)).collect();
+            let mut settings: Vec<(f64, usize)> = row.iter().map(|&id| (wish(id), id)).collect();
             if sweep <= SWEEPS {
-                wishes.sort_by(|a, b| a.0.total_cmp(&b.0));
-                *row = wishes.iter().map(|&(_, id)| id).collect();
+                settings.sort_by(|a, b| a.0.total_cmp(&b.0));
+                *row = settings.iter().map(|&(_, id)| id).collect();
             }
-            place(items, &wishes);
+            place(items, &settings);
         }
     }
 }
@@ -184,12 +184,12 @@ fn straighten(items: &mut [Item], rows: &[Vec<usize>], routes: &[Vec<usize>]) {
 
 /// Puts the items of a row as near to their wishes as their order and their extents allow, by
 /// pooling neighbours that would collide.
-fn place(items: &mut [Item], wishes: &[(f64, usize)]) {
+fn place(items: &mut [Item], settings: &[(f64, usize)]) {
     let (mut offsets, mut packed) = (Vec::new(), 0.0);
     // Each pool: the sum of its wishes, less their offsets, and its size.
     let mut pools: Vec<(f64, usize)> = Vec::new();
     let mean = |pool: &(f64, usize)| pool.0 / pool.1 as f64;
-    for &(wish, id) in wishes {
+    for &(wish, id) in settings {
         let offset = packed + items[id].extent.left;
         packed = offset + items[id].extent.right + SPACING;
         offsets.push(offset);
@@ -200,7 +200,7 @@ fn place(items: &mut [Item], wishes: &[(f64, usize)]) {
         pools.push(pool);
     }
     let shifts = pools.iter().flat_map(|pool| std::iter::repeat_n(mean(pool), pool.1));
-    for ((&(_, id), offset), shift) in wishes.iter().zip(offsets).zip(shifts) {
+    for ((&(_, id), offset), shift) in settings.iter().zip(offsets).zip(shifts) {
         items[id].x = offset + shift;
     }
 }

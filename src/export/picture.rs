@@ -1,12 +1,12 @@
 //! A machine or a global automaton as labelled nodes and edges, ready to be drawn or listed.
 
-use super::formula::{Speller, assignments};
+use super::formula::{Printer, assignments};
 use crate::machine::local::Machine;
 use crate::protocol::alphabet::{Alphabet, EventId, Name, Role, Shown};
-use crate::protocol::automaton::{GlobalAutomaton, PointKind};
+use crate::protocol::automaton::{GlobalAutomaton, LocationKind};
 use crate::protocol::defect::show_values;
-use crate::protocol::roles::Cohort;
-use crate::strategy::projector::Part;
+use crate::protocol::roles::RoleRange;
+use crate::strategy::projector::RoleMachine;
 use crate::support::source::Sources;
 
 #[derive(Clone)]
@@ -32,7 +32,7 @@ pub struct Edge {
 pub struct Picture {
     pub title: String,
     /// Whose machine it is.
-    pub roles: Vec<Cohort>,
+    pub roles: Vec<RoleRange>,
 
     pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
@@ -77,15 +77,15 @@ impl Picture {
         }
     }
 
-    pub fn of_part(part: &Part) -> Picture {
+    pub fn of_part(part: &RoleMachine) -> Picture {
         let machine = &part.verified.machine;
-        let speller = Speller::new(machine, &part.model.automaton.alphabet);
-        let initial = speller.updates(&machine.initial);
+        let printer = Printer::new(machine, &part.model.automaton.alphabet);
+        let initial = printer.updates(&machine.initial);
         let start = if initial.is_empty() { String::new() } else { assignments(&initial) };
         let node = |state: usize| {
             let names: Vec<&str> =
-                speller.registers[state].iter().map(|&register| speller.name(register)).collect();
-            let stops_when = speller.stops_when(state);
+                printer.registers[state].iter().map(|&register| printer.name(register)).collect();
+            let stops_when = printer.stops_when(state);
             let details = [
                 (!names.is_empty()).then(|| format!("holds {}", names.join(", "))),
                 (state == 0 && !start.is_empty()).then(|| format!("starts with {start}")),
@@ -102,7 +102,7 @@ impl Picture {
         let edges = machine.transitions().map(|(source, it)| Edge {
             source,
             target: it.target,
-            label: speller.transition(source, it).0.label(it.is_send),
+            label: printer.transition(source, it).0.label(it.is_send),
             is_send: it.is_send,
         });
         let members: Vec<String> = part.members.iter().map(ToString::to_string).collect();
@@ -134,18 +134,23 @@ impl Picture {
     /// The automaton must have no data, or be a listing.
     pub fn of_automaton(automaton: &GlobalAutomaton, title: &str, sources: &Sources) -> Picture {
         let (mut nodes, mut edges) = (Vec::new(), Vec::new());
-        for point in automaton.points() {
-            let is_final = automaton.kind(point) == PointKind::End;
-            let values = show_values(&automaton.named_values(&automaton.state(point)));
-            let line = sources.line(automaton.span(point));
+        for location in automaton.locations() {
+            let is_final = automaton.kind(location) == LocationKind::End;
+            let values = show_values(&automaton.named_values(&automaton.state(location)));
+            let line = sources.line(automaton.span(location));
             let detail = match (is_final, values.is_empty()) {
                 (true, _) => String::new(),
                 (false, true) => format!("line {line}"),
                 (false, false) => format!("line {line}, {values}"),
             };
-            nodes.push(Node { name: format!("g{}", point.0), detail, is_final, stops_when: None });
-            edges.extend(automaton.edge_ids(point).map(|edge| Edge {
-                source: point.index(),
+            nodes.push(Node {
+                name: format!("g{}", location.0),
+                detail,
+                is_final,
+                stops_when: None,
+            });
+            edges.extend(automaton.edge_ids(location).map(|edge| Edge {
+                source: location.index(),
                 target: automaton.edge(edge).target.index(),
                 label: automaton.exchange(edge).to_string(),
                 is_send: true,

@@ -5,12 +5,12 @@ use super::local_type::{self, LocalType};
 use super::picture::Picture;
 use super::{dot, json, kmc, machine_text, svg};
 use crate::machine::erasure::Detail;
-use crate::machine::listed::Listed;
-use crate::machine::local::{Blueprint, Machine};
+use crate::machine::listed::ListedAutomaton;
+use crate::machine::local::{BuildOptions, Machine};
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::strategy::census::machine_size;
-use crate::strategy::projector::Part;
+use crate::strategy::projector::RoleMachine;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Count;
 use crate::support::meter::Meter;
@@ -44,7 +44,7 @@ pub enum Format {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Wishes {
+pub struct ExportOptions {
     pub format: Format,
     pub minimize: bool,
     pub with_global_states: bool,
@@ -52,10 +52,10 @@ pub struct Wishes {
     pub largest: usize,
 }
 
-impl Wishes {
-    pub fn new(format: Format) -> Wishes {
+impl ExportOptions {
+    pub fn new(format: Format) -> ExportOptions {
         let largest = if format == Format::Svg { LARGEST_DRAWN } else { LARGEST };
-        Wishes { format, minimize: false, with_global_states: false, largest }
+        ExportOptions { format, minimize: false, with_global_states: false, largest }
     }
 }
 
@@ -78,9 +78,9 @@ fn too_large(what: &str, size: Option<(Count, Count)>, largest: usize) -> Failur
     )
 }
 
-impl Wishes {
+impl ExportOptions {
     /// Fails if a machine with registers has more states and transitions than are wanted.
-    pub fn admit(self, part: &Part) -> Result<()> {
+    pub fn admit(self, part: &RoleMachine) -> Result<()> {
         let machine = &part.verified.machine;
         let (states, transitions) = (machine.states.len(), machine.transitions().count());
         let size = Some((states.into(), transitions.into()));
@@ -93,16 +93,21 @@ impl Wishes {
 }
 
 /// A role's machine, listed as the wishes say.
-pub fn machine(listed: Listed, role: Role, wishes: Wishes, meter: &Meter) -> Result<Machine> {
+pub fn machine(
+    listed: ListedAutomaton,
+    role: Role,
+    settings: ExportOptions,
+    meter: &Meter,
+) -> Result<Machine> {
     let what = format!("the machine of {}", listed.automaton.alphabet.role_name(role));
     meter.announce("building a machine");
-    let minimize = wishes.minimize || wishes.format == Format::Local;
-    let with_global_states = wishes.with_global_states;
+    let minimize = settings.minimize || settings.format == Format::Local;
+    let with_global_states = settings.with_global_states;
     // Minimising ends in the same machine from less detail, and may bring it under the limit.
     let detail = if minimize && !with_global_states { Detail::Behaviour } else { Detail::Exact };
-    let most = if minimize { wishes.largest.max(LARGEST) } else { wishes.largest };
+    let most = if minimize { settings.largest.max(LARGEST) } else { settings.largest };
     let build = |largest: usize| {
-        Machine::build(listed, role, Blueprint { detail, with_global_states, largest }, meter)
+        Machine::build(listed, role, BuildOptions { detail, with_global_states, largest }, meter)
     };
     let mut machine = build(most.min(BUILT_UNCOUNTED))?;
     let mut size = None;
@@ -117,11 +122,11 @@ pub fn machine(listed: Listed, role: Role, wishes: Wishes, meter: &Meter) -> Res
     }
     let machine = machine.ok_or_else(|| too_large(&what, size, most))?;
     let machine = if minimize { machine.minimized(meter)? } else { machine };
-    if machine.size() > wishes.largest {
+    if machine.size() > settings.largest {
         return Err(too_large(
             &what,
             Some((machine.state_count().into(), machine.transitions.len().into())),
-            wishes.largest,
+            settings.largest,
         ));
     }
     Ok(machine)
@@ -131,7 +136,7 @@ pub struct Writer<'a> {
     /// What text calls the protocol.
     pub title: &'a str,
     pub protocol: &'a str,
-    pub wishes: Wishes,
+    pub settings: ExportOptions,
     pub meter: &'a Meter,
 }
 
@@ -143,7 +148,7 @@ fn json_line(value: &impl serde::Serialize) -> Result<String> {
 
 impl Writer<'_> {
     fn pictures(&self, pictures: &[Picture]) -> String {
-        match self.wishes.format {
+        match self.settings.format {
             Format::Dot => dot::render(self.protocol, pictures),
             Format::Svg => svg::render(self.protocol, pictures),
             _ => {
@@ -155,11 +160,11 @@ impl Writer<'_> {
 
     /// The automaton must have no data, or be a listing.
     pub fn automaton(&self, automaton: &GlobalAutomaton, sources: &Sources) -> Result<String> {
-        if automaton.size() > self.wishes.largest {
-            let size = (automaton.point_count().into(), automaton.all_edges().len().into());
-            return Err(too_large("the global automaton", Some(size), self.wishes.largest));
+        if automaton.size() > self.settings.largest {
+            let size = (automaton.location_count().into(), automaton.all_edges().len().into());
+            return Err(too_large("the global automaton", Some(size), self.settings.largest));
         }
-        match self.wishes.format {
+        match self.settings.format {
             Format::Json => json_line(&json::automaton(self.protocol, automaton, sources)),
             Format::Kmc | Format::Local => {
                 Err(Diagnostic::new("the global automaton comes as text, json, dot or svg").into())
@@ -170,7 +175,7 @@ impl Writer<'_> {
 
     pub fn machines(&self, machines: &[Built]) -> Result<String> {
         let pictures = machines.iter().map(Built::picture);
-        match self.wishes.format {
+        match self.settings.format {
             Format::Json => json_line(&json::projection(self.protocol, machines)),
             Format::Kmc => kmc::render(machines),
             Format::Local => {
@@ -182,7 +187,7 @@ impl Writer<'_> {
     }
 
     fn local_type(&self, machine: &Picture) -> Result<String> {
-        let (role, largest) = (&machine.title, self.wishes.largest);
+        let (role, largest) = (&machine.title, self.settings.largest);
         match local_type::render(machine, largest, self.meter)? {
             LocalType::Text(local) if local.starts_with('\n') => Ok(format!("\n{role} ={local}\n")),
             LocalType::Text(local) => Ok(format!("\n{role} = {local}\n")),

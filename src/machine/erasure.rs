@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
-use super::listed::Listed;
+use super::listed::ListedAutomaton;
 use crate::protocol::alphabet::{EventId, Role};
-use crate::protocol::automaton::{EdgeId, GlobalAutomaton, PointId, PointKind};
+use crate::protocol::automaton::{EdgeId, GlobalAutomaton, LocationId, LocationKind};
 use crate::support::failure::Result;
 use crate::support::identifiers;
 use crate::support::meter::Meter;
@@ -40,7 +40,7 @@ pub struct Move {
 #[derive(Clone, Debug)]
 pub struct Node {
     /// One of the states of the node.
-    pub state: PointId,
+    pub state: LocationId,
     pub is_kept: bool,
     pub is_end: bool,
     moves: Range<u32>,
@@ -61,9 +61,14 @@ fn slice<'a, T>(all: &'a [T], range: &Range<u32>) -> &'a [T] {
 }
 
 impl Erasure {
-    pub fn new(listed: Listed, role: Role, detail: Detail, meter: &Meter) -> Result<Erasure> {
-        let (automaton, active) = (listed.automaton, listed.outline.active(role));
-        let visible = |state: PointId| {
+    pub fn new(
+        listed: ListedAutomaton,
+        role: Role,
+        detail: Detail,
+        meter: &Meter,
+    ) -> Result<Erasure> {
+        let (automaton, active) = (listed.automaton, listed.blocks.active(role));
+        let visible = |state: LocationId| {
             automaton.edges(state).iter().filter(|edge| automaton.event(edge).involves(role))
         };
         let mut marked = std::borrow::Cow::Borrowed(active);
@@ -74,7 +79,7 @@ impl Erasure {
             marked.to_mut().sort_unstable();
             marked.to_mut().dedup();
         }
-        let vertices = marked.len() + listed.outline.stops.len();
+        let vertices = marked.len() + listed.blocks.block_ends.len();
         meter.charge(vertices / 16)?;
         let mut condenser = Condenser {
             listed,
@@ -200,8 +205,8 @@ struct Frame {
 /// Tarjan's search for the cycles of silent steps. Its vertices are the marked states, and then the
 /// stops of the outline; the straight stretches between them are jumped.
 struct Condenser<'a> {
-    listed: Listed<'a>,
-    marked: &'a [PointId],
+    listed: ListedAutomaton<'a>,
+    marked: &'a [LocationId],
     erasure: Erasure,
     rank: Vec<u32>,
     node_of: Vec<NodeId>,
@@ -214,20 +219,20 @@ struct Condenser<'a> {
 }
 
 impl Condenser<'_> {
-    fn vertex(&self, state: PointId) -> usize {
-        let stop = self.listed.outline.next_stop[state.index()] as usize;
+    fn vertex(&self, state: LocationId) -> usize {
+        let stop = self.listed.blocks.end_of[state.index()] as usize;
         let next_marked = self.marked.partition_point(|&other| other < state);
         match self.marked.get(next_marked) {
-            Some(&marked) if marked <= self.listed.outline.stops[stop] => next_marked,
+            Some(&marked) if marked <= self.listed.blocks.block_ends[stop] => next_marked,
             _ => self.marked.len() + stop,
         }
     }
 
-    fn state(&self, vertex: usize) -> PointId {
+    fn state(&self, vertex: usize) -> LocationId {
         self.marked
             .get(vertex)
             .copied()
-            .unwrap_or_else(|| self.listed.outline.stops[vertex - self.marked.len()])
+            .unwrap_or_else(|| self.listed.blocks.block_ends[vertex - self.marked.len()])
     }
 
     fn enter(&mut self, vertex: usize) -> Result<()> {
@@ -241,7 +246,7 @@ impl Condenser<'_> {
     }
 
     /// The node of a state.
-    fn node(&mut self, state: PointId) -> Result<NodeId> {
+    fn node(&mut self, state: LocationId) -> Result<NodeId> {
         let (automaton, root) = (self.listed.automaton, self.vertex(state));
         if self.rank[root] == UNSEEN {
             self.enter(root)?;
@@ -314,7 +319,7 @@ impl Condenser<'_> {
         self.erasure.nodes.push(Node {
             state,
             is_kept: is_marked || exits == self.exits.len(),
-            is_end: automaton.kind(state) == PointKind::End,
+            is_end: automaton.kind(state) == LocationKind::End,
             moves: first_move as u32..self.erasure.moves.len() as u32,
             silent: first_silent as u32..self.erasure.silent.len() as u32,
         });

@@ -2,45 +2,45 @@
 //! places where the protocol branches.
 
 use crate::protocol::alphabet::Role;
-use crate::protocol::automaton::{GlobalAutomaton, PointId};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId};
 
-pub struct Outline {
+pub struct BasicBlocks {
     /// The states that do not simply go on to the next-numbered state, in order.
-    pub(super) stops: Vec<PointId>,
-    /// For each state, the position in `stops` of the first stop at or after it.
-    pub(super) next_stop: Vec<u32>,
+    pub(super) block_ends: Vec<LocationId>,
+    /// For each state, the position in `block_ends` of the first stop at or after it.
+    pub(super) end_of: Vec<u32>,
     /// For each role, the states where it can send or receive, in order.
-    active: Vec<Vec<PointId>>,
+    active: Vec<Vec<LocationId>>,
     sends: Vec<bool>,
 }
 
-impl Outline {
+impl BasicBlocks {
     pub fn new(automaton: &GlobalAutomaton) -> Self {
         let roles = automaton.alphabet.role_count();
-        let mut outline = Outline {
-            stops: Vec::new(),
-            next_stop: Vec::with_capacity(automaton.point_count()),
+        let mut blocks = BasicBlocks {
+            block_ends: Vec::new(),
+            end_of: Vec::with_capacity(automaton.location_count()),
             active: vec![Vec::new(); roles],
             sends: vec![false; roles],
         };
-        for state in automaton.points() {
+        for state in automaton.locations() {
             let edges = automaton.edges(state);
-            outline.next_stop.push(outline.stops.len() as u32);
+            blocks.end_of.push(blocks.block_ends.len() as u32);
             if !matches!(edges, [only] if only.target.0 == state.0 + 1) {
-                outline.stops.push(state);
+                blocks.block_ends.push(state);
             }
             for event in edges.iter().map(|edge| automaton.event(edge)) {
-                outline.sends[event.from.index()] = true;
+                blocks.sends[event.from.index()] = true;
                 for role in [event.from, event.to] {
-                    let active = &mut outline.active[role.index()];
+                    let active = &mut blocks.active[role.index()];
                     active.extend((active.last() != Some(&state)).then_some(state));
                 }
             }
         }
-        outline
+        blocks
     }
 
-    pub(super) fn active(&self, role: Role) -> &[PointId] {
+    pub(super) fn active(&self, role: Role) -> &[LocationId] {
         &self.active[role.index()]
     }
 
@@ -49,9 +49,9 @@ impl Outline {
     }
 }
 
-/// An automaton whose points are its states, with its outline.
+/// An automaton whose locations are its states, with its outline.
 #[derive(Clone, Copy)]
-pub struct Listed<'a> {
+pub struct ListedAutomaton<'a> {
     pub automaton: &'a GlobalAutomaton,
-    pub outline: &'a Outline,
+    pub blocks: &'a BasicBlocks,
 }

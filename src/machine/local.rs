@@ -3,10 +3,10 @@
 use rustc_hash::FxHashSet;
 
 use super::erasure::{Detail, Erasure};
-use super::listed::Listed;
+use super::listed::ListedAutomaton;
 use super::subsets::explore;
 use crate::protocol::alphabet::{EventId, Role};
-use crate::protocol::automaton::PointId;
+use crate::protocol::automaton::LocationId;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
@@ -26,12 +26,12 @@ pub struct Machine {
     /// In the order of their sources, and then of their events.
     pub transitions: Vec<Transition>,
     /// For each state, the global states behind it, in order. Empty unless they were asked for.
-    pub behind: Vec<Vec<PointId>>,
+    pub behind: Vec<Vec<LocationId>>,
 }
 
 /// What to build.
 #[derive(Clone, Copy)]
-pub struct Blueprint {
+pub struct BuildOptions {
     pub detail: Detail,
     pub with_global_states: bool,
     /// The most states and transitions together.
@@ -41,12 +41,12 @@ pub struct Blueprint {
 impl Machine {
     /// The subset construction for `role`, unless it is larger than the blueprint allows.
     pub fn build(
-        listed: Listed,
+        listed: ListedAutomaton,
         role: Role,
-        blueprint: Blueprint,
+        options: BuildOptions,
         meter: &Meter,
     ) -> Result<Option<Machine>> {
-        let erasure = Erasure::new(listed, role, blueprint.detail, meter)?;
+        let erasure = Erasure::new(listed, role, options.detail, meter)?;
         let mut machine =
             Machine { role, is_final: Vec::new(), transitions: Vec::new(), behind: Vec::new() };
         let overflow = explore(&erasure, meter, |subset| {
@@ -57,11 +57,11 @@ impl Machine {
                 event,
                 target: target.0,
             }));
-            if blueprint.with_global_states {
+            if options.with_global_states {
                 let states = subset.members.iter().map(|&member| erasure.node(member).state);
                 machine.behind.push(silent_closure(listed, role, states.collect(), meter)?);
             }
-            Ok((machine.size() > blueprint.largest).then_some(()))
+            Ok((machine.size() > options.largest).then_some(()))
         })?;
         Ok(overflow.is_none().then_some(machine))
     }
@@ -81,11 +81,11 @@ impl Machine {
 }
 
 fn silent_closure(
-    listed: Listed,
+    listed: ListedAutomaton,
     role: Role,
-    mut pending: Vec<PointId>,
+    mut pending: Vec<LocationId>,
     meter: &Meter,
-) -> Result<Vec<PointId>> {
+) -> Result<Vec<LocationId>> {
     let mut seen = FxHashSet::default();
     while let Some(state) = pending.pop() {
         meter.charge(1)?;
@@ -98,7 +98,7 @@ fn silent_closure(
             pending.extend(silent.map(|edge| edge.target));
         }
     }
-    let mut states: Vec<PointId> = seen.into_iter().collect();
+    let mut states: Vec<LocationId> = seen.into_iter().collect();
     states.sort_unstable();
     Ok(states)
 }

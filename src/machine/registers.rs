@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use crate::protocol::alphabet::{Event, Message};
-use crate::protocol::data::{Data, Expr, ExprId, Field, VariableId};
+use crate::protocol::data::{Data, Expr, ExprId, MessageField, VariableId};
 use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Int;
@@ -19,7 +19,7 @@ pub struct Transition {
     pub is_send: bool,
     /// The indices of the peer, if it is of a family that is held in bits, and then the message's values.
     /// A picked variable holds its value just for the guard and the updates.
-    pub fields: Vec<Field>,
+    pub fields: Vec<MessageField>,
     /// All of these must hold.
     pub guard: Vec<ExprId>,
     /// One for each register of the target. They happen at once.
@@ -61,10 +61,9 @@ fn lookup(variable: VariableId, values: &[(VariableId, Int)]) -> Result<Int> {
 impl Transition {
     /// All that decides whether it is taken.
     pub fn tests(&self) -> impl Iterator<Item = ExprId> {
-        let exact = self
-            .fields
-            .iter()
-            .filter_map(|field| if let Field::Exact(value) = *field { Some(value) } else { None });
+        let exact = self.fields.iter().filter_map(|field| {
+            if let MessageField::Exact(value) = *field { Some(value) } else { None }
+        });
         exact.chain(self.guard.iter().copied())
     }
 }
@@ -132,14 +131,16 @@ impl RegisterMachine {
                     .fields
                     .iter()
                     .zip(given())
-                    .find(|(field, _)| **field == Field::Pick(variable));
+                    .find(|(field, _)| **field == MessageField::Pick(variable));
                 picked.map_or_else(|| lookup(variable, &at.values), |(_, value)| Ok(value.clone()))
             };
             let evaluate = |expr: ExprId| self.data.evaluate(expr, &value_of, meter);
             for (&field, value) in transition.fields.iter().zip(given()) {
                 let matches = match field {
-                    Field::Pick(variable) => self.data.variable(variable).range.contains(value),
-                    Field::Exact(expected) => evaluate(expected)? == *value,
+                    MessageField::Pick(variable) => {
+                        self.data.variable(variable).range.contains(value)
+                    }
+                    MessageField::Exact(expected) => evaluate(expected)? == *value,
                 };
                 if !matches {
                     continue 'transitions;

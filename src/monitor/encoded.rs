@@ -40,7 +40,7 @@ impl<'a> Subsets<'a> {
             return Ok(subset.clone());
         }
         let only = self.stepper.only(ops, member)?;
-        self.initial.iter().map(|(point, data)| Ok((*point, ops.and(data, &only)?))).collect()
+        self.initial.iter().map(|(location, data)| Ok((*location, ops.and(data, &only)?))).collect()
     }
 }
 

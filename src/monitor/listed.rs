@@ -2,7 +2,7 @@
 
 use super::tracker::{Tracker, Wanted};
 use crate::machine::erasure::{Closer, Detail, Erasure, NodeId};
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{Alphabet, EventId, Exchange, Member, Message, Role};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
@@ -16,7 +16,7 @@ pub struct Members<'a> {
 }
 
 impl<'a> Members<'a> {
-    pub fn new(listed: Listed<'a>, role: Role, meter: &Meter) -> Result<Self> {
+    pub fn new(listed: ListedAutomaton<'a>, role: Role, meter: &Meter) -> Result<Self> {
         let erasure = Erasure::new(listed, role, Detail::Behaviour, meter)?;
         let (mut closer, mut current) = (Closer::new(&erasure), Vec::new());
         closer.close(&erasure, [erasure.initial], &mut current);

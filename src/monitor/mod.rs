@@ -16,15 +16,15 @@ use self::encoded::Subsets;
 use self::listed::Members;
 use self::registers::Registers;
 use self::tracker::{Tracker, Wanted};
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{Alphabet, Member, Message, Role, Shown};
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::strategy::Model;
 use crate::support::failure::{Diagnostic, Result, closest};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
-use crate::synthesis::{Addressee, exact_machine};
+use crate::synthesis::{Target, exact_machine};
 use crate::witness::{self, EventKind};
 
 /// Data is listed, which makes steps faster, if that takes no more than this many steps.
@@ -51,10 +51,10 @@ pub struct Breach {
 
 pub struct Monitor<'a> {
     model: &'a Model,
-    listed: Option<Listed<'a>>,
+    listed: Option<ListedAutomaton<'a>>,
     alphabet: &'a Alphabet,
     /// For each role, its members.
-    roster: Vec<Vec<Cohort>>,
+    role_ranges: Vec<Vec<RoleRange>>,
     /// The one role whose log this is. Channels are then not checked.
     only: Option<Member>,
     /// Each is made at the role's first event.
@@ -83,7 +83,7 @@ impl<'a> Monitor<'a> {
             model,
             listed,
             alphabet,
-            roster: model.roster(meter)?,
+            role_ranges: model.role_ranges(meter)?,
             only: only.map(|name| alphabet.expect_member(name)).transpose()?,
             trackers: alphabet.roles().map(|_| None).collect(),
             channels: Channels::new(network),
@@ -98,9 +98,9 @@ impl<'a> Monitor<'a> {
             (None, None) => {
                 let (encoded, members) = (
                     self.model.encoded(meter)?,
-                    self.roster[role.index()].iter().map(|it| it.indices.clone()).collect(),
+                    self.role_ranges[role.index()].iter().map(|it| it.indices.clone()).collect(),
                 );
-                match exact_machine(encoded, &Addressee { role, members }, self.network, meter)? {
+                match exact_machine(encoded, &Target { role, members }, self.network, meter)? {
                     Some(verified) => Box::new(Registers::new(encoded, verified)),
                     None => Box::new(Subsets::new(encoded, role, meter)?),
                 }
@@ -111,10 +111,10 @@ impl<'a> Monitor<'a> {
 
     fn member(&self, name: &str) -> Option<Member> {
         let member = self.alphabet.find_member(name)?;
-        let holds = |cohort: &Cohort| {
-            cohort.indices.iter().zip(&member.indices).all(|(range, index)| range.contains(index))
+        let holds = |roles: &RoleRange| {
+            roles.indices.iter().zip(&member.indices).all(|(range, index)| range.contains(index))
         };
-        (member.indices.is_empty() || self.roster[member.role.index()].iter().any(holds))
+        (member.indices.is_empty() || self.role_ranges[member.role.index()].iter().any(holds))
             .then_some(member)
     }
 
@@ -130,7 +130,7 @@ impl<'a> Monitor<'a> {
             (from, _, actor) => {
                 let name = if from.is_none() { &entry.from } else { &entry.to };
                 let known: Vec<String> =
-                    self.roster.iter().flatten().map(Cohort::to_string).collect();
+                    self.role_ranges.iter().flatten().map(RoleRange::to_string).collect();
                 let meant = closest(name, known.iter().map(String::as_str));
                 let hint = meant.map_or(String::new(), |meant| format!(" (did you mean {meant}?)"));
                 return self.breach(
@@ -232,14 +232,14 @@ impl<'a> Monitor<'a> {
 
     /// The first `most` of the watched roles that may not stop here, and whether there are more.
     pub fn unfinished_roles(&mut self, most: usize, meter: &Meter) -> Result<(Vec<String>, bool)> {
-        let (roster, mut unfinished) = (self.roster.clone(), Vec::new());
-        let cohorts = self
+        let (role_ranges, mut unfinished) = (self.role_ranges.clone(), Vec::new());
+        let ranges = self
             .alphabet
             .roles()
-            .zip(&roster)
-            .flat_map(|(role, cohorts)| cohorts.iter().map(move |it| (role, it)));
-        let all = cohorts.flat_map(|(role, cohort)| {
-            Interval::tuples(&cohort.indices).map(move |it| Member { role, indices: it.into() })
+            .zip(&role_ranges)
+            .flat_map(|(role, ranges)| ranges.iter().map(move |it| (role, it)));
+        let all = ranges.flat_map(|(role, roles)| {
+            Interval::tuples(&roles.indices).map(move |it| Member { role, indices: it.into() })
         });
         for member in self
             .only

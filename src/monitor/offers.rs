@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::tracker::Wanted;
 use crate::bdd::{Bdd, Ops};
 use crate::check::Encoded;
-use crate::check::partitioned::Seen;
+use crate::check::partitioned::Observable;
 use crate::protocol::alphabet::{Event, Exchange, Role, fill};
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval};
@@ -13,12 +13,12 @@ use crate::support::integer::{Int, Interval};
 /// `offers` has transitions, each with the events that it can be taken by now.
 pub fn spell(
     encoded: Encoded,
-    offers: Vec<(&Seen, Bdd)>,
+    offers: Vec<(&Observable, Bdd)>,
     wanted: Wanted,
     ops: Ops,
 ) -> Result<Vec<Exchange>> {
     let mut kinds = BTreeMap::new();
-    for (Seen { event, is_send, .. }, offered) in
+    for (Observable { event, is_send, .. }, offered) in
         offers.into_iter().filter(|(_, offered)| !offered.is_empty())
     {
         let (_, all) = kinds

@@ -50,15 +50,16 @@ impl Tracker for Registers<'_> {
         let registers = self.verified.fields.iter().filter_map(|(variable, field)| {
             Some((field, &at.values.iter().find(|it| it.0 == *variable)?.1))
         });
-        let own = self.encoded.subject(member.role);
+        let own = self.encoded.self_indices(member.role);
         let values = ops.all(
             registers
                 .chain(own.iter().zip(&member.indices))
                 .map(|(field, value)| ops.value(field, value)),
         )?;
-        let offers = self.verified.encoding.outlooks[at.state].seen.iter().map(|seen| {
-            Ok((seen, ops.product(&values, &seen.offer, Vars::STATE | Vars::SUBJECT)?))
-        });
+        let offers = self.verified.encoding.states[at.state]
+            .seen
+            .iter()
+            .map(|seen| Ok((seen, ops.product(&values, &seen.offer, Vars::STATE | Vars::SELF)?)));
         super::offers::spell(self.encoded, offers.collect::<Result<_>>()?, wanted, ops)
     }
 }

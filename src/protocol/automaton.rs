@@ -1,13 +1,13 @@
 //! The global automaton.
 //!
-//! Without data, its points are its states. With data, a state is a point together with the values
-//! of the variables that are live there, and *links* stand for the `if`s and calls that only those
+//! Without data, its locations are its states. With data, a state is a location together with the values
+//! of the variables that are live there, and *ε-edges* stand for the `if`s and calls that only those
 //! values can resolve.
 
 use std::ops::Range;
 
 use super::alphabet::{Alphabet, Event, EventId, Exchange, Member, Message};
-use super::data::{Action, ActionId, Data, ExprId, Field, VariableId};
+use super::data::{Action, ActionId, Data, ExprId, MessageField, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::identifiers;
 use crate::support::integer::Int;
@@ -18,50 +18,50 @@ use crate::support::source::Span;
 pub const INSTANCE_TERMS: usize = 4;
 
 identifiers! {
-PointId;
+LocationId;
     EdgeId;
-    FlawId;
+    ErrorId;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum PointKind {
-    /// Offers its edges, and those of every choice that its links lead to.
+pub enum LocationKind {
+    /// Offers its edges, and those of every choice that its ε-edges lead to.
     Choice,
     End,
     /// A run is not followed past it, since an integer has grown too large. The protocol has not ended.
-    Horizon,
+    Overflow,
 
-    /// Stands for the target of its one enabled link. It is never a state.
-    Junction,
+    /// Stands for the target of its one enabled ε-edge. It is never a state.
+    Transient,
     /// Reaching it makes the protocol ill-formed.
-    Flaw(FlawId),
+    Error(ErrorId),
 }
 
 #[derive(Clone, Debug)]
-struct Point {
-    kind: PointKind,
+struct Location {
+    kind: LocationKind,
     span: Span,
     edges: Range<u32>,
-    links: Range<u32>,
+    epsilons: Range<u32>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Edge {
     pub event: EventId,
     pub action: ActionId,
-    pub target: PointId,
+    pub target: LocationId,
     pub span: Span,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Link {
+pub struct Arrow {
     pub action: ActionId,
-    pub target: PointId,
+    pub target: LocationId,
 }
 
 /// An error that counts only if a run reaches it.
 #[derive(Clone, Debug)]
-pub struct Flaw {
+pub struct ErrorLocation {
     pub diagnostic: Diagnostic,
     /// An expression whose value the error shows, and what to call it.
     pub subject: Option<(&'static str, ExprId)>,
@@ -69,97 +69,107 @@ pub struct Flaw {
     pub is_limit: bool,
 }
 
-impl From<Diagnostic> for Flaw {
+impl From<Diagnostic> for ErrorLocation {
     fn from(diagnostic: Diagnostic) -> Self {
-        Flaw { diagnostic, subject: None, is_limit: false }
+        ErrorLocation { diagnostic, subject: None, is_limit: false }
     }
 }
 
-/// A point, with a value for each variable that is live there.
+/// A location, with a value for each variable that is live there.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct State {
-    pub point: PointId,
+    pub location: LocationId,
     pub values: Box<[Int]>,
     /// The values of the parameters that have a range. They are the first variables.
     pub parameters: Box<[Int]>,
 }
 
-impl From<PointId> for State {
-    fn from(point: PointId) -> Self {
-        State { point, values: Box::default(), parameters: Box::default() }
+impl From<LocationId> for State {
+    fn from(location: LocationId) -> Self {
+        State { location, values: Box::default(), parameters: Box::default() }
     }
 }
 
-/// Points are numbered along the runs, from the initial one, and each can be reached from it.
+/// Locations are numbered along the runs, from the initial one, and each can be reached from it.
 #[derive(Clone, Debug, Default)]
 pub struct GlobalAutomaton {
     pub alphabet: Alphabet,
     pub data: Data,
-    pub flaws: Vec<Flaw>,
+    pub errors: Vec<ErrorLocation>,
     /// Whether some indices or parameters are held in bits, rather than expanded.
     pub in_bits: bool,
     /// For a listing of data, whether some message has more values than the limit lets it try, and only its
     /// filter made them few.
     pub is_narrowed: bool,
-    /// In bits, the points at which an instance of a definition or a round of a loop starts.
-    pub(super) entries: rustc_hash::FxHashSet<PointId>,
-    points: Vec<Point>,
+    /// In bits, the locations at which an instance of a definition or a round of a loop starts.
+    pub(super) entries: rustc_hash::FxHashSet<LocationId>,
+    locations: Vec<Location>,
     edges: Vec<Edge>,
-    links: Vec<Link>,
-    /// For each point, its live variables, in order. Empty if there is no data.
+    epsilons: Vec<Arrow>,
+    /// For each location, its live variables, in order. Empty if there is no data.
     pub(super) live: Vec<Box<[VariableId]>>,
-    /// For a listing of data, the values of each point's live variables.
+    /// For a listing of data, the values of each location's live variables.
     pub(super) listed_values: Vec<Box<[Int]>>,
 }
 
 impl GlobalAutomaton {
-    pub const INITIAL: PointId = PointId(0);
+    pub const INITIAL: LocationId = LocationId(0);
 
-    pub(super) fn new(alphabet: Alphabet, data: Data, flaws: Vec<Flaw>) -> Self {
-        GlobalAutomaton { alphabet, data, flaws, ..GlobalAutomaton::default() }
+    pub(super) fn new(alphabet: Alphabet, data: Data, errors: Vec<ErrorLocation>) -> Self {
+        GlobalAutomaton { alphabet, data, errors, ..GlobalAutomaton::default() }
     }
 
-    pub(super) fn push(&mut self, kind: PointKind, span: Span, edges: &[Edge], links: &[Link]) {
+    pub(super) fn push(
+        &mut self,
+        kind: LocationKind,
+        span: Span,
+        edges: &[Edge],
+        epsilons: &[Arrow],
+    ) {
         fn append<T: Copy>(all: &mut Vec<T>, more: &[T]) -> Range<u32> {
             all.extend_from_slice(more);
             (all.len() - more.len()) as u32..all.len() as u32
         }
-        let (edges, links) = (append(&mut self.edges, edges), append(&mut self.links, links));
-        self.points.push(Point { kind, span, edges, links });
+        let (edges, epsilons) =
+            (append(&mut self.edges, edges), append(&mut self.epsilons, epsilons));
+        self.locations.push(Location { kind, span, edges, epsilons });
     }
 
-    pub(super) fn retarget(&mut self, rename: impl Fn(PointId) -> Option<PointId>) -> Result<()> {
+    pub(super) fn retarget(
+        &mut self,
+        rename: impl Fn(LocationId) -> Option<LocationId>,
+    ) -> Result<()> {
         let of_edges = self.edges.iter_mut().map(|edge| &mut edge.target);
-        for target in of_edges.chain(self.links.iter_mut().map(|link| &mut link.target)) {
+        for target in of_edges.chain(self.epsilons.iter_mut().map(|epsilon| &mut epsilon.target)) {
             *target = rename(*target).ok_or(Failure::Fault("an arrow leads to no point"))?;
         }
         Ok(())
     }
 
-    /// Whether the states are more than the points.
+    /// Whether the states are more than the locations.
     pub fn has_data(&self) -> bool {
         !self.live.is_empty() && self.listed_values.is_empty()
     }
 
-    pub fn point_count(&self) -> usize {
-        self.points.len()
+    pub fn location_count(&self) -> usize {
+        self.locations.len()
     }
 
-    /// Points, edges and links together.
+    /// Locations, edges and ε-edges together.
     pub fn size(&self) -> usize {
-        self.points.len() + self.edges.len() + self.links.len()
+        self.locations.len() + self.edges.len() + self.epsilons.len()
     }
 
-    pub fn points(&self) -> impl DoubleEndedIterator<Item = PointId> + use<> {
-        (0..self.points.len()).map(PointId::from)
+    pub fn locations(&self) -> impl DoubleEndedIterator<Item = LocationId> + use<> {
+        (0..self.locations.len()).map(LocationId::from)
     }
 
-    pub fn kind(&self, point: PointId) -> PointKind {
-        self.points[point.index()].kind
+    pub fn kind(&self, location: LocationId) -> LocationKind {
+        self.locations[location.index()].kind
     }
 
-    pub fn span(&self, point: PointId) -> Span {
-        self.points[point.index()].span
+    pub fn span(&self, location: LocationId) -> Span {
+        self.locations[location.index()].span
     }
 
     pub fn all_edges(&self) -> &[Edge] {
@@ -170,38 +180,38 @@ impl GlobalAutomaton {
         &self.edges[edge.index()]
     }
 
-    pub fn edge_ids(&self, point: PointId) -> impl Iterator<Item = EdgeId> + use<> {
-        self.edge_range(point).map(EdgeId)
+    pub fn edge_ids(&self, location: LocationId) -> impl Iterator<Item = EdgeId> + use<> {
+        self.edge_range(location).map(EdgeId)
     }
 
-    pub fn edge_range(&self, point: PointId) -> Range<u32> {
-        self.points[point.index()].edges.clone()
+    pub fn edge_range(&self, location: LocationId) -> Range<u32> {
+        self.locations[location.index()].edges.clone()
     }
 
-    pub fn edges(&self, point: PointId) -> &[Edge] {
-        let Range { start, end } = self.points[point.index()].edges;
+    pub fn edges(&self, location: LocationId) -> &[Edge] {
+        let Range { start, end } = self.locations[location.index()].edges;
         &self.edges[start as usize..end as usize]
     }
 
-    /// The point that an edge leaves.
-    pub fn source(&self, edge: EdgeId) -> PointId {
-        self.points.partition_point(|point| point.edges.end <= edge.0).into()
+    /// The location that an edge leaves.
+    pub fn source(&self, edge: EdgeId) -> LocationId {
+        self.locations.partition_point(|location| location.edges.end <= edge.0).into()
     }
 
-    pub fn has_links(&self) -> bool {
-        !self.links.is_empty()
+    pub fn has_epsilons(&self) -> bool {
+        !self.epsilons.is_empty()
     }
 
-    pub fn links(&self, point: PointId) -> &[Link] {
-        let Range { start, end } = self.points[point.index()].links;
-        &self.links[start as usize..end as usize]
+    pub fn epsilons(&self, location: LocationId) -> &[Arrow] {
+        let Range { start, end } = self.locations[location.index()].epsilons;
+        &self.epsilons[start as usize..end as usize]
     }
 
-    /// The action and the target of each edge, and then of each link.
-    pub fn arrows(&self, point: PointId) -> impl DoubleEndedIterator<Item = Link> {
-        let edges = self.edges(point).iter();
-        let edges = edges.map(|edge| Link { action: edge.action, target: edge.target });
-        edges.chain(self.links(point).iter().copied())
+    /// The action and the target of each edge, and then of each ε-edge.
+    pub fn arrows(&self, location: LocationId) -> impl DoubleEndedIterator<Item = Arrow> {
+        let edges = self.edges(location).iter();
+        let edges = edges.map(|edge| Arrow { action: edge.action, target: edge.target });
+        edges.chain(self.epsilons(location).iter().copied())
     }
 
     pub fn event(&self, edge: &Edge) -> Event {
@@ -213,21 +223,21 @@ impl GlobalAutomaton {
         self.alphabet.exchange(self.event(self.edge(edge)))
     }
 
-    pub fn live(&self, point: PointId) -> &[VariableId] {
-        self.live.get(point.index()).map_or(&[], |variables| variables)
+    pub fn live(&self, location: LocationId) -> &[VariableId] {
+        self.live.get(location.index()).map_or(&[], |variables| variables)
     }
 
-    /// The state that a point stands for, if there is no data or the data is listed.
-    pub fn state(&self, point: PointId) -> State {
+    /// The state that a location stands for, if there is no data or the data is listed.
+    pub fn state(&self, location: LocationId) -> State {
         State {
-            values: self.listed_values.get(point.index()).cloned().unwrap_or_default(),
-            ..point.into()
+            values: self.listed_values.get(location.index()).cloned().unwrap_or_default(),
+            ..location.into()
         }
     }
 
     /// The names and values of a state's variables.
     pub fn named_values(&self, state: &State) -> Vec<(String, String)> {
-        let variables = self.live(state.point).iter().map(|&id| self.data.variable(id));
+        let variables = self.live(state.location).iter().map(|&id| self.data.variable(id));
         let named = variables.zip(&state.values).map(|(variable, value)| {
             (variable.name.clone(), variable.kind.show(value, &self.alphabet.enumerations))
         });
@@ -253,7 +263,7 @@ impl GlobalAutomaton {
     ) -> Result<Int> {
         let fresh = picked.iter().find(|(other, _)| *other == variable).map(|(_, value)| value);
         let stored =
-            || self.live(state.point).binary_search(&variable).ok().map(|at| &state.values[at]);
+            || self.live(state.location).binary_search(&variable).ok().map(|at| &state.values[at]);
         fresh
             .or_else(stored)
             .or(state.parameters.get(variable.index()))
@@ -283,8 +293,8 @@ impl GlobalAutomaton {
             return Ok(None);
         }
         let values = sending.fields.iter().map(|field| match field {
-            Field::Exact(value) => evaluate(value),
-            Field::Pick(variable) => self.value(*variable, state, picked),
+            MessageField::Exact(value) => evaluate(value),
+            MessageField::Pick(variable) => self.value(*variable, state, picked),
         });
         Ok(Some(Message {
             from: Member {
@@ -312,13 +322,13 @@ impl GlobalAutomaton {
         if let Action::Send(sending) = self.data.action(edge.action) {
             for (&field, value) in sending.fields.iter().zip(&message.values) {
                 match field {
-                    Field::Pick(variable)
+                    MessageField::Pick(variable)
                         if !self.data.variable(variable).range.contains(value) =>
                     {
                         return Ok(false);
                     }
-                    Field::Pick(variable) => picked.push((variable, value.clone())),
-                    Field::Exact(_) => {}
+                    MessageField::Pick(variable) => picked.push((variable, value.clone())),
+                    MessageField::Exact(_) => {}
                 }
             }
         }
@@ -326,14 +336,15 @@ impl GlobalAutomaton {
             && self.message(edge, state, &picked, meter)?.as_ref() == Some(message))
     }
 
-    /// Whether no run comes back to a point.
+    /// Whether no run comes back to a location.
     pub fn is_acyclic(&self) -> bool {
-        let mut entries = vec![0_u32; self.points.len()];
-        let arrows = self.points().flat_map(|point| self.arrows(point));
+        let mut entries = vec![0_u32; self.locations.len()];
+        let arrows = self.locations().flat_map(|location| self.arrows(location));
         arrows.for_each(|arrow| entries[arrow.target.index()] += 1);
-        let mut free: Vec<PointId> = self.points().filter(|p| entries[p.index()] == 0).collect();
-        while let Some(point) = free.pop() {
-            for arrow in self.arrows(point) {
+        let mut free: Vec<LocationId> =
+            self.locations().filter(|p| entries[p.index()] == 0).collect();
+        while let Some(location) = free.pop() {
+            for arrow in self.arrows(location) {
                 entries[arrow.target.index()] -= 1;
                 if entries[arrow.target.index()] == 0 {
                     free.push(arrow.target);
@@ -343,13 +354,17 @@ impl GlobalAutomaton {
         entries.iter().all(|&left| left == 0)
     }
 
-    /// In bits, the terms that each copy of a point counts for in an expansion, at least.
-    pub fn terms_at(&self, point: PointId) -> usize {
-        self.edges(point).len().max(if self.entries.contains(&point) { INSTANCE_TERMS } else { 0 })
+    /// In bits, the terms that each copy of a location counts for in an expansion, at least.
+    pub fn terms_at(&self, location: LocationId) -> usize {
+        self.edges(location).len().max(if self.entries.contains(&location) {
+            INSTANCE_TERMS
+        } else {
+            0
+        })
     }
 
     /// Whether a state has a value that does not fit, though it is followed.
-    pub fn is_in_margin(&self, state: &State) -> bool {
+    pub fn is_in_guard_band(&self, state: &State) -> bool {
         self.data
             .fitting
             .as_ref()
@@ -357,6 +372,6 @@ impl GlobalAutomaton {
     }
 
     pub fn has_end(&self) -> bool {
-        self.points.iter().any(|point| point.kind == PointKind::End)
+        self.locations.iter().any(|location| location.kind == LocationKind::End)
     }
 }

@@ -114,7 +114,7 @@ mod tests {
 
     use super::*;
     use crate::protocol::data::{Nature, Variable};
-    use crate::support::resources::Budget;
+    use crate::support::resources::Resources;
 
     fn expression(data: &mut Data, depth: usize, random: &mut Rng) -> ExprId {
         use Operator::*;
@@ -141,7 +141,7 @@ mod tests {
     #[test]
     fn the_boxes_hold_every_tuple_that_meets_the_filter_in_order() -> Result<()> {
         let (meter, random, mut narrowed) =
-            (Meter::new(&Budget::default()), &mut Rng::with_seed(5), 0);
+            (Meter::new(&Resources::default()), &mut Rng::with_seed(5), 0);
         let range = Interval { low: Int::from(-9), high: Int::from(70) };
         let (picked, state) = ([VariableId(0), VariableId(1)], GlobalAutomaton::INITIAL.into());
         let all: Vec<Vec<Int>> = Interval::tuples(&[range.clone(), range.clone()]).collect();
@@ -175,7 +175,7 @@ mod tests {
         // No box of odd and even values can be ruled out, or in.
         let (value, two) = (data.of(VariableId(0)), data.constant(2));
         let is_odd = data.binary(Operator::Remainder, value, two);
-        let (state, meter) = (GlobalAutomaton::INITIAL.into(), Meter::new(&Budget::default()));
+        let (state, meter) = (GlobalAutomaton::INITIAL.into(), Meter::new(&Resources::default()));
         let boxes = candidates(&automaton, &state, &[VariableId(0)], is_odd, &meter)?;
         assert_eq!(boxes.len(), MOST_BOXES + 1);
         assert_eq!(boxes.iter().map(Interval::count_tuples).sum::<Int>(), range.count());

@@ -45,16 +45,16 @@ pub enum Expr {
     Select(ExprId, ExprId, ExprId),
 }
 
-/// What an edge or a link does with data. Variables that it does not set keep their values.
+/// What an edge or an ε-edge does with data. Variables that it does not set keep their values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Action {
     None,
     Send(Sending),
-    /// The link gives the variable any value of its range.
+    /// The ε-edge gives the variable any value of its range.
     Choose(VariableId),
-    /// The link is taken only if this is true.
+    /// The ε-edge is taken only if this is true.
     Guard(ExprId),
-    /// The link sets these variables, all at once.
+    /// The ε-edge sets these variables, all at once.
     Assign(Box<[(VariableId, ExprId)]>),
 }
 
@@ -65,13 +65,13 @@ pub struct Sending {
     pub from: Box<[ExprId]>,
     pub to: Box<[ExprId]>,
     /// Any indices of the label that are held in bits, and then the values that it carries.
-    pub fields: Box<[Field]>,
+    pub fields: Box<[MessageField]>,
     /// What the picked values must meet.
     pub filter: ExprId,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Field {
+pub enum MessageField {
     /// It may speak of values that the same message picks.
     Exact(ExprId),
     /// The sender gives the variable any value of its range.
@@ -82,8 +82,8 @@ impl Sending {
     /// The variables that the sender gives a value, in order.
     pub fn picked(&self) -> impl Iterator<Item = VariableId> {
         self.fields.iter().filter_map(|&field| match field {
-            Field::Pick(variable) => Some(variable),
-            Field::Exact(_) => None,
+            MessageField::Pick(variable) => Some(variable),
+            MessageField::Exact(_) => None,
         })
     }
 }
@@ -94,7 +94,7 @@ impl Action {
         match self {
             Action::Send(Sending { from, to, fields, filter }) => {
                 let exact = fields.iter().filter_map(|&field| {
-                    if let Field::Exact(value) = field { Some(value) } else { None }
+                    if let MessageField::Exact(value) = field { Some(value) } else { None }
                 });
                 from.iter().chain(to).copied().chain(exact).chain([*filter]).collect()
             }
@@ -103,7 +103,7 @@ impl Action {
         }
     }
 
-    /// The expression that a link gives to `variable`.
+    /// The expression that an ε-edge gives to `variable`.
     pub fn assigned(&self, variable: VariableId) -> Option<ExprId> {
         let Action::Assign(values) = self else { return None };
         values.iter().find(|&&(set, _)| set == variable).map(|&(_, expr)| expr)
@@ -111,7 +111,7 @@ impl Action {
 
     pub fn picks(&self, variable: VariableId) -> bool {
         match self {
-            Action::Send(sending) => sending.fields.contains(&Field::Pick(variable)),
+            Action::Send(sending) => sending.fields.contains(&MessageField::Pick(variable)),
             _ => *self == Action::Choose(variable),
         }
     }

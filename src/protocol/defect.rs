@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use super::alphabet::{Alphabet, Exchange, Name};
-use super::automaton::{Edge, EdgeId, GlobalAutomaton, PointId, PointKind, State};
+use super::automaton::{Edge, EdgeId, GlobalAutomaton, LocationId, LocationKind, State};
 use crate::support::failure::{Diagnostic, Failure, Result};
 
 use crate::support::meter::Meter;
@@ -16,8 +16,8 @@ pub const RUN_SHOWN: usize = 24;
 
 #[derive(Debug)]
 pub enum Defect {
-    /// The state is at a `PointKind::Flaw`.
-    Flaw,
+    /// The state is at a `LocationKind::Error`.
+    Error,
     Stuck,
     Unguarded,
     EndAsBranch(Span),
@@ -50,7 +50,7 @@ impl Defect {
     /// The message for a state that stands at `place`.
     pub fn diagnostic(&self, place: Span) -> Diagnostic {
         match self {
-            Defect::Flaw | Defect::Stuck => {
+            Defect::Error | Defect::Stuck => {
                 Diagnostic::new("the protocol is stuck: no branch is enabled")
                     .at(place, "nothing can be sent here")
                     .help("widen a range or a `where`, or add a branch for this case")
@@ -92,19 +92,19 @@ impl Defect {
         let mut values = automaton.named_values(state);
         // In bits, a `0` counts as a branch even where expansion would find it to be the only one.
         let mut is_limit = automaton.in_bits && matches!(self, Defect::EndAsBranch(_));
-        let mut diagnostic = match automaton.kind(state.point) {
-            PointKind::Flaw(flaw) => {
-                let flaw = &automaton.flaws[flaw.index()];
-                if let Some((name, expr)) = flaw.subject {
+        let mut diagnostic = match automaton.kind(state.location) {
+            LocationKind::Error(error) => {
+                let error = &automaton.errors[error.index()];
+                if let Some((name, expr)) = error.subject {
                     values.push((
                         name.to_owned(),
                         automaton.evaluate(expr, state, &[], meter)?.to_string(),
                     ));
                 }
-                is_limit = flaw.is_limit;
-                flaw.diagnostic.clone()
+                is_limit = error.is_limit;
+                error.diagnostic.clone()
             }
-            _ => self.diagnostic(automaton.span(state.point)),
+            _ => self.diagnostic(automaton.span(state.location)),
         };
         if !values.is_empty() {
             diagnostic = diagnostic.note(format!("there, {}", show_values(&values)));
@@ -139,18 +139,18 @@ pub fn to_itself(role: &str, place: Span) -> Diagnostic {
 
 /// Checks every state of an automaton that has no data.
 pub fn check_without_data(automaton: &GlobalAutomaton, meter: &Meter) -> Result<()> {
-    for point in automaton.points() {
-        meter.charge(automaton.edges(point).len())?;
-        let defect = match automaton.kind(point) {
-            PointKind::Choice => Defect::among(automaton.edges(point), &automaton.alphabet),
-            PointKind::Flaw(_) => Some(Defect::Flaw),
-            PointKind::End | PointKind::Horizon | PointKind::Junction => None,
+    for location in automaton.locations() {
+        meter.charge(automaton.edges(location).len())?;
+        let defect = match automaton.kind(location) {
+            LocationKind::Choice => Defect::among(automaton.edges(location), &automaton.alphabet),
+            LocationKind::Error(_) => Some(Defect::Error),
+            LocationKind::End | LocationKind::Overflow | LocationKind::Transient => None,
         };
         if let Some(defect) = defect {
             return Err(defect.report(
                 automaton,
-                &point.into(),
-                &run_to(automaton, point),
+                &location.into(),
+                &run_to(automaton, location),
                 meter,
             )?);
         }
@@ -159,13 +159,13 @@ pub fn check_without_data(automaton: &GlobalAutomaton, meter: &Meter) -> Result<
 }
 
 /// The end of a shortest run to `goal`, as `Defect::report` takes it. The automaton may be
-/// unfinished: edges may lead to points that it does not have yet.
-pub fn run_to(automaton: &GlobalAutomaton, goal: PointId) -> Vec<Exchange> {
-    let mut entered_by = FxHashMap::<PointId, EdgeId>::default();
+/// unfinished: edges may lead to locations that it does not have yet.
+pub fn run_to(automaton: &GlobalAutomaton, goal: LocationId) -> Vec<Exchange> {
+    let mut entered_by = FxHashMap::<LocationId, EdgeId>::default();
     let mut queue = VecDeque::from([GlobalAutomaton::INITIAL]);
-    while let Some(point) = queue.pop_front().filter(|&point| point != goal) {
-        for edge in (point.index() < automaton.point_count())
-            .then(|| automaton.edge_ids(point))
+    while let Some(location) = queue.pop_front().filter(|&location| location != goal) {
+        for edge in (location.index() < automaton.location_count())
+            .then(|| automaton.edge_ids(location))
             .into_iter()
             .flatten()
         {

@@ -29,7 +29,7 @@ pub struct Reading {
 }
 
 pub const INT_BITS: u32 = 64;
-/// The bits that the margin of such integers has to spare, and those that it has to confirm a verdict.
+/// The bits that the guard band of such integers has to spare, and those that it has to confirm a verdict.
 const SPARE_BITS: usize = 1;
 const CONFIRMING_BITS: usize = 64;
 

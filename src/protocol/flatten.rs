@@ -4,7 +4,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::alphabet::{EventId, Role};
-use super::automaton::{Edge, GlobalAutomaton, Link, PointId, PointKind};
+use super::automaton::{Arrow, Edge, GlobalAutomaton, LocationId, LocationKind};
 use super::data::{Action, ActionId};
 use super::defect::{self, Defect};
 use super::graph::{Graph, Node, NodeId};
@@ -37,9 +37,9 @@ pub fn flatten(mut graph: Graph, start: NodeId, repeats: Repeats) -> Result<Glob
         choosers: Vec::new(),
         walk: Vec::new(),
         edges: Vec::new(),
-        links: Vec::new(),
+        epsilons: Vec::new(),
     };
-    // Until all points are numbered, targets name a node, or a set of nodes in `merged`.
+    // Until all locations are numbered, targets name a node, or a set of nodes in `merged`.
     let mut numbers = vec![UNSEEN; flattener.graph.nodes.len()];
     let mut automaton = GlobalAutomaton::default();
     let mut stack = vec![flattener.target(start)];
@@ -48,20 +48,20 @@ pub fn flatten(mut graph: Graph, start: NodeId, repeats: Repeats) -> Result<Glob
         if numbers[key.index()] != UNSEEN {
             continue;
         }
-        let point = PointId::from(automaton.point_count());
-        numbers[key.index()] = point.0;
-        let (kind, span) = flattener.point(key)?;
-        automaton.push(kind, span, &flattener.edges, &flattener.links);
-        stack.extend(automaton.arrows(point).rev().map(|arrow| arrow.target));
+        let location = LocationId::from(automaton.location_count());
+        numbers[key.index()] = location.0;
+        let (kind, span) = flattener.location(key)?;
+        automaton.push(kind, span, &flattener.edges, &flattener.epsilons);
+        stack.extend(automaton.arrows(location).rev().map(|arrow| arrow.target));
     }
-    automaton.retarget(|key| Some(PointId(numbers[key.index()])))?;
-    let Graph { alphabet, data, flaws, in_bits, entries, .. } = flattener.graph;
-    automaton.entries = entries.iter().map(|node| PointId(numbers[node.index()])).collect();
+    automaton.retarget(|key| Some(LocationId(numbers[key.index()])))?;
+    let Graph { alphabet, data, errors, in_bits, entries, .. } = flattener.graph;
+    automaton.entries = entries.iter().map(|node| LocationId(numbers[node.index()])).collect();
     automaton.in_bits = in_bits;
-    (automaton.alphabet, automaton.data, automaton.flaws) = (alphabet, data, flaws);
+    (automaton.alphabet, automaton.data, automaton.errors) = (alphabet, data, errors);
 
     let acts = automaton.all_edges().iter().any(|edge| edge.action != ActionId::NONE);
-    if acts || automaton.has_links() || in_bits {
+    if acts || automaton.has_epsilons() || in_bits {
         automaton.live = liveness::live_variables(&automaton, meter)?;
     } else {
         defect::check_without_data(&automaton, meter)?;
@@ -69,7 +69,7 @@ pub fn flatten(mut graph: Graph, start: NodeId, repeats: Repeats) -> Result<Glob
     Ok(automaton)
 }
 
-/// Points every jump at a node that is no jump. A cycle of jumps becomes a flaw.
+/// Points every jump at a node that is no jump. A cycle of jumps becomes an error location.
 fn resolve_jumps(graph: &mut Graph) {
     let mut met_from = vec![UNSEEN; graph.nodes.len()];
     let mut chain = Vec::new();
@@ -77,7 +77,7 @@ fn resolve_jumps(graph: &mut Graph) {
         let mut at = start;
         while let Node::Jump(target) = graph.nodes[at] {
             if std::mem::replace(&mut met_from[at], start as u32) == start as u32 {
-                graph.nodes[at] = Node::Flaw(graph.flaw(defect::unguarded(graph.spans[at])));
+                graph.nodes[at] = Node::Error(graph.error(defect::unguarded(graph.spans[at])));
             } else {
                 chain.push(at);
                 at = target.index();
@@ -103,7 +103,7 @@ struct Flattener<'a> {
     choosers: Vec<(NodeId, Role)>,
     walk: Vec<(NodeId, bool)>,
     edges: Vec<Edge>,
-    links: Vec<Link>,
+    epsilons: Vec<Arrow>,
 }
 
 impl Flattener<'_> {
@@ -111,23 +111,23 @@ impl Flattener<'_> {
         if let Node::Jump(target) = self.graph.nodes[node.index()] { target } else { node }
     }
 
-    fn target(&self, node: NodeId) -> PointId {
-        PointId(self.resolve(node).0)
+    fn target(&self, node: NodeId) -> LocationId {
+        LocationId(self.resolve(node).0)
     }
 
     fn span(&self, node: NodeId) -> Span {
         self.graph.spans[node.index()]
     }
 
-    fn link(&mut self, action: Action, node: NodeId) {
+    fn epsilon(&mut self, action: Action, node: NodeId) {
         let action = self.graph.data.add_action(action);
-        self.links.push(Link { action, target: self.target(node) });
+        self.epsilons.push(Arrow { action, target: self.target(node) });
     }
 
-    /// The point that `key` names. Its edges and links are left in `self`.
-    fn point(&mut self, key: PointId) -> Result<(PointKind, Span)> {
+    /// The location that `key` names. Its edges and ε-edges are left in `self`.
+    fn location(&mut self, key: LocationId) -> Result<(LocationKind, Span)> {
         self.edges.clear();
-        self.links.clear();
+        self.epsilons.clear();
         let single = [NodeId(key.0)];
         let merged =
             key.index().checked_sub(self.graph.nodes.len()).map(|i| self.merged[i].clone());
@@ -135,29 +135,29 @@ impl Flattener<'_> {
         let span = self.span(roots[0]);
         let kind = match self.graph.nodes[roots[0].index()] {
             _ if roots.len() > 1 => self.gathered(roots, span)?,
-            Node::Horizon => PointKind::Horizon,
+            Node::Overflow => LocationKind::Overflow,
             Node::If { condition, then, otherwise } => {
                 let negation = self.graph.data.not(condition);
-                self.link(Action::Guard(condition), then);
-                self.link(Action::Guard(negation), otherwise);
-                PointKind::Junction
+                self.epsilon(Action::Guard(condition), then);
+                self.epsilon(Action::Guard(negation), otherwise);
+                LocationKind::Transient
             }
             Node::Assign { action, next } => {
-                self.links.push(Link { action, target: self.target(next) });
-                PointKind::Junction
+                self.epsilons.push(Arrow { action, target: self.target(next) });
+                LocationKind::Transient
             }
             Node::Choose { variable, next } => {
-                self.link(Action::Choose(variable), next);
-                PointKind::Choice
+                self.epsilon(Action::Choose(variable), next);
+                LocationKind::Choice
             }
             _ => self.gathered(roots, span)?,
         };
         Ok((kind, span))
     }
 
-    fn gathered(&mut self, roots: &[NodeId], span: Span) -> Result<PointKind> {
+    fn gathered(&mut self, roots: &[NodeId], span: Span) -> Result<LocationKind> {
         match self.gather(roots)? {
-            Some(complaint) => Ok(PointKind::Flaw(self.graph.flaw(complaint))),
+            Some(complaint) => Ok(LocationKind::Error(self.graph.error(complaint))),
             None => self.choice(span),
         }
     }
@@ -201,8 +201,8 @@ impl Flattener<'_> {
         Ok(None)
     }
 
-    /// The point that offers the gathered leaves.
-    fn choice(&mut self, span: Span) -> Result<PointKind> {
+    /// The location that offers the gathered leaves.
+    fn choice(&mut self, span: Span) -> Result<LocationKind> {
         let mut end = None;
         for position in 0..self.leaves.len() {
             let leaf = self.leaves[position];
@@ -211,22 +211,22 @@ impl Flattener<'_> {
                     let (target, span) = (self.target(next), self.span(leaf));
                     self.edges.push(Edge { event, action, target, span });
                 }
-                Node::Flaw(flaw) => return Ok(self.flawed(PointKind::Flaw(flaw))),
+                Node::Error(error) => return Ok(self.erroneous(LocationKind::Error(error))),
                 Node::End => end = Some(self.span(leaf)),
-                _ => self.link(Action::None, leaf),
+                _ => self.epsilon(Action::None, leaf),
             }
         }
         let goes_on = self
             .edges
             .first()
             .map(|edge| edge.span)
-            .or(self.links.first().map(|link| self.span(NodeId(link.target.0))));
+            .or(self.epsilons.first().map(|epsilon| self.span(NodeId(epsilon.target.0))));
         let complaint = match (end, goes_on, self.repeats) {
             (Some(_), None, _) if self.leaves.len() == 1 || self.repeats == Repeats::Merge => {
-                return Ok(PointKind::End);
+                return Ok(LocationKind::End);
             }
             (None, ..) if self.leaves.len() == 1 && self.edges.is_empty() => {
-                return Ok(PointKind::Junction);
+                return Ok(LocationKind::Transient);
             }
             (Some(_), Some(onward), Repeats::Merge) => Diagnostic::new(
                 "here the protocol may either end or go on",
@@ -240,17 +240,17 @@ impl Flattener<'_> {
                 Some(complaint) => complaint,
                 None => {
                     self.merge_edges();
-                    return Ok(PointKind::Choice);
+                    return Ok(LocationKind::Choice);
                 }
             },
         };
-        let flaw = self.graph.flaw(complaint);
-        Ok(self.flawed(PointKind::Flaw(flaw)))
+        let error = self.graph.error(complaint);
+        Ok(self.erroneous(LocationKind::Error(error)))
     }
 
-    fn flawed(&mut self, kind: PointKind) -> PointKind {
+    fn erroneous(&mut self, kind: LocationKind) -> LocationKind {
         self.edges.clear();
-        self.links.clear();
+        self.epsilons.clear();
         kind
     }
 

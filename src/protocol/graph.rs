@@ -1,7 +1,7 @@
 //! Closed terms as a graph: what all notations expand to.
 
 use super::alphabet::{Alphabet, EventId, Role};
-use super::automaton::{Flaw, FlawId};
+use super::automaton::{ErrorId, ErrorLocation};
 use super::data::{ActionId, Data, ExprId, VariableId};
 use crate::support::failure::Result;
 use crate::support::identifiers;
@@ -16,7 +16,7 @@ identifiers! {
 #[derive(Clone, Debug)]
 pub enum Node {
     End,
-    Horizon,
+    Overflow,
     /// A binder, a variable or a call: it stands for its target.
     Jump(NodeId),
     /// Scribble names the role that chooses.
@@ -43,7 +43,7 @@ pub enum Node {
         variable: VariableId,
         next: NodeId,
     },
-    Flaw(FlawId),
+    Error(ErrorId),
 }
 
 pub struct Graph<'a> {
@@ -51,7 +51,7 @@ pub struct Graph<'a> {
     pub spans: Vec<Span>,
     pub alphabet: Alphabet,
     pub data: Data,
-    pub flaws: Vec<Flaw>,
+    pub errors: Vec<ErrorLocation>,
     pub in_bits: bool,
     /// In bits, the nodes at which an instance of a definition or a round of a loop starts.
     pub entries: Vec<NodeId>,
@@ -68,7 +68,7 @@ impl<'a> Graph<'a> {
             spans: Vec::new(),
             alphabet: Alphabet::default(),
             data: Data::default(),
-            flaws: Vec::new(),
+            errors: Vec::new(),
             in_bits: false,
             entries: Vec::new(),
             meter,
@@ -101,8 +101,8 @@ impl<'a> Graph<'a> {
         self.add(Node::End, span)
     }
 
-    pub fn flaw(&mut self, flaw: impl Into<Flaw>) -> FlawId {
-        self.flaws.push(flaw.into());
-        (self.flaws.len() - 1).into()
+    pub fn error(&mut self, error: impl Into<ErrorLocation>) -> ErrorId {
+        self.errors.push(error.into());
+        (self.errors.len() - 1).into()
     }
 }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::automaton::{Edge, GlobalAutomaton, Link, PointId, PointKind, State};
+use super::automaton::{Arrow, Edge, GlobalAutomaton, LocationId, LocationKind, State};
 use super::candidates::candidates;
 use super::data::{Action, ActionId, VariableId};
 use super::defect::{self, Defect};
@@ -16,7 +16,7 @@ use crate::support::source::Span;
 /// A value that a filter refuses costs no memory, so this many count as one transition.
 const TRIES_PER_ENTRY: usize = 16;
 
-/// The automaton without data whose points are the reachable states of `automaton`.
+/// The automaton without data whose locations are the reachable states of `automaton`.
 pub fn list(automaton: &GlobalAutomaton, meter: &Meter) -> Result<GlobalAutomaton> {
     let mut lister = Lister {
         automaton,
@@ -31,17 +31,22 @@ pub fn list(automaton: &GlobalAutomaton, meter: &Meter) -> Result<GlobalAutomato
     };
     lister.number(GlobalAutomaton::INITIAL.into())?;
     let mut edges = Vec::new();
-    while let Some(state) = lister.states.get_index(lister.listed.point_count()).cloned() {
+    while let Some(state) = lister.states.get_index(lister.listed.location_count()).cloned() {
         edges.clear();
         if let Some((defect, place)) = lister.expand(&state, &mut edges)? {
-            let run = defect::run_to(&lister.listed, lister.listed.point_count().into());
+            let run = defect::run_to(&lister.listed, lister.listed.location_count().into());
             return Err(defect.report(automaton, &place, &run, meter)?);
         }
-        lister.listed.push(automaton.kind(state.point), automaton.span(state.point), &edges, &[]);
+        lister.listed.push(
+            automaton.kind(state.location),
+            automaton.span(state.location),
+            &edges,
+            &[],
+        );
     }
     let Lister { mut listed, states, .. } = lister;
 
-    listed.live = states.iter().map(|state| automaton.live(state.point).into()).collect();
+    listed.live = states.iter().map(|state| automaton.live(state.location).into()).collect();
     listed.listed_values = states.into_iter().map(|state| state.values).collect();
     Ok(listed)
 }
@@ -63,9 +68,9 @@ impl Lister<'_> {
     }
 
     /// The number of the state that `state` stands for.
-    fn number(&mut self, state: State) -> Result<PointId> {
+    fn number(&mut self, state: State) -> Result<LocationId> {
         let state = self.resolve(state)?;
-        let span = self.automaton.span(state.point);
+        let span = self.automaton.span(state.location);
         let (number, is_new) = self.states.insert_full(state);
         if is_new {
             self.spend(TRIES_PER_ENTRY, span)?;
@@ -73,27 +78,27 @@ impl Lister<'_> {
         Ok(number.into())
     }
 
-    /// Follows junctions. It stops at one only if they go round in a circle.
+    /// Follows transient locations. It stops at one only if they go round in a circle.
     fn resolve(&mut self, mut state: State) -> Result<State> {
         // Brent's method: the landmark moves after 1, 2, 4, ... steps.
         let (mut landmark, mut steps) = (None, 0_u64);
-        while self.automaton.kind(state.point) == PointKind::Junction
+        while self.automaton.kind(state.location) == LocationKind::Transient
             && landmark.as_ref() != Some(&state)
         {
-            self.spend(1, self.automaton.span(state.point))?;
+            self.spend(1, self.automaton.span(state.location))?;
             steps += 1;
             if steps.is_power_of_two() && steps >= 8 {
                 landmark = Some(state.clone());
             }
-            for link in self.automaton.links(state.point) {
-                let enabled = match *self.automaton.data.action(link.action) {
+            for epsilon in self.automaton.epsilons(state.location) {
+                let enabled = match *self.automaton.data.action(epsilon.action) {
                     Action::Guard(test) => {
                         !self.automaton.evaluate(test, &state, &[], self.meter)?.is_zero()
                     }
                     _ => true,
                 };
                 if enabled {
-                    state = self.follow(&state, *link, &[])?;
+                    state = self.follow(&state, *epsilon, &[])?;
                     break;
                 }
             }
@@ -101,8 +106,8 @@ impl Lister<'_> {
         Ok(state)
     }
 
-    /// The state after an edge or a link, where `picked` has what the edge's message picks.
-    fn follow(&self, state: &State, arrow: Link, picked: &[(VariableId, Int)]) -> Result<State> {
+    /// The state after an edge or an ε-edge, where `picked` has what the edge's message picks.
+    fn follow(&self, state: &State, arrow: Arrow, picked: &[(VariableId, Int)]) -> Result<State> {
         let action = self.automaton.data.action(arrow.action);
         let values = self.automaton.live(arrow.target).iter().map(|&variable| {
             match action.assigned(variable) {
@@ -116,7 +121,7 @@ impl Lister<'_> {
     /// Collects the transitions of `state`, or finds its defect and the state that shows it.
     fn expand(&mut self, state: &State, edges: &mut Vec<Edge>) -> Result<Option<(Defect, State)>> {
         let automaton = self.automaton;
-        if matches!(automaton.kind(state.point), PointKind::End | PointKind::Horizon) {
+        if matches!(automaton.kind(state.location), LocationKind::End | LocationKind::Overflow) {
             return Ok(None);
         }
         let mut inside = FxHashSet::default();
@@ -126,31 +131,31 @@ impl Lister<'_> {
                 inside.remove(&part);
                 continue;
             }
-            let links = automaton.links(part.point);
-            match automaton.kind(part.point) {
-                PointKind::Flaw(_) => return Ok(Some((Defect::Flaw, part))),
-                PointKind::End => {
+            let epsilons = automaton.epsilons(part.location);
+            match automaton.kind(part.location) {
+                LocationKind::Error(_) => return Ok(Some((Defect::Error, part))),
+                LocationKind::End => {
                     return Ok(Some((
-                        Defect::EndAsBranch(automaton.span(part.point)),
+                        Defect::EndAsBranch(automaton.span(part.location)),
                         state.clone(),
                     )));
                 }
-                PointKind::Horizon => {}
-                PointKind::Choice if links.is_empty() || inside.insert(part.clone()) => {}
+                LocationKind::Overflow => {}
+                LocationKind::Choice if epsilons.is_empty() || inside.insert(part.clone()) => {}
                 _ => return Ok(Some((Defect::Unguarded, part))),
             }
-            for edge in automaton.edges(part.point) {
+            for edge in automaton.edges(part.location) {
                 self.add_transitions(&part, edge, edges)?;
             }
-            if !links.is_empty() {
+            if !epsilons.is_empty() {
                 walk.push((part.clone(), true));
             }
-            for link in links.iter().rev() {
-                let inner = self.follow(&part, *link, &[])?;
+            for epsilon in epsilons.iter().rev() {
+                let inner = self.follow(&part, *epsilon, &[])?;
                 walk.push((self.resolve(inner)?, false));
             }
         }
-        if edges.is_empty() && automaton.is_in_margin(state) {
+        if edges.is_empty() && automaton.is_in_guard_band(state) {
             return Ok(None);
         }
         Ok(Defect::among(edges, &self.listed.alphabet).map(|defect| (defect, state.clone())))
@@ -202,7 +207,7 @@ impl Lister<'_> {
         };
         self.spend(TRIES_PER_ENTRY - 1, edge.span)?;
         let after =
-            self.follow(state, Link { action: edge.action, target: edge.target }, picked)?;
+            self.follow(state, Arrow { action: edge.action, target: edge.target }, picked)?;
         let event = match message.values.is_empty() {
             true => edge.event,
             false => self.listed.alphabet.add_values(edge.event, message.values),

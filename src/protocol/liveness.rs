@@ -1,14 +1,14 @@
-//! Which data variables can still matter at each point.
+//! Which data variables can still matter at each location.
 
 use smallvec::SmallVec;
 
 use super::alphabet::Role;
-use super::automaton::{GlobalAutomaton, PointId, PointKind};
-use super::data::{Action, Expr, ExprId, Field, Nature, VariableId};
+use super::automaton::{GlobalAutomaton, LocationId, LocationKind};
+use super::data::{Action, Expr, ExprId, MessageField, Nature, VariableId};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
-/// For each point, some of the variables, in order.
+/// For each location, some of the variables, in order.
 pub type Variables = Vec<Box<[VariableId]>>;
 
 /// What one arrow does with variables, besides setting some.
@@ -18,7 +18,7 @@ struct Use {
     reveals: SmallVec<[VariableId; 2]>,
 }
 
-/// The variables that some path from each point reads before it sets them.
+/// The variables that some path from each location reads before it sets them.
 pub fn live_variables(automaton: &GlobalAutomaton, meter: &Meter) -> Result<Variables> {
     needed(automaton, meter, |_, _, action| Use { reads: action.tests(), reveals: SmallVec::new() })
 }
@@ -26,17 +26,18 @@ pub fn live_variables(automaton: &GlobalAutomaton, meter: &Meter) -> Result<Vari
 /// The variables that a role plausibly has to know: those that pick members of families, or decide
 /// what it sends, and that it is not told first. This is a guess, which a summary may start from.
 pub fn relevant_to(automaton: &GlobalAutomaton, role: Role, meter: &Meter) -> Result<Variables> {
-    // The points from which links alone lead to a send of the role.
-    let sends_at = |point: PointId| {
-        automaton.edges(point).iter().any(|edge| automaton.event(edge).from == role)
+    // The locations from which ε-edges alone lead to a send of the role.
+    let sends_at = |location: LocationId| {
+        automaton.edges(location).iter().any(|edge| automaton.event(edge).from == role)
     };
-    let mut decides: Vec<bool> = automaton.points().map(sends_at).collect();
-    let mut pending: Vec<PointId> =
-        automaton.points().filter(|point| decides[point.index()]).collect();
+    let mut decides: Vec<bool> = automaton.locations().map(sends_at).collect();
+    let mut pending: Vec<LocationId> =
+        automaton.locations().filter(|location| decides[location.index()]).collect();
     let predecessors = predecessors(automaton);
-    while let Some(point) = pending.pop() {
-        for &before in &predecessors[point.index()] {
-            let is_linked = automaton.links(before).iter().any(|link| link.target == point);
+    while let Some(location) = pending.pop() {
+        for &before in &predecessors[location.index()] {
+            let is_linked =
+                automaton.epsilons(before).iter().any(|epsilon| epsilon.target == location);
             pending.extend(
                 (is_linked && !std::mem::replace(&mut decides[before.index()], true))
                     .then_some(before),
@@ -44,8 +45,8 @@ pub fn relevant_to(automaton: &GlobalAutomaton, role: Role, meter: &Meter) -> Re
         }
     }
     let data = &automaton.data;
-    needed(automaton, meter, |point, position, action| {
-        let event = automaton.edges(point).get(position).map(|edge| automaton.event(edge));
+    needed(automaton, meter, |location, position, action| {
+        let event = automaton.edges(location).get(position).map(|edge| automaton.event(edge));
         let mut used = Use { reads: SmallVec::new(), reveals: SmallVec::new() };
         match (action, event) {
             (_, Some(event)) if event.from == role => used.reads = action.tests(),
@@ -53,55 +54,57 @@ pub fn relevant_to(automaton: &GlobalAutomaton, role: Role, meter: &Meter) -> Re
                 used.reads.extend(sending.from.iter().chain(&sending.to).copied());
                 used.reveals.extend(sending.fields.iter().filter(|_| event.to == role).filter_map(
                     |field| match *field {
-                        Field::Exact(value) => {
+                        MessageField::Exact(value) => {
                             if let Expr::Variable(variable) = *data.expr(value) {
                                 Some(variable)
                             } else {
                                 None
                             }
                         }
-                        Field::Pick(_) => None,
+                        MessageField::Pick(_) => None,
                     },
                 ));
             }
-            _ if decides[point.index()] => used.reads = action.tests(),
+            _ if decides[location.index()] => used.reads = action.tests(),
             _ => {}
         }
         used
     })
 }
 
-fn predecessors(automaton: &GlobalAutomaton) -> Vec<Vec<PointId>> {
-    let mut predecessors = vec![Vec::new(); automaton.point_count()];
-    for point in automaton.points() {
-        automaton.arrows(point).for_each(|arrow| predecessors[arrow.target.index()].push(point));
+fn predecessors(automaton: &GlobalAutomaton) -> Vec<Vec<LocationId>> {
+    let mut predecessors = vec![Vec::new(); automaton.location_count()];
+    for location in automaton.locations() {
+        automaton
+            .arrows(location)
+            .for_each(|arrow| predecessors[arrow.target.index()].push(location));
     }
     predecessors
 }
 
-/// `used` is asked about a point, the position of one of its arrows, and that arrow's action.
+/// `used` is asked about a location, the position of one of its arrows, and that arrow's action.
 fn needed(
     automaton: &GlobalAutomaton,
     meter: &Meter,
-    used: impl Fn(PointId, usize, &Action) -> Use,
+    used: impl Fn(LocationId, usize, &Action) -> Use,
 ) -> Result<Variables> {
     let (data, predecessors) = (&automaton.data, predecessors(automaton));
-    let mut live = vec![Box::<[VariableId]>::default(); automaton.point_count()];
-    let mut pending: Vec<PointId> = automaton.points().collect();
+    let mut live = vec![Box::<[VariableId]>::default(); automaton.location_count()];
+    let mut pending: Vec<LocationId> = automaton.locations().collect();
     let mut is_pending = vec![true; pending.len()];
-    while let Some(point) = pending.pop() {
-        is_pending[point.index()] = false;
+    while let Some(location) = pending.pop() {
+        is_pending[location.index()] = false;
         let mut needed = Vec::new();
-        // The subject of a flaw is only read once liveness is being found, and not for a role.
-        if let PointKind::Flaw(flaw) = automaton.kind(point)
+        // The subject of an error location is only read once liveness is being found, and not for a role.
+        if let LocationKind::Error(error) = automaton.kind(location)
             && let Some((_, subject)) =
-                automaton.flaws[flaw.index()].subject.filter(|_| !automaton.has_data())
+                automaton.errors[error.index()].subject.filter(|_| !automaton.has_data())
         {
             needed.extend_from_slice(data.variables_of(subject));
         }
-        for (position, arrow) in automaton.arrows(point).enumerate() {
+        for (position, arrow) in automaton.arrows(location).enumerate() {
             let action = data.action(arrow.action);
-            let Use { reads, reveals } = used(point, position, action);
+            let Use { reads, reveals } = used(location, position, action);
             // A dead formal makes nothing live: its range is checked by an `if` of its own.
             let later = live[arrow.target.index()]
                 .iter()
@@ -118,9 +121,9 @@ fn needed(
         needed.retain(|&variable| data.variable(variable).nature != Nature::Parameter);
         needed.sort_unstable();
         needed.dedup();
-        if needed.len() > live[point.index()].len() {
-            live[point.index()] = needed.into();
-            for &before in &predecessors[point.index()] {
+        if needed.len() > live[location.index()].len() {
+            live[location.index()] = needed.into();
+            for &before in &predecessors[location.index()] {
                 if !std::mem::replace(&mut is_pending[before.index()], true) {
                     pending.push(before);
                 }

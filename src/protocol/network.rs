@@ -24,25 +24,25 @@ pub enum Network {
     Bag,
 }
 
-/// How closely a role is tied to the one that stands still. A lower lag is tighter. Under every rule,
-/// lags only fall, and lower lags never let more messages arrive.
+/// How closely a role is tied to the one that stands still. A lower delay is tighter. Under every rule,
+/// delays only fall, and lower delays never let more messages arrive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Lag(u32);
+pub struct Delay(u32);
 
-impl Lag {
+impl Delay {
     /// It cannot act.
-    pub const BLOCKED: Lag = Lag(0);
-    /// It can send, but behind a message that cannot be taken. In one queue for all, each further lag
-    /// means that it sends behind a message whose receiver has the lag before.
-    pub const HELD: Lag = Lag(1);
-    pub const FREE: Lag = Lag(u32::MAX);
+    pub const BLOCKED: Delay = Delay(0);
+    /// It can send, but behind a message that cannot be taken. In one queue for all, each further delay
+    /// means that it sends behind a message whose receiver has the delay before.
+    pub const HELD: Delay = Delay(1);
+    pub const FREE: Delay = Delay(u32::MAX);
 }
 
-/// The lags of the two roles of a step.
+/// The delays of the two roles of a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Ends {
-    pub sender: Lag,
-    pub receiver: Lag,
+    pub sender: Delay,
+    pub receiver: Delay,
 }
 
 impl Network {
@@ -87,53 +87,54 @@ impl Network {
         self.queue((), ()).1.is_none()
     }
 
-    /// The lag that the sender of the message that p should take has at first. Without selection, a
+    /// The delay that the sender of the message that p should take has at first. Without selection, a
     /// message gets ahead by being sent first, so that sender has not acted yet.
-    pub(crate) fn first_lag(self) -> Lag {
+    pub(crate) fn first_delay(self) -> Delay {
         match self {
-            Network::P2p | Network::Senderbox => Lag::HELD,
-            Network::Mailbox | Network::Monobox => Lag::BLOCKED,
-            Network::Bag => Lag::FREE,
+            Network::P2p | Network::Senderbox => Delay::HELD,
+            Network::Mailbox | Network::Monobox => Delay::BLOCKED,
+            Network::Bag => Delay::FREE,
         }
     }
 
-    /// Whether a message to p from a sender with this lag comes first.
-    pub(crate) fn arrives(self, sender: Lag) -> bool {
-        sender > if self.is_selective() { Lag::HELD } else { Lag::BLOCKED }
+    /// Whether a message to p from a sender with this delay comes first.
+    pub(crate) fn arrives(self, sender: Delay) -> bool {
+        sender > if self.is_selective() { Delay::HELD } else { Delay::BLOCKED }
     }
 
-    /// The lags after a step. p is always blocked.
+    /// The delays after a step. p is always blocked.
     pub(crate) fn step(self, before: Ends, is_to_p: bool) -> Ends {
         let Ends { sender, receiver } = before;
         match self {
-            _ if sender == Lag::BLOCKED => Ends { sender, receiver: Lag::BLOCKED },
-            Network::P2p if is_to_p => Ends { sender: Lag::HELD, receiver },
-            Network::Senderbox if sender == Lag::HELD || receiver == Lag::BLOCKED => {
-                Ends { sender: Lag::HELD, receiver: Lag::BLOCKED }
+            _ if sender == Delay::BLOCKED => Ends { sender, receiver: Delay::BLOCKED },
+            Network::P2p if is_to_p => Ends { sender: Delay::HELD, receiver },
+            Network::Senderbox if sender == Delay::HELD || receiver == Delay::BLOCKED => {
+                Ends { sender: Delay::HELD, receiver: Delay::BLOCKED }
             }
             Network::Monobox => Ends {
-                sender: sender.min(Lag(receiver.0.saturating_add(1))),
-                receiver: if sender == Lag::FREE {
+                sender: sender.min(Delay(receiver.0.saturating_add(1))),
+                receiver: if sender == Delay::FREE {
                     receiver
                 } else {
-                    receiver.min(Lag(sender.0 - 1))
+                    receiver.min(Delay(sender.0 - 1))
                 },
             },
             _ => before,
         }
     }
 
-    /// Whether a search must remember this lag of a role, other than for the sender that it seeks.
-    pub(crate) fn remembers(self, lag: Lag, role_ever_sends: bool) -> bool {
-        lag != Lag::FREE && (self.spreads_delay() || (lag == Lag::BLOCKED && role_ever_sends))
+    /// Whether a search must remember this delay of a role, other than for the sender that it seeks.
+    pub(crate) fn remembers(self, delay: Delay, role_ever_sends: bool) -> bool {
+        delay != Delay::FREE
+            && (self.spreads_delay() || (delay == Delay::BLOCKED && role_ever_sends))
     }
 }
 
-/// The true lags along one path.
+/// The true delays along one path.
 pub struct Replay<R> {
     network: Network,
     waiting: R,
-    lags: FxHashMap<R, Lag>,
+    delays: FxHashMap<R, Delay>,
 }
 
 impl<R: Copy + Eq + Hash> Replay<R> {
@@ -142,20 +143,23 @@ impl<R: Copy + Eq + Hash> Replay<R> {
         Replay {
             network,
             waiting,
-            lags: FxHashMap::from_iter([(first, network.first_lag()), (waiting, Lag::BLOCKED)]),
+            delays: FxHashMap::from_iter([
+                (first, network.first_delay()),
+                (waiting, Delay::BLOCKED),
+            ]),
         }
     }
 
-    pub fn lag(&self, role: R) -> Lag {
-        self.lags.get(&role).copied().unwrap_or(Lag::FREE)
+    pub fn delay(&self, role: R) -> Delay {
+        self.delays.get(&role).copied().unwrap_or(Delay::FREE)
     }
 
-    /// Takes a step, and returns the lags after it.
+    /// Takes a step, and returns the delays after it.
     pub fn step(&mut self, from: R, to: R) -> Ends {
         let after = self
             .network
-            .step(Ends { sender: self.lag(from), receiver: self.lag(to) }, to == self.waiting);
-        self.lags.extend([(from, after.sender), (to, after.receiver)]);
+            .step(Ends { sender: self.delay(from), receiver: self.delay(to) }, to == self.waiting);
+        self.delays.extend([(from, after.sender), (to, after.receiver)]);
         after
     }
 }

@@ -8,7 +8,7 @@ use crate::support::text::MOST_NAMES;
 
 /// One role, or the members of a family whose indices lie in some ranges. It displays as `W[1..9]`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Cohort {
+pub struct RoleRange {
     /// With a hole for each of `indices`.
     pub name: Name,
     pub indices: Vec<Interval>,
@@ -17,13 +17,13 @@ pub struct Cohort {
 /// Up to this many roles are listed one by one.
 pub const MOST_LISTED_ROLES: usize = 100_000;
 
-impl From<Name> for Cohort {
-    fn from(name: Name) -> Cohort {
-        Cohort { name, indices: Vec::new() }
+impl From<Name> for RoleRange {
+    fn from(name: Name) -> RoleRange {
+        RoleRange { name, indices: Vec::new() }
     }
 }
 
-impl Cohort {
+impl RoleRange {
     pub fn count(&self) -> Int {
         Interval::count_tuples(&self.indices)
     }
@@ -34,7 +34,7 @@ impl Cohort {
     }
 
     /// Its members up to `last`, if that is one of them. With several indices, the last row is whole.
-    pub fn up_to(&self, last: &str) -> Option<Cohort> {
+    pub fn up_to(&self, last: &str) -> Option<RoleRange> {
         let Some((name, indices)) =
             super::alphabet::hollow(last).filter(|_| !self.indices.is_empty())
         else {
@@ -47,8 +47,8 @@ impl Cohort {
         Some(part)
     }
 
-    pub fn total<'a>(cohorts: impl IntoIterator<Item = &'a Cohort>) -> Int {
-        cohorts.into_iter().map(Cohort::count).sum()
+    pub fn total<'a>(ranges: impl IntoIterator<Item = &'a RoleRange>) -> Int {
+        ranges.into_iter().map(RoleRange::count).sum()
     }
 
     /// Each member's name if `is_listed`, and otherwise that of the whole.
@@ -57,20 +57,21 @@ impl Cohort {
         members.chain((!is_listed).then(|| self.to_string()))
     }
 
-    pub fn are_few<'a>(cohorts: impl IntoIterator<Item = &'a Cohort>) -> bool {
-        Cohort::total(cohorts) <= Int::from(MOST_LISTED_ROLES)
+    pub fn are_few<'a>(ranges: impl IntoIterator<Item = &'a RoleRange>) -> bool {
+        RoleRange::total(ranges) <= Int::from(MOST_LISTED_ROLES)
     }
 
     /// "P, Q, W[1] and 7 more", or `None` for no roles.
-    pub fn some_names(cohorts: &[Cohort]) -> Option<String> {
-        let first: Vec<String> = cohorts.iter().flat_map(Cohort::names).take(MOST_NAMES).collect();
-        let more = Cohort::total(cohorts) - Int::from(first.len());
+    pub fn some_names(ranges: &[RoleRange]) -> Option<String> {
+        let first: Vec<String> =
+            ranges.iter().flat_map(RoleRange::names).take(MOST_NAMES).collect();
+        let more = RoleRange::total(ranges) - Int::from(first.len());
         let rest = if more.is_zero() { String::new() } else { format!(" and {more} more") };
         (!first.is_empty()).then(|| first.join(", ") + &rest)
     }
 }
 
-impl fmt::Display for Cohort {
+impl fmt::Display for RoleRange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&fill(&self.name, self.indices.iter().map(Interval::short)))
     }

@@ -15,7 +15,7 @@ pub(super) struct Loop {
     pub powers: Vec<Bdd>,
     pub moving: Vars,
     /// For a line, a counter that changes by one each time.
-    pub odometer: Option<Field>,
+    pub counter: Option<Field>,
     /// Whether the last power takes it any number of times.
     pub is_complete: bool,
     /// The steps that were not enough for the next power.
@@ -29,17 +29,17 @@ enum Doubling {
     Power(Bdd),
     AddsNothing,
     /// The cycle moves along a line, and `closure` takes it any number of times.
-    Line {
+    Translation {
         once: Bdd,
         closure: Bdd,
-        odometer: Field,
+        counter: Field,
     },
 }
 
 impl Loop {
     pub fn new(steps: Vec<Arc<Step>>) -> Loop {
         let moving = steps.iter().fold(Vars::empty(), |all, step| all | step.moving);
-        Loop { powers: Vec::new(), moving, odometer: None, is_complete: false, refused: 0, steps }
+        Loop { powers: Vec::new(), moving, counter: None, is_complete: false, refused: 0, steps }
     }
 
     /// Doubles the number of times until that adds nothing, or one doubling needs over `allowance`.
@@ -48,9 +48,9 @@ impl Loop {
             match ops.attempt(allowance, |ops| self.doubled(ops))?.done() {
                 Some(Doubling::Power(power)) => self.powers.push(power),
                 Some(Doubling::AddsNothing) => self.is_complete = true,
-                Some(Doubling::Line { once, closure, odometer }) => {
+                Some(Doubling::Translation { once, closure, counter }) => {
                     self.powers = vec![once, closure];
-                    self.odometer = Some(odometer);
+                    self.counter = Some(counter);
                     self.is_complete = true;
                 }
                 None => self.refused = allowance,
@@ -66,8 +66,8 @@ impl Loop {
                 once = ops.compose_apart(&once, moving, &step.whole(ops)?, step.moving)?;
                 moving |= step.moving;
             }
-            return Ok(match self.line(ops, &once)? {
-                Some((odometer, closure)) => Doubling::Line { once, closure, odometer },
+            return Ok(match self.translation(ops, &once)? {
+                Some((counter, closure)) => Doubling::Translation { once, closure, counter },
                 None => Doubling::Power(once),
             });
         };
@@ -80,7 +80,7 @@ impl Loop {
     }
 
     /// If `once` only adds constants, one of which is 1 or -1: that counter, and the closure.
-    fn line(&self, ops: Ops, once: &Bdd) -> Result<Option<(Field, Bdd)>> {
+    fn translation(&self, ops: Ops, once: &Bdd) -> Result<Option<(Field, Bdd)>> {
         if once.is_empty() {
             return Ok(None);
         }
@@ -93,7 +93,7 @@ impl Loop {
             counters
                 .extend((kept.len() < count).then(|| (gain.clone(), gain.value(&sample), field)));
         }
-        let Some((lead, sign, odometer)) =
+        let Some((lead, sign, counter)) =
             counters.iter().find(|(_, amount, _)| amount * amount == Int::ONE)
         else {
             return Ok(None);
@@ -102,17 +102,17 @@ impl Loop {
         let times = lead.times(sign);
         let in_step =
             counters.iter().map(|(gain, amount, _)| ops.is_zero(&gain.minus(&times.times(amount))));
-        let line = ops.all(in_step.chain([ops.keeping(kept.into_iter(), true)]))?;
+        let translation = ops.all(in_step.chain([ops.keeping(kept.into_iter(), true)]))?;
         let guard = ops.exists(once, self.moving.next())?;
-        let one_step = ops.and(&line, &ops.is_zero(&times.offset(&Int::NEG_ONE))?)?;
+        let one_step = ops.and(&translation, &ops.is_zero(&times.offset(&Int::NEG_ONE))?)?;
         if !ops.xor(once, &ops.and(&guard, &one_step)?)?.is_empty() {
             return Ok(None);
         }
-        let forward = ops.minus(&line, &ops.at_most_zero(&times)?)?;
-        let not_back = ops.and(&line, &ops.at_most_zero(&times.times(&Int::NEG_ONE))?)?;
+        let forward = ops.minus(&translation, &ops.at_most_zero(&times)?)?;
+        let not_back = ops.and(&translation, &ops.at_most_zero(&times.times(&Int::NEG_ONE))?)?;
         let past_a_stop =
             ops.compose(&ops.and(&not_back, &guard)?, &ops.minus(&forward, &guard)?, self.moving)?;
-        Ok(Some(((*odometer).clone(), ops.minus(&ops.and(&forward, &guard)?, &past_a_stop)?)))
+        Ok(Some(((*counter).clone(), ops.minus(&ops.and(&forward, &guard)?, &past_a_stop)?)))
     }
 
     /// The last power as a step, unless the cycle cannot follow itself.

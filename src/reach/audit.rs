@@ -1,4 +1,4 @@
-//! Checks the result of a summary, and takes nothing on trust from the work that found it.
+//! Checks the result of an invariant, and takes nothing on trust from the work that found it.
 //!
 //! The audit asks the flow for its steps afresh, and it neither widens nor gives up. A witness only
 //! tells it what to try, so a wrong witness can make it refuse, and never accept. A refusal is a fault
@@ -51,7 +51,7 @@ pub fn invariant<N: Eq + Hash>(
 pub struct Progress<N> {
     /// A route may speak of earlier ones, by their positions.
     pub routes: Vec<Route<N>>,
-    /// In the order in which they cleared suspects.
+    /// In the order in which they cleared candidates.
     pub reasons: Vec<Reason<N>>,
 }
 
@@ -63,14 +63,14 @@ pub enum Route<N> {
     /// The routes of `cycle` in turn, from 1 to `2^doublings` times.
     Squared { cycle: Vec<usize>, doublings: usize },
     /// The same any number of times, which `closure` claims to be. Each time moves `counter` one way.
-    Line { cycle: Vec<usize>, counter: Field, closure: Bdd },
+    Translation { cycle: Vec<usize>, counter: Field, closure: Bdd },
 }
 
 #[derive(Clone)]
 pub enum Reason<N> {
-    /// This route leads from some suspects to states that are none.
+    /// This route leads from some candidates to states that are none.
     Escape(usize),
-    /// No step from a suspect goes back in this order, so one that goes forward lies on no cycle.
+    /// No step from a candidate goes back in this order, so one that goes forward lies on no cycle.
     Ranked(Ranking<N>),
 }
 
@@ -107,14 +107,14 @@ struct Paths<N> {
     relation: Bdd,
 }
 
-/// The suspects that `witness` does not clear. The flow's steps move `Vars::STATE`.
+/// The candidates that `witness` does not clear. The flow's steps move `Vars::STATE`.
 ///
-/// Take a set of suspects that no step leaves, and in which each state leads to each other. No state
+/// Take a set of candidates that no step leaves, and in which each state leads to each other. No state
 /// of it has an escape, or a step that lies on no cycle. So all of it is among those that are returned.
 pub fn uncleared<N: Clone + Eq + Hash>(
     ops: Ops,
     flow: &impl Flow<Node = N>,
-    mut suspects: Sets<N>,
+    mut candidates: Sets<N>,
     witness: &Progress<N>,
 ) -> Result<Sets<N>> {
     let mut routes = Vec::new();
@@ -123,17 +123,17 @@ pub fn uncleared<N: Clone + Eq + Hash>(
     }
     for reason in &witness.reasons {
         let cleared = match reason {
-            Reason::Escape(route) => escaping(ops, known(&routes, *route)?, &suspects)?,
-            Reason::Ranked(ranking) => advancing(ops, flow, ranking, &suspects)?,
+            Reason::Escape(route) => escaping(ops, known(&routes, *route)?, &candidates)?,
+            Reason::Ranked(ranking) => advancing(ops, flow, ranking, &candidates)?,
         };
         for (node, data) in cleared {
-            if let Some(left) = suspects.get_mut(&node) {
+            if let Some(left) = candidates.get_mut(&node) {
                 *left = ops.minus(left, &data)?;
             }
         }
     }
-    suspects.retain(|_, data| !data.is_empty());
-    Ok(suspects)
+    candidates.retain(|_, data| !data.is_empty());
+    Ok(candidates)
 }
 
 const NO_SUCH_PATH: &str = "the audit found that a witness names a path which does not exist";
@@ -164,7 +164,7 @@ fn paths<N: Clone + Eq>(
             }
             Ok(Paths { relation, ..once })
         }
-        Route::Line { cycle, counter, closure } => {
+        Route::Translation { cycle, counter, closure } => {
             // Each pair of the closure is one lap, or a lap and then another pair. The counter cannot
             // move one way for ever, so by induction each pair is some laps.
             let once = lap(ops, cycle, earlier)?;
@@ -194,33 +194,33 @@ fn lap<N: Clone + Eq>(ops: Ops, cycle: &[usize], routes: &[Paths<N>]) -> Result<
     Ok(Paths { source: source.clone(), target: source.clone(), relation })
 }
 
-/// The data from which `paths` lead to a state that is no suspect.
+/// The data from which `paths` lead to a state that is no candidate.
 fn escaping<N: Clone + Eq + Hash>(
     ops: Ops,
     paths: &Paths<N>,
-    suspects: &Sets<N>,
+    candidates: &Sets<N>,
 ) -> Result<Vec<(N, Bdd)>> {
-    if suspects.get(&paths.source).is_none_or(Bdd::is_empty) {
+    if candidates.get(&paths.source).is_none_or(Bdd::is_empty) {
         return Ok(Vec::new());
     }
-    let outside = match suspects.get(&paths.target) {
+    let outside = match candidates.get(&paths.target) {
         Some(inside) => inside.not(),
         None => ops.constant(true)?,
     };
     Ok(vec![(paths.source.clone(), ops.preimage(&outside, &paths.relation, Vars::STATE)?)])
 }
 
-/// The suspects that have a step forward in `ranking`, provided that none has a step back.
+/// The candidates that have a step forward in `ranking`, provided that none has a step back.
 fn advancing<N: Clone + Eq + Hash>(
     ops: Ops,
     flow: &impl Flow<Node = N>,
     ranking: &Ranking<N>,
-    suspects: &Sets<N>,
+    candidates: &Sets<N>,
 ) -> Result<Vec<(N, Bdd)>> {
     const GOES_BACK: &str = "the audit found a step that goes against a ranking";
     let stage = |node: &N| ranking.stages.get(node).ok_or(Failure::Fault(GOES_BACK));
     let mut advancing = Vec::new();
-    for (source, data) in suspects {
+    for (source, data) in candidates {
         for (step, target) in flow.arrows(ops, source)? {
             let relation = ops.and(&step.whole(ops)?, data)?;
             if relation.is_empty() {

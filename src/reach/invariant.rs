@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::templates::Fact;
 use super::worklist::{Origin, Worklist};
-use super::{Candidates, Flow, Precision};
+use super::{Flow, Precision, Templates};
 use crate::bdd::{Bdd, Field, Ops};
 use crate::support::failure::Result;
 
@@ -16,25 +16,25 @@ use crate::support::failure::Result;
 /// forgets the variables that never change, too. That bounds the rounds.
 const MOST_GROWTH: usize = 40;
 
-/// A flow that can be summarised.
+/// A flow that can be covered by an invariant.
 pub trait Widening: Flow {
     /// The fields that hold data at a node, and that steps can change.
     fn fields(&self, node: &Self::Node) -> Vec<Field>;
 
     /// What may be worth keeping of `forgotten`.
-    fn candidates(
+    fn templates(
         &self,
         ops: Ops,
         node: &Self::Node,
         forgotten: &[Field],
         precision: Precision,
-    ) -> Result<Candidates>;
+    ) -> Result<Templates>;
 }
 
 /// A node where sets are widened.
-struct Head {
+struct WideningPoint {
     forgotten: Vec<Field>,
-    candidates: Candidates,
+    templates: Templates,
     /// By the part of each division.
     cases: FxHashMap<Vec<usize>, Case>,
 }
@@ -47,42 +47,42 @@ struct Case {
     allowed: Option<Bdd>,
 }
 
-pub struct Summary<N> {
+pub struct Invariant<N> {
     work: Worklist<N>,
     precision: Precision,
-    heads: FxHashMap<usize, Head>,
+    widening_points: FxHashMap<usize, WideningPoint>,
     /// For each node, how often it has grown round a cycle that no head covers.
     laps: FxHashMap<usize, usize>,
 }
 
-impl<N: Clone + Eq + std::hash::Hash> Summary<N> {
+impl<N: Clone + Eq + std::hash::Hash> Invariant<N> {
     pub fn new(
         ops: Ops,
         flow: &impl Widening<Node = N>,
         start: Vec<(N, Bdd)>,
         precision: Precision,
     ) -> Result<Self> {
-        let mut summary = Summary {
+        let mut invariant = Invariant {
             work: Worklist::new(false),
             precision,
-            heads: FxHashMap::default(),
+            widening_points: FxHashMap::default(),
             laps: FxHashMap::default(),
         };
         for (node, set) in start.into_iter().filter(|(_, set)| !set.is_empty()) {
-            let node = summary.work.number(ops, node)?;
-            summary.work.add(ops, node, set, None)?;
+            let node = invariant.work.number(ops, node)?;
+            invariant.work.add(ops, node, set, None)?;
         }
-        while let Some(task) = summary.work.next_task(ops, flow)? {
+        while let Some(task) = invariant.work.next_task(ops, flow)? {
             for origin in task.origins {
-                let arrow = &summary.work.arrows[origin.arrow];
+                let arrow = &invariant.work.arrows[origin.arrow];
                 let (target, reached) = (arrow.target, arrow.step.image(ops, &task.frontier)?);
-                if !ops.within(&reached, &summary.work.places[target].all)? {
-                    let widened = summary.widened(ops, flow, target, reached, origin)?;
-                    summary.work.add(ops, target, widened, Some(origin))?;
+                if !ops.within(&reached, &invariant.work.data[target].all)? {
+                    let widened = invariant.widened(ops, flow, target, reached, origin)?;
+                    invariant.work.add(ops, target, widened, Some(origin))?;
                 }
             }
         }
-        Ok(summary)
+        Ok(invariant)
     }
 
     /// Each node that may be reached, with the data that it may have.
@@ -99,23 +99,27 @@ impl<N: Clone + Eq + std::hash::Hash> Summary<N> {
         reached: Bdd,
         origin: Origin,
     ) -> Result<Bdd> {
-        let growth = self.work.places[node].pieces.len();
+        let growth = self.work.data[node].deltas.len();
         let mut forgotten = match growth < MOST_GROWTH {
             true => self.changed_round_a_cycle(ops, flow, node, origin)?,
             false => flow.fields(&self.work.nodes[node]),
         };
-        let earlier = self.heads.get(&node).map_or(&[][..], |head| &head.forgotten);
+        let earlier =
+            self.widening_points.get(&node).map_or(&[][..], |widening| &widening.forgotten);
         forgotten.retain(|field| !earlier.contains(field));
         let mut unseen = reached.clone();
         if !forgotten.is_empty() || growth == MOST_GROWTH {
             forgotten.extend_from_slice(earlier);
-            let candidates =
-                flow.candidates(ops, &self.work.nodes[node], &forgotten, self.precision)?;
-            self.heads.insert(node, Head { forgotten, candidates, cases: FxHashMap::default() });
-            unseen = ops.or(&unseen, &self.work.places[node].all)?;
+            let templates =
+                flow.templates(ops, &self.work.nodes[node], &forgotten, self.precision)?;
+            self.widening_points
+                .insert(node, WideningPoint { forgotten, templates, cases: FxHashMap::default() });
+            unseen = ops.or(&unseen, &self.work.data[node].all)?;
         }
-        match self.heads.get_mut(&node) {
-            Some(head) => ops.or(&reached, &head.widen(ops, unseen, growth >= 2 * MOST_GROWTH)?),
+        match self.widening_points.get_mut(&node) {
+            Some(widening) => {
+                ops.or(&reached, &widening.widen(ops, unseen, growth >= 2 * MOST_GROWTH)?)
+            }
             None => Ok(reached),
         }
     }
@@ -136,28 +140,28 @@ impl<N: Clone + Eq + std::hash::Hash> Summary<N> {
             fields
         };
         let covers = |node: usize| {
-            self.heads
-                .get(&node)
-                .is_some_and(|head| changed_at(node).iter().all(|it| head.forgotten.contains(it)))
+            self.widening_points.get(&node).is_some_and(|widening| {
+                changed_at(node).iter().all(|it| widening.forgotten.contains(it))
+            })
         };
         if arrows().any(|arrow| covers(arrow.source)) {
             return Ok(Vec::new());
         }
         let laps = self.laps.entry(node).or_default();
         *laps += 1;
-        Ok(if *laps > self.precision.patience() { changed_at(node) } else { Vec::new() })
+        Ok(if *laps > self.precision.widening_delay() { changed_at(node) } else { Vec::new() })
     }
 }
 
-impl Head {
+impl WideningPoint {
     /// Takes `set` into the cases that it meets, and returns all that those now hold.
     fn widen(&mut self, ops: Ops, set: Bdd, forgets_all: bool) -> Result<Bdd> {
-        let Candidates { known, divisions, facts } = &self.candidates;
+        let Templates { known, partitions, facts } = &self.templates;
         let mut parts = vec![(Vec::new(), set)];
-        for division in divisions {
+        for partition in partitions {
             let mut finer = Vec::new();
             for (case, set) in &parts {
-                for (position, part) in division.iter().enumerate() {
+                for (position, part) in partition.iter().enumerate() {
                     let both = ops.and(set, part)?;
                     finer.extend(
                         (!both.is_empty()).then(|| ([&case[..], &[position]].concat(), both)),
@@ -186,8 +190,10 @@ impl Head {
                         .into_iter()
                         .filter_map(|fact| fact.weakened(ops, &set).transpose());
                     case.facts = weakened.collect::<Result<_>>()?;
-                    let own_parts =
-                        key.iter().zip(divisions).map(|(&position, division)| &division[position]);
+                    let own_parts = key
+                        .iter()
+                        .zip(partitions)
+                        .map(|(&position, partition)| &partition[position]);
                     let mut kept =
                         case.facts.iter().filter_map(Fact::set).chain(own_parts).chain(known);
                     kept.try_fold(ops.constant(true)?, |all, fact| ops.and(&all, fact))?

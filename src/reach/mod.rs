@@ -1,10 +1,10 @@
 //! Fixpoints over a graph whose nodes are listed, and whose data is BDDs.
 //!
-//! There are two solvers. A [`Summary`] holds all that can be reached and perhaps more, and takes a
+//! There are two solvers. A [`Invariant`] holds all that can be reached and perhaps more, and takes a
 //! number of rounds that does not depend on the width of the data. A [`Search`] holds only what can
 //! be reached, at every moment, and knows a path to it. Both act where a set has grown by coming
 //! round a cycle: the first widens it, and the second takes that cycle any number of times at once.
-//! No yes rests on a summary before the [`audit`] has confirmed it.
+//! No yes rests on an invariant before the [`audit`] has confirmed it.
 
 mod acceleration;
 pub mod audit;
@@ -16,12 +16,12 @@ mod step;
 mod templates;
 mod worklist;
 
-pub use invariant::{Summary, Widening};
-pub use monolithic::{Layers, Moves, Reach, Relation, Visit};
-pub use query::{Inquiry, Schedule, settle};
-pub use search::{Hop, Search, Way};
+pub use invariant::{Invariant, Widening};
+pub use monolithic::{Layers, Reachability, Relation, TransitionRelation, Visit};
+pub use query::{Query, Schedule, settle};
+pub use search::{ArrowKind, PathStep, Search};
 pub use step::Step;
-pub use templates::{Candidate, Candidates, Precision};
+pub use templates::{Precision, Template, Templates};
 
 use std::hash::Hash;
 use std::sync::Arc;

@@ -17,7 +17,7 @@ const SHALLOW: u64 = 16;
 const SQUARING_CEILING: u64 = 1 << 25;
 
 /// A step relation, which need not be held as one BDD.
-pub trait Moves: Sync {
+pub trait TransitionRelation: Sync {
     /// The variables that a step changes. Others in a set are parameters.
     fn moving(&self) -> Vars;
     fn image(&self, ops: Ops, set: &Bdd) -> Result<Bdd>;
@@ -38,7 +38,7 @@ impl Relation {
     }
 }
 
-impl Moves for Relation {
+impl TransitionRelation for Relation {
     fn moving(&self) -> Vars {
         self.moving
     }
@@ -95,7 +95,7 @@ impl Layers {
 }
 
 /// A part of a path: `2^level` steps of the search lead from one member to the other.
-pub struct Stretch {
+pub struct Segment {
     pub earlier: Bdd,
     pub later: Bdd,
     pub level: usize,
@@ -103,28 +103,28 @@ pub struct Stretch {
 
 /// What the visitor of a path wants next.
 pub enum Visit {
-    /// The steps inside this stretch.
+    /// The steps inside this segment.
     Inside,
-    /// The stretch before this one.
+    /// The segment before this one.
     Onward,
     Stop,
 }
 
 /// Reachability along some moves. It keeps its squared steps from one run to the next.
-pub struct Reach<M> {
+pub struct Reachability<M> {
     pub moves: M,
     backward: bool,
     /// Entry `i` takes `2^i` steps.
     powers: Vec<Bdd>,
 }
 
-impl<M: Moves> Reach<M> {
+impl<M: TransitionRelation> Reachability<M> {
     pub fn forward(moves: M) -> Self {
-        Reach { moves, backward: false, powers: Vec::new() }
+        Reachability { moves, backward: false, powers: Vec::new() }
     }
 
     pub fn backward(moves: M) -> Self {
-        Reach { moves, backward: true, powers: Vec::new() }
+        Reachability { moves, backward: true, powers: Vec::new() }
     }
 
     /// One round from `set`: along the search, or else against it.
@@ -208,7 +208,7 @@ impl<M: Moves> Reach<M> {
         }
     }
 
-    /// Visits a path from the start to `goal`, last stretch first, and returns the member that it
+    /// Visits a path from the start to `goal`, last segment first, and returns the member that it
     /// starts at, unless the visitor stops it. `goal` is one member, given on the variables `kinds`.
     pub fn walk(
         &self,
@@ -216,7 +216,7 @@ impl<M: Moves> Reach<M> {
         layers: &Layers,
         goal: &Bdd,
         kinds: Vars,
-        mut visit: impl FnMut(&Stretch) -> Result<Visit>,
+        mut visit: impl FnMut(&Segment) -> Result<Visit>,
     ) -> Result<Option<Bdd>> {
         let (mut round, mut later) = (layers.first(ops, goal, 0)?.0, goal.clone());
         while round > 0 {
@@ -230,12 +230,12 @@ impl<M: Moves> Reach<M> {
                 earliest.saturating_sub(1),
             )?;
             let earlier = ops.pick(&sources, kinds)?;
-            let mut stretches = vec![Stretch { earlier: earlier.clone(), later, level }];
-            while let Some(stretch) = stretches.pop() {
-                match visit(&stretch)? {
+            let mut segments = vec![Segment { earlier: earlier.clone(), later, level }];
+            while let Some(segment) = segments.pop() {
+                match visit(&segment)? {
                     Visit::Stop => return Ok(None),
-                    Visit::Inside if stretch.level > 0 => {
-                        stretches.extend(self.halves(ops, stretch, kinds)?)
+                    Visit::Inside if segment.level > 0 => {
+                        segments.extend(self.halves(ops, segment, kinds)?)
                     }
                     _ => {}
                 }
@@ -245,14 +245,14 @@ impl<M: Moves> Reach<M> {
         Ok(Some(later))
     }
 
-    fn halves(&self, ops: Ops, stretch: Stretch, kinds: Vars) -> Result<[Stretch; 2]> {
-        let (Stretch { earlier, later, .. }, level) = (&stretch, stretch.level - 1);
+    fn halves(&self, ops: Ops, segment: Segment, kinds: Vars) -> Result<[Segment; 2]> {
+        let (Segment { earlier, later, .. }, level) = (&segment, segment.level - 1);
         let between =
             ops.and(&self.leap(ops, earlier, level, true)?, &self.leap(ops, later, level, false)?)?;
         let middle = ops.pick(&between, kinds)?;
         Ok([
-            Stretch { earlier: stretch.earlier, later: middle.clone(), level },
-            Stretch { earlier: middle, later: stretch.later, level },
+            Segment { earlier: segment.earlier, later: middle.clone(), level },
+            Segment { earlier: middle, later: segment.later, level },
         ])
     }
 }

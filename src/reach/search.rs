@@ -1,7 +1,7 @@
-//! Exactly what a flow reaches, found piece by piece, so that a fault is seen as soon as it is met.
+//! Exactly what a flow reaches, found delta by delta, so that a fault is seen as soon as it is met.
 //!
 //! When growth keeps coming round the same cycle, that cycle alone is closed by squaring, and joins
-//! the graph as a shortcut. A later cycle may run through shortcuts, which closes nested loops from
+//! the graph as a meta-transition. A later cycle may run through meta-transitions, which closes nested loops from
 //! the inside out. Loops that only share a node are never squared together.
 
 use std::sync::Arc;
@@ -17,14 +17,14 @@ use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Operator};
 
 /// A cycle is squared once growth has come round it this often.
-const SIGHTINGS: u32 = 3;
+const ROUNDS_BEFORE_CLOSING: u32 = 3;
 /// A cycle passes its node at most this many times.
 const MOST_LAPS: usize = 4;
 /// One squaring may take this many steps, or as many as the search has spent on stepping.
 const STEPS_FOR_SQUARING: u64 = 400_000;
 
 /// An arrow that stands for a loop.
-struct Shortcut {
+struct MetaTransition {
     /// The arrows of the cycle, in order.
     cycle: Vec<usize>,
     /// Its entry of `Search::loops`, and how many powers that had at the time.
@@ -33,7 +33,7 @@ struct Shortcut {
 }
 
 /// One step of a path. Its ends are single members.
-pub struct Hop<'a, N> {
+pub struct PathStep<'a, N> {
     pub source: &'a N,
     pub target: &'a N,
     pub step: &'a Step,
@@ -41,7 +41,7 @@ pub struct Hop<'a, N> {
     pub later: Bdd,
 }
 
-impl<N> Hop<'_, N> {
+impl<N> PathStep<'_, N> {
     /// Its two ends as a relation, with the events that it can be made by.
     pub fn ends(&self, ops: Ops) -> Result<Bdd> {
         let moving = self.step.moving;
@@ -51,13 +51,13 @@ impl<N> Hop<'_, N> {
 }
 
 /// What one arrow of a search stands for. A cycle is a list of earlier arrows.
-pub enum Way<'a> {
+pub enum ArrowKind<'a> {
     /// A step of the flow.
     Step(&'a Arc<Step>),
     /// The cycle, from 1 to `2^doublings` times.
     Squared { cycle: &'a [usize], doublings: usize },
-    /// The cycle any number of times, which is `closure`. Each time changes `odometer` by one.
-    Line { cycle: &'a [usize], odometer: &'a Field, closure: &'a Bdd },
+    /// The cycle any number of times, which is `closure`. Each time changes `counter` by one.
+    Translation { cycle: &'a [usize], counter: &'a Field, closure: &'a Bdd },
 }
 
 pub struct Deep<'a, N> {
@@ -69,9 +69,9 @@ pub struct Deep<'a, N> {
 
 /// A part of a path that is yet to be unrolled.
 #[derive(Clone)]
-struct Stretch {
+struct Segment {
     arrow: usize,
-    /// For a shortcut, the power that is known to lead from one end to the other.
+    /// For a meta-transition, the power that is known to lead from one end to the other.
     power: Option<usize>,
     earlier: Bdd,
     later: Bdd,
@@ -79,34 +79,34 @@ struct Stretch {
 
 pub struct Search<N> {
     work: Worklist<N>,
-    /// The pieces before this one have been handed out.
+    /// The deltas before this one have been handed out.
     reported: usize,
     /// How often each cycle has been seen, by its sorted arrows.
-    sightings: FxHashMap<Vec<usize>, u32>,
+    rounds: FxHashMap<Vec<usize>, u32>,
     loops: Vec<Loop>,
     /// By the addresses of its steps, so that nodes with the same cycle share a loop.
     loop_of: FxHashMap<Vec<usize>, usize>,
     /// By their arrows.
-    shortcuts: FxHashMap<usize, Shortcut>,
+    meta_transitions: FxHashMap<usize, MetaTransition>,
     stepping: u64,
 }
 
 impl<N: Clone + Eq + std::hash::Hash> Search<N> {
     pub fn new(ops: Ops, start: Vec<(N, Bdd)>) -> Result<Self> {
-        let (sightings, loops, loop_of, shortcuts) = Default::default();
+        let (rounds, loops, loop_of, meta_transitions) = Default::default();
         let mut search = Search {
             work: Worklist::new(true),
             reported: 0,
-            sightings,
+            rounds,
             loops,
             loop_of,
-            shortcuts,
+            meta_transitions,
             stepping: 0,
         };
         search.restart(ops, start).map(|()| search)
     }
 
-    /// Forgets all that was reached, and keeps the graph with its shortcuts.
+    /// Forgets all that was reached, and keeps the graph with its meta-transitions.
     pub fn restart(&mut self, ops: Ops, start: Vec<(N, Bdd)>) -> Result<()> {
         self.work.clear(ops)?;
         self.reported = 0;
@@ -123,22 +123,26 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
     }
 
     /// What each of its arrows stands for, in order.
-    pub fn ways(&self) -> impl Iterator<Item = Way<'_>> {
+    pub fn arrow_kinds(&self) -> impl Iterator<Item = ArrowKind<'_>> {
         self.work.arrows.iter().enumerate().map(|(number, arrow)| {
-            let Some(Shortcut { cycle, closure, powers }) = self.shortcuts.get(&number) else {
-                return Way::Step(&arrow.step);
+            let Some(MetaTransition { cycle, closure, powers }) =
+                self.meta_transitions.get(&number)
+            else {
+                return ArrowKind::Step(&arrow.step);
             };
             let closed = &self.loops[*closure];
-            match &closed.odometer {
-                Some(odometer) => Way::Line { cycle, odometer, closure: &closed.powers[1] },
-                None => Way::Squared { cycle, doublings: powers - 1 },
+            match &closed.counter {
+                Some(counter) => {
+                    ArrowKind::Translation { cycle, counter, closure: &closed.powers[1] }
+                }
+                None => ArrowKind::Squared { cycle, doublings: powers - 1 },
             }
         })
     }
 
     /// The arrows by which it has found something new, in the order in which it did.
-    pub fn ways_taken(&self) -> impl Iterator<Item = usize> {
-        self.work.pieces.iter().filter_map(|piece| Some(piece.origin?.arrow))
+    pub fn arrows_taken(&self) -> impl Iterator<Item = usize> {
+        self.work.deltas.iter().filter_map(|delta| Some(delta.origin?.arrow))
     }
 
     /// The next new members of some node, or `None` if there are no more. Only values of the rigid
@@ -149,7 +153,7 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         flow: &impl Flow<Node = N>,
         wanted: &Bdd,
     ) -> Result<Option<(N, Bdd)>> {
-        while self.reported == self.work.pieces.len() {
+        while self.reported == self.work.deltas.len() {
             let Some(task) = self.work.next_task(ops, flow)? else {
                 return self.debug_assert_closed(ops, wanted).map(|()| None);
             };
@@ -158,16 +162,16 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
                 self.pass(ops, &frontier, origin)?;
             }
         }
-        let piece = &self.work.pieces[self.reported];
+        let delta = &self.work.deltas[self.reported];
         self.reported += 1;
-        Ok(Some((self.work.nodes[piece.node].clone(), piece.set.clone())))
+        Ok(Some((self.work.nodes[delta.node].clone(), delta.set.clone())))
     }
 
     fn debug_assert_closed(&self, ops: Ops, wanted: &Bdd) -> Result<()> {
-        let Worklist { arrows, places, .. } = &self.work;
+        let Worklist { arrows, data, .. } = &self.work;
         for Arrow { source, target, step } in arrows.iter().filter(|_| cfg!(debug_assertions)) {
-            let image = || step.image(ops, &ops.and(&places[*source].all, wanted)?);
-            ops.debug_assert_closed(&places[*target].all, image)?;
+            let image = || step.image(ops, &ops.and(&data[*source].all, wanted)?);
+            ops.debug_assert_closed(&data[*target].all, image)?;
         }
         Ok(())
     }
@@ -182,7 +186,7 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
     fn pass(&mut self, ops: Ops, frontier: &Bdd, origin: Origin) -> Result<()> {
         let before = ops.meter.spent();
         let Arrow { target, ref step, .. } = self.work.arrows[origin.arrow];
-        let fresh = ops.minus(&step.image(ops, frontier)?, &self.work.places[target].all)?;
+        let fresh = ops.minus(&step.image(ops, frontier)?, &self.work.data[target].all)?;
         self.stepping += ops.meter.spent() - before;
         if fresh.is_empty() {
             return Ok(());
@@ -206,25 +210,24 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
             if cycle.starts_with(&lap) {
                 break;
             }
-            let needed = if cycle.is_empty() { SIGHTINGS } else { 2 * SIGHTINGS };
+            let needed =
+                if cycle.is_empty() { ROUNDS_BEFORE_CLOSING } else { 2 * ROUNDS_BEFORE_CLOSING };
             cycle.extend(lap);
             origin = earlier;
             if let [only] = cycle[..]
-                && let Some(shortcut) = self.shortcuts.get(&only)
+                && let Some(meta) = self.meta_transitions.get(&only)
             {
-                return Ok(
-                    (!self.loops[shortcut.closure].is_complete).then(|| shortcut.cycle.clone())
-                );
+                return Ok((!self.loops[meta.closure].is_complete).then(|| meta.cycle.clone()));
             }
             let mut key = cycle.clone();
             key.sort_unstable();
-            let sightings = self.sightings.entry(key).or_default();
-            *sightings += 1;
-            if *sightings < needed {
+            let rounds = self.rounds.entry(key).or_default();
+            *rounds += 1;
+            if *rounds < needed {
                 break;
             }
             // A loop that was too large gets further tries, ever more rarely.
-            if *sightings == needed || (*sightings >= 64 && sightings.is_power_of_two()) {
+            if *rounds == needed || (*rounds >= 64 && rounds.is_power_of_two()) {
                 cycle.reverse();
                 return Ok(Some(cycle));
             }
@@ -243,23 +246,23 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         self.loops[closure].grow(ops, STEPS_FOR_SQUARING.max(self.stepping))?;
         let powers = self.loops[closure].powers.len();
         let is_known =
-            |it: &Shortcut| it.closure == closure && it.powers == powers && it.cycle == cycle;
+            |it: &MetaTransition| it.closure == closure && it.powers == powers && it.cycle == cycle;
         if let Some(step) =
-            self.loops[closure].step().filter(|_| !self.shortcuts.values().any(is_known))
+            self.loops[closure].step().filter(|_| !self.meta_transitions.values().any(is_known))
         {
             let arrow = self.work.add_arrow(Arrow { source: node, target: node, step });
-            self.shortcuts.insert(arrow, Shortcut { cycle, closure, powers });
+            self.meta_transitions.insert(arrow, MetaTransition { cycle, closure, powers });
         }
         Ok(())
     }
 
     /// The node that has grown most often, if it last did so round a cycle.
     pub fn deepest(&self, ops: Ops) -> Result<Option<Deep<'_, N>>> {
-        let places = self.work.places.iter().enumerate();
-        let Some((node, place)) = places.max_by_key(|(_, place)| place.pieces.len()) else {
+        let data = self.work.data.iter().enumerate();
+        let Some((node, data)) = data.max_by_key(|(_, data)| data.deltas.len()) else {
             return Ok(None);
         };
-        let origin = place.pieces.last().and_then(|&piece| self.work.pieces[piece].origin);
+        let origin = data.deltas.last().and_then(|&delta| self.work.deltas[delta].origin);
         let Some((lap, _)) = origin.map(|it| self.work.lap(ops, node, it)).transpose()?.flatten()
         else {
             return Ok(None);
@@ -267,18 +270,18 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         let changes = lap.iter().flat_map(|&arrow| self.work.arrows[arrow].step.changes.clone());
         Ok(Some(Deep {
             node: &self.work.nodes[node],
-            growth: place.pieces.len(),
+            growth: data.deltas.len(),
             changes: changes.collect(),
         }))
     }
 
-    /// The latest piece of `node`, up to the piece `latest`, that meets `goal`, and a member of both.
+    /// The latest delta of `node`, up to the delta `latest`, that meets `goal`, and a member of both.
     fn latest(&self, ops: Ops, node: usize, latest: usize, goal: &Bdd) -> Result<(usize, Bdd)> {
-        let pieces = &self.work.places[node].pieces;
-        for &piece in pieces[..pieces.partition_point(|&piece| piece <= latest)].iter().rev() {
-            let met = ops.and(&self.work.pieces[piece].set, goal)?;
+        let deltas = &self.work.data[node].deltas;
+        for &delta in deltas[..deltas.partition_point(|&delta| delta <= latest)].iter().rev() {
+            let met = ops.and(&self.work.deltas[delta].set, goal)?;
             if !met.is_empty() {
-                return Ok((piece, ops.pick_data(&met)?));
+                return Ok((delta, ops.pick_data(&met)?));
             }
         }
         Err(Failure::Fault("a search lacks a member that it must have"))
@@ -293,35 +296,34 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         node: &N,
         goal: &Bdd,
         most: usize,
-        mut visit: impl FnMut(Hop<N>) -> Result<Visit>,
+        mut visit: impl FnMut(PathStep<N>) -> Result<Visit>,
     ) -> Result<bool> {
         let node =
             self.work.nodes.get_index_of(node).ok_or(Failure::Fault("a node was never reached"))?;
-        let (mut piece, mut later) = self.latest(ops, node, usize::MAX, goal)?;
+        let (mut delta, mut later) = self.latest(ops, node, usize::MAX, goal)?;
         let mut unrolls = true;
-        while let Some(Origin { arrow, parent }) = self.work.pieces[piece].origin {
+        while let Some(Origin { arrow, parent }) = self.work.deltas[delta].origin {
             let Arrow { source, step, .. } = &self.work.arrows[arrow];
             let earlier;
-            (piece, earlier) = self.latest(ops, *source, parent, &step.preimage(ops, &later)?)?;
-            let mut stretches =
-                vec![Stretch { arrow, power: None, earlier: earlier.clone(), later }];
-            while let Some(stretch) = stretches.pop() {
-                let Arrow { source, target, step } = &self.work.arrows[stretch.arrow];
-                match self.shortcuts.get(&stretch.arrow) {
+            (delta, earlier) = self.latest(ops, *source, parent, &step.preimage(ops, &later)?)?;
+            let mut segments =
+                vec![Segment { arrow, power: None, earlier: earlier.clone(), later }];
+            while let Some(segment) = segments.pop() {
+                let Arrow { source, target, step } = &self.work.arrows[segment.arrow];
+                match self.meta_transitions.get(&segment.arrow) {
                     _ if !step.is_shown => {}
-                    Some(shortcut) => {
-                        unrolls =
-                            unrolls && self.unroll(ops, shortcut, stretch, most, &mut stretches)?
+                    Some(meta) => {
+                        unrolls = unrolls && self.unroll(ops, meta, segment, most, &mut segments)?
                     }
                     None => {
                         let (source, target) =
                             (&self.work.nodes[*source], &self.work.nodes[*target]);
-                        match visit(Hop {
+                        match visit(PathStep {
                             source,
                             target,
                             step,
-                            earlier: stretch.earlier,
-                            later: stretch.later,
+                            earlier: segment.earlier,
+                            later: segment.later,
                         })? {
                             Visit::Stop => return Ok(false),
                             Visit::Onward => unrolls = false,
@@ -335,40 +337,40 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         Ok(unrolls)
     }
 
-    /// Replaces a stretch along a shortcut by shorter ones, unless it takes over `most` rounds.
+    /// Replaces a segment along a meta-transition by shorter ones, unless it takes over `most` rounds.
     fn unroll(
         &self,
         ops: Ops,
-        shortcut: &Shortcut,
-        stretch: Stretch,
+        meta: &MetaTransition,
+        segment: Segment,
         most: usize,
-        stretches: &mut Vec<Stretch>,
+        segments: &mut Vec<Segment>,
     ) -> Result<bool> {
-        let Loop { powers, moving, odometer, .. } = &self.loops[shortcut.closure];
+        let Loop { powers, moving, counter, .. } = &self.loops[meta.closure];
         let ends =
-            ops.leading(&stretch.earlier, &ops.exists(&stretch.later, !*moving)?, *moving)?;
-        let mut power = stretch.power.unwrap_or(shortcut.powers - 1);
+            ops.leading(&segment.earlier, &ops.exists(&segment.later, !*moving)?, *moving)?;
+        let mut power = segment.power.unwrap_or(meta.powers - 1);
         while power > 0 && ops.meet(&ends, &powers[power - 1])? {
             power -= 1;
         }
         if power == 0 {
-            let mut reached = vec![stretch.earlier];
-            for &arrow in &shortcut.cycle {
+            let mut reached = vec![segment.earlier];
+            for &arrow in &meta.cycle {
                 reached.push(self.work.arrows[arrow].step.image(ops, &reached[reached.len() - 1])?);
             }
-            let (mut later, first) = (stretch.later, stretches.len());
-            for (position, &arrow) in shortcut.cycle.iter().enumerate().rev() {
+            let (mut later, first) = (segment.later, segments.len());
+            for (position, &arrow) in meta.cycle.iter().enumerate().rev() {
                 let sources = self.work.arrows[arrow].step.preimage(ops, &later)?;
                 let earlier = ops.pick_data(&ops.and(&sources, &reached[position])?)?;
-                stretches
-                    .insert(first, Stretch { arrow, power: None, earlier: earlier.clone(), later });
+                segments
+                    .insert(first, Segment { arrow, power: None, earlier: earlier.clone(), later });
                 later = earlier;
             }
             return Ok(true);
         }
-        let rounds = match odometer {
+        let rounds = match counter {
             Some(field) => {
-                let [from, to] = [ops.least(&stretch.earlier)?, ops.least(&stretch.later)?]
+                let [from, to] = [ops.least(&segment.earlier)?, ops.least(&segment.later)?]
                     .map(|end| end.integer(field));
                 Operator::Distance.apply(&from, &to)
             }
@@ -378,14 +380,14 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
             return Ok(false);
         }
         // A line is unrolled one round at a time, and any other loop by halves.
-        let (first, second) = if odometer.is_some() { (1, 0) } else { (power - 1, power - 1) };
+        let (first, second) = if counter.is_some() { (1, 0) } else { (power - 1, power - 1) };
         let between = ops.and(
-            &ops.image(&stretch.earlier, &powers[first], *moving)?,
-            &ops.preimage(&stretch.later, &powers[second], *moving)?,
+            &ops.image(&segment.earlier, &powers[first], *moving)?,
+            &ops.preimage(&segment.later, &powers[second], *moving)?,
         )?;
         let middle = ops.pick_data(&between)?;
-        stretches.push(Stretch { power: Some(first), later: middle.clone(), ..stretch.clone() });
-        stretches.push(Stretch { power: Some(second), earlier: middle, ..stretch });
+        segments.push(Segment { power: Some(first), later: middle.clone(), ..segment.clone() });
+        segments.push(Segment { power: Some(second), earlier: middle, ..segment });
         Ok(true)
     }
 }

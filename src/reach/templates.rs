@@ -4,7 +4,7 @@ use crate::bdd::{Bdd, Linear, Ops};
 use crate::support::failure::Result;
 use crate::support::integer::Int;
 
-/// How hard a summary tries. A finer one proves more, and has larger BDDs and more rounds.
+/// How hard an invariant tries. A finer one proves more, and has larger BDDs and more rounds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Precision {
     Coarse,
@@ -16,7 +16,7 @@ impl Precision {
     pub const ALL: [Precision; 3] = [Precision::Coarse, Precision::Fine, Precision::Finest];
 
     /// How often a set may grow round a cycle before it is widened.
-    pub(super) fn patience(self) -> usize {
+    pub(super) fn widening_delay(self) -> usize {
         match self {
             Precision::Coarse => 0,
             Precision::Fine => 1,
@@ -27,7 +27,7 @@ impl Precision {
 
 /// Something that may hold at a node.
 #[derive(Clone)]
-pub enum Candidate {
+pub enum Template {
     Holds(Bdd),
     /// The sum has one value, whichever that is.
     Constant(Linear),
@@ -35,25 +35,25 @@ pub enum Candidate {
     AtMost(Linear, Vec<Int>),
 }
 
-pub struct Candidates {
+pub struct Templates {
     /// What is known of the node for sure. The parts stay apart, since the facts make their meet small.
     pub known: Vec<Bdd>,
     /// Ways to divide all values. Facts are kept apart for each combination of parts.
-    pub divisions: Vec<Vec<Bdd>>,
-    pub facts: Vec<Candidate>,
+    pub partitions: Vec<Vec<Bdd>>,
+    pub facts: Vec<Template>,
 }
 
 /// A candidate, in the strongest form that has held so far.
 pub(super) struct Fact {
-    candidate: Candidate,
+    template: Template,
     /// `None` before any set has been seen.
     holds: Option<Bdd>,
 }
 
 impl Fact {
-    pub fn new(candidate: Candidate) -> Fact {
-        let holds = if let Candidate::Holds(set) = &candidate { Some(set.clone()) } else { None };
-        Fact { candidate, holds }
+    pub fn new(template: Template) -> Fact {
+        let holds = if let Template::Holds(set) = &template { Some(set.clone()) } else { None };
+        Fact { template, holds }
     }
 
     pub fn set(&self) -> Option<&Bdd> {
@@ -65,17 +65,17 @@ impl Fact {
         loop {
             let outside = match &self.holds {
                 Some(holds) if ops.within(set, holds)? => return Ok(Some(self)),
-                Some(_) if !matches!(self.candidate, Candidate::AtMost(..)) => return Ok(None),
+                Some(_) if !matches!(self.template, Template::AtMost(..)) => return Ok(None),
                 Some(holds) => ops.minus(set, holds)?,
                 None => set.clone(),
             };
-            let (Candidate::Constant(sum) | Candidate::AtMost(sum, _)) = &self.candidate else {
+            let (Template::Constant(sum) | Template::AtMost(sum, _)) = &self.template else {
                 return Ok(None);
             };
             let samples = [ops.least(&outside)?, ops.greatest(&outside)?].map(|it| sum.value(&it));
             let [first, second] = samples;
-            self.holds = Some(match &self.candidate {
-                Candidate::AtMost(_, limits) => {
+            self.holds = Some(match &self.template {
+                Template::AtMost(_, limits) => {
                     let Some(limit) =
                         limits.iter().find(|&limit| *limit >= first && *limit >= second)
                     else {

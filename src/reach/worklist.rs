@@ -1,4 +1,4 @@
-//! What both solvers keep: a set for each node, the pieces in which it came, and what is left to do.
+//! What both solvers keep: a set for each node, the deltas in which it came, and what is left to do.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -16,30 +16,30 @@ pub(super) struct Arrow {
 }
 
 /// What one arrow added to a node's set.
-pub(super) struct Piece {
+pub(super) struct Delta {
     pub node: usize,
     pub set: Bdd,
-    /// `None` for a piece of the start.
+    /// `None` for a delta of the start.
     pub origin: Option<Origin>,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Origin {
     pub arrow: usize,
-    /// The latest piece at the arrow's source that it was applied to.
+    /// The latest delta at the arrow's source that it was applied to.
     pub parent: usize,
 }
 
-pub(super) struct Place {
+pub(super) struct NodeData {
     pub all: Bdd,
-    pub pieces: Vec<usize>,
-    /// How many of the pieces have been passed on.
+    pub deltas: Vec<usize>,
+    /// How many of the deltas have been passed on.
     passed: usize,
     /// `None` until the flow has been asked.
     arrows: Option<Vec<usize>>,
 }
 
-/// The pieces of a node that have not been passed on, and where they go.
+/// The deltas of a node that have not been passed on, and where they go.
 pub(super) struct Task {
     pub frontier: Bdd,
     pub origins: Vec<Origin>,
@@ -47,9 +47,9 @@ pub(super) struct Task {
 
 pub(super) struct Worklist<N> {
     pub nodes: Interner<N>,
-    pub places: Vec<Place>,
+    pub data: Vec<NodeData>,
     pub arrows: Vec<Arrow>,
-    pub pieces: Vec<Piece>,
+    pub deltas: Vec<Delta>,
     /// Nodes are taken in the order in which they were found.
     waiting: BTreeSet<usize>,
     /// Whether that is done in sweeps, so that none starves. Otherwise each loop settles first.
@@ -59,16 +59,16 @@ pub(super) struct Worklist<N> {
 
 impl<N: Clone + Eq + std::hash::Hash> Worklist<N> {
     pub fn new(is_fair: bool) -> Self {
-        let (nodes, places, arrows, pieces, waiting) = Default::default();
-        Worklist { nodes, places, arrows, pieces, waiting, is_fair, sweep_at: 0 }
+        let (nodes, data, arrows, deltas, waiting) = Default::default();
+        Worklist { nodes, data, arrows, deltas, waiting, is_fair, sweep_at: 0 }
     }
 
     pub fn number(&mut self, ops: Ops, node: N) -> Result<usize> {
         let (number, is_new) = self.nodes.insert_full(node);
         if is_new {
-            self.places.push(Place {
+            self.data.push(NodeData {
                 all: ops.constant(false)?,
-                pieces: Vec::new(),
+                deltas: Vec::new(),
                 passed: 0,
                 arrows: None,
             });
@@ -79,27 +79,27 @@ impl<N: Clone + Eq + std::hash::Hash> Worklist<N> {
     /// Empties all sets.
     pub fn clear(&mut self, ops: Ops) -> Result<()> {
         self.waiting.clear();
-        for piece in self.pieces.drain(..) {
-            let place = &mut self.places[piece.node];
-            (place.all, place.passed) = (ops.constant(false)?, 0);
-            place.pieces.clear();
+        for delta in self.deltas.drain(..) {
+            let data = &mut self.data[delta.node];
+            (data.all, data.passed) = (ops.constant(false)?, 0);
+            data.deltas.clear();
         }
         Ok(())
     }
 
     /// Adds members to a node's set, and has them passed on.
     pub fn add(&mut self, ops: Ops, node: usize, set: Bdd, origin: Option<Origin>) -> Result<()> {
-        let place = &mut self.places[node];
-        place.all = ops.or(&place.all, &set)?;
-        place.pieces.push(self.pieces.len());
-        self.pieces.push(Piece { node, set, origin });
+        let data = &mut self.data[node];
+        data.all = ops.or(&data.all, &set)?;
+        data.deltas.push(self.deltas.len());
+        self.deltas.push(Delta { node, set, origin });
         self.waiting.insert(node);
         Ok(())
     }
 
-    /// Adds an arrow to a node that has been passed on before. It applies to later pieces only.
+    /// Adds an arrow to a node that has been passed on before. It applies to later deltas only.
     pub fn add_arrow(&mut self, arrow: Arrow) -> usize {
-        self.places[arrow.source].arrows.get_or_insert_default().push(self.arrows.len());
+        self.data[arrow.source].arrows.get_or_insert_default().push(self.arrows.len());
         self.arrows.push(arrow);
         self.arrows.len() - 1
     }
@@ -114,39 +114,38 @@ impl<N: Clone + Eq + std::hash::Hash> Worklist<N> {
         };
         self.waiting.remove(&node);
         self.sweep_at = node + 1;
-        if self.places[node].arrows.is_none() {
-            self.places[node].arrows = Some(Vec::new());
+        if self.data[node].arrows.is_none() {
+            self.data[node].arrows = Some(Vec::new());
             for (step, target) in flow.arrows(ops, &self.nodes[node])? {
                 let target = self.number(ops, target)?;
                 self.add_arrow(Arrow { source: node, target, step });
             }
         }
-        let place = &mut self.places[node];
-        let fresh = &place.pieces[std::mem::replace(&mut place.passed, place.pieces.len())..];
-        let frontier = ops.any(fresh.iter().map(|&piece| Ok(self.pieces[piece].set.clone())))?;
-        let parent = place.pieces[place.pieces.len() - 1];
-        let origins =
-            place.arrows.iter().flatten().map(|&arrow| Origin { arrow, parent }).collect();
+        let data = &mut self.data[node];
+        let fresh = &data.deltas[std::mem::replace(&mut data.passed, data.deltas.len())..];
+        let frontier = ops.any(fresh.iter().map(|&delta| Ok(self.deltas[delta].set.clone())))?;
+        let parent = data.deltas[data.deltas.len() - 1];
+        let origins = data.arrows.iter().flatten().map(|&arrow| Origin { arrow, parent }).collect();
         Ok(Some(Task { frontier, origins }))
     }
 
     /// The arrows of the cycle by which something of this origin came back to `node`, last first,
-    /// and the origin of the piece where that cycle began.
+    /// and the origin of the delta where that cycle began.
     pub fn lap(
         &self,
         ops: Ops,
         node: usize,
         mut origin: Origin,
     ) -> Result<Option<(Vec<usize>, Option<Origin>)>> {
-        let Some(&first) = self.places[node].pieces.first() else { return Ok(None) };
+        let Some(&first) = self.data[node].deltas.first() else { return Ok(None) };
         let mut arrows = vec![origin.arrow];
         while origin.parent >= first {
-            let piece = &self.pieces[origin.parent];
-            if piece.node == node {
+            let delta = &self.deltas[origin.parent];
+            if delta.node == node {
                 ops.meter.charge(arrows.len() / 8)?;
-                return Ok(Some((arrows, piece.origin)));
+                return Ok(Some((arrows, delta.origin)));
             }
-            let Some(earlier) = piece.origin else { break };
+            let Some(earlier) = delta.origin else { break };
             arrows.push(earlier.arrow);
             origin = earlier;
         }
@@ -155,7 +154,7 @@ impl<N: Clone + Eq + std::hash::Hash> Worklist<N> {
 
     /// Each node that has been reached, with its set.
     pub fn sets(&self) -> impl Iterator<Item = (&N, &Bdd)> {
-        let sets = self.nodes.iter().zip(self.places.iter().map(|place| &place.all));
+        let sets = self.nodes.iter().zip(self.data.iter().map(|data| &data.all));
         sets.filter(|(_, set)| !set.is_empty())
     }
 }

@@ -1,6 +1,6 @@
 //! A protocol's sizes and facts as text.
 
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::strategy::census::{Census, Size};
 use crate::support::text::push_line;
 use crate::support::{counted, table};
@@ -19,7 +19,7 @@ pub fn render(title: &str, census: &Census) -> String {
     };
     let doubting = |doubt: Option<bool>| {
         let roles = census.roles.iter().filter(|entry| entry.doubts_end == doubt);
-        Cohort::some_names(&roles.map(|entry| entry.role.clone()).collect::<Vec<_>>())
+        RoleRange::some_names(&roles.map(|entry| entry.role.clone()).collect::<Vec<_>>())
     };
     let unaware = match (doubting(Some(true)), doubting(None)) {
         (names, None) => names.unwrap_or("none".to_owned()),
@@ -34,7 +34,7 @@ pub fn render(title: &str, census: &Census) -> String {
     };
     let [states, transitions] = sizes(census.global.as_ref());
     let facts = [
-        ("roles", Cohort::total(census.roles.iter().map(|entry| &entry.role)).to_string()),
+        ("roles", RoleRange::total(census.roles.iter().map(|entry| &entry.role)).to_string()),
         ("global states", states),
         ("global transitions", transitions),
         ("BDD nodes", nodes),

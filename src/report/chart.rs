@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 use unicode_width::UnicodeWidthStr;
 
-use crate::check::{Condition, Conflict, Prospect, Situation};
+use crate::check::{Condition, Conflict, NextAction, ShownState};
 use crate::protocol::alphabet::Shown;
 use crate::support::text::push_line;
 use crate::support::{Interner, counted};
@@ -61,8 +61,8 @@ impl<'a> Chart<'a> {
         let wrong =
             messages.len().checked_sub(1).filter(|_| conflict.condition != Condition::UnknownEnd);
         // The trace ends with the message that gets ahead. The chart also has the one that it passes.
-        let late = match (conflict.condition, &conflict.actual.prospect) {
-            (Condition::EarlyArrival, Prospect::Exchange(late)) => Some(late),
+        let late = match (conflict.condition, &conflict.actual.next_action) {
+            (Condition::EarlyArrival, NextAction::Exchange(late)) => Some(late),
             _ => None,
         };
         messages.extend(
@@ -82,8 +82,8 @@ impl<'a> Chart<'a> {
         let mut roles: Interner<&str> = ends.chain([role]).collect();
         if matches!(conflict.condition, Condition::ReceiveValidity | Condition::EarlyArrival) {
             // In this order, the overtaking arrow crosses the one that it overtakes.
-            let sender = |situation: &'a Situation| match &situation.prospect {
-                Prospect::Exchange(exchange) => &*exchange.from,
+            let sender = |shown_state: &'a ShownState| match &shown_state.next_action {
+                NextAction::Exchange(exchange) => &*exchange.from,
                 _ => role,
             };
             for last in [sender(&conflict.assumed), sender(&conflict.actual), role] {

@@ -2,18 +2,18 @@
 
 use super::chart::Chart;
 use super::diagnostic::{Severity, render};
-use crate::check::{Condition, Conflict, Prospect, Situation};
+use crate::check::{Condition, Conflict, NextAction, ShownState};
 use crate::protocol::alphabet::{Name, Shown};
 use crate::protocol::defect::show_values;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::support::failure::Diagnostic;
 use crate::support::source::Sources;
 use crate::witness::Event;
 
 /// What a role does in a situation: "send `m` to Q" or "receive `m` from Q".
-fn deed(situation: &Situation, role: &Name) -> Option<String> {
-    let Prospect::Exchange(exchange) = &situation.prospect else { return None };
+fn deed(shown_state: &ShownState, role: &Name) -> Option<String> {
+    let NextAction::Exchange(exchange) = &shown_state.next_action else { return None };
     let message = Shown(&exchange.message);
     Some(if exchange.from == *role {
         format!("send `{message}` to {}", exchange.to)
@@ -23,11 +23,11 @@ fn deed(situation: &Situation, role: &Name) -> Option<String> {
 }
 
 /// "here" or "here, with x = 1,".
-fn here(situation: &Situation) -> String {
-    if situation.values.is_empty() {
+fn here(shown_state: &ShownState) -> String {
+    if shown_state.values.is_empty() {
         "here".to_owned()
     } else {
-        format!("here, with {},", show_values(&situation.values))
+        format!("here, with {},", show_values(&shown_state.values))
     }
 }
 
@@ -36,12 +36,12 @@ pub fn diagnostic(conflict: &Conflict) -> Diagnostic {
     let role = &conflict.role;
     let (assumed, actual) = (&conflict.assumed, &conflict.actual);
     let wrong = deed(assumed, role).unwrap_or_default();
-    let right = match (deed(actual, role), &actual.prospect) {
+    let right = match (deed(actual, role), &actual.next_action) {
         (Some(deed), _) if conflict.condition == Condition::SendValidity => {
             format!("{role} may {deed}, but may not {wrong}")
         }
         (Some(deed), _) => format!("{role} must first {deed}"),
-        (None, Prospect::End) => "the protocol has ended".to_owned(),
+        (None, NextAction::End) => "the protocol has ended".to_owned(),
         (None, _) => format!("the protocol goes on for ever without {role}"),
     };
     let inform = match assumed.values == actual.values {
@@ -92,8 +92,8 @@ pub fn diagnostic(conflict: &Conflict) -> Diagnostic {
         ),
     };
     let diagnostic = Diagnostic::new(title).help(help);
-    if let (Condition::EarlyArrival, Prospect::Exchange(early)) =
-        (conflict.condition, &assumed.prospect)
+    if let (Condition::EarlyArrival, NextAction::Exchange(early)) =
+        (conflict.condition, &assumed.next_action)
     {
         let (sender, message) = (&early.from, Shown(&early.message));
         return diagnostic
@@ -110,7 +110,7 @@ pub fn diagnostic(conflict: &Conflict) -> Diagnostic {
 }
 
 fn is_one_sender(conflict: &Conflict) -> bool {
-    matches!((&conflict.assumed.prospect, &conflict.actual.prospect), (Prospect::Exchange(one), Prospect::Exchange(other)) if one.from == other.from)
+    matches!((&conflict.assumed.next_action, &conflict.actual.next_action), (NextAction::Exchange(one), NextAction::Exchange(other)) if one.from == other.from)
 }
 
 /// The line above a trace, or in place of one that is too long.
@@ -135,7 +135,7 @@ pub fn text(
 }
 
 /// The note on roles that cannot tell that an implementable protocol has ended.
-pub fn doubt(roles: &[Cohort]) -> Option<String> {
-    let names = Cohort::some_names(roles)?;
+pub fn doubt(roles: &[RoleRange]) -> Option<String> {
+    let names = RoleRange::some_names(roles)?;
     Some(format!("{names} cannot always tell that the protocol has ended; --strict shows how"))
 }

@@ -8,7 +8,7 @@ use super::{chart_svg, explain};
 use crate::export::picture::Picture;
 use crate::export::svg;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::strategy::Outcome;
 use crate::support::source::{SourceFile, Sources, Span};
 use crate::support::text::{escape, push_line};
@@ -161,8 +161,9 @@ pub fn section(
     if machines.iter().any(|machine| machine.start.is_some()) {
         html += "<p>In a message, the name of a register that the state holds stands for its value, and any other name takes the value.</p>\n";
     }
-    let drawn = usize::try_from(Cohort::total(machines.iter().flat_map(|machine| &machine.roles)))
-        .unwrap_or(usize::MAX);
+    let drawn =
+        usize::try_from(RoleRange::total(machines.iter().flat_map(|machine| &machine.roles)))
+            .unwrap_or(usize::MAX);
     if drawn < role_count {
         let left_out = role_count - drawn;
         push_line!(

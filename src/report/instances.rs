@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::bdd::{Bdd, Linear, Ops};
 use crate::export::svg::{self, INK};
-use crate::strategy::sweep::{Axis, Class, Tally};
+use crate::strategy::sweep::{Axis, Class, VerdictMap};
 use crate::support::failure::Result;
 use crate::support::integer::{Count, Int, Interval, Operator};
 use crate::support::meter::Meter;
@@ -31,24 +31,24 @@ fn words(class: Class) -> &'static str {
 }
 
 impl Instances {
-    pub fn new(tally: &Tally, meter: &Meter) -> Result<Instances> {
+    pub fn new(verdicts: &VerdictMap, meter: &Meter) -> Result<Instances> {
         let mut instances =
             Instances { counts: Default::default(), descriptions: Default::default() };
-        for class in Class::ALL.into_iter().filter(|&class| !tally.set(class).is_empty()) {
-            let (ops, set) = (tally.ops(meter), tally.set(class));
-            let axes: Vec<&Axis> = tally.axes.iter().collect();
-            let reversed: Vec<&Axis> = tally.axes.iter().rev().collect();
+        for class in Class::ALL.into_iter().filter(|&class| !verdicts.set(class).is_empty()) {
+            let (ops, set) = (verdicts.ops(meter), verdicts.set(class));
+            let axes: Vec<&Axis> = verdicts.axes.iter().collect();
+            let reversed: Vec<&Axis> = verdicts.axes.iter().rev().collect();
             let description = match describe(ops, set, &axes)?
                 .map_or_else(|| describe(ops, set, &reversed), |it| Ok(Some(it)))?
             {
                 Some(parts) => parts.join("; "),
                 None => format!(
                     "first at {}",
-                    tally.show(&tally.least(set, meter)?.unwrap_or_default())
+                    verdicts.show(&verdicts.least(set, meter)?.unwrap_or_default())
                 ),
             };
             (instances.counts[class as usize], instances.descriptions[class as usize]) =
-                (tally.count(class, meter)?, description);
+                (verdicts.count(class, meter)?, description);
         }
         Ok(instances)
     }
@@ -155,9 +155,9 @@ fn stretches(range: &Interval, most: usize) -> Vec<Interval> {
 
 /// Which values have which verdict, for one or two parameters. A cell that stands for instances with
 /// several verdicts has a band for each.
-pub fn draw(tally: &Tally, meter: &Meter) -> Result<Option<String>> {
+pub fn draw(verdicts: &VerdictMap, meter: &Meter) -> Result<Option<String>> {
     const COLOURS: [&str; 4] = ["#0072b2", "#d55e00", "#222222", "#c4cad1"];
-    let (across, down) = match &tally.axes[..] {
+    let (across, down) = match &verdicts.axes[..] {
         [only] => (only, None),
         [first, second] => (first, Some(second)),
         _ => return Ok(None),
@@ -176,10 +176,11 @@ pub fn draw(tally: &Tally, meter: &Meter) -> Result<Option<String>> {
     let mut body = String::new();
     for (y, row) in (0..).map(|it| bottom - height * f64::from(it + 1)).zip(&rows) {
         for (x, column) in (0..).map(|it| left + width * f64::from(it)).zip(&columns) {
-            let cell = tally.within(&[column.clone(), row.clone()], meter)?;
+            let cell = verdicts.within(&[column.clone(), row.clone()], meter)?;
             let mut present = Vec::new();
             for class in Class::ALL {
-                present.extend(tally.ops(meter).meet(&cell, tally.set(class))?.then_some(class));
+                present
+                    .extend(verdicts.ops(meter).meet(&cell, verdicts.set(class))?.then_some(class));
             }
             let place =
                 [Some((across, column)), down.map(|axis| (axis, row))].into_iter().flatten();
@@ -210,7 +211,7 @@ pub fn draw(tally: &Tally, meter: &Meter) -> Result<Option<String>> {
         body += &svg::text((left - 8.0, 24.0), "end", INK, &label(axis, &axis.range.high));
     }
     let mut x = left;
-    for class in Class::ALL.into_iter().filter(|&class| !tally.set(class).is_empty()) {
+    for class in Class::ALL.into_iter().filter(|&class| !verdicts.set(class).is_empty()) {
         push_line!(
             body,
             r#"<rect x="{x:.1}" y="{:.1}" width="12" height="12" fill="{}"/>"#,

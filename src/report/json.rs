@@ -3,10 +3,10 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::check::{Conflict, Prospect, Situation};
+use crate::check::{Conflict, NextAction, ShownState};
 use crate::export::json::values;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::strategy::Outcome;
 use crate::strategy::census::Census;
 use crate::support::failure::Diagnostic;
@@ -79,7 +79,7 @@ pub fn check(
     with_methods: bool,
 ) -> Value {
     let is_listed =
-        lists_members && Cohort::are_few(outcome.roles.iter().map(|decided| &decided.roles));
+        lists_members && RoleRange::are_few(outcome.roles.iter().map(|decided| &decided.roles));
     let roles = outcome.roles.iter().flat_map(|decided| {
         decided.roles.entries(is_listed).map(move |role| {
             let mut entry = json!({"role": role, "engine": decided.engine.name()});
@@ -92,16 +92,16 @@ pub fn check(
     let mut object = heading.object();
     object["roles"] = roles.collect();
     object["unknown_end"] =
-        outcome.doubting.iter().flat_map(|cohort| cohort.entries(is_listed)).collect();
+        outcome.doubting.iter().flat_map(|roles| roles.entries(is_listed)).collect();
     object
 }
 
 pub fn violation(conflict: &Conflict, trace: Option<&[Event]>, sources: &Sources) -> Value {
-    let state = |situation: &Situation| {
-        let mut state = json!(sources.locate(situation.span));
-        state["values"] = values(&situation.values);
-        state["event"] = match &situation.prospect {
-            Prospect::Exchange(exchange) => json!(Event::of_role(&conflict.role, exchange)),
+    let state = |shown_state: &ShownState| {
+        let mut state = json!(sources.locate(shown_state.span));
+        state["values"] = values(&shown_state.values);
+        state["event"] = match &shown_state.next_action {
+            NextAction::Exchange(exchange) => json!(Event::of_role(&conflict.role, exchange)),
             _ => Value::Null,
         };
         state

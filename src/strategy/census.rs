@@ -4,14 +4,14 @@
 use super::roles::{doubt, with_states};
 use super::{Engine, Instance, Model};
 use crate::check::listed::powerset;
-use crate::check::{Doubt, Exposure};
+use crate::check::{EndAwareness, Obligation};
 use crate::machine::erasure::{Detail, Erasure};
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::machine::subsets::explore;
 use crate::protocol::alphabet::Role;
-use crate::protocol::automaton::PointKind;
+use crate::protocol::automaton::LocationKind;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::support::attempt::Attempt;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Count;
@@ -40,7 +40,7 @@ pub struct Size {
 
 #[derive(Debug)]
 pub struct RoleCensus {
-    pub role: Cohort,
+    pub role: RoleRange,
     pub machine: Option<Size>,
     pub doubts_end: Option<bool>,
 }
@@ -59,13 +59,13 @@ pub struct Census {
     pub stopped: Option<Failure>,
 }
 
-struct Taker<'a> {
+struct Collector<'a> {
     model: &'a Model,
     meter: &'a Meter,
     stopped: Option<Failure>,
 }
 
-impl<'a> Taker<'a> {
+impl<'a> Collector<'a> {
     fn short_try(&self) -> u64 {
         short_try(self.model.automaton.size())
     }
@@ -104,7 +104,7 @@ pub fn size(instance: &Instance, meter: &Meter) -> Result<Option<Size>> {
     let model = if model.automaton.in_bits { model } else { model.shared(meter)? };
     if !model.automaton.has_data() {
         let (states, transitions) =
-            (model.automaton.point_count().into(), model.automaton.all_edges().len().into());
+            (model.automaton.location_count().into(), model.automaton.all_edges().len().into());
         return Ok(Some(Size { states, transitions, nodes: None }));
     }
     let counted = meter.attempt(STEPS_FOR_SIZE, |meter| {
@@ -121,16 +121,20 @@ pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
     let model = if model.automaton.in_bits { model } else { model.shared(meter)? };
     // Whether the protocol is well-formed is no fact to leave unknown.
     with_states(model, Engine::Auto, meter, |_, _| Ok(()))?;
-    let roster = model.roster(meter)?;
-    let mut taker = Taker { model, meter, stopped: None };
+    let role_ranges = model.role_ranges(meter)?;
+    let mut collector = Collector { model, meter, stopped: None };
     let listed = if model.automaton.in_bits {
         None
     } else {
-        taker.find(STEPS_PER_FACT, |meter| model.listed(meter))?
+        collector.find(STEPS_PER_FACT, |meter| model.listed(meter))?
     };
-    let mut census = taker.global(listed)?;
+    let mut census = collector.global(listed)?;
     // A run that is followed no further may still end, or go on for ever.
-    if model.automaton.points().any(|point| model.automaton.kind(point) == PointKind::Horizon) {
+    if model
+        .automaton
+        .locations()
+        .any(|location| model.automaton.kind(location) == LocationKind::Overflow)
+    {
         census.never_terminating =
             census.never_terminating.filter(|&it| !it || !model.automaton.has_end());
         census.terminating = model
@@ -141,7 +145,7 @@ pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
     }
     let mut doubts = Vec::new();
     for role in model.automaton.alphabet.roles() {
-        let is_sure = model.profiles[role.index()].exposure(Network::P2p) == Exposure::None
+        let is_sure = model.usages[role.index()].obligation(Network::P2p) == Obligation::None
             || census.never_terminating == Some(true);
         let method = |meter: &Meter| {
             with_states(model, Engine::Auto, meter, |states, meter| {
@@ -149,47 +153,47 @@ pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
             })
         };
         doubts.push(if is_sure {
-            Doubt::No
+            EndAwareness::No
         } else {
-            taker.find(taker.steps(), method)?.unwrap_or(Doubt::Unknown)
+            collector.find(collector.steps(), method)?.unwrap_or(EndAwareness::Unknown)
         });
     }
-    for ((role, cohorts), doubt) in model.automaton.alphabet.roles().zip(roster).zip(doubts) {
+    for ((role, ranges), doubt) in model.automaton.alphabet.roles().zip(role_ranges).zip(doubts) {
         let (steps, subject) = (
-            taker.steps(),
+            collector.steps(),
             format!("the subset states of {}", model.automaton.alphabet.role_name(role)),
         );
         let quadratic = if steps == STEPS_PER_FACT {
-            (STEPS_PER_PAIR * (model.automaton.point_count() as u64).pow(2))
+            (STEPS_PER_PAIR * (model.automaton.location_count() as u64).pow(2))
                 .min(MOST_STEPS_FOR_SUBSETS)
         } else {
             0
         };
         let count = |listed| {
             meter.on(subject, || {
-                taker.find(u64::MAX, |meter| {
+                collector.find(u64::MAX, |meter| {
                     machine_size(listed, role, [steps.max(quadratic), steps / 2], meter)
                 })
             })
         };
         let machine = listed.map(count).transpose()?.flatten().flatten();
-        let doubts_end = (doubt != Doubt::Unknown).then_some(doubt != Doubt::No);
-        census.roles.extend(cohorts.into_iter().map(|role| RoleCensus {
+        let doubts_end = (doubt != EndAwareness::Unknown).then_some(doubt != EndAwareness::No);
+        census.roles.extend(ranges.into_iter().map(|role| RoleCensus {
             role,
             machine: machine.clone(),
             doubts_end,
         }));
     }
-    Ok(Census { stopped: taker.stopped, ..census })
+    Ok(Census { stopped: collector.stopped, ..census })
 }
 
-impl Taker<'_> {
+impl Collector<'_> {
     /// The facts of the protocol as a whole.
-    fn global(&mut self, listed: Option<Listed>) -> Result<Census> {
+    fn global(&mut self, listed: Option<ListedAutomaton>) -> Result<Census> {
         let (model, mut census) = (self.model, Census::default());
-        if let Some(Listed { automaton, .. }) = listed {
+        if let Some(ListedAutomaton { automaton, .. }) = listed {
             let (states, transitions) =
-                (automaton.point_count().into(), automaton.all_edges().len().into());
+                (automaton.location_count().into(), automaton.all_edges().len().into());
             census.global = Some(Size { states, transitions, nodes: None });
             (census.terminating, census.never_terminating) =
                 (Some(automaton.is_acyclic()), Some(!automaton.has_end()));
@@ -235,7 +239,7 @@ impl Taker<'_> {
 /// The size of a role's subset construction: listed if that is quick, else as one BDD, else listed
 /// at greater length. The last two may each take their entry of `steps`.
 pub fn machine_size(
-    listed: Listed,
+    listed: ListedAutomaton,
     role: Role,
     steps: [u64; 2],
     meter: &Meter,
@@ -254,7 +258,7 @@ pub fn machine_size(
     }
 }
 
-pub(super) fn count_listed(listed: Listed, role: Role, meter: &Meter) -> Result<Size> {
+pub(super) fn count_listed(listed: ListedAutomaton, role: Role, meter: &Meter) -> Result<Size> {
     let (mut states, mut transitions) = (0_usize, 0_usize);
     explore(&Erasure::new(listed, role, Detail::Exact, meter)?, meter, |subset| {
         (states, transitions) = (states + 1, transitions + subset.transitions.len());

@@ -3,12 +3,12 @@
 
 use super::roles::{self, Decided, Outcome, Request};
 use super::{Engine, Model};
-use crate::check::{Condition, Method, Prospect};
+use crate::check::{Condition, Method, NextAction};
 use crate::encode::expansion_exceeds;
 use crate::protocol::alphabet::Name;
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::Form;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
 use crate::support::integer::Interval;
@@ -139,7 +139,7 @@ impl Instance {
         let is_silent = outcome
             .conflict
             .as_ref()
-            .is_some_and(|it| matches!(it.actual.prospect, Prospect::Silence));
+            .is_some_and(|it| matches!(it.actual.next_action, NextAction::Silence));
         let Some((document, defines)) = self.unbounded.as_ref().filter(|_| is_silent) else {
             return Ok(outcome);
         };
@@ -188,8 +188,8 @@ impl Instance {
     }
 
     /// The roles, without checking them.
-    pub fn roles(&self, meter: &Meter) -> Result<Vec<Cohort>> {
-        Ok(self.preferably_expanded(0, meter)?.roster(meter)?.concat())
+    pub fn roles(&self, meter: &Meter) -> Result<Vec<RoleRange>> {
+        Ok(self.preferably_expanded(0, meter)?.role_ranges(meter)?.concat())
     }
 }
 
@@ -206,7 +206,7 @@ fn in_order_of(expanded: &Model, outcome: Outcome) -> Outcome {
         }
     };
     let doubting =
-        names().filter(|name| outcome.doubting.iter().any(|cohort| cohort.up_to(name).is_some()));
+        names().filter(|name| outcome.doubting.iter().any(|roles| roles.up_to(name).is_some()));
     let failing = outcome.conflict.as_ref().filter(|it| it.condition != Condition::UnknownEnd);
     let shown = failing
         .and_then(|it| alphabet.find_role(&it.role))
@@ -214,7 +214,7 @@ fn in_order_of(expanded: &Model, outcome: Outcome) -> Outcome {
     Outcome {
         roles: names().take(shown).map(decided).collect(),
         conflict: outcome.conflict.clone(),
-        doubting: doubting.cloned().map(Cohort::from).collect(),
+        doubting: doubting.cloned().map(RoleRange::from).collect(),
     }
 }
 

@@ -2,14 +2,14 @@
 
 use std::sync::OnceLock;
 
-use crate::check::{Encoded, Exposure, Listing, Profile};
+use crate::check::{Encoded, Obligation, Partitioned, RoleUsage};
 use crate::encode::{Approach, System, advise, encode};
-use crate::machine::listed::{Listed, Outline};
+use crate::machine::listed::{BasicBlocks, ListedAutomaton};
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::listing::list;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::protocol::share::share;
 use crate::support::failure::Result;
 use crate::support::lazy::Lazy;
@@ -21,12 +21,12 @@ const STEPS_FOR_MEMBERS: u64 = 1_000_000;
 pub struct Model {
     pub automaton: GlobalAutomaton,
     /// For each role.
-    pub(super) profiles: Vec<Profile>,
+    pub(super) usages: Vec<RoleUsage>,
     pub(super) approach: Approach,
     listed_data: Lazy<GlobalAutomaton>,
-    outline: OnceLock<Outline>,
+    blocks: OnceLock<BasicBlocks>,
     system: Lazy<System>,
-    listing: Lazy<Listing>,
+    listing: Lazy<Partitioned>,
     /// `None` if it would be no smaller.
     shared: Lazy<Option<Box<Model>>>,
 }
@@ -37,13 +37,13 @@ impl Model {
     }
 
     pub(super) fn with_approach(automaton: GlobalAutomaton, approach: Approach) -> Self {
-        let (listed_data, outline, system, listing, shared) = Default::default();
+        let (listed_data, blocks, system, listing, shared) = Default::default();
         Model {
-            profiles: Profile::all(&automaton),
+            usages: RoleUsage::all(&automaton),
             automaton,
             approach,
             listed_data,
-            outline,
+            blocks,
             system,
             listing,
             shared,
@@ -52,7 +52,7 @@ impl Model {
 
     /// The automaton with any data listed, which also checks that it is well-formed. It must hold no
     /// indices in bits.
-    pub fn listed(&self, meter: &Meter) -> Result<Listed<'_>> {
+    pub fn listed(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
         let mut automaton = &self.automaton;
         if automaton.has_data() {
             automaton = self.listed_data.get(meter, || {
@@ -60,7 +60,10 @@ impl Model {
                 list(automaton, meter)
             })?;
         }
-        Ok(Listed { automaton, outline: self.outline.get_or_init(|| Outline::new(automaton)) })
+        Ok(ListedAutomaton {
+            automaton,
+            blocks: self.blocks.get_or_init(|| BasicBlocks::new(automaton)),
+        })
     }
 
     /// The automaton as BDDs, which also checks that it is well-formed.
@@ -76,7 +79,7 @@ impl Model {
         Encoded {
             automaton: &self.automaton,
             system,
-            profiles: &self.profiles,
+            usages: &self.usages,
             listing: &self.listing,
             approach: self.approach,
         }
@@ -92,7 +95,7 @@ impl Model {
     }
 
     /// For each role, its members. Without families, that is itself.
-    pub fn roster(&self, meter: &Meter) -> Result<Vec<Vec<Cohort>>> {
+    pub fn role_ranges(&self, meter: &Meter) -> Result<Vec<Vec<RoleRange>>> {
         let alphabet = &self.automaton.alphabet;
         if !alphabet.has_families() {
             return Ok(alphabet
@@ -106,12 +109,12 @@ impl Model {
             (encoded.system.ops(meter), exact.as_ref().unwrap_or(&encoded.system.states));
         alphabet
             .roles()
-            .map(|role| encoded.cohorts(ops, role, &encoded.members(ops, role, states)?))
+            .map(|role| encoded.ranges(ops, role, &encoded.members(ops, role, states)?))
             .collect()
     }
 
-    pub(super) fn roles_with(&self, exposure: Exposure, network: Network) -> Vec<Role> {
+    pub(super) fn roles_with(&self, obligation: Obligation, network: Network) -> Vec<Role> {
         let roles = self.automaton.alphabet.roles();
-        roles.filter(|role| self.profiles[role.index()].exposure(network) == exposure).collect()
+        roles.filter(|role| self.usages[role.index()].obligation(network) == obligation).collect()
     }
 }

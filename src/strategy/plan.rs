@@ -35,10 +35,10 @@ pub enum Solver {
     /// All subset states as one BDD.
     Powerset,
     /// Fixpoints over the whole relation, which can have no families of roles.
-    WholeRelation,
+    Monolithic,
     /// Summaries of each precision. The search gets only what none of them proves.
-    Summaries,
-    /// The exact search, point by point.
+    Invariants,
+    /// The exact search, location by location.
     Search,
 }
 
@@ -48,16 +48,16 @@ impl Solver {
             Solver::Subsets => Engine::Explicit,
             Solver::Pairs => Engine::Pairs,
             Solver::Powerset => Engine::Powerset,
-            Solver::WholeRelation | Solver::Summaries | Solver::Search => Engine::Symbolic,
+            Solver::Monolithic | Solver::Invariants | Solver::Search => Engine::Symbolic,
         }
     }
 
     pub(super) fn approach(self) -> Approach {
         match self {
             Solver::Subsets | Solver::Pairs | Solver::Powerset => Approach::Fastest,
-            Solver::WholeRelation => Approach::AsAWhole,
-            Solver::Summaries => Approach::PointByPoint(Schedule::SUMMARIES_FIRST),
-            Solver::Search => Approach::PointByPoint(Schedule::SEARCH_ONLY),
+            Solver::Monolithic => Approach::Monolithic,
+            Solver::Invariants => Approach::Partitioned(Schedule::INVARIANTS_FIRST),
+            Solver::Search => Approach::Partitioned(Schedule::SEARCH_ONLY),
         }
     }
 }
@@ -65,7 +65,8 @@ impl Solver {
 impl Plan {
     /// Whether it leaves parameters that have a range in bits too.
     pub(super) fn holds_ranges(self) -> bool {
-        self.indices == Indices::InBits && matches!(self.solver, Solver::Summaries | Solver::Search)
+        self.indices == Indices::InBits
+            && matches!(self.solver, Solver::Invariants | Solver::Search)
     }
 
     pub(super) fn check(
@@ -80,7 +81,7 @@ impl Plan {
         };
         let engine = self.solver.engine();
         let is_possible = match self.solver {
-            Solver::WholeRelation => !automaton.alphabet.has_families(),
+            Solver::Monolithic => !automaton.alphabet.has_families(),
             _ => engine.holds_bits() || !automaton.in_bits,
         };
         if !is_possible {

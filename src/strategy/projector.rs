@@ -2,16 +2,16 @@
 
 use super::instance::Instance;
 use super::model::Model;
-use crate::encode::MOST_LISTED_POINTS;
+use crate::encode::MOST_LISTED_LOCATIONS;
 use crate::protocol::alphabet::{HOLE, Role, fill};
 use crate::protocol::data::Action;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::support::failure::{Diagnostic, Result, unless_too_large};
 use crate::support::integer::{Int, Interval};
 use crate::support::meter::Meter;
 use crate::support::text::some_names;
-use crate::synthesis::{Addressee, Synthesis, Verified, synthesise};
+use crate::synthesis::{Synthesis, Target, Verified, synthesise};
 
 const STEPS_FOR_EXPANDING: u64 = 500_000;
 /// A machine from the expansion that has more states than this is also made with indices in bits.
@@ -22,24 +22,24 @@ const MOST_NAMED: usize = 8;
 const MOST_MEMBERS: usize = 10_000;
 
 /// A machine with registers, and whose it is.
-pub struct Part<'a> {
+pub struct RoleMachine<'a> {
     pub model: &'a Model,
 
     /// The role's name, in which a family has `self` for its index.
     pub name: String,
     /// For a family, its members.
-    pub members: Vec<Cohort>,
+    pub members: Vec<RoleRange>,
     pub verified: Box<Verified>,
 }
 
 /// A role for which no machine is found.
-pub struct Lack {
+pub struct NoMachine {
     /// For a family, it has a range.
     pub name: String,
     missed: Vec<String>,
 }
 
-impl Lack {
+impl NoMachine {
     pub fn diagnostic(&self) -> Diagnostic {
         let memory = match some_names(self.missed.iter().map(String::as_str)) {
             Some(names) => format!(
@@ -53,17 +53,17 @@ impl Lack {
 }
 
 /// Takes each machine as it is made, and says whether to go on.
-pub type Visitor<'v, 'a> = &'v mut dyn FnMut(Result<Part<'a>, Lack>) -> Result<bool>;
+pub type Visitor<'v, 'a> = &'v mut dyn FnMut(Result<RoleMachine<'a>, NoMachine>) -> Result<bool>;
 
 #[derive(Clone, Copy)]
-pub struct Casting<'a> {
+pub struct Projector<'a> {
     pub instance: &'a Instance,
     pub network: Network,
     /// Whether a machine from the expansion is taken however large it is.
     pub prefers_expansion: bool,
 }
 
-impl<'a> Casting<'a> {
+impl<'a> Projector<'a> {
     fn in_bits(&self, meter: &Meter) -> Result<Option<&'a Model>> {
         unless_too_large(self.instance.in_bits(meter))
     }
@@ -71,34 +71,34 @@ impl<'a> Casting<'a> {
     fn part(
         &self,
         model: &'a Model,
-        addressee: Addressee,
+        target: Target,
         name: &str,
         meter: &Meter,
-    ) -> Result<Result<Part<'a>, Lack>> {
+    ) -> Result<Result<RoleMachine<'a>, NoMachine>> {
         let synthesis = meter.on(format!("role {name}"), || {
-            synthesise(model.encoded(meter)?, &addressee, self.network, meter)
+            synthesise(model.encoded(meter)?, &target, self.network, meter)
         })?;
         Ok(match synthesis {
             Synthesis::Found(verified) => {
-                Ok(Part { model, name: name.to_owned(), members: Vec::new(), verified })
+                Ok(RoleMachine { model, name: name.to_owned(), members: Vec::new(), verified })
             }
-            Synthesis::Lacking(missed) => Err(Lack { name: name.to_owned(), missed }),
+            Synthesis::Lacking(missed) => Err(NoMachine { name: name.to_owned(), missed }),
         })
     }
 
     /// The machine of one role, which the protocol must have.
-    pub fn single(&self, name: &str, meter: &Meter) -> Result<Result<Part<'a>, Lack>> {
+    pub fn single(&self, name: &str, meter: &Meter) -> Result<Result<RoleMachine<'a>, NoMachine>> {
         let of = |model: &'a Model| {
             let member = model.automaton.alphabet.expect_member(name)?;
             let members = vec![member.indices.iter().cloned().map(Interval::single).collect()];
-            self.part(model, Addressee { role: member.role, members }, name, meter)
+            self.part(model, Target { role: member.role, members }, name, meter)
         };
         let first = self.instance.preferably_expanded(STEPS_FOR_EXPANDING, meter)?;
-        let mut best = Err(Lack { name: name.to_owned(), missed: Vec::new() });
-        if !first.automaton.in_bits && first.automaton.point_count() <= MOST_LISTED_POINTS {
+        let mut best = Err(NoMachine { name: name.to_owned(), missed: Vec::new() });
+        if !first.automaton.in_bits && first.automaton.location_count() <= MOST_LISTED_LOCATIONS {
             best = of(first)?;
         }
-        let size = |made: &Result<Part, Lack>| {
+        let size = |made: &Result<RoleMachine, NoMachine>| {
             made.as_ref().map_or(usize::MAX, |part| part.verified.machine.states.len())
         };
         if size(&best) <= FEW_STATES || (best.is_ok() && self.prefers_expansion) {
@@ -122,40 +122,40 @@ impl<'a> Casting<'a> {
     }
 
     /// One machine for all members of a family of the form in bits.
-    pub fn family(&self, role: Role, meter: &Meter) -> Result<Result<Part<'a>, Lack>> {
-        let (model, cohorts) = self.members(role, meter)?;
-        self.of_members(model, role, cohorts, meter)
+    pub fn family(&self, role: Role, meter: &Meter) -> Result<Result<RoleMachine<'a>, NoMachine>> {
+        let (model, ranges) = self.members(role, meter)?;
+        self.of_members(model, role, ranges, meter)
     }
 
     /// The form in bits, and the members that one of its families has. It must have some.
-    fn members(&self, role: Role, meter: &Meter) -> Result<(&'a Model, Vec<Cohort>)> {
+    fn members(&self, role: Role, meter: &Meter) -> Result<(&'a Model, Vec<RoleRange>)> {
         let model = self.instance.in_bits(meter)?;
-        let cohorts = model.roster(meter)?.swap_remove(role.index());
-        if cohorts.is_empty() {
+        let ranges = model.role_ranges(meter)?.swap_remove(role.index());
+        if ranges.is_empty() {
             let stem = model.automaton.alphabet.role_name(role).replace(HOLE, "");
             return Err(Diagnostic::new(format!("no member of {stem} takes part")).into());
         }
-        Ok((model, cohorts))
+        Ok((model, ranges))
     }
 
     fn of_members(
         &self,
         model: &'a Model,
         role: Role,
-        cohorts: Vec<Cohort>,
+        ranges: Vec<RoleRange>,
         meter: &Meter,
-    ) -> Result<Result<Part<'a>, Lack>> {
+    ) -> Result<Result<RoleMachine<'a>, NoMachine>> {
         let stem = model.automaton.alphabet.role_name(role);
         let members: Vec<Vec<Interval>> =
-            cohorts.iter().map(|cohort| cohort.indices.clone()).collect();
-        let made = self.part(model, Addressee { role, members }, &cohorts[0].to_string(), meter)?;
+            ranges.iter().map(|roles| roles.indices.clone()).collect();
+        let made = self.part(model, Target { role, members }, &ranges[0].to_string(), meter)?;
         Ok(made.map(|part| {
             let machine = &part.verified.machine;
             let own = machine.indices.iter().map(|&index| &machine.data.variable(index).name);
             if machine.indices.is_empty() {
                 part
             } else {
-                Part { name: fill(stem, own), members: cohorts, ..part }
+                RoleMachine { name: fill(stem, own), members: ranges, ..part }
             }
         }))
     }
@@ -167,8 +167,8 @@ impl<'a> Casting<'a> {
         meter: &Meter,
         visit: Visitor<'_, 'a>,
     ) -> Result<()> {
-        let (model, cohorts) = self.members(role, meter)?;
-        self.cast(model, role, Vec::new(), cohorts, meter, visit).map(drop)
+        let (model, ranges) = self.members(role, meter)?;
+        self.cast(model, role, Vec::new(), ranges, meter, visit).map(drop)
     }
 
     /// A machine for each role, and where that verifies, one for a whole family.
@@ -177,15 +177,15 @@ impl<'a> Casting<'a> {
         let in_bits = self.in_bits(meter)?.filter(|model| model.automaton.alphabet.has_families());
         let model = in_bits.unwrap_or(preferred);
         // The form in bits also has the roles of loops that these parameters leave empty.
-        let takes_part = |cohort: &Cohort| {
-            cohort
+        let takes_part = |roles: &RoleRange| {
+            roles
                 .names()
                 .take(1)
                 .all(|name| preferred.automaton.alphabet.find_member(&name).is_some())
         };
-        for (role, mut cohorts) in model.automaton.alphabet.roles().zip(model.roster(meter)?) {
-            cohorts.retain(takes_part);
-            let (singles, others) = set_apart(model, role, cohorts);
+        for (role, mut ranges) in model.automaton.alphabet.roles().zip(model.role_ranges(meter)?) {
+            ranges.retain(takes_part);
+            let (singles, others) = set_apart(model, role, ranges);
             if !self.cast(model, role, singles, others, meter, visit)? {
                 break;
             }
@@ -199,21 +199,22 @@ impl<'a> Casting<'a> {
         &self,
         model: &'a Model,
         role: Role,
-        mut singles: Vec<Cohort>,
-        others: Vec<Cohort>,
+        mut singles: Vec<RoleRange>,
+        others: Vec<RoleRange>,
         meter: &Meter,
         visit: Visitor<'_, 'a>,
     ) -> Result<bool> {
         let mut shared = None;
         if !others.is_empty() {
             match self.of_members(model, role, others.clone(), meter)? {
-                Err(_) if Cohort::total(&others) <= Int::from(MOST_MEMBERS) => {
+                Err(_) if RoleRange::total(&others) <= Int::from(MOST_MEMBERS) => {
                     singles.extend(others)
                 }
                 made => shared = Some(made),
             }
         }
-        let singles = singles.iter().flat_map(Cohort::names).map(|name| self.single(&name, meter));
+        let singles =
+            singles.iter().flat_map(RoleRange::names).map(|name| self.single(&name, meter));
         for made in singles.chain(shared.map(Ok)) {
             if !visit(made?)? {
                 return Ok(false);
@@ -224,7 +225,11 @@ impl<'a> Casting<'a> {
 }
 
 /// The members that the text names by a constant, which mostly have parts of their own, and the others.
-fn set_apart(model: &Model, role: Role, mut others: Vec<Cohort>) -> (Vec<Cohort>, Vec<Cohort>) {
+fn set_apart(
+    model: &Model,
+    role: Role,
+    mut others: Vec<RoleRange>,
+) -> (Vec<RoleRange>, Vec<RoleRange>) {
     let (automaton, mut named) = (&model.automaton, std::collections::BTreeSet::new());
     for edge in automaton.all_edges() {
         let (event, Action::Send(sending)) =
@@ -243,12 +248,12 @@ fn set_apart(model: &Model, role: Role, mut others: Vec<Cohort>) -> (Vec<Cohort>
     }
     let mut singles = Vec::new();
     for index in named.iter().copied().filter(|_| named.len() <= MOST_NAMED) {
-        let Some(position) = others.iter().position(|cohort| cohort.indices[0].contains(index))
+        let Some(position) = others.iter().position(|roles| roles.indices[0].contains(index))
         else {
             continue;
         };
-        let Cohort { name, indices } = others.remove(position);
-        let with = |low: Int, high: Int| Cohort {
+        let RoleRange { name, indices } = others.remove(position);
+        let with = |low: Int, high: Int| RoleRange {
             name: name.clone(),
             indices: vec![Interval { low, high }],
         };
@@ -259,7 +264,7 @@ fn set_apart(model: &Model, role: Role, mut others: Vec<Cohort>) -> (Vec<Cohort>
         ];
         others.splice(position..position, sides.into_iter().filter(|side| !side.count().is_zero()));
     }
-    if Cohort::total(&others) == Int::ONE {
+    if RoleRange::total(&others) == Int::ONE {
         singles.append(&mut others);
     }
     (singles, others)

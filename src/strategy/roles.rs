@@ -6,13 +6,14 @@ use super::{Engine, Model, portfolio, symbolic};
 use crate::check::listed::subsets;
 use crate::check::listed::{pairs, powerset};
 use crate::check::{
-    Condition, Conflict, Doubt, Encoded, Exposure, Finding, Method, Question, implementability,
+    Condition, Conflict, Encoded, EndAwareness, Finding, Method, Obligation, Question,
+    implementability,
 };
 use crate::encode::advise;
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::Role;
 use crate::protocol::network::Network;
-use crate::protocol::roles::Cohort;
+use crate::protocol::roles::RoleRange;
 use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
@@ -56,7 +57,7 @@ impl Default for Request {
 
 #[derive(Clone, Debug)]
 pub struct Decided {
-    pub roles: Cohort,
+    pub roles: RoleRange,
     pub engine: Engine,
     pub method: Method,
 }
@@ -67,13 +68,13 @@ pub struct Outcome {
     pub roles: Vec<Decided>,
     pub conflict: Option<Box<Conflict>>,
     /// Roles that cannot tell that the protocol has ended. There may be others.
-    pub doubting: Vec<Cohort>,
+    pub doubting: Vec<RoleRange>,
 }
 
 /// The states of a model, in the form that an engine works on.
 #[derive(Clone, Copy)]
 pub(super) enum States<'a> {
-    Listed(Listed<'a>, Engine),
+    Listed(ListedAutomaton<'a>, Engine),
     Encoded(Encoded<'a>),
 }
 
@@ -103,10 +104,15 @@ pub(super) fn check(model: &Model, request: Request, meter: &Meter) -> Result<Ou
     })
 }
 
-pub(super) fn doubt(model: &Model, states: States, role: Role, meter: &Meter) -> Result<Doubt> {
+pub(super) fn doubt(
+    model: &Model,
+    states: States,
+    role: Role,
+    meter: &Meter,
+) -> Result<EndAwareness> {
     Ok(match answer(model, states, Request::default().question(role, &[]), meter)?.0 {
         Finding::Valid(doubt) => doubt,
-        Finding::Conflict(_) => Doubt::Unknown,
+        Finding::Conflict(_) => EndAwareness::Unknown,
     })
 }
 
@@ -146,7 +152,7 @@ pub(super) fn answer(
 #[derive(Clone)]
 struct Standing {
     method: Method,
-    doubt: Doubt,
+    doubt: EndAwareness,
 }
 
 struct Checker<'a> {
@@ -160,8 +166,8 @@ impl Checker<'_> {
     fn check(&self) -> Result<Outcome> {
         let (automaton, network) = (&self.model.automaton, self.request.network);
         let (exposed, end_only) = (
-            self.model.roles_with(Exposure::Full, network),
-            self.model.roles_with(Exposure::EndOnly, network),
+            self.model.roles_with(Obligation::Full, network),
+            self.model.roles_with(Obligation::EndOnly, network),
         );
         if exposed.len() as u128 * automaton.size() as u128 > MOST_ROLES_TIMES_SIZE {
             let title = format!(
@@ -175,17 +181,17 @@ impl Checker<'_> {
             ));
         }
         let mut standings = vec![
-            Standing { method: Method::Inspection, doubt: Doubt::No };
+            Standing { method: Method::Inspection, doubt: EndAwareness::No };
             automaton.alphabet.role_count()
         ];
-        end_only.iter().for_each(|role| standings[role.index()].doubt = Doubt::Unknown);
+        end_only.iter().for_each(|role| standings[role.index()].doubt = EndAwareness::Unknown);
         let mut conflict = self.ask(&exposed, implementability(network), &mut standings)?;
         if conflict.is_none() && automaton.has_end() {
             if self.request.strict {
                 let suspects = automaton
                     .alphabet
                     .roles()
-                    .filter(|role| standings[role.index()].doubt != Doubt::No);
+                    .filter(|role| standings[role.index()].doubt != EndAwareness::No);
                 conflict = self.ask(
                     &suspects.collect::<Vec<_>>(),
                     &[Condition::UnknownEnd],
@@ -195,29 +201,25 @@ impl Checker<'_> {
                 self.note_doubts(&end_only, &mut standings)?;
             }
         }
-        Ok(self.outcome(self.model.roster(self.meter)?, standings, conflict))
+        Ok(self.outcome(self.model.role_ranges(self.meter)?, standings, conflict))
     }
 
     fn outcome(
         &self,
-        roster: Vec<Vec<Cohort>>,
+        role_ranges: Vec<Vec<RoleRange>>,
         standings: Vec<Standing>,
         conflict: Option<Box<Conflict>>,
     ) -> Outcome {
         let mut outcome = Outcome::default();
-        for (cohorts, Standing { method, doubt }) in roster.into_iter().zip(standings) {
+        for (ranges, Standing { method, doubt }) in role_ranges.into_iter().zip(standings) {
             match doubt {
                 _ if conflict.is_some() => {}
-                Doubt::Yes => outcome.doubting.extend_from_slice(&cohorts),
-                Doubt::Members(members) => outcome.doubting.extend(members),
-                Doubt::No | Doubt::Unknown => {}
+                EndAwareness::Yes => outcome.doubting.extend_from_slice(&ranges),
+                EndAwareness::Members(members) => outcome.doubting.extend(members),
+                EndAwareness::No | EndAwareness::Unknown => {}
             }
             let engine = self.engine_of(method);
-            outcome.roles.extend(cohorts.into_iter().map(|roles| Decided {
-                roles,
-                engine,
-                method,
-            }));
+            outcome.roles.extend(ranges.into_iter().map(|roles| Decided { roles, engine, method }));
         }
         // A role that fails only the strict condition fails after all have passed the others.
         let failing =
@@ -248,7 +250,7 @@ impl Checker<'_> {
     fn note_doubts(&self, roles: &[Role], standings: &mut [Standing]) -> Result<()> {
         let Checker { model, states, .. } = *self;
         // This work has a meter of its own, since the verdict stands whatever limit it meets.
-        let own = Meter::new(self.meter.budget());
+        let own = Meter::new(self.meter.resources());
         let steps =
             if model.automaton.in_bits { STEPS_FOR_A_NOTE_IN_BITS } else { STEPS_FOR_A_NOTE };
         for &role in roles {

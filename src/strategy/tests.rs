@@ -9,7 +9,7 @@ use crate::protocol::document::{Document, Input, Reading};
 use crate::protocol::network::Network;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
-use crate::support::resources::Budget;
+use crate::support::resources::Resources;
 use crate::support::source::Sources;
 
 pub fn model(text: &str, meter: &Meter) -> Result<Model> {
@@ -22,7 +22,7 @@ pub fn model(text: &str, meter: &Meter) -> Result<Model> {
 
 #[test]
 fn each_condition_alone_refutes_some_protocol() -> Result<()> {
-    let budget = Budget::default();
+    let budget = Resources::default();
     let meter = Meter::new(&budget);
     for (broken, text) in [
         (Condition::SendValidity, "( P -> Q : o . R -> Q : o . 0 + P -> Q : m . R -> Q : m . 0 )"),
@@ -60,7 +60,7 @@ fn each_condition_alone_refutes_some_protocol() -> Result<()> {
 
 #[test]
 fn a_bdd_counts_as_many_subset_states_as_listing_does() -> Result<()> {
-    let budget = Budget::default();
+    let budget = Resources::default();
     let meter = Meter::new(&budget);
     let mut random = fastrand::Rng::with_seed(4);
     let mut largest = 0_u8.into();

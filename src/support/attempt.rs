@@ -90,14 +90,14 @@ impl Meter {
         #[cfg(test)]
         let (site, before) = (std::panic::Location::caller(), self.spent());
         #[cfg(test)]
-        let steps = self.budget().interruptions().allowance(site, steps);
+        let steps = self.resources().interruptions().allowance(site, steps);
         let outer = self.allowance();
         let inner = self.spent().saturating_add(steps).min(outer);
         self.allow(inner);
         let result = work();
         self.allow(outer);
         #[cfg(test)]
-        self.budget().interruptions().note(site, steps, self.spent() - before);
+        self.resources().interruptions().note(site, steps, self.spent() - before);
         match result {
             Ok(value) => Ok(Attempt::Done(value)),
             Err(Failure::TooLarge(why)) => Ok(Attempt::TooLarge(why)),
@@ -113,7 +113,7 @@ impl Meter {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::support::resources::Budget;
+    use crate::support::resources::Resources;
 
     fn count_to(end: u64, meter: &Meter, reached: &mut dyn FnMut(u64)) -> Result<()> {
         (1..=end).try_for_each(|number| meter.charge(1).map(|()| reached(number)))
@@ -121,7 +121,7 @@ mod tests {
 
     #[test]
     fn the_last_whole_stage_outlives_an_attempt() -> Result<()> {
-        let meter = Meter::new(&Budget::default());
+        let meter = Meter::new(&Resources::default());
         let stages = meter.attempt_in_stages(10, |meter, reached| count_to(99, meter, reached))?;
         assert!(matches!(stages, Stages { last: Some(9), end: Attempt::OutOfSteps }));
         let stages = meter.attempt_in_stages(10, |meter, reached| count_to(5, meter, reached))?;
@@ -131,7 +131,7 @@ mod tests {
 
     #[test]
     fn an_inner_attempt_does_not_catch_the_end_of_an_outer_one() -> Result<()> {
-        let meter = Meter::new(&Budget::default());
+        let meter = Meter::new(&Resources::default());
         let nested = |outer: u64, inner: u64| {
             meter.attempt(outer, |meter| meter.attempt(inner, |it| count_to(99, it, &mut drop)))
         };
@@ -142,7 +142,7 @@ mod tests {
 
     #[test]
     fn uncounted_work_is_never_given_up_and_leaves_the_allowance_as_it_was() -> Result<()> {
-        let meter = Meter::new(&Budget::default());
+        let meter = Meter::new(&Resources::default());
         let stages = meter.attempt_in_stages(10, |meter, reached| {
             meter.uncounted(|| count_to(100_000, meter, &mut drop))?;
             count_to(99, meter, reached)

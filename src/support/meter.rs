@@ -10,11 +10,11 @@ use std::time::Duration;
 
 use super::failure::{Failure, Result};
 use super::limits::Limits;
-use super::resources::Budget;
+use super::resources::Resources;
 
 const STEPS_BETWEEN_CHECKS: u64 = 1 << 13;
-/// A runner rests this long at each check while it is ahead of a rival whose count stands still. It does
-/// not wait for good, since the rival may need a value that it is making.
+/// A runner rests this long at each check while it is ahead of a competitor whose count stands still. It does
+/// not wait for good, since the competitor may need a value that it is making.
 const REST: Duration = Duration::from_millis(2);
 
 /// The size of an engine's work, as users compare it.
@@ -39,28 +39,28 @@ impl Effort {
 }
 
 /// The line at which other threads can stop a forked meter.
-pub(super) struct Finish {
+pub(super) struct Cancellation {
     /// The meter is interrupted once it has spent this many steps.
     steps: AtomicU64,
     /// The line of the meter that this one was forked from, and the steps that came before the fork.
-    outer: Option<(Arc<Finish>, u64)>,
+    outer: Option<(Arc<Cancellation>, u64)>,
     /// The steps that the meter had spent when it last looked.
     progress: Mutex<u64>,
     has_progressed: Condvar,
     /// The least progress that another thread waits for.
     awaited: AtomicU64,
     /// The lines of the other runners of its race.
-    rivals: OnceLock<Vec<Weak<Finish>>>,
+    competitors: OnceLock<Vec<Weak<Cancellation>>>,
     /// How many meters, its own and those forked from it, are at work that does not count.
     paused: AtomicU64,
 }
 
-impl Finish {
+impl Cancellation {
     /// Makes these lines those of one race.
-    pub(super) fn make_rivals(finishes: &[Arc<Finish>]) {
-        for own in finishes {
-            let others = finishes.iter().filter(|other| !Arc::ptr_eq(own, other));
-            own.rivals.get_or_init(|| others.map(Arc::downgrade).collect());
+    pub(super) fn make_competitors(cancellations: &[Arc<Cancellation>]) {
+        for own in cancellations {
+            let others = cancellations.iter().filter(|other| !Arc::ptr_eq(own, other));
+            own.competitors.get_or_init(|| others.map(Arc::downgrade).collect());
         }
     }
 
@@ -95,18 +95,22 @@ impl Finish {
     }
 
     /// This line, and those of the meters that its own was forked from.
-    fn with_outer_ones(&self) -> impl Iterator<Item = &Finish> {
-        std::iter::successors(Some(self), |finish| finish.outer.as_ref().map(|it| &*it.0))
+    fn with_outer_ones(&self) -> impl Iterator<Item = &Cancellation> {
+        std::iter::successors(Some(self), |cancellation| {
+            cancellation.outer.as_ref().map(|it| &*it.0)
+        })
     }
 
-    /// Whether a rival with fewer steps is at work that does not count. It is then likely to win.
+    /// Whether a competitor with fewer steps is at work that does not count. It is then likely to win.
     fn is_ahead_of_a_pause(&self, spent: u64) -> bool {
-        let mut rivals = self.rivals.get().into_iter().flatten().filter_map(Weak::upgrade);
-        let is_paused_behind = |rival: Arc<Finish>| {
-            rival.paused.load(Relaxed) > 0 && rival.progress.lock().is_ok_and(|it| *it < spent)
+        let mut competitors =
+            self.competitors.get().into_iter().flatten().filter_map(Weak::upgrade);
+        let is_paused_behind = |competitor: Arc<Cancellation>| {
+            competitor.paused.load(Relaxed) > 0
+                && competitor.progress.lock().is_ok_and(|it| *it < spent)
         };
         let outer = self.outer.as_ref();
-        rivals.any(is_paused_behind)
+        competitors.any(is_paused_behind)
             || outer.is_some_and(|(outer, before)| outer.is_ahead_of_a_pause(before + spent))
     }
 
@@ -119,8 +123,8 @@ impl Finish {
 
 /// What another thread needs to work on behalf of a meter, within that meter's allowance.
 pub(super) struct Fork {
-    budget: Budget,
-    finish: Option<Arc<Finish>>,
+    resources: Resources,
+    cancellation: Option<Arc<Cancellation>>,
     spent: u64,
     allowance: u64,
     activity: Activity,
@@ -143,25 +147,25 @@ impl Activity {
 
 impl Fork {
     /// A line for work whose steps will be charged after `earlier` steps of other forked work.
-    pub(super) fn finish(&self, earlier: u64) -> Arc<Finish> {
-        let outer = self.finish.clone().map(|outer| (outer, self.spent + earlier));
+    pub(super) fn cancellation(&self, earlier: u64) -> Arc<Cancellation> {
+        let outer = self.cancellation.clone().map(|outer| (outer, self.spent + earlier));
         let [steps, awaited] = [u64::MAX; 2].map(AtomicU64::new);
-        Arc::new(Finish {
+        Arc::new(Cancellation {
             steps,
             outer,
             progress: Mutex::new(0),
             has_progressed: Condvar::new(),
             awaited,
-            rivals: OnceLock::new(),
+            competitors: OnceLock::new(),
             paused: AtomicU64::new(0),
         })
     }
 
-    pub(super) fn meter(&self, finish: Arc<Finish>, earlier: u64) -> Meter {
+    pub(super) fn meter(&self, cancellation: Arc<Cancellation>, earlier: u64) -> Meter {
         let meter = Meter {
-            finish: Some(finish),
+            cancellation: Some(cancellation),
             activity: self.activity.clone().into(),
-            ..Meter::new(&self.budget)
+            ..Meter::new(&self.resources)
         };
         let allowance = self.allowance.saturating_sub(self.spent + earlier);
         meter.allowance.set(allowance);
@@ -170,10 +174,10 @@ impl Fork {
     }
 }
 
-/// One thread's account with a [`Budget`].
+/// One thread's account with a [`Resources`].
 pub struct Meter {
-    budget: Budget,
-    finish: Option<Arc<Finish>>,
+    resources: Resources,
+    cancellation: Option<Arc<Cancellation>>,
     spent: Cell<u64>,
     next_check: Cell<u64>,
     allowance: Cell<u64>,
@@ -184,10 +188,10 @@ pub struct Meter {
 }
 
 impl Meter {
-    pub fn new(budget: &Budget) -> Self {
+    pub fn new(resources: &Resources) -> Self {
         Meter {
-            budget: budget.clone(),
-            finish: None,
+            resources: resources.clone(),
+            cancellation: None,
             spent: Cell::new(0),
             next_check: Cell::new(STEPS_BETWEEN_CHECKS),
             allowance: Cell::new(u64::MAX),
@@ -199,20 +203,20 @@ impl Meter {
 
     pub(super) fn fork(&self) -> Fork {
         Fork {
-            budget: self.budget.clone(),
-            finish: self.finish.clone(),
+            resources: self.resources.clone(),
+            cancellation: self.cancellation.clone(),
             spent: self.spent(),
             allowance: self.allowance.get(),
             activity: self.activity.borrow().clone(),
         }
     }
 
-    pub fn budget(&self) -> &Budget {
-        &self.budget
+    pub fn resources(&self) -> &Resources {
+        &self.resources
     }
 
     pub fn limits(&self) -> &Limits {
-        self.budget.limits()
+        self.resources.limits()
     }
 
     pub fn spent(&self) -> u64 {
@@ -237,13 +241,13 @@ impl Meter {
         if counted >= allowance {
             return Err(Failure::OverAllowance);
         }
-        self.budget.check().map_err(|failure| self.placed(failure))?;
-        if let Some(finish) = &self.finish {
-            finish.report(counted);
-            if finish.is_passed(counted) {
+        self.resources.check().map_err(|failure| self.placed(failure))?;
+        if let Some(cancellation) = &self.cancellation {
+            cancellation.report(counted);
+            if cancellation.is_passed(counted) {
                 return Err(Failure::Interrupted);
             }
-            if self.paused_at.get().is_none() && finish.is_ahead_of_a_pause(counted) {
+            if self.paused_at.get().is_none() && cancellation.is_ahead_of_a_pause(counted) {
                 std::thread::sleep(REST);
             }
         }
@@ -256,7 +260,8 @@ impl Meter {
     pub fn uncounted<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let (spent, next_check, effort) = (self.spent(), self.next_check.get(), self.effort());
         let outer = self.paused_at.replace(self.paused_at.get().or(Some(spent)));
-        let lines = || self.finish.iter().flat_map(|finish| finish.with_outer_ones());
+        let lines =
+            || self.cancellation.iter().flat_map(|cancellation| cancellation.with_outer_ones());
         for line in lines() {
             line.paused.fetch_add(1, Relaxed);
         }
@@ -276,7 +281,7 @@ impl Meter {
         if bytes < 1 << 20 {
             Ok(())
         } else {
-            self.budget.check_memory(bytes as u64).map_err(|failure| self.placed(failure))
+            self.resources.check_memory(bytes as u64).map_err(|failure| self.placed(failure))
         }
     }
 
@@ -302,7 +307,7 @@ impl Meter {
     pub fn announce(&self, phase: &'static str) {
         let mut activity = self.activity.borrow_mut();
         activity.phase = phase;
-        self.budget.announce(activity.text());
+        self.resources.announce(activity.text());
     }
 
     /// Does `work`, which is on `subject`.
@@ -328,14 +333,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_runner_rests_only_while_it_is_ahead_of_a_rival_whose_count_stands_still() -> Result<()> {
-        let fork = Meter::new(&Budget::default()).fork();
-        let lines = [fork.finish(0), fork.finish(0)];
-        Finish::make_rivals(&lines);
+    fn a_runner_rests_only_while_it_is_ahead_of_a_competitor_whose_count_stands_still() -> Result<()>
+    {
+        let fork = Meter::new(&Resources::default()).fork();
+        let lines = [fork.cancellation(0), fork.cancellation(0)];
+        Cancellation::make_competitors(&lines);
         let auditor = fork.meter(lines[0].clone(), 0);
         auditor.charge(100_000)?;
         let inner = auditor.fork();
-        inner.meter(inner.finish(0), 0).uncounted(|| {
+        inner.meter(inner.cancellation(0), 0).uncounted(|| {
             assert!(lines[1].is_ahead_of_a_pause(100_001));
             assert!(!lines[1].is_ahead_of_a_pause(99_999));
             assert!(!lines[0].is_ahead_of_a_pause(100_001));

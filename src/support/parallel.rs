@@ -4,22 +4,22 @@
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::failure::{Failure, Result};
-use super::meter::{Effort, Finish, Meter};
+use super::meter::{Cancellation, Effort, Meter};
 
 /// One way to a result. It may be stopped anywhere, so like an attempt it can change nothing shared.
 pub type Runner<'a, T> = &'a (dyn Fn(&Meter) -> Result<T> + Sync);
 
 /// What forked work gave, and what it cost.
-struct Lap<T> {
+struct TaskResult<T> {
     result: Result<T>,
     steps: u64,
     effort: Effort,
 }
 
-impl<T> Lap<T> {
-    fn run(meter: Meter, work: impl FnOnce(&Meter) -> Result<T>) -> Lap<T> {
+impl<T> TaskResult<T> {
+    fn run(meter: Meter, work: impl FnOnce(&Meter) -> Result<T>) -> TaskResult<T> {
         let result = meter.check().and_then(|()| work(&meter));
-        Lap { result, steps: meter.spent(), effort: meter.effort() }
+        TaskResult { result, steps: meter.spent(), effort: meter.effort() }
     }
 
     fn was_stopped(&self) -> bool {
@@ -62,53 +62,54 @@ pub fn race<T: Send>(meter: &Meter, runners: &[Runner<T>]) -> Result<T> {
 /// A race in which the others start, and start counting, when the first runner has taken `lead` steps.
 pub fn race_behind<T: Send>(meter: &Meter, lead: u64, runners: &[Runner<T>]) -> Result<T> {
     let fork = meter.fork();
-    let finishes: Vec<Arc<Finish>> = runners.iter().map(|_| fork.finish(0)).collect();
-    Finish::make_rivals(&finishes);
-    let mut laps = on_threads(runners.len(), |number| {
-        let lap = Lap::run(fork.meter(finishes[number].clone(), 0), |meter| {
+    let cancellations: Vec<Arc<Cancellation>> =
+        runners.iter().map(|_| fork.cancellation(0)).collect();
+    Cancellation::make_competitors(&cancellations);
+    let mut tasks = on_threads(runners.len(), |number| {
+        let task = TaskResult::run(fork.meter(cancellations[number].clone(), 0), |meter| {
             if number > 0 {
-                finishes[0].wait_for(lead);
+                cancellations[0].wait_for(lead);
                 meter.charge(lead as usize).and_then(|()| meter.check())?;
             }
             runners[number](meter)
         });
-        if lap.has_arrived() {
-            finishes.iter().for_each(|finish| finish.lower_to(lap.steps + 1));
+        if task.has_arrived() {
+            cancellations.iter().for_each(|cancellation| cancellation.lower_to(task.steps + 1));
         }
-        finishes[number].report(u64::MAX);
-        lap
+        cancellations[number].report(u64::MAX);
+        task
     });
-    let arrivals = (0..laps.len()).filter(|&number| laps[number].has_arrived());
-    if let Some(winner) = arrivals.min_by_key(|&number| laps[number].steps) {
-        let lap = laps.swap_remove(winner);
-        meter.record(lap.effort);
+    let arrivals = (0..tasks.len()).filter(|&number| tasks[number].has_arrived());
+    if let Some(winner) = arrivals.min_by_key(|&number| tasks[number].steps) {
+        let task = tasks.swap_remove(winner);
+        meter.record(task.effort);
         // The result stands even if time has run out since.
-        return match meter.charge(lap.steps as usize) {
-            Ok(()) | Err(Failure::Exhausted(_)) => lap.result,
+        return match meter.charge(task.steps as usize) {
+            Ok(()) | Err(Failure::Exhausted(_)) => task.result,
             Err(stop) => Err(stop),
         };
     }
-    laps.iter().for_each(|lap| meter.record(lap.effort));
-    let charged = meter.charge(laps.iter().map(|lap| lap.steps as usize).max().unwrap_or(0));
-    let is_exhausted = |lap: &Lap<T>| matches!(lap.result, Err(Failure::Exhausted(_)));
-    if let Some(exhausted) = laps.iter().position(is_exhausted) {
-        return laps.swap_remove(exhausted).result;
+    tasks.iter().for_each(|task| meter.record(task.effort));
+    let charged = meter.charge(tasks.iter().map(|task| task.steps as usize).max().unwrap_or(0));
+    let is_exhausted = |task: &TaskResult<T>| matches!(task.result, Err(Failure::Exhausted(_)));
+    if let Some(exhausted) = tasks.iter().position(is_exhausted) {
+        return tasks.swap_remove(exhausted).result;
     }
     charged.and_then(|()| meter.check())?;
-    laps.swap_remove(0).result
+    tasks.swap_remove(0).result
 }
 
 /// The progress of `in_order`.
 struct Queue<T> {
     /// An entry for each item that has been started.
-    laps: Vec<Option<Lap<T>>>,
+    tasks: Vec<Option<TaskResult<T>>>,
     /// No item from this position on is needed.
     end: usize,
     /// The items before this position are done, and have taken `settled_steps`.
     settled: usize,
     settled_steps: u64,
     /// For each thread, the position and the finish of its item.
-    running: Vec<Option<(usize, Arc<Finish>)>>,
+    running: Vec<Option<(usize, Arc<Cancellation>)>>,
 }
 
 /// The results of `work` for the positions below `count`, in order, up to the first that `is_last`.
@@ -124,39 +125,42 @@ pub fn in_order<T: Send>(
     let fork = meter.fork();
     let running = vec![None; threads];
     let queue =
-        Mutex::new(Queue { laps: Vec::new(), end: count, settled: 0, settled_steps: 0, running });
+        Mutex::new(Queue { tasks: Vec::new(), end: count, settled: 0, settled_steps: 0, running });
     on_threads(threads, |thread| {
         let mut state = locked(&queue);
-        while state.laps.len() < state.end {
-            let (position, earlier) = (state.laps.len(), state.settled_steps);
-            let finish = fork.finish(earlier);
-            state.laps.push(None);
-            state.running[thread] = Some((position, finish.clone()));
+        while state.tasks.len() < state.end {
+            let (position, earlier) = (state.tasks.len(), state.settled_steps);
+            let cancellation = fork.cancellation(earlier);
+            state.tasks.push(None);
+            state.running[thread] = Some((position, cancellation.clone()));
             drop(state);
-            let lap = Lap::run(fork.meter(finish, earlier), |meter| work(position, meter));
+            let task =
+                TaskResult::run(fork.meter(cancellation, earlier), |meter| work(position, meter));
             state = locked(&queue);
-            if lap.was_stopped() || is_last(&lap.result) {
+            if task.was_stopped() || is_last(&task.result) {
                 state.end = state.end.min(position + 1);
                 let later = state.running.iter().flatten().filter(|(other, _)| *other > position);
-                later.for_each(|(_, finish)| finish.lower_to(0));
+                later.for_each(|(_, cancellation)| cancellation.lower_to(0));
             }
-            state.laps[position] = Some(lap);
-            while let Some(Some(lap)) = state.laps.get(state.settled) {
-                state.settled_steps += lap.steps;
+            state.tasks[position] = Some(task);
+            while let Some(Some(task)) = state.tasks.get(state.settled) {
+                state.settled_steps += task.steps;
                 state.settled += 1;
             }
         }
     });
-    let Queue { laps, end, .. } = queue.into_inner().unwrap_or_else(PoisonError::into_inner);
-    let laps: Vec<Lap<T>> = laps.into_iter().take(end).flatten().collect();
-    laps.iter().for_each(|lap| meter.record(lap.effort));
-    let charged = meter.charge(laps.iter().map(|lap| lap.steps as usize).sum());
-    if laps.iter().any(Lap::was_stopped) {
+    let Queue { tasks, end, .. } = queue.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let tasks: Vec<TaskResult<T>> = tasks.into_iter().take(end).flatten().collect();
+    tasks.iter().for_each(|task| meter.record(task.effort));
+    let charged = meter.charge(tasks.iter().map(|task| task.steps as usize).sum());
+    if tasks.iter().any(TaskResult::was_stopped) {
         meter.check()?;
     }
     match charged {
         // The results that came in time stand.
-        Ok(()) | Err(Failure::Exhausted(_)) => Ok(laps.into_iter().map(|lap| lap.result).collect()),
+        Ok(()) | Err(Failure::Exhausted(_)) => {
+            Ok(tasks.into_iter().map(|task| task.result).collect())
+        }
         Err(stop) => Err(stop),
     }
 }
@@ -168,7 +172,7 @@ mod tests {
     use super::*;
     use crate::support::attempt::Attempt;
     use crate::support::failure::Diagnostic;
-    use crate::support::resources::Budget;
+    use crate::support::resources::Resources;
 
     fn work(meter: &Meter, steps: usize) -> Result<usize> {
         (0..steps).try_for_each(|_| meter.charge(1)).map(|()| steps)
@@ -176,7 +180,7 @@ mod tests {
 
     #[test]
     fn the_fewest_steps_win_however_late_they_end() -> Result<()> {
-        let meter = Meter::new(&Budget::default());
+        let meter = Meter::new(&Resources::default());
         let late = |meter: &Meter| {
             std::thread::sleep(Duration::from_millis(20));
             work(meter, 30_000)
@@ -195,7 +199,7 @@ mod tests {
 
     #[test]
     fn items_after_the_last_are_stopped_and_not_charged() -> Result<()> {
-        let meter = Meter::new(&Budget::default());
+        let meter = Meter::new(&Resources::default());
         let steps = [10, 40_000, usize::MAX, usize::MAX];
         let item = |position: usize, meter: &Meter| work(meter, steps[position]);
         let results = in_order(&meter, 4, item, |result| matches!(result, Ok(40_000)))?;

@@ -12,7 +12,7 @@ const MICROS_BETWEEN_MEMORY_CHECKS: u64 = 3000;
 
 /// The clock starts when it is made. Clones share it.
 #[derive(Clone, Debug)]
-pub struct Budget(Arc<Shared>);
+pub struct Resources(Arc<Shared>);
 
 #[derive(Debug)]
 struct Shared {
@@ -27,10 +27,10 @@ struct Shared {
     interruptions: super::interruption::Interruptions,
 }
 
-impl Budget {
+impl Resources {
     pub fn new(limits: Limits, timeout: Option<Duration>, max_mebibytes: Option<u64>) -> Self {
         let bytes = max_mebibytes.map(|mebibytes| mebibytes.saturating_mul(1 << 20));
-        Budget(Arc::new(Shared {
+        Resources(Arc::new(Shared {
             limits,
             started: Instant::now(),
             timeout,
@@ -106,9 +106,9 @@ impl Budget {
     }
 }
 
-impl Default for Budget {
+impl Default for Resources {
     fn default() -> Self {
-        Budget::new(Limits::default(), None, None)
+        Resources::new(Limits::default(), None, None)
     }
 }
 

@@ -46,7 +46,7 @@ impl SourceFile {
 
 /// A place as people count: lines and characters from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-pub struct Location<'a> {
+pub struct Position<'a> {
     pub file: &'a str,
     pub line: usize,
     pub column: usize,
@@ -80,11 +80,11 @@ impl Sources {
         file.line_at(file.range(span).start).0
     }
 
-    pub fn locate(&self, span: Span) -> Location<'_> {
+    pub fn locate(&self, span: Span) -> Position<'_> {
         let file = self.file_of(span);
         let start = file.range(span).start;
         let (line, bytes) = file.line_at(start);
         let column = file.text[bytes.start..start].chars().count() + 1;
-        Location { file: &file.name, line, column }
+        Position { file: &file.name, line, column }
     }
 }

@@ -12,15 +12,15 @@ use crate::check::Encoded;
 use crate::encode::Expressions;
 use crate::protocol::algebra::Replacements;
 use crate::protocol::alphabet::Event;
-use crate::protocol::automaton::PointId;
+use crate::protocol::automaton::LocationId;
 use crate::protocol::data::{Data, ExprId, Nature, Variable, VariableId};
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, Operator};
 use crate::support::kind::Kind;
 
-/// Where an unknown comes from, besides its point and its variable.
+/// Where an unknown comes from, besides its location and its variable.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Source {
+pub enum Origin {
     /// It was unknown at the role's last event.
     Start,
     /// Another role picked it.
@@ -31,13 +31,13 @@ pub enum Source {
 
 /// The field of a value of a message, and what that must be multiplied by.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Carrier {
+pub struct PayloadField {
     pub field: Field,
     pub factor: Int,
     pub kind: Kind,
 }
 
-pub struct Vocabulary<'a> {
+pub struct SymbolicContext<'a> {
     pub encoded: Encoded<'a>,
     pub ops: Ops<'a>,
     pub data: Data,
@@ -48,8 +48,8 @@ pub struct Vocabulary<'a> {
     /// For each register, a variable of the protocol that it stands for.
     pub originals: FxHashMap<VariableId, VariableId>,
     registers: FxHashMap<(String, Field), VariableId>,
-    values: FxHashMap<(String, Carrier, Interval), VariableId>,
-    unknowns: FxHashMap<(PointId, VariableId, Source), VariableId>,
+    values: FxHashMap<(String, PayloadField, Interval), VariableId>,
+    unknowns: FxHashMap<(LocationId, VariableId, Origin), VariableId>,
     truths: FxHashMap<ExprId, Bdd>,
     /// Whether nothing has been given up so far.
     pub is_exact: bool,
@@ -57,10 +57,10 @@ pub struct Vocabulary<'a> {
     pub missed: BTreeSet<String>,
 }
 
-impl<'a> Vocabulary<'a> {
+impl<'a> SymbolicContext<'a> {
     pub fn new(encoded: Encoded<'a>, ops: Ops<'a>) -> Self {
         let (fields, products, originals, registers, values, unknowns, truths) = Default::default();
-        Vocabulary {
+        SymbolicContext {
             encoded,
             ops,
             data: encoded.automaton.data.clone(),
@@ -96,8 +96,11 @@ impl<'a> Vocabulary<'a> {
         if let Some(&known) = self.registers.get(&key) {
             return known;
         }
-        let namesakes =
-            slot.tenants.iter().map(|&it| data.variable(it)).filter(|it| it.name == variable.name);
+        let namesakes = slot
+            .variables
+            .iter()
+            .map(|&it| data.variable(it))
+            .filter(|it| it.name == variable.name);
         let range = namesakes.fold(variable.range.clone(), |all, it| all.hull(&it.range));
         let register = self.add(Variable { range, ..variable.clone() }, Some(slot.field.clone()));
         self.registers.insert(key, register);
@@ -106,16 +109,16 @@ impl<'a> Vocabulary<'a> {
     }
 
     /// The fields of an event: the indices of the peer, and then the values.
-    pub fn carriers(&self, event: Event, is_send: bool) -> Vec<Carrier> {
+    pub fn payload_fields(&self, event: Event, is_send: bool) -> Vec<PayloadField> {
         let (alphabet, layout) = (&self.encoded.automaton.alphabet, &self.encoded.system.layout);
         let indices = self.encoded.indices(if is_send { event.to } else { event.from }, !is_send);
-        let indices = indices.into_iter().map(|field| Carrier {
+        let indices = indices.into_iter().map(|field| PayloadField {
             field,
             factor: Int::ONE,
             kind: Kind::Number,
         });
         let values = layout.values_of(event.label).zip(alphabet.kinds(event.label)).enumerate();
-        let values = values.map(|(position, (field, kind))| Carrier {
+        let values = values.map(|(position, (field, kind))| PayloadField {
             field: field.clone(),
             factor: layout.factor(event, position).cloned().unwrap_or(Int::ONE),
             kind,
@@ -124,18 +127,18 @@ impl<'a> Vocabulary<'a> {
     }
 
     /// The variable for a value of a message, whose field holds something in `held`.
-    pub fn value(&mut self, name: &str, carrier: &Carrier, held: Interval) -> VariableId {
-        let key = (name.to_owned(), carrier.clone(), held.clone());
+    pub fn value(&mut self, name: &str, payload: &PayloadField, held: Interval) -> VariableId {
+        let key = (name.to_owned(), payload.clone(), held.clone());
         if let Some(&known) = self.values.get(&key) {
             return known;
         }
-        let range = held.combine(Operator::Multiply, &Interval::single(carrier.factor.clone()));
+        let range = held.combine(Operator::Multiply, &Interval::single(payload.factor.clone()));
         let variable =
-            Variable { name: name.to_owned(), range, kind: carrier.kind, nature: Nature::Data };
-        let value = self.add(variable.clone(), Some(carrier.field.clone()));
-        if carrier.factor != Int::ONE {
-            let part = self.add(Variable { range: held, ..variable }, Some(carrier.field.clone()));
-            let (part, factor) = (self.data.of(part), self.data.constant(carrier.factor.clone()));
+            Variable { name: name.to_owned(), range, kind: payload.kind, nature: Nature::Data };
+        let value = self.add(variable.clone(), Some(payload.field.clone()));
+        if payload.factor != Int::ONE {
+            let part = self.add(Variable { range: held, ..variable }, Some(payload.field.clone()));
+            let (part, factor) = (self.data.of(part), self.data.constant(payload.factor.clone()));
             self.products
                 .insert(self.data.of(value), self.data.binary(Operator::Multiply, factor, part));
         }
@@ -144,17 +147,22 @@ impl<'a> Vocabulary<'a> {
     }
 
     /// A value of a message, before it has a name.
-    pub fn placeholder(&mut self, carrier: &Carrier) -> ExprId {
-        let value = self.value("", carrier, carrier.field.capacity());
+    pub fn placeholder(&mut self, payload: &PayloadField) -> ExprId {
+        let value = self.value("", payload, payload.field.capacity());
         self.data.of(value)
     }
 
-    pub fn unknown(&mut self, point: PointId, original: VariableId, source: Source) -> ExprId {
-        let unknown = match self.unknowns.get(&(point, original, source)) {
+    pub fn unknown(
+        &mut self,
+        location: LocationId,
+        original: VariableId,
+        source: Origin,
+    ) -> ExprId {
+        let unknown = match self.unknowns.get(&(location, original, source)) {
             Some(&known) => known,
             None => self.add(self.data.variable(original).clone(), None),
         };
-        self.unknowns.insert((point, original, source), unknown);
+        self.unknowns.insert((location, original, source), unknown);
         self.data.of(unknown)
     }
 

@@ -12,12 +12,12 @@ mod state;
 mod trim;
 mod verify;
 
-use self::context::Vocabulary;
-use self::follow::Succession;
+use self::context::SymbolicContext;
+use self::follow::FollowSets;
 use self::guess::Guesser;
 use crate::bdd::{Bdd, Field, Linear, Vars};
 use crate::check::Encoded;
-use crate::check::partitioned::{self, Reached, StandIn};
+use crate::check::partitioned::{self, Candidate, Reached};
 use crate::machine::registers::RegisterMachine;
 use crate::protocol::alphabet::Role;
 use crate::protocol::data::{ExprId, Nature, Variable, VariableId};
@@ -35,7 +35,7 @@ const STEPS_FOR_A_MACHINE: u64 = STEPS_FOR_A_GUESS + 3 * STEPS_FOR_VERIFYING;
 
 /// Whose machine is wanted.
 #[derive(Clone)]
-pub struct Addressee {
+pub struct Target {
     pub role: Role,
     /// For a family that is held in bits, the members: boxes of indices.
     pub members: Vec<Vec<Interval>>,
@@ -44,7 +44,7 @@ pub struct Addressee {
 pub struct Verified {
     pub machine: RegisterMachine,
 
-    pub encoding: StandIn,
+    pub encoding: Candidate,
     /// The field of each register and of each of the member's own indices.
     pub fields: Vec<(VariableId, Field)>,
 }
@@ -57,19 +57,18 @@ pub enum Synthesis {
 
 pub fn synthesise(
     encoded: Encoded,
-    addressee: &Addressee,
+    target: &Target,
     network: Network,
     meter: &Meter,
 ) -> Result<Synthesis> {
     meter.announce("building a machine with registers");
     let mut missed = Vec::new();
     // Only a member of a family is sure to need BDDs for its guess.
-    for uses_succession in
-        [false, true].into_iter().filter(|&it| it || addressee.members[0].is_empty())
+    for uses_follow_sets in
+        [false, true].into_iter().filter(|&it| it || target.members[0].is_empty())
     {
         let propose = |meter: &Meter| {
-            let guess =
-                |meter| Proposal::guess(encoded, addressee, network, uses_succession, meter);
+            let guess = |meter| Proposal::guess(encoded, target, network, uses_follow_sets, meter);
             let Attempt::Done((mut proposal, guessed)) = meter.attempt(STEPS_FOR_A_GUESS, guess)?
             else {
                 return Ok(Synthesis::Lacking(Vec::new()));
@@ -79,7 +78,7 @@ pub fn synthesise(
             {
                 return Ok(Synthesis::Found(Box::new(verified)));
             }
-            Ok(Synthesis::Lacking(proposal.words.missed.into_iter().collect()))
+            Ok(Synthesis::Lacking(proposal.cx.missed.into_iter().collect()))
         };
         match meter.attempt(STEPS_FOR_A_MACHINE, propose)?.done() {
             Some(Synthesis::Lacking(names)) if !names.is_empty() => missed = names,
@@ -93,14 +92,14 @@ pub fn synthesise(
 /// The machine, if one is found at once that accepts just what the subset construction does.
 pub fn exact_machine(
     encoded: Encoded,
-    addressee: &Addressee,
+    target: &Target,
     network: Network,
     meter: &Meter,
 ) -> Result<Option<Box<Verified>>> {
     let propose = |meter: &Meter| {
-        let guess = |meter| Proposal::guess(encoded, addressee, network, false, meter);
+        let guess = |meter| Proposal::guess(encoded, target, network, false, meter);
         match meter.attempt(STEPS_FOR_A_GUESS / 10, guess)?.done() {
-            Some((mut proposal, Some(machine))) if proposal.words.is_exact => {
+            Some((mut proposal, Some(machine))) if proposal.cx.is_exact => {
                 proposal.verified(machine)
             }
             _ => Ok(None),
@@ -114,7 +113,7 @@ pub fn exact_machine(
 
 /// The work on one guess.
 struct Proposal<'a> {
-    words: Vocabulary<'a>,
+    cx: SymbolicContext<'a>,
     role: Role,
     network: Network,
     members: Bdd,
@@ -126,11 +125,11 @@ struct Proposal<'a> {
 impl<'a> Proposal<'a> {
     fn new(
         encoded: Encoded<'a>,
-        &Addressee { role, ref members }: &Addressee,
+        &Target { role, ref members }: &Target,
         network: Network,
         meter: &'a Meter,
     ) -> Result<Self> {
-        let (ops, fields) = (encoded.system.ops(meter), encoded.subject(role));
+        let (ops, fields) = (encoded.system.ops(meter), encoded.self_indices(role));
         let inside = |ranges: &Vec<Interval>| {
             ops.all(
                 fields
@@ -140,7 +139,7 @@ impl<'a> Proposal<'a> {
             )
         };
         let mut proposal = Proposal {
-            words: Vocabulary::new(encoded, ops),
+            cx: SymbolicContext::new(encoded, ops),
             role,
             network,
             members: ops.any(members.iter().map(inside))?,
@@ -154,19 +153,19 @@ impl<'a> Proposal<'a> {
                 .iter()
                 .fold(members[0][position].clone(), |all, ranges| all.hull(&ranges[position]));
             let own = if is_single {
-                proposal.words.data.constant(range.low)
+                proposal.cx.data.constant(range.low)
             } else {
                 let name = if fields.len() == 1 {
                     "self".to_owned()
                 } else {
                     format!("self{}", position + 1)
                 };
-                let index = proposal.words.add(
+                let index = proposal.cx.add(
                     Variable { name, range, kind: Kind::Number, nature: Nature::Index },
                     Some(field.clone()),
                 );
                 proposal.indices.push(index);
-                proposal.words.data.of(index)
+                proposal.cx.data.of(index)
             };
             proposal.own.push(own);
         }
@@ -176,32 +175,31 @@ impl<'a> Proposal<'a> {
     /// Starts the work, and guesses a machine unless that would have too many states.
     fn guess(
         encoded: Encoded<'a>,
-        addressee: &Addressee,
+        target: &Target,
         network: Network,
-        uses_succession: bool,
+        uses_follow_sets: bool,
         meter: &'a Meter,
     ) -> Result<(Self, Option<RegisterMachine>)> {
-        let mut proposal = Proposal::new(encoded, addressee, network, meter)?;
-        let Proposal { words, role, members, own, indices, .. } = &mut proposal;
-        let succession = uses_succession
-            .then(|| Succession::new(encoded, *role, members, words.ops))
+        let mut proposal = Proposal::new(encoded, target, network, meter)?;
+        let Proposal { cx, role, members, own, indices, .. } = &mut proposal;
+        let follow_sets = uses_follow_sets
+            .then(|| FollowSets::new(encoded, *role, members, cx.ops))
             .transpose()?;
-        let Some((initial, states)) =
-            Guesser::new(words, *role, own, members, succession).guess()?
+        let Some((initial, states)) = Guesser::new(cx, *role, own, members, follow_sets).guess()?
         else {
             return Ok((proposal, None));
         };
         let mut machine =
-            RegisterMachine { data: words.data.clone(), indices: indices.clone(), initial, states };
+            RegisterMachine { data: cx.data.clone(), indices: indices.clone(), initial, states };
         machine.tidy(meter)?;
-        guard_updates(&mut machine, words);
+        guard_updates(&mut machine, cx);
         Ok((proposal, Some(machine)))
     }
 
     /// The machine if it verifies, and if that verifies too, without what no run needs.
     fn finish(&mut self, machine: RegisterMachine) -> Result<Option<Verified>> {
         let Some((verified, reached)) = self.verified(machine)? else { return Ok(None) };
-        let trimmed = trim::trimmed(&verified.machine, &reached, &mut self.words)?;
+        let trimmed = trim::trimmed(&verified.machine, &reached, &mut self.cx)?;
         let is_changed = trimmed.states != verified.machine.states;
         let shorter = if is_changed { self.verified(trimmed)? } else { None };
         let (verified, reached) = shorter.unwrap_or((verified, reached));
@@ -211,7 +209,7 @@ impl<'a> Proposal<'a> {
     /// Whether the machine lets some member stop before a message comes, although that member can always
     /// tell the end.
     fn stops_too_soon(&self, verified: &Verified, reached: &[Reached]) -> Result<bool> {
-        let (encoded, ops) = (self.words.encoded, self.words.ops);
+        let (encoded, ops) = (self.cx.encoded, self.cx.ops);
         let states = reached.iter().zip(&verified.encoding.may_stop);
         let early =
             states.map(|(it, may_stop)| ops.product(&it.before_a_receive, may_stop, Vars::STATE));
@@ -227,34 +225,34 @@ impl<'a> Proposal<'a> {
 
     /// With the machine come, for each state, the values that its registers may have.
     fn verified(&mut self, machine: RegisterMachine) -> Result<Option<(Verified, Vec<Reached>)>> {
-        let (encoded, meter) = (self.words.encoded, self.words.ops.meter);
+        let (encoded, meter) = (self.cx.encoded, self.cx.ops.meter);
         let Proposal { role, network, ref members, .. } = *self;
-        let encoding = verify::encode(&machine, role, &mut self.words)?;
+        let encoding = verify::encode(&machine, role, &mut self.cx)?;
         let verify =
             |meter: &Meter| partitioned::verify(encoded, role, network, members, &encoding, meter);
         let Attempt::Done(Some(reached)) = meter.attempt(STEPS_FOR_VERIFYING, verify)? else {
             return Ok(None);
         };
-        let variables = self.words.originals.keys().chain(&self.indices);
+        let variables = self.cx.originals.keys().chain(&self.indices);
         let fields =
-            variables.map(|&variable| (variable, self.words.field(variable).clone())).collect();
+            variables.map(|&variable| (variable, self.cx.field(variable).clone())).collect();
         Ok(Some((Verified { machine, encoding, fields }, reached)))
     }
 }
 
 /// Lets each transition be taken only if its updates lie in their registers' ranges. An integer without
 /// bounds needs no such guard.
-fn guard_updates(machine: &mut RegisterMachine, words: &mut Vocabulary) {
+fn guard_updates(machine: &mut RegisterMachine, cx: &mut SymbolicContext) {
     if machine.data.fitting.is_some() {
         return;
     }
     for transition in machine.states.iter_mut().flat_map(|state| &mut state.transitions) {
         for &(register, value) in &transition.updates {
-            let range = words.data.variable(register).range.clone();
-            let mut tests = words.within(value, &range);
+            let range = cx.data.variable(register).range.clone();
+            let mut tests = cx.within(value, &range);
             tests.retain(|test| !transition.guard.contains(test));
             transition.guard.extend(tests);
         }
     }
-    machine.data = words.data.clone();
+    machine.data = cx.data.clone();
 }

@@ -1,6 +1,6 @@
 //! Makes a verified machine easier to read, without changing what it does in any run.
 
-use super::context::Vocabulary;
+use super::context::SymbolicContext;
 use super::verify::picking;
 use crate::bdd::{Bdd, Vars};
 use crate::check::partitioned::Reached;
@@ -13,56 +13,55 @@ use crate::support::integer::Operator;
 pub fn trimmed(
     machine: &RegisterMachine,
     reached: &[Reached],
-    words: &mut Vocabulary,
+    cx: &mut SymbolicContext,
 ) -> Result<RegisterMachine> {
     let mut machine = machine.clone();
     let mut cares: Vec<Bdd> = reached.iter().map(|it| it.ever.clone()).collect();
     for (state, Reached { at_the_end, .. }) in machine.states.iter_mut().zip(reached) {
         if at_the_end.is_empty() {
-            state.may_stop = words.data.constant(false);
+            state.may_stop = cx.data.constant(false);
         }
     }
     // Merging states makes more transitions alike, and merging those makes more states alike.
     loop {
         let before = machine.states.clone();
         for (state, care) in machine.states.iter_mut().zip(&cares) {
-            state.transitions = simplified(std::mem::take(&mut state.transitions), care, words)?;
-            let stopping = words.truth(state.may_stop)?;
-            let is_ever = words.ops.meet(care, &stopping)?;
-            if !is_ever || words.ops.within(care, &stopping)? {
-                state.may_stop = words.data.constant(is_ever);
+            state.transitions = simplified(std::mem::take(&mut state.transitions), care, cx)?;
+            let stopping = cx.truth(state.may_stop)?;
+            let is_ever = cx.ops.meet(care, &stopping)?;
+            if !is_ever || cx.ops.within(care, &stopping)? {
+                state.may_stop = cx.data.constant(is_ever);
             }
         }
-        machine.data = words.data.clone();
-        machine.tidy(words.ops.meter)?;
+        machine.data = cx.data.clone();
+        machine.tidy(cx.ops.meter)?;
         if machine.states == before {
             return Ok(machine);
         }
-        cares =
-            vec![
-                words.ops.any(reached.iter().map(|it| words.ops.exists(&it.ever, Vars::STATE)))?;
-                machine.states.len()
-            ];
+        cares = vec![
+            cx.ops.any(reached.iter().map(|it| cx.ops.exists(&it.ever, Vars::STATE)))?;
+            machine.states.len()
+        ];
     }
 }
 
 fn simplified(
     transitions: Vec<Transition>,
     care: &Bdd,
-    words: &mut Vocabulary,
+    cx: &mut SymbolicContext,
 ) -> Result<Vec<Transition>> {
-    let (ops, mut kept) = (words.ops, Vec::<Transition>::new());
+    let (ops, mut kept) = (cx.ops, Vec::<Transition>::new());
     for mut transition in transitions {
-        let care = ops.and(care, &picking(&transition, words)?)?;
-        if !ops.meet(&care, &words.all(&transition.guard)?)? {
+        let care = ops.and(care, &picking(&transition, cx)?)?;
+        if !ops.meet(&care, &cx.all(&transition.guard)?)? {
             continue;
         }
-        let guard = words.pruned(std::mem::take(&mut transition.guard), &care)?;
+        let guard = cx.pruned(std::mem::take(&mut transition.guard), &care)?;
         match kept
             .iter_mut()
             .find(|other| Transition { guard: Vec::new(), ..(*other).clone() } == transition)
         {
-            Some(twin) => twin.guard = either(&twin.guard, &guard, &care, words)?,
+            Some(twin) => twin.guard = either(&twin.guard, &guard, &care, cx)?,
             None => kept.push(Transition { guard, ..transition }),
         }
     }
@@ -74,13 +73,13 @@ fn either(
     one: &[ExprId],
     other: &[ExprId],
     care: &Bdd,
-    words: &mut Vocabulary,
+    cx: &mut SymbolicContext,
 ) -> Result<Vec<ExprId>> {
     let (mut common, own): (Vec<ExprId>, Vec<ExprId>) =
         one.iter().partition(|test| other.contains(test));
     let others: Vec<ExprId> = other.iter().copied().filter(|test| !common.contains(test)).collect();
-    let rests = [own, others].map(|tests| words.data.joined(Operator::And, &tests));
-    let rest = words.data.joined(Operator::Or, &rests);
-    common.extend(words.data.conjuncts(rest));
-    words.pruned(common, care)
+    let rests = [own, others].map(|tests| cx.data.joined(Operator::And, &tests));
+    let rest = cx.data.joined(Operator::Or, &rests);
+    common.extend(cx.data.conjuncts(rest));
+    cx.pruned(common, care)
 }

@@ -6,9 +6,9 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use crate::check::{Condition, Conflict, Prospect, Situation};
+use crate::check::{Condition, Conflict, NextAction, ShownState};
 use crate::protocol::alphabet::{Exchange, Shown};
-use crate::protocol::network::{Lag, Network, Replay};
+use crate::protocol::network::{Delay, Network, Replay};
 
 /// Whether an event is the sending or the receiving of a message.
 #[derive(
@@ -70,9 +70,9 @@ impl std::fmt::Display for Event {
 /// complete run; otherwise its last event is the one that goes wrong.
 pub fn trace(conflict: &Conflict, max_trace: usize) -> Option<Vec<Event>> {
     use EventKind::{Receive, Send};
-    let course = conflict.course.as_ref()?;
+    let counterexample = conflict.counterexample.as_ref()?;
     let mut events: Vec<(EventKind, &Exchange)> =
-        course.run.iter().flat_map(|it| [(Send, it), (Receive, it)]).collect();
+        counterexample.run.iter().flat_map(|it| [(Send, it), (Receive, it)]).collect();
     let (assumed, actual) = (exchange(&conflict.assumed)?, exchange(&conflict.actual));
     match conflict.condition {
         Condition::UnknownEnd => {}
@@ -80,11 +80,11 @@ pub fn trace(conflict: &Conflict, max_trace: usize) -> Option<Vec<Event>> {
         Condition::MixedChoice => events.extend([(Send, actual?), (Send, assumed)]),
         Condition::ReceiveValidity => {
             events.push((Send, actual?));
-            events.extend(meanwhile(conflict.network, actual?, &course.detour));
+            events.extend(meanwhile(conflict.network, actual?, &counterexample.detour));
             events.extend([(Send, assumed), (Receive, assumed)]);
         }
         Condition::EarlyArrival => {
-            events.extend(meanwhile(conflict.network, actual?, &course.detour));
+            events.extend(meanwhile(conflict.network, actual?, &counterexample.detour));
             events.push((Send, assumed));
         }
     }
@@ -102,18 +102,19 @@ fn meanwhile<'a>(
     let mut replay = Replay::new(network, &first.from, &first.to);
     let (mut events, mut sends) = (Vec::new(), Vec::new());
     for step in detour {
-        let lags = replay.step(&step.from, &step.to);
-        if lags.sender != Lag::BLOCKED {
-            sends.push((lags.sender, events.len()));
+        let delays = replay.step(&step.from, &step.to);
+        if delays.sender != Delay::BLOCKED {
+            sends.push((delays.sender, events.len()));
             events.push((EventKind::Send, step));
-            events.extend((lags.receiver != Lag::BLOCKED).then_some((EventKind::Receive, step)));
+            events
+                .extend((delays.receiver != Delay::BLOCKED).then_some((EventKind::Receive, step)));
         }
     }
     if network.queue((), ()) != (None, None) {
         return events;
     }
     // In one queue for all, a message that is taken late must also be sent late.
-    sends.sort_by_key(|&(lag, _)| std::cmp::Reverse(lag));
+    sends.sort_by_key(|&(delay, _)| std::cmp::Reverse(delay));
     let actor = |&(kind, step): &(EventKind, &'a Exchange)| {
         if kind == EventKind::Send { &step.from } else { &step.to }
     };
@@ -148,6 +149,10 @@ fn meanwhile<'a>(
     }
 }
 
-fn exchange(situation: &Situation) -> Option<&Exchange> {
-    if let Prospect::Exchange(exchange) = &situation.prospect { Some(exchange) } else { None }
+fn exchange(shown_state: &ShownState) -> Option<&Exchange> {
+    if let NextAction::Exchange(exchange) = &shown_state.next_action {
+        Some(exchange)
+    } else {
+        None
+    }
 }

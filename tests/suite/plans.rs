@@ -16,13 +16,13 @@ const SOLVERS: [Solver; 6] = [
     Solver::Subsets,
     Solver::Pairs,
     Solver::Powerset,
-    Solver::WholeRelation,
-    Solver::Summaries,
+    Solver::Monolithic,
+    Solver::Invariants,
     Solver::Search,
 ];
 
 pub const FAMILIES_IN_BITS: [Plan; 2] = [
-    Plan { indices: Indices::InBits, solver: Solver::Summaries },
+    Plan { indices: Indices::InBits, solver: Solver::Invariants },
     Plan { indices: Indices::InBits, solver: Solver::Search },
 ];
 
@@ -37,8 +37,8 @@ pub fn has_run(plan: Plan, report: &Report) -> bool {
         Solver::Subsets => "subsets",
         Solver::Pairs => "pairs",
         Solver::Powerset => "powerset",
-        Solver::WholeRelation => "fixpoints",
-        Solver::Summaries => "summary",
+        Solver::Monolithic => "fixpoints",
+        Solver::Invariants => "summary",
         Solver::Search => "search",
     };
     let json: Value = serde_json::from_str(&report.clone().with_stats(true).json()).unwrap();
@@ -80,7 +80,7 @@ impl Tally {
                 Verdict::NotImplementable(violation) => {
                     verify(&violation, automaton, roles, network, &context);
                     counts[1] +=
-                        usize::from(has_run(plan, &report) || plan.solver == Solver::Summaries);
+                        usize::from(has_run(plan, &report) || plan.solver == Solver::Invariants);
                     verdicts.insert(false);
                 }
                 other => panic!("{other:?}: {context}"),

@@ -1,14 +1,14 @@
-//! The paper's available messages, by a search over states and the lags of roles.
+//! The paper's available messages, by a search over states and the delays of roles.
 
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{EventId, Role};
-use crate::protocol::automaton::{EdgeId, PointId};
-use crate::protocol::network::{Ends, Lag, Network};
+use crate::protocol::automaton::{EdgeId, LocationId};
+use crate::protocol::network::{Delay, Ends, Network};
 use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
 use crate::support::meter::Meter;
@@ -18,64 +18,70 @@ const FEW_SENDERS: usize = 8;
 
 /// The messages that can come first to a role that has stopped.
 pub struct AvailableMessages<'a> {
-    listed: Listed<'a>,
+    listed: ListedAutomaton<'a>,
     role: Role,
     network: Network,
     /// The roles that ever send to it.
     senders: Vec<Role>,
-    known: FxHashMap<(PointId, Lags, Option<Role>), Rc<[EventId]>>,
+    known: FxHashMap<(LocationId, Delays, Option<Role>), Rc<[EventId]>>,
 }
 
-/// The lags that matter, in the order of their roles. All other roles are free.
+/// The delays that matter, in the order of their roles. All other roles are free.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Lags(Rc<[(Role, Lag)]>);
+struct Delays(Rc<[(Role, Delay)]>);
 
-impl Lags {
-    fn of(&self, role: Role) -> Lag {
-        self.0.binary_search_by_key(&role, |entry| entry.0).map_or(Lag::FREE, |at| self.0[at].1)
+impl Delays {
+    fn of(&self, role: Role) -> Delay {
+        self.0.binary_search_by_key(&role, |entry| entry.0).map_or(Delay::FREE, |at| self.0[at].1)
     }
 
-    fn set(&mut self, role: Role, lag: Lag) {
+    fn set(&mut self, role: Role, delay: Delay) {
         let found = self.0.binary_search_by_key(&role, |entry| entry.0);
         let (before, after) = found.map_or_else(|at| (at, at), |at| (at, at + 1));
-        self.0 = [&self.0[..before], &[(role, lag)], &self.0[after..]].concat().into();
+        self.0 = [&self.0[..before], &[(role, delay)], &self.0[after..]].concat().into();
     }
 
     /// Whether no role waits more than in `other`. A search from here finds all that one from there would.
-    fn are_looser(&self, other: &Lags) -> bool {
-        self.0.iter().all(|&(role, lag)| other.of(role) <= lag)
+    fn are_looser(&self, other: &Delays) -> bool {
+        self.0.iter().all(|&(role, delay)| other.of(role) <= delay)
     }
 }
 
 /// A state that the search has reached.
 struct Visit {
-    state: PointId,
-    lags: Lags,
+    state: LocationId,
+    delays: Delays,
     from: Option<(usize, EdgeId)>,
 }
 
 impl<'a> AvailableMessages<'a> {
     /// `events` are all of the role's.
-    pub fn new(listed: Listed<'a>, role: Role, network: Network, events: &[EventId]) -> Self {
+    pub fn new(
+        listed: ListedAutomaton<'a>,
+        role: Role,
+        network: Network,
+        events: &[EventId],
+    ) -> Self {
         let senders = events.iter().map(|&event| listed.automaton.alphabet.event(event).from);
         let senders =
             senders.filter(|&sender| sender != role).collect::<Interner<_>>().into_iter().collect();
         AvailableMessages { listed, role, network, senders, known: FxHashMap::default() }
     }
 
-    fn lower(&self, lags: &mut Lags, role: Role, lag: Lag) {
-        if lag < lags.of(role) && self.network.remembers(lag, self.listed.outline.ever_sends(role))
+    fn lower(&self, delays: &mut Delays, role: Role, delay: Delay) {
+        if delay < delays.of(role)
+            && self.network.remembers(delay, self.listed.blocks.ever_sends(role))
         {
-            lags.set(role, lag);
+            delays.set(role, delay);
         }
     }
 
-    /// The state after the role has been sent the message of `first`, and the lags there.
-    fn start(&self, first: EdgeId) -> (PointId, Lags) {
-        let (edge, mut lags) =
-            (self.listed.automaton.edge(first), Lags(Rc::new([(self.role, Lag::BLOCKED)])));
-        self.lower(&mut lags, self.listed.automaton.event(edge).from, self.network.first_lag());
-        (edge.target, lags)
+    /// The state after the role has been sent the message of `first`, and the delays there.
+    fn start(&self, first: EdgeId) -> (LocationId, Delays) {
+        let (edge, mut delays) =
+            (self.listed.automaton.edge(first), Delays(Rc::new([(self.role, Delay::BLOCKED)])));
+        self.lower(&mut delays, self.listed.automaton.event(edge).from, self.network.first_delay());
+        (edge.target, delays)
     }
 
     /// In order, the messages from `sender` that can come before that of `first`. For no sender, a
@@ -86,8 +92,8 @@ impl<'a> AvailableMessages<'a> {
         sender: Option<Role>,
         meter: &Meter,
     ) -> Result<Rc<[EventId]>> {
-        let (state, lags) = self.start(first);
-        let key = (state, lags, sender);
+        let (state, delays) = self.start(first);
+        let key = (state, delays, sender);
         if let Some(known) = self.known.get(&key) {
             return Ok(known.clone());
         }
@@ -117,31 +123,31 @@ impl<'a> AvailableMessages<'a> {
     fn search(
         &self,
         first: EdgeId,
-        sought: Option<Role>,
+        rival: Option<Role>,
         meter: &Meter,
         mut is_wanted: impl FnMut(EventId) -> bool,
     ) -> Result<Option<Vec<EdgeId>>> {
         let (automaton, network) = (self.listed.automaton, self.network);
-        let (state, lags) = self.start(first);
-        let mut visits = vec![Visit { state, lags, from: None }];
-        let mut visits_of = FxHashMap::<PointId, SmallVec<[usize; 2]>>::default();
+        let (state, delays) = self.start(first);
+        let mut visits = vec![Visit { state, delays, from: None }];
+        let mut visits_of = FxHashMap::<LocationId, SmallVec<[usize; 2]>>::default();
         visits_of.entry(state).or_default().push(0);
         for at in 0.. {
             let Some(visit) = visits.get(at) else { break };
             if self.senders.len() <= FEW_SENDERS
-                && !self.senders.iter().any(|&it| network.arrives(visit.lags.of(it)))
+                && !self.senders.iter().any(|&it| network.arrives(visit.delays.of(it)))
             {
                 continue;
             }
             for id in automaton.edge_ids(visit.state) {
-                let (edge, mut lags) = (automaton.edge(id), visits[at].lags.clone());
+                let (edge, mut delays) = (automaton.edge(id), visits[at].delays.clone());
                 let (from, to) = (automaton.event(edge).from, automaton.event(edge).to);
-                let before = Ends { sender: lags.of(from), receiver: lags.of(to) };
-                meter.charge(2 + lags.0.len() / 8)?;
-                let is_sought = |role: Role| sought == Some(role);
+                let before = Ends { sender: delays.of(from), receiver: delays.of(to) };
+                meter.charge(2 + delays.0.len() / 8)?;
+                let is_rival = |role: Role| rival == Some(role);
                 let comes_first = to == self.role
                     && network.arrives(before.sender)
-                    && (sought.is_none() || is_sought(from));
+                    && (rival.is_none() || is_rival(from));
                 if comes_first && is_wanted(edge.event) {
                     let steps =
                         std::iter::successors(Some((at, id)), |&(before, _)| visits[before].from);
@@ -151,15 +157,15 @@ impl<'a> AvailableMessages<'a> {
                 }
                 let after = network.step(before, to == self.role);
                 let changes = [(from, after.sender), (to, after.receiver)];
-                if changes.iter().any(|&(role, lag)| is_sought(role) && !network.arrives(lag)) {
+                if changes.iter().any(|&(role, delay)| is_rival(role) && !network.arrives(delay)) {
                     continue;
                 }
-                changes.into_iter().for_each(|(role, lag)| self.lower(&mut lags, role, lag));
+                changes.into_iter().for_each(|(role, delay)| self.lower(&mut delays, role, delay));
                 let earlier = visits_of.entry(edge.target).or_default();
-                meter.charge(earlier.len() * (1 + lags.0.len() / 8))?;
-                if !earlier.iter().any(|&other| visits[other].lags.are_looser(&lags)) {
+                meter.charge(earlier.len() * (1 + delays.0.len() / 8))?;
+                if !earlier.iter().any(|&other| visits[other].delays.are_looser(&delays)) {
                     earlier.push(visits.len());
-                    visits.push(Visit { state: edge.target, lags, from: Some((at, id)) });
+                    visits.push(Visit { state: edge.target, delays, from: Some((at, id)) });
                 }
             }
         }

@@ -3,11 +3,13 @@
 use rustc_hash::FxHashSet;
 
 use super::available::AvailableMessages;
-use crate::check::{Condition, Conflict, Course, Finding, Prospect, Question, Situation};
+use crate::check::{
+    Condition, Conflict, Counterexample, Finding, NextAction, Question, ShownState,
+};
 use crate::machine::erasure::{Erasure, Move, NodeId};
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{EventId, Role};
-use crate::protocol::automaton::{EdgeId, GlobalAutomaton, PointId, PointKind};
+use crate::protocol::automaton::{EdgeId, GlobalAutomaton, LocationId, LocationKind};
 use crate::support::Interner;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
@@ -17,7 +19,7 @@ const FEW_SENDERS: usize = 4;
 
 /// What the role does at a node.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stance {
+pub enum Polarity {
     /// Two nodes have the same number if they offer the same events.
     Sends(u32),
     /// From this role, or from several.
@@ -26,49 +28,49 @@ pub enum Stance {
 }
 
 /// A failed condition.
-pub struct Clash {
+pub struct BadPair {
     condition: Condition,
     assumed: EdgeId,
-    actual: PointId,
+    actual: LocationId,
     /// The role's event in the actual state, if it has one.
     actual_edge: Option<EdgeId>,
 }
 
-pub struct Inspector<'a> {
-    listed: Listed<'a>,
+pub struct SubsetCheck<'a> {
+    listed: ListedAutomaton<'a>,
     erasure: &'a Erasure,
     pub question: Question<'a>,
-    pub stances: Vec<Stance>,
+    pub polarities: Vec<Polarity>,
     pub available: AvailableMessages<'a>,
     /// Whether some inspected state was final and could receive.
     pub doubts_end: bool,
 }
 
-impl<'a> Inspector<'a> {
-    pub fn new(listed: Listed<'a>, erasure: &'a Erasure, question: Question<'a>) -> Self {
+impl<'a> SubsetCheck<'a> {
+    pub fn new(listed: ListedAutomaton<'a>, erasure: &'a Erasure, question: Question<'a>) -> Self {
         let mut offers = Interner::<smallvec::SmallVec<[EventId; 4]>>::default();
-        let stance = |id: NodeId| {
+        let polarity = |id: NodeId| {
             let mut senders = erasure
                 .moves(id)
                 .iter()
                 .map(|step| listed.automaton.alphabet.event(step.event).from);
             match senders.next() {
-                None => Stance::Idle,
+                None => Polarity::Idle,
                 Some(first) if first != question.role => {
-                    Stance::Receives(senders.all(|other| other == first).then_some(first))
+                    Polarity::Receives(senders.all(|other| other == first).then_some(first))
                 }
-                Some(_) => Stance::Sends(
+                Some(_) => Polarity::Sends(
                     offers.insert_full(erasure.moves(id).iter().map(|step| step.event).collect()).0
                         as u32,
                 ),
             }
         };
-        let stances = erasure.node_ids().map(stance).collect();
-        Inspector {
+        let polarities = erasure.node_ids().map(polarity).collect();
+        SubsetCheck {
             listed,
             erasure,
             question,
-            stances,
+            polarities,
             available: AvailableMessages::new(
                 listed,
                 question.role,
@@ -82,18 +84,19 @@ impl<'a> Inspector<'a> {
     /// Whether silent steps come to rest at this node, and the role cannot send there. Every state
     /// of a subset leads silently to a node of rest, so Send Validity need look at no others.
     pub fn never_sends(&self, id: NodeId) -> bool {
-        !matches!(self.stances[id.index()], Stance::Sends(_)) && self.erasure.silent(id).is_empty()
+        !matches!(self.polarities[id.index()], Polarity::Sends(_))
+            && self.erasure.silent(id).is_empty()
     }
 
-    pub fn inspect(&mut self, members: &[NodeId], meter: &Meter) -> Result<Option<Clash>> {
+    pub fn inspect(&mut self, members: &[NodeId], meter: &Meter) -> Result<Option<BadPair>> {
         let (mut sender, mut receiver, mut end, mut has_rivals) = (None, None, None, false);
         for &member in members {
-            match self.stances[member.index()] {
-                Stance::Sends(_) => sender = sender.or(Some(member)),
-                Stance::Receives(from) => {
+            match self.polarities[member.index()] {
+                Polarity::Sends(_) => sender = sender.or(Some(member)),
+                Polarity::Receives(from) => {
                     has_rivals |= receiver.get_or_insert((member, from)).1 != from || from.is_none()
                 }
-                Stance::Idle => end = end.or(self.erasure.node(member).is_end.then_some(member)),
+                Polarity::Idle => end = end.or(self.erasure.node(member).is_end.then_some(member)),
             }
         }
         let receiver = receiver.map(|(member, _)| member);
@@ -104,43 +107,43 @@ impl<'a> Inspector<'a> {
         if let (Some(sender), Some(receiver), true) =
             (sender, receiver, asks(Condition::MixedChoice))
         {
-            return Ok(Some(self.clash(Condition::MixedChoice, first_move(sender), receiver)));
+            return Ok(Some(self.bad_pair(Condition::MixedChoice, first_move(sender), receiver)));
         }
-        if let Some(clash) = sender
+        if let Some(bad_pair) = sender
             .filter(|_| asks(Condition::SendValidity))
             .and_then(|it| self.invalid_send(it, members))
         {
-            return Ok(Some(clash));
+            return Ok(Some(bad_pair));
         }
         if let (Some(receiver), Some(end), true) = (receiver, end, asks(Condition::UnknownEnd)) {
-            return Ok(Some(self.clash(Condition::UnknownEnd, first_move(receiver), end)));
+            return Ok(Some(self.bad_pair(Condition::UnknownEnd, first_move(receiver), end)));
         }
-        let may_race =
+        let may_be_overtaken =
             if self.question.network.is_ordered() { has_rivals } else { receiver.is_some() };
-        if may_race && asks(Condition::ReceiveValidity) {
+        if may_be_overtaken && asks(Condition::ReceiveValidity) {
             self.invalid_receive(members, meter)
         } else {
             Ok(None)
         }
     }
 
-    fn clash(&self, condition: Condition, assumed: EdgeId, actual: NodeId) -> Clash {
+    fn bad_pair(&self, condition: Condition, assumed: EdgeId, actual: NodeId) -> BadPair {
         let actual_edge = self.erasure.moves(actual).first().map(|step| step.edge);
         let actual = actual_edge
             .map_or(self.erasure.node(actual).state, |edge| self.listed.automaton.source(edge));
-        Clash { condition, assumed, actual, actual_edge }
+        BadPair { condition, assumed, actual, actual_edge }
     }
 
-    fn invalid_send(&self, sender: NodeId, members: &[NodeId]) -> Option<Clash> {
-        let differs = |&&other: &&NodeId| match self.stances[other.index()] {
-            stance @ Stance::Sends(_) => stance != self.stances[sender.index()],
+    fn invalid_send(&self, sender: NodeId, members: &[NodeId]) -> Option<BadPair> {
+        let differs = |&&other: &&NodeId| match self.polarities[other.index()] {
+            polarity @ Polarity::Sends(_) => polarity != self.polarities[sender.index()],
             _ => self.never_sends(other),
         };
         let other = *members.iter().find(differs)?;
         [(sender, other), (other, sender)].into_iter().find_map(|(assumed, actual)| {
             let is_missing =
                 |step: &&Move| self.erasure.targets(actual, step.event).next().is_none();
-            Some(self.clash(
+            Some(self.bad_pair(
                 Condition::SendValidity,
                 self.erasure.moves(assumed).iter().find(is_missing)?.edge,
                 actual,
@@ -148,7 +151,7 @@ impl<'a> Inspector<'a> {
         })
     }
 
-    fn invalid_receive(&mut self, members: &[NodeId], meter: &Meter) -> Result<Option<Clash>> {
+    fn invalid_receive(&mut self, members: &[NodeId], meter: &Meter) -> Result<Option<BadPair>> {
         let automaton = self.listed.automaton;
         let sender = |event: EventId| automaton.alphabet.event(event).from;
         let mut receives: Vec<Move> =
@@ -183,7 +186,7 @@ impl<'a> Inspector<'a> {
                 if let Some(assumed) =
                     early.iter().filter(|&&event| event != actual.event).find_map(expected)
                 {
-                    return Ok(Some(Clash {
+                    return Ok(Some(BadPair {
                         condition: Condition::ReceiveValidity,
                         assumed: receives[assumed].edge,
                         actual: automaton.source(actual.edge),
@@ -195,10 +198,10 @@ impl<'a> Inspector<'a> {
         Ok(None)
     }
 
-    /// Whether two nodes can break no condition by standing together, going by their stances alone.
+    /// Whether two nodes can break no condition by standing together, going by their polarities alone.
     pub fn are_harmless(&self, one: NodeId, other: NodeId) -> bool {
-        match (self.stances[one.index()], self.stances[other.index()]) {
-            (Stance::Receives(from), Stance::Receives(also)) => {
+        match (self.polarities[one.index()], self.polarities[other.index()]) {
+            (Polarity::Receives(from), Polarity::Receives(also)) => {
                 !self.question.asks(Condition::ReceiveValidity)
                     || (from.is_some() && from == also && self.question.network.is_ordered())
             }
@@ -217,14 +220,14 @@ impl<'a> Inspector<'a> {
         for first in edges {
             let Some(mut detour) = self.available.path_to_any(first, meter)? else { continue };
             let Some(assumed) = detour.pop() else { continue };
-            let clash = Clash {
+            let bad_pair = BadPair {
                 condition: Condition::EarlyArrival,
                 assumed,
                 actual: automaton.source(first),
                 actual_edge: Some(first),
             };
-            let run = self.run(None, clash.actual, meter)?;
-            return Ok(self.explained(clash, run, detour));
+            let run = self.run(None, bad_pair.actual, meter)?;
+            return Ok(self.explained(bad_pair, run, detour));
         }
         Ok(Finding::Valid(self.doubts_end.into()))
     }
@@ -232,34 +235,45 @@ impl<'a> Inspector<'a> {
     /// The conflict for a clash in the subset state that the role's events `word` lead to.
     pub fn conflict(
         &self,
-        clash: Clash,
+        bad_pair: BadPair,
         word: Option<&[EventId]>,
         meter: &Meter,
     ) -> Result<Finding> {
-        let run = word.map(|word| self.run(Some(word), clash.actual, meter)).transpose()?.flatten();
-        let mut detour = match (clash.condition, clash.actual_edge) {
+        let run =
+            word.map(|word| self.run(Some(word), bad_pair.actual, meter)).transpose()?.flatten();
+        let mut detour = match (bad_pair.condition, bad_pair.actual_edge) {
             (Condition::ReceiveValidity, Some(first)) => self.available.path(
                 first,
-                self.listed.automaton.edge(clash.assumed).event,
+                self.listed.automaton.edge(bad_pair.assumed).event,
                 meter,
             )?,
             _ => Vec::new(),
         };
         detour.pop();
-        Ok(self.explained(clash, run, detour))
+        Ok(self.explained(bad_pair, run, detour))
     }
 
-    fn explained(&self, clash: Clash, run: Option<Vec<EdgeId>>, detour: Vec<EdgeId>) -> Finding {
+    fn explained(
+        &self,
+        bad_pair: BadPair,
+        run: Option<Vec<EdgeId>>,
+        detour: Vec<EdgeId>,
+    ) -> Finding {
         let automaton = self.listed.automaton;
         let exchanges =
             |edges: Vec<EdgeId>| edges.into_iter().map(|edge| automaton.exchange(edge)).collect();
         Finding::Conflict(Box::new(Conflict {
             network: self.question.network,
             role: automaton.alphabet.role_name(self.question.role).clone(),
-            condition: clash.condition,
-            assumed: situation(automaton, automaton.source(clash.assumed), Some(clash.assumed)),
-            actual: situation(automaton, clash.actual, clash.actual_edge),
-            course: run.map(|run| Course { run: exchanges(run), detour: exchanges(detour) }),
+            condition: bad_pair.condition,
+            assumed: shown_state(
+                automaton,
+                automaton.source(bad_pair.assumed),
+                Some(bad_pair.assumed),
+            ),
+            actual: shown_state(automaton, bad_pair.actual, bad_pair.actual_edge),
+            counterexample: run
+                .map(|run| Counterexample { run: exchanges(run), detour: exchanges(detour) }),
         }))
     }
 
@@ -267,11 +281,11 @@ impl<'a> Inspector<'a> {
     fn run(
         &self,
         word: Option<&[EventId]>,
-        goal: PointId,
+        goal: LocationId,
         meter: &Meter,
     ) -> Result<Option<Vec<EdgeId>>> {
         let automaton = self.listed.automaton;
-        let mut seen: Interner<(usize, PointId)> =
+        let mut seen: Interner<(usize, LocationId)> =
             [(0, GlobalAutomaton::INITIAL)].into_iter().collect();
         // For each entry of `seen`: its distance, and the entry and the edge that lead to it.
         let mut steps: Vec<(usize, Option<(usize, EdgeId)>)> = vec![(0, None)];
@@ -301,13 +315,13 @@ impl<'a> Inspector<'a> {
     }
 }
 
-fn situation(automaton: &GlobalAutomaton, state: PointId, edge: Option<EdgeId>) -> Situation {
-    let (span, prospect) = match (edge, automaton.kind(state)) {
+fn shown_state(automaton: &GlobalAutomaton, state: LocationId, edge: Option<EdgeId>) -> ShownState {
+    let (span, next_action) = match (edge, automaton.kind(state)) {
         (Some(edge), _) => {
-            (automaton.edge(edge).span, Prospect::Exchange(automaton.exchange(edge)))
+            (automaton.edge(edge).span, NextAction::Exchange(automaton.exchange(edge)))
         }
-        (None, PointKind::End) => (automaton.span(state), Prospect::End),
-        (None, _) => (automaton.span(state), Prospect::Silence),
+        (None, LocationKind::End) => (automaton.span(state), NextAction::End),
+        (None, _) => (automaton.span(state), NextAction::Silence),
     };
-    Situation { span, values: automaton.named_values(&automaton.state(state)), prospect }
+    ShownState { span, values: automaton.named_values(&automaton.state(state)), next_action }
 }

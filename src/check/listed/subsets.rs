@@ -1,17 +1,17 @@
 //! The explicit engine: the subset construction, with the conditions checked on each state.
 
-use super::conditions::Inspector;
+use super::conditions::SubsetCheck;
 use crate::check::{Finding, Question};
 use crate::machine::erasure::{Detail, Erasure};
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::machine::subsets::{SubsetId, explore};
 use crate::protocol::alphabet::EventId;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
-pub fn check(listed: Listed, question: Question, meter: &Meter) -> Result<Finding> {
+pub fn check(listed: ListedAutomaton, question: Question, meter: &Meter) -> Result<Finding> {
     let erasure = Erasure::new(listed, question.role, Detail::Behaviour, meter)?;
-    let mut inspector = Inspector::new(listed, &erasure, question);
+    let mut check = SubsetCheck::new(listed, &erasure, question);
     // For each subset state after the first, the transition that found it.
     let mut found_by: Vec<(SubsetId, EventId)> = Vec::new();
     let failure = explore(&erasure, meter, |subset| {
@@ -20,14 +20,14 @@ pub fn check(listed: Listed, question: Question, meter: &Meter) -> Result<Findin
                 found_by.push((subset.id, event));
             }
         }
-        Ok(inspector.inspect(subset.members, meter)?.map(|clash| (subset.id, clash)))
+        Ok(check.inspect(subset.members, meter)?.map(|bad_pair| (subset.id, bad_pair)))
     })?;
-    let Some((subset, clash)) = failure else {
-        return inspector.conclude(meter);
+    let Some((subset, bad_pair)) = failure else {
+        return check.conclude(meter);
     };
     let into = |subset: SubsetId| subset.index().checked_sub(1).map(|position| found_by[position]);
     let mut word: Vec<EventId> =
         std::iter::successors(into(subset), |step| into(step.0)).map(|step| step.1).collect();
     word.reverse();
-    inspector.conflict(clash, Some(&word), meter)
+    check.conflict(bad_pair, Some(&word), meter)
 }

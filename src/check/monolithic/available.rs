@@ -1,17 +1,17 @@
 //! Available messages as a backward fixpoint over a state and the roles that wait.
 //!
-//! The message that is sought is a parameter, in the second event. More waiting never makes a message
+//! The message that is rival is a parameter, in the second event. More waiting never makes a message
 //! available, so a step may make any further roles wait: that keeps the relation free of a case for
 //! each receiver, and roles that do not matter drop out of the sets. A role has a bit for being
-//! blocked and one for being at least held up. Longer lags count as none, so a path is replayed.
+//! blocked and one for being at least held up. Longer delays count as none, so a path is replayed.
 
 use super::Context;
 use crate::bdd::{Bdd, Field, Ops, Vars};
 use crate::check::replays;
 use crate::encode::System;
 use crate::protocol::alphabet::Exchange;
-use crate::protocol::network::{Ends, Lag};
-use crate::reach::{Layers, Moves, Reach, Relation, Visit};
+use crate::protocol::network::{Delay, Ends};
+use crate::reach::{Layers, Reachability, Relation, TransitionRelation, Visit};
 use crate::support::failure::{Diagnostic, Failure, Result};
 
 const POSITION: Vars = Vars::STATE.union(Vars::BLOCKED);
@@ -26,7 +26,7 @@ struct BlockingSteps {
     growth: Bdd,
 }
 
-impl Moves for BlockingSteps {
+impl TransitionRelation for BlockingSteps {
     fn moving(&self) -> Vars {
         POSITION
     }
@@ -52,14 +52,14 @@ const REPLAYED: usize = 100_000;
 
 pub struct Available<'a> {
     context: Context<'a>,
-    /// The transitions by which the role is sent a message that the sought one is a rival of, with
+    /// The transitions by which the role is sent a message that the rival one is a rival of, with
     /// the bits that suit the state after each.
     first: Bdd,
     /// The transitions, with the bits that suit each.
     suited: Bdd,
-    /// A state, and the sought message as its event, with bits that let it come first.
+    /// A state, and the rival message as its event, with bits that let it come first.
     sent: Bdd,
-    reach: Reach<BlockingSteps>,
+    reach: Reachability<BlockingSteps>,
     layers: Layers,
 }
 
@@ -72,8 +72,8 @@ pub(super) struct Race {
     pub detour: Option<Vec<Exchange>>,
 }
 
-/// For each lag, the events whose role in `field` has it, with the bits that say so.
-fn lags(context: Context, field: &Field) -> Result<[(Lag, Bdd); 3]> {
+/// For each delay, the events whose role in `field` has it, with the bits that say so.
+fn delays(context: Context, field: &Field) -> Result<[(Delay, Bdd); 3]> {
     let Context { system, ops, question, .. } = context;
     let spreads = question.network.spreads_delay();
     let Some(waiting) = system
@@ -98,7 +98,11 @@ fn lags(context: Context, field: &Field) -> Result<[(Lag, Bdd); 3]> {
     };
     let blocked = at_most(0)?;
     let held = if spreads { ops.minus(&at_most(1)?, &blocked)? } else { ops.constant(false)? };
-    Ok([(Lag::FREE, ops.or(&blocked, &held)?.not()), (Lag::HELD, held), (Lag::BLOCKED, blocked)])
+    Ok([
+        (Delay::FREE, ops.or(&blocked, &held)?.not()),
+        (Delay::HELD, held),
+        (Delay::BLOCKED, blocked),
+    ])
 }
 
 impl<'a> Available<'a> {
@@ -109,14 +113,14 @@ impl<'a> Available<'a> {
         let (layout, network) = (&system.layout, question.network);
         let received = system.received_by(ops, question.role)?;
         let receiving = ops.and(&system.step, &received)?;
-        let from_sought = ops.alike(&layout.sender, &layout.sender.sought())?;
-        let (is_sought, is_rival) = if network.is_selective() {
+        let from_rival = ops.alike(&layout.sender, &layout.sender.rival())?;
+        let (is_the_rival, is_rival) = if network.is_selective() {
             let fields =
                 [&layout.sender, &layout.receiver, &layout.label].into_iter().chain(&layout.values);
-            let same = ops.all(fields.map(|field| ops.alike(field, &field.sought())))?;
+            let same = ops.all(fields.map(|field| ops.alike(field, &field.rival())))?;
             let same = ops.and(&same, &system.canonical_events)?;
             let is_rival = if network.is_ordered() {
-                from_sought.not()
+                from_rival.not()
             } else {
                 ops.minus(&system.canonical_events, &same)?
             };
@@ -125,14 +129,14 @@ impl<'a> Available<'a> {
             (ops.constant(true)?, ops.constant(true)?)
         };
         let first = ops.and(&receiving, &is_rival)?;
-        let harmful = ops.to_sought(ops.and(harmful, &system.canonical_events)?)?;
-        let sought = ops.product(&harmful, &first, Vars::STATE | Vars::STATE_NEXT | Vars::EVENT)?;
-        if sought.is_empty() {
+        let harmful = ops.to_rival(ops.and(harmful, &system.canonical_events)?)?;
+        let rival = ops.product(&harmful, &first, Vars::STATE | Vars::STATE_NEXT | Vars::EVENT)?;
+        if rival.is_empty() {
             return Ok(None);
         }
 
         let (senders, receivers) =
-            (lags(context, &layout.sender)?, lags(context, &layout.receiver)?);
+            (delays(context, &layout.sender)?, delays(context, &layout.receiver)?);
         let mut forbidden = Vec::new();
         for (is_to_role, channel) in [(true, received.clone()), (false, received.not())] {
             for ((sender, from), (receiver, to)) in
@@ -140,27 +144,31 @@ impl<'a> Available<'a> {
             {
                 let before = Ends { sender: *sender, receiver: *receiver };
                 let after = network.step(before, is_to_role);
-                let is_lost = |before: Lag, after: Lag| {
-                    after < before && after <= Lag::HELD && network.remembers(after, true)
+                let is_lost = |before: Delay, after: Delay| {
+                    after < before && after <= Delay::HELD && network.remembers(after, true)
                 };
                 let case = || ops.and(&ops.and(from, &channel)?, to);
                 if is_lost(before.sender, after.sender) || is_lost(before.receiver, after.receiver)
                 {
                     forbidden.push(case());
                 } else if network.arrives(before.sender) && !network.arrives(after.sender) {
-                    forbidden.push(ops.and(&case()?, &from_sought));
+                    forbidden.push(ops.and(&case()?, &from_rival));
                 }
             }
         }
         let suited = ops.minus(&system.step, &ops.any(forbidden)?)?;
-        let with_sender = |wanted: &dyn Fn(Lag) -> bool| {
+        let with_sender = |wanted: &dyn Fn(Delay) -> bool| {
             ops.any(senders.iter().filter(|it| wanted(it.0)).map(|it| Ok(it.1.clone())))
         };
-        let is_remembered = network.remembers(network.first_lag(), true);
-        let first =
-            ops.and(&first, &with_sender(&|lag| !is_remembered || lag <= network.first_lag())?)?;
-        let arriving =
-            ops.and(&ops.and(&is_sought, &sought)?, &with_sender(&|lag| network.arrives(lag))?)?;
+        let is_remembered = network.remembers(network.first_delay(), true);
+        let first = ops.and(
+            &first,
+            &with_sender(&|delay| !is_remembered || delay <= network.first_delay())?,
+        )?;
+        let arriving = ops.and(
+            &ops.and(&is_the_rival, &rival)?,
+            &with_sender(&|delay| network.arrives(delay))?,
+        )?;
         let sent = ops.product(&receiving, &arriving, Vars::STATE_NEXT)?;
 
         let levels = 1 + usize::from(network.spreads_delay());
@@ -175,7 +183,7 @@ impl<'a> Available<'a> {
             false,
         )?;
         let steps = ops.to_next(ops.exists(&suited, Vars::EVENT)?, Vars::BLOCKED)?;
-        let mut reach = Reach::backward(BlockingSteps { steps, growth });
+        let mut reach = Reachability::backward(BlockingSteps { steps, growth });
         let layers = reach.run(ops, ops.exists(&sent, Vars::EVENT)?)?;
         Ok(Some(Available { context, first, suited, sent, reach, layers }))
     }
@@ -189,7 +197,7 @@ impl<'a> Available<'a> {
         let overtaken = if question.network.is_selective() {
             overtaken
         } else {
-            ops.exists(&overtaken, Vars::SOUGHT)?
+            ops.exists(&overtaken, Vars::RIVAL)?
         };
         ops.and(&ops.and(harmful, &system.canonical_events)?, &ops.to_event(overtaken)?)
     }
@@ -197,13 +205,13 @@ impl<'a> Available<'a> {
     /// For one state, and one message that overtakes there.
     pub(super) fn explain(&self, state: &Bdd, message: &Bdd) -> Result<Race> {
         let Context { ops, question, .. } = self.context;
-        let firsts = ops.and(&ops.and(state, &ops.to_sought(message.clone())?)?, &self.first)?;
+        let firsts = ops.and(&ops.and(state, &ops.to_rival(message.clone())?)?, &self.first)?;
         let after = ops.to_current(ops.exists(&firsts, Vars::STATE | Vars::EVENT)?, Vars::STATE)?;
-        let start = ops.pick(&self.layers.nearest(ops, &after)?, POSITION | Vars::SOUGHT)?;
+        let start = ops.pick(&self.layers.nearest(ops, &after)?, POSITION | Vars::RIVAL)?;
         let first = ops.product(
             &firsts,
             &ops.to_next(start.clone(), Vars::STATE)?,
-            Vars::STATE_NEXT | Vars::BLOCKED | Vars::SOUGHT,
+            Vars::STATE_NEXT | Vars::BLOCKED | Vars::RIVAL,
         )?;
         let first = ops.pick(&first, Vars::STATE | Vars::EVENT)?;
         let is_replayed = question.network.spreads_delay() && !question.network.is_selective();
@@ -231,51 +239,45 @@ impl<'a> Available<'a> {
         // A path far longer than any trace is given up early, unless nearly all of it is skipped.
         let is_far = self.layers.distance(ops, start)? / 16 > most as u64;
         let patience = if is_far { most.min(2 << SKIPPABLE) } else { most };
-        let state_of = |set: &Bdd| ops.exists(set, Vars::BLOCKED | Vars::SOUGHT);
+        let state_of = |set: &Bdd| ops.exists(set, Vars::BLOCKED | Vars::RIVAL);
         let mut blocked = vec![question.role];
         // Steps among roles that are blocked already add nothing to the trace.
-        let mut idle: Option<Reach<Relation>> = None;
+        let mut idle: Option<Reachability<Relation>> = None;
         let (mut detour, mut played, mut is_whole) = (Vec::new(), 0, true);
-        let end =
-            self.reach.walk(ops, &self.layers, start, POSITION | Vars::SOUGHT, |stretch| {
-                is_whole &= played <= patience && detour.len() <= most.max(16 << SKIPPABLE);
-                if !is_whole {
+        let end = self.reach.walk(ops, &self.layers, start, POSITION | Vars::RIVAL, |stretch| {
+            is_whole &= played <= patience && detour.len() <= most.max(16 << SKIPPABLE);
+            if !is_whole {
+                return Ok(Visit::Onward);
+            }
+            let (source, target) = (state_of(&stretch.later)?, state_of(&stretch.earlier)?);
+            if stretch.level >= SKIPPABLE {
+                if idle.is_none() {
+                    let senders = ops.any(blocked.iter().map(|&role| system.sent_by(ops, role)))?;
+                    let receivers =
+                        ops.any(blocked.iter().map(|&role| system.received_by(ops, role)))?;
+                    let steps =
+                        ops.product(&ops.and(&system.step, &senders)?, &receivers, Vars::EVENT)?;
+                    idle = Some(Reachability::forward(Relation::on_states(steps)));
+                }
+                if let Some(idle) = &mut idle
+                    && ops.meet(&idle.run(ops, source)?.all, &target)?
+                {
                     return Ok(Visit::Onward);
                 }
-                let (source, target) = (state_of(&stretch.later)?, state_of(&stretch.earlier)?);
-                if stretch.level >= SKIPPABLE {
-                    if idle.is_none() {
-                        let senders =
-                            ops.any(blocked.iter().map(|&role| system.sent_by(ops, role)))?;
-                        let receivers =
-                            ops.any(blocked.iter().map(|&role| system.received_by(ops, role)))?;
-                        let steps = ops.product(
-                            &ops.and(&system.step, &senders)?,
-                            &receivers,
-                            Vars::EVENT,
-                        )?;
-                        idle = Some(Reach::forward(Relation::on_states(steps)));
-                    }
-                    if let Some(idle) = &mut idle
-                        && ops.meet(&idle.run(ops, source)?.all, &target)?
-                    {
-                        return Ok(Visit::Onward);
-                    }
-                } else if stretch.level == 0 {
-                    let there = ops.exists(&stretch.earlier, Vars::STATE)?;
-                    let step =
-                        System::between(ops, &self.suited, &ops.and(&source, &there)?, &target)?;
-                    let message = system.message_of(automaton, ops, &step)?;
-                    if !blocked.contains(&message.from.role) {
-                        played += 1;
-                    } else if !blocked.contains(&message.to.role) {
-                        blocked.push(message.to.role);
-                        idle = None;
-                    }
-                    detour.push(automaton.alphabet.spell(&message));
+            } else if stretch.level == 0 {
+                let there = ops.exists(&stretch.earlier, Vars::STATE)?;
+                let step = System::between(ops, &self.suited, &ops.and(&source, &there)?, &target)?;
+                let message = system.message_of(automaton, ops, &step)?;
+                if !blocked.contains(&message.from.role) {
+                    played += 1;
+                } else if !blocked.contains(&message.to.role) {
+                    blocked.push(message.to.role);
+                    idle = None;
                 }
-                Ok(Visit::Inside)
-            })?;
+                detour.push(automaton.alphabet.spell(&message));
+            }
+            Ok(Visit::Inside)
+        })?;
         Ok((end.ok_or(Failure::Fault("a walk stopped unasked"))?, is_whole.then_some(detour)))
     }
 }

@@ -7,12 +7,12 @@ mod run;
 mod view;
 
 pub use available::Available;
-pub use product::{Together, silent_closure};
+pub use product::{SelfProduct, silent_closure};
 pub use view::View;
 
 use super::Encoded;
-use super::encoded::situation;
-use super::question::{Condition, Conflict, Course, Finding, Question, Situation};
+use super::encoded::shown_state;
+use super::question::{Condition, Conflict, Counterexample, Finding, Question, ShownState};
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::encode::System;
 use crate::protocol::alphabet::Exchange;
@@ -41,10 +41,10 @@ pub fn check(encoded: Encoded, question: Question, meter: &Meter) -> Result<Find
     meter.announce("closing the silent steps");
     let closure = silent_closure(context)?;
     meter.announce("finding the pairs of states");
-    let together = Together::new(context, &closure)?;
+    let product = SelfProduct::new(context, &closure)?;
     // A state, and an event that the role can do in some state together with it.
-    let may_send = together.beside(&view.sends)?;
-    let may_receive = together.beside(&view.receives)?;
+    let may_send = product.beside(&view.sends)?;
+    let may_receive = product.beside(&view.receives)?;
     let doubting = ops.and(&may_receive, &system.end)?;
 
     for &condition in question.conditions {
@@ -59,14 +59,14 @@ pub fn check(encoded: Encoded, question: Question, meter: &Meter) -> Result<Find
             Condition::UnknownEnd => doubting.clone(),
             Condition::ReceiveValidity | Condition::EarlyArrival => {
                 meter.announce("finding the available messages");
-                match overtaking(context, condition, &may_receive, &together)? {
+                match overtaking(context, condition, &may_receive, &product)? {
                     Some(conflict) => return Ok(Finding::Conflict(conflict)),
                     None => continue,
                 }
             }
         };
         if !bad.is_empty() {
-            let sighting = Sighting::new(context, condition, &bad, &together)?;
+            let sighting = Sighting::new(context, condition, &bad, &product)?;
             return conflict(context, condition, sighting).map(Finding::Conflict);
         }
     }
@@ -88,7 +88,7 @@ impl Sighting {
         context: Context,
         condition: Condition,
         bad: &Bdd,
-        together: &Together,
+        product: &SelfProduct,
     ) -> Result<Sighting> {
         let Context { view, ops, .. } = context;
         let offers = match condition {
@@ -96,8 +96,8 @@ impl Sighting {
             Condition::EarlyArrival => ops.constant(true)?,
             _ => ops.to_other(view.receives.clone())?,
         };
-        let case = ops.pick(&together.nearest(bad, &offers)?, Vars::PAIR | Vars::EVENT)?;
-        let word = together.word_to(&ops.exists(&case, Vars::EVENT)?)?;
+        let case = ops.pick(&product.nearest(bad, &offers)?, Vars::PAIR | Vars::EVENT)?;
+        let word = product.word_to(&ops.exists(&case, Vars::EVENT)?)?;
         // Every state that the word leads to is together with the assumed one, so take the nearest.
         let goal = ops.product(bad, &ops.exists(&case, Vars::PAIR)?, Vars::EVENT)?;
         let (run, actual) =
@@ -125,8 +125,8 @@ fn conflict(context: Context, condition: Condition, sighting: Sighting) -> Resul
             sighting.actual
         }
     };
-    let course = sighting.run.map(|run| Course { run, detour: Vec::new() });
-    context.conflict(condition, [&sighting.assumed, &actual], course)
+    let counterexample = sighting.run.map(|run| Counterexample { run, detour: Vec::new() });
+    context.conflict(condition, [&sighting.assumed, &actual], counterexample)
 }
 
 /// The conflict for a message that can come first, if there is one.
@@ -134,11 +134,11 @@ fn overtaking(
     context: Context,
     condition: Condition,
     may_receive: &Bdd,
-    together: &Together,
+    product: &SelfProduct,
 ) -> Result<Option<Box<Conflict>>> {
     let ops = context.ops;
     let harmful = if condition == Condition::EarlyArrival {
-        &together.beside(&ops.constant(true)?)?
+        &product.beside(&ops.constant(true)?)?
     } else {
         may_receive
     };
@@ -147,11 +147,11 @@ fn overtaking(
     if bad.is_empty() {
         return Ok(None);
     }
-    let Sighting { assumed, actual, run } = Sighting::new(context, condition, &bad, together)?;
+    let Sighting { assumed, actual, run } = Sighting::new(context, condition, &bad, product)?;
     let race = available.explain(&actual, &ops.exists(&assumed, Vars::STATE)?)?;
     let assumed = if condition == Condition::EarlyArrival { race.early } else { assumed };
-    let course = run.zip(race.detour).map(|(run, detour)| Course { run, detour });
-    context.conflict(condition, [&assumed, &race.first], course).map(Some)
+    let counterexample = run.zip(race.detour).map(|(run, detour)| Counterexample { run, detour });
+    context.conflict(condition, [&assumed, &race.first], counterexample).map(Some)
 }
 
 impl Context<'_> {
@@ -159,24 +159,24 @@ impl Context<'_> {
         self,
         condition: Condition,
         [assumed, actual]: [&Bdd; 2],
-        course: Option<Course>,
+        counterexample: Option<Counterexample>,
     ) -> Result<Box<Conflict>> {
         Ok(Box::new(Conflict {
             role: self.automaton.alphabet.role_name(self.question.role).clone(),
             network: self.question.network,
             condition,
-            assumed: self.situation(assumed)?,
-            actual: self.situation(actual)?,
-            course,
+            assumed: self.shown_state(assumed)?,
+            actual: self.shown_state(actual)?,
+            counterexample,
         }))
     }
 
     /// The least state of `offers`, with an event of the role that `offers` gives it, if any.
-    fn situation(self, offers: &Bdd) -> Result<Situation> {
+    fn shown_state(self, offers: &Bdd) -> Result<ShownState> {
         let Context { automaton, system, view, ops, .. } = self;
         let chosen = ops.pick(offers, Vars::STATE)?;
         let events = ops.product(&ops.and(offers, &chosen)?, &view.visible, Vars::STATE_NEXT)?;
-        situation(automaton, system, ops, &chosen, &events)
+        shown_state(automaton, system, ops, &chosen, &events)
     }
 
     fn exchange(self, events: &Bdd) -> Result<Exchange> {

@@ -5,7 +5,7 @@
 
 use super::Context;
 use crate::bdd::{Bdd, Ops, Vars};
-use crate::reach::{Layers, Moves, Reach, Relation, Visit};
+use crate::reach::{Layers, Reachability, Relation, TransitionRelation, Visit};
 use crate::support::failure::Result;
 
 /// From each state to those that silent steps lead to, itself included.
@@ -13,7 +13,7 @@ pub fn silent_closure(Context { system, view, ops, .. }: Context) -> Result<Bdd>
     // The search moves the second state of a pair, and the first remembers where it began.
     let start = ops.relation_as_pairs(ops.and(&system.same, &system.states)?)?;
     let steps = Relation { steps: ops.to_other(view.silent.clone())?, moving: Vars::OTHER };
-    ops.pairs_as_relation(Reach::forward(steps).run(ops, start)?.all)
+    ops.pairs_as_relation(Reachability::forward(steps).run(ops, start)?.all)
 }
 
 /// The step of each side. They stay apart until squaring needs them as one, which can be quadratic
@@ -23,7 +23,7 @@ struct JointSteps {
     assumed: Bdd,
 }
 
-impl Moves for JointSteps {
+impl TransitionRelation for JointSteps {
     fn moving(&self) -> Vars {
         Vars::PAIR
     }
@@ -44,21 +44,21 @@ impl Moves for JointSteps {
     }
 }
 
-pub struct Together<'a> {
+pub struct SelfProduct<'a> {
     context: Context<'a>,
-    reach: Reach<JointSteps>,
+    reach: Reachability<JointSteps>,
     layers: Layers,
 }
 
-impl<'a> Together<'a> {
+impl<'a> SelfProduct<'a> {
     pub fn new(context: Context<'a>, closure: &Bdd) -> Result<Self> {
         let Context { system, view, ops, .. } = context;
         let actual = ops.compose(&view.visible, closure, Vars::STATE)?;
         let mut reach =
-            Reach::forward(JointSteps { assumed: ops.to_other(actual.clone())?, actual });
+            Reachability::forward(JointSteps { assumed: ops.to_other(actual.clone())?, actual });
         let initial = ops.image(&system.initial, closure, Vars::STATE)?;
         let layers = reach.run(ops, ops.and(&ops.to_other(initial.clone())?, &initial)?)?;
-        Ok(Together { context, reach, layers })
+        Ok(SelfProduct { context, reach, layers })
     }
 
     /// Each state, with the events that `offers` gives to the states together with it.

@@ -3,7 +3,7 @@
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::encode::System;
 use crate::protocol::alphabet::Role;
-use crate::reach::{Reach, Relation};
+use crate::reach::{Reachability, Relation};
 use crate::support::failure::Result;
 
 pub struct View {
@@ -31,8 +31,8 @@ impl View {
     }
 
     /// The search along silent steps.
-    pub fn silently(&self) -> Reach<Relation> {
-        Reach::forward(Relation::on_states(self.silent.clone()))
+    pub fn silently(&self) -> Reachability<Relation> {
+        Reachability::forward(Relation::on_states(self.silent.clone()))
     }
 
     /// Where one of the role's `events` leads from `states`, before any silent step.

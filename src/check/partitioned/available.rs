@@ -1,53 +1,53 @@
 //! The roles that wait while one stands still, and how a step changes them.
 //!
-//! The lag of a single role is part of the node. A family cannot have a bit for each member, so it
-//! has one span of blocked members and one of members that are held up. While each newcomer is next
-//! to its span, that is exact. After a gap, the search goes on twice: with fewer members waiting, which
+//! The delay of a single role is part of the node. A family cannot have a bit for each member, so it
+//! has one range of blocked members and one of members that are held up. While each newcomer is next
+//! to its range, that is exact. After a gap, the search goes on twice: with fewer members waiting, which
 //! can prove a yes, and with more, which can prove a no.
 
 use std::sync::Arc;
 
-use super::view::Seen;
+use super::view::Observable;
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::check::Question;
 use crate::check::encoded::{Encoded, equal};
-use crate::encode::{Branch, Span};
+use crate::encode::{Branch, IndexRange};
 use crate::protocol::alphabet::{Event, Role};
-use crate::protocol::network::{Ends, Lag};
+use crate::protocol::network::{Delay, Ends};
 use crate::reach::Step;
 use crate::support::failure::Result;
 use crate::support::integer::Int;
 
 /// How the roles that are taken to wait stand to those that truly do.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Fit {
+pub enum Approximation {
     Exact,
-    Fewer,
-    More,
+    Under,
+    Over,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Waiting {
+pub struct BlockedSet {
     /// The channel and the label of the message that would do harm, unless any would. Its indices and
-    /// values are in `Vars::SOUGHT`. Its sender is free, or the search has ended.
-    pub sought: Option<Event>,
-    /// In order. A single role has one entry at most. A family has one for each span that is in use.
-    lags: Vec<(Role, Lag)>,
-    pub fit: Fit,
+    /// values are in `Vars::RIVAL`. Its sender is free, or the search has ended.
+    pub rival: Option<Event>,
+    /// In order. A single role has one entry at most. A family has one for each range that is in use.
+    delays: Vec<(Role, Delay)>,
+    pub approximation: Approximation,
 }
 
-impl Waiting {
-    /// The spans that are in use.
-    pub fn spans<'a>(&'a self, encoded: Encoded<'a>) -> impl Iterator<Item = &'a Span> {
-        self.lags.iter().flat_map(move |&(role, lag)| spans(encoded, role, lag))
+impl BlockedSet {
+    /// The ranges that are in use.
+    pub fn ranges<'a>(&'a self, encoded: Encoded<'a>) -> impl Iterator<Item = &'a IndexRange> {
+        self.delays.iter().flat_map(move |&(role, delay)| ranges(encoded, role, delay))
     }
 }
 
-/// The span of a family for a lag, index by index. A single role has none.
-fn spans(encoded: Encoded<'_>, role: Role, lag: Lag) -> impl Iterator<Item = &Span> {
+/// The range of a family for a delay, index by index. A single role has none.
+fn ranges(encoded: Encoded<'_>, role: Role, delay: Delay) -> impl Iterator<Item = &IndexRange> {
     let positions = 0..encoded.automaton.alphabet.arity(role);
     positions.map(move |position| {
-        &encoded.system.layout.spans[&(role, position)][usize::from(lag != Lag::BLOCKED)]
+        &encoded.system.layout.ranges[&(role, position)][usize::from(delay != Delay::BLOCKED)]
     })
 }
 
@@ -62,109 +62,116 @@ struct Party {
 #[derive(Clone)]
 struct Draft {
     relation: Bdd,
-    waiting: Waiting,
-    /// The ends of spans that it sets.
+    blocked: BlockedSet,
+    /// The ends of ranges that it sets.
     sets: Vec<Field>,
 }
 
-pub struct Racer<'a> {
+pub struct Availability<'a> {
     pub encoded: Encoded<'a>,
     pub question: Question<'a>,
-    pub is_for_summary: bool,
+    pub is_for_invariant: bool,
     pub ops: Ops<'a>,
 }
 
-impl Racer<'_> {
+impl Availability<'_> {
     fn parties(&self, event: Event) -> [Party; 2] {
         [(event.from, true), (event.to, false)]
             .map(|(role, is_sender)| Party { role, indices: self.encoded.indices(role, is_sender) })
     }
 
-    fn is_subject(&self, party: &Party) -> Result<Bdd> {
+    fn is_self(&self, party: &Party) -> Result<Bdd> {
         match party.role == self.question.role {
-            true => equal(self.ops, &party.indices, &self.encoded.subject(party.role)),
+            true => equal(self.ops, &party.indices, &self.encoded.self_indices(party.role)),
             false => self.ops.constant(false),
         }
     }
 
-    fn is_sought_sender(&self, party: &Party, waiting: &Waiting) -> Result<Bdd> {
-        let sought: Vec<Field> =
-            self.encoded.indices(party.role, true).iter().map(Field::sought).collect();
-        match waiting.sought.is_some_and(|event| event.from == party.role) {
-            true => equal(self.ops, &party.indices, &sought),
+    fn is_rival_sender(&self, party: &Party, blocked: &BlockedSet) -> Result<Bdd> {
+        let rival: Vec<Field> =
+            self.encoded.indices(party.role, true).iter().map(Field::rival).collect();
+        match blocked.rival.is_some_and(|event| event.from == party.role) {
+            true => equal(self.ops, &party.indices, &rival),
             false => self.ops.constant(false),
         }
     }
 
-    /// Where an event of this channel and label is the sought one.
-    fn is_sought(&self, event: Event, sought: Event) -> Result<Bdd> {
+    /// Where an event of this channel and label is the rival one.
+    fn is_rival(&self, event: Event, rival: Event) -> Result<Bdd> {
         let fields = self.encoded.system.fields_of(self.encoded.automaton, event);
-        match event == sought {
-            true => equal(self.ops, &fields, &fields.iter().map(Field::sought).collect::<Vec<_>>()),
+        match event == rival {
+            true => equal(self.ops, &fields, &fields.iter().map(Field::rival).collect::<Vec<_>>()),
             false => self.ops.constant(false),
         }
     }
 
-    /// Each lag that a party can have, with where it has it.
-    fn lags(&self, party: &Party, waiting: &Waiting) -> Result<Vec<(Lag, Bdd)>> {
+    /// Each delay that a party can have, with where it has it.
+    fn delays(&self, party: &Party, blocked: &BlockedSet) -> Result<Vec<(Delay, Bdd)>> {
         let ops = self.ops;
-        let mut lags = vec![(Lag::BLOCKED, self.is_subject(party)?)];
-        let mut free = lags[0].1.not();
-        for &(role, lag) in waiting.lags.iter().filter(|entry| entry.0 == party.role) {
-            let mut inside = ops.minus(&free, &self.is_sought_sender(party, waiting)?)?;
-            for (span, index) in spans(self.encoded, role, lag).zip(&party.indices) {
+        let mut delays = vec![(Delay::BLOCKED, self.is_self(party)?)];
+        let mut free = delays[0].1.not();
+        for &(role, delay) in blocked.delays.iter().filter(|entry| entry.0 == party.role) {
+            let mut inside = ops.minus(&free, &self.is_rival_sender(party, blocked)?)?;
+            for (range, index) in ranges(self.encoded, role, delay).zip(&party.indices) {
                 inside =
-                    ops.and(&inside, &ops.at_most_zero(&Linear::difference(&span.low, index))?)?;
+                    ops.and(&inside, &ops.at_most_zero(&Linear::difference(&range.low, index))?)?;
                 inside =
-                    ops.and(&inside, &ops.at_most_zero(&Linear::difference(index, &span.high))?)?;
+                    ops.and(&inside, &ops.at_most_zero(&Linear::difference(index, &range.high))?)?;
             }
             free = ops.minus(&free, &inside)?;
-            lags.push((lag, inside));
+            delays.push((delay, inside));
         }
-        lags.push((Lag::FREE, free));
-        lags.retain(|(_, set)| !set.is_empty());
-        Ok(lags)
+        delays.push((Delay::FREE, free));
+        delays.retain(|(_, set)| !set.is_empty());
+        Ok(delays)
     }
 
-    /// The steps by which the role is sent `first`, while it awaits the sought event with this offer.
+    /// The steps by which the role is sent `first`, while it awaits the rival event with this offer.
     pub fn entries(
         &self,
-        first: &Seen,
-        sought: Option<(Event, &Bdd)>,
-    ) -> Result<Vec<(Arc<Step>, Waiting)>> {
+        first: &Observable,
+        rival: Option<(Event, &Bdd)>,
+    ) -> Result<Vec<(Arc<Step>, BlockedSet)>> {
         let (ops, network, [sender, _]) =
             (self.ops, self.question.network, self.parties(first.event));
-        let waiting =
-            Waiting { sought: sought.map(|(event, _)| event), lags: Vec::new(), fit: Fit::Exact };
+        let blocked = BlockedSet {
+            rival: rival.map(|(event, _)| event),
+            delays: Vec::new(),
+            approximation: Approximation::Exact,
+        };
         let mut relation = first.relation.clone();
-        if let Some((event, offer)) = sought {
+        if let Some((event, offer)) = rival {
             let is_no_rival = if network.is_ordered() {
-                self.is_sought_sender(&sender, &waiting)?
+                self.is_rival_sender(&sender, &blocked)?
             } else {
-                self.is_sought(first.event, event)?
+                self.is_rival(first.event, event)?
             };
             relation =
-                ops.and(&ops.minus(&relation, &is_no_rival)?, &ops.to_sought(offer.clone())?)?;
+                ops.and(&ops.minus(&relation, &is_no_rival)?, &ops.to_rival(offer.clone())?)?;
         }
-        let draft = Draft { relation, waiting: waiting.clone(), sets: Vec::new() };
-        let drafts = self.lowered(draft, &sender, Lag::FREE, network.first_lag())?;
-        self.finished(drafts, &waiting, Vars::PAIR, &first.changes, true)
+        let draft = Draft { relation, blocked: blocked.clone(), sets: Vec::new() };
+        let drafts = self.lowered(draft, &sender, Delay::FREE, network.first_delay())?;
+        self.finished(drafts, &blocked, Vars::PAIR, &first.changes, true)
     }
 
     /// The steps of the race along a branch.
-    pub fn steps(&self, branch: &Branch, waiting: &Waiting) -> Result<Vec<(Arc<Step>, Waiting)>> {
+    pub fn steps(
+        &self,
+        branch: &Branch,
+        blocked: &BlockedSet,
+    ) -> Result<Vec<(Arc<Step>, BlockedSet)>> {
         let (ops, [sender, receiver]) = (self.ops, self.parties(branch.event));
         let events = ops.and(&branch.relation, &self.encoded.system.events(ops, branch.event)?)?;
-        let (to_subject, receivers) = (self.is_subject(&receiver)?, self.lags(&receiver, waiting)?);
+        let (to_self, receivers) = (self.is_self(&receiver)?, self.delays(&receiver, blocked)?);
         let mut steps = Vec::new();
-        for (sender_lag, from) in self.lags(&sender, waiting)? {
+        for (sender_delay, from) in self.delays(&sender, blocked)? {
             let sent = ops.and(&events, &from)?;
-            for (receiver_lag, to) in &receivers {
-                let before = Ends { sender: sender_lag, receiver: *receiver_lag };
-                let after = self.question.network.step(before, ops.meet(to, &to_subject)?);
+            for (receiver_delay, to) in &receivers {
+                let before = Ends { sender: sender_delay, receiver: *receiver_delay };
+                let after = self.question.network.step(before, ops.meet(to, &to_self)?);
                 let draft = Draft {
                     relation: ops.and(&sent, to)?,
-                    waiting: waiting.clone(),
+                    blocked: blocked.clone(),
                     sets: Vec::new(),
                 };
                 let mut drafts = Vec::new();
@@ -177,11 +184,12 @@ impl Racer<'_> {
                     )?);
                 }
                 // A step among roles that truly wait adds nothing to a trace.
-                let is_idle =
-                    before.sender == Lag::BLOCKED && before == after && waiting.fit != Fit::More;
+                let is_idle = before.sender == Delay::BLOCKED
+                    && before == after
+                    && blocked.approximation != Approximation::Over;
                 steps.extend(self.finished(
                     drafts,
-                    waiting,
+                    blocked,
                     Vars::STATE,
                     &branch.step.changes,
                     !is_idle,
@@ -192,53 +200,53 @@ impl Racer<'_> {
     }
 
     /// The data, and the events of `seen` that come first with it.
-    pub fn arrivals(&self, seen: &Seen, waiting: &Waiting) -> Result<Bdd> {
+    pub fn arrivals(&self, seen: &Observable, blocked: &BlockedSet) -> Result<Bdd> {
         let (ops, [sender, _]) = (self.ops, self.parties(seen.event));
-        let is_harmful = waiting
-            .sought
-            .map_or_else(|| ops.constant(true), |sought| self.is_sought(seen.event, sought))?;
+        let is_harmful = blocked
+            .rival
+            .map_or_else(|| ops.constant(true), |rival| self.is_rival(seen.event, rival))?;
         let arriving = self
-            .lags(&sender, waiting)?
+            .delays(&sender, blocked)?
             .into_iter()
-            .filter(|&(lag, _)| self.question.network.arrives(lag));
+            .filter(|&(delay, _)| self.question.network.arrives(delay));
         ops.and(&ops.and(&seen.offer, &is_harmful)?, &ops.any(arriving.map(|(_, set)| Ok(set)))?)
     }
 
-    /// The drafts in which a party's lag has fallen from `before` to `after`.
+    /// The drafts in which a party's delay has fallen from `before` to `after`.
     fn lowered(
         &self,
         mut draft: Draft,
         party: &Party,
-        before: Lag,
-        after: Lag,
+        before: Delay,
+        after: Delay,
     ) -> Result<Vec<Draft>> {
         let network = self.question.network;
         if after < before && !network.arrives(after) {
             draft.relation =
-                self.ops.minus(&draft.relation, &self.is_sought_sender(party, &draft.waiting)?)?;
+                self.ops.minus(&draft.relation, &self.is_rival_sender(party, &draft.blocked)?)?;
         }
         if draft.relation.is_empty() {
             return Ok(Vec::new());
         }
         if after == before
-            || !network.remembers(after, self.encoded.profiles[party.role.index()].sends)
+            || !network.remembers(after, self.encoded.usages[party.role.index()].sends)
         {
             return Ok(vec![draft]);
         }
         if party.indices.is_empty() {
-            draft.waiting.lags.retain(|entry| entry.0 != party.role);
-        } else if after > Lag::HELD {
-            // A family has no span for a longer lag.
+            draft.blocked.delays.retain(|entry| entry.0 != party.role);
+        } else if after > Delay::HELD {
+            // A family has no range for a longer delay.
             let [fewer, more] = self.after_gap(draft);
             let more = more
-                .map(|more| self.lowered(more, party, before, before.min(Lag::HELD)))
+                .map(|more| self.lowered(more, party, before, before.min(Delay::HELD)))
                 .transpose()?;
             return Ok(fewer.into_iter().chain(more.into_iter().flatten()).collect());
         }
-        match draft.waiting.lags.binary_search(&(party.role, after)) {
+        match draft.blocked.delays.binary_search(&(party.role, after)) {
             Ok(_) => self.widened(draft, party, after),
             Err(position) => {
-                draft.waiting.lags.insert(position, (party.role, after));
+                draft.blocked.delays.insert(position, (party.role, after));
                 Ok(vec![self.restarted(draft, party, after)?])
             }
         }
@@ -246,17 +254,18 @@ impl Racer<'_> {
 
     /// The draft that goes on with fewer roles waiting, and the one that goes on with more.
     fn after_gap(&self, draft: Draft) -> [Option<Draft>; 2] {
-        [Fit::Fewer, Fit::More].map(|fit| {
-            let is_wanted = [Fit::Exact, fit].contains(&draft.waiting.fit)
-                && !(fit == Fit::More && self.is_for_summary);
+        [Approximation::Under, Approximation::Over].map(|approximation| {
+            let is_wanted = [Approximation::Exact, approximation]
+                .contains(&draft.blocked.approximation)
+                && !(approximation == Approximation::Over && self.is_for_invariant);
             is_wanted.then(|| Draft {
-                waiting: Waiting { fit, ..draft.waiting.clone() },
+                blocked: BlockedSet { approximation, ..draft.blocked.clone() },
                 ..draft.clone()
             })
         })
     }
 
-    /// The draft, where `guard` holds, in which one end of a span is set to `value`.
+    /// The draft, where `guard` holds, in which one end of a range is set to `value`.
     fn moved(&self, mut draft: Draft, guard: &Bdd, end: &Field, value: &Field) -> Result<Draft> {
         let is_set = self.ops.is_zero(&Linear::difference(&end.next(), value))?;
         draft.relation = self.ops.and(&self.ops.and(&draft.relation, guard)?, &is_set)?;
@@ -264,44 +273,44 @@ impl Racer<'_> {
         Ok(draft)
     }
 
-    /// The draft in which a span holds just this party.
-    fn restarted(&self, mut draft: Draft, party: &Party, lag: Lag) -> Result<Draft> {
+    /// The draft in which a range holds just this party.
+    fn restarted(&self, mut draft: Draft, party: &Party, delay: Delay) -> Result<Draft> {
         let always = self.ops.constant(true)?;
-        for (span, index) in spans(self.encoded, party.role, lag).zip(&party.indices) {
+        for (range, index) in ranges(self.encoded, party.role, delay).zip(&party.indices) {
             draft = self.moved(
-                self.moved(draft, &always, &span.low, index)?,
+                self.moved(draft, &always, &range.low, index)?,
                 &always,
-                &span.high,
+                &range.high,
                 index,
             )?;
         }
         Ok(draft)
     }
 
-    /// The drafts in which a span that is in use takes in a party from outside it.
-    fn widened(&self, mut draft: Draft, party: &Party, lag: Lag) -> Result<Vec<Draft>> {
+    /// The drafts in which a range that is in use takes in a party from outside it.
+    fn widened(&self, mut draft: Draft, party: &Party, delay: Delay) -> Result<Vec<Draft>> {
         let (ops, mut drafts) = (self.ops, Vec::new());
-        let own: Vec<(&Span, &Field)> =
-            spans(self.encoded, party.role, lag).zip(&party.indices).collect();
-        if let [(span, index)] = own[..] {
-            for (end, step) in [(&span.high, Int::ONE), (&span.low, Int::NEG_ONE)] {
+        let own: Vec<(&IndexRange, &Field)> =
+            ranges(self.encoded, party.role, delay).zip(&party.indices).collect();
+        if let [(range, index)] = own[..] {
+            for (end, step) in [(&range.high, Int::ONE), (&range.low, Int::NEG_ONE)] {
                 let is_next = ops.is_zero(&Linear::difference(end, index).offset(&step))?;
                 drafts.push(self.moved(draft.clone(), &is_next, end, index)?);
                 draft.relation = ops.minus(&draft.relation, &is_next)?;
             }
         }
         let [fewer, more] = self.after_gap(draft);
-        drafts.extend(fewer.map(|fewer| self.restarted(fewer, party, lag)).transpose()?);
+        drafts.extend(fewer.map(|fewer| self.restarted(fewer, party, delay)).transpose()?);
         let mut hulls: Vec<Draft> = more.into_iter().collect();
-        for (span, index) in own {
-            let below = ops.at_most_zero(&Linear::difference(&span.low, index))?.not();
-            let above = ops.at_most_zero(&Linear::difference(index, &span.high))?.not();
+        for (range, index) in own {
+            let below = ops.at_most_zero(&Linear::difference(&range.low, index))?.not();
+            let above = ops.at_most_zero(&Linear::difference(index, &range.high))?.not();
             for hull in std::mem::take(&mut hulls) {
-                hulls.push(self.moved(hull.clone(), &below, &span.low, index)?);
+                hulls.push(self.moved(hull.clone(), &below, &range.low, index)?);
                 hulls.push(self.moved(
                     hull.clone(),
                     &ops.minus(&above, &below)?,
-                    &span.high,
+                    &range.high,
                     index,
                 )?);
                 hulls.push(Draft {
@@ -314,19 +323,19 @@ impl Racer<'_> {
         Ok(drafts)
     }
 
-    /// Steps that move `moving` and the spans, and keep the ends that were in use and are not set.
+    /// Steps that move `moving` and the ranges, and keep the ends that were in use and are not set.
     fn finished(
         &self,
         drafts: Vec<Draft>,
-        before: &Waiting,
+        before: &BlockedSet,
         moving: Vars,
         changes: &[Field],
         is_shown: bool,
-    ) -> Result<Vec<(Arc<Step>, Waiting)>> {
-        let finish = |Draft { relation, waiting, sets }| {
+    ) -> Result<Vec<(Arc<Step>, BlockedSet)>> {
+        let finish = |Draft { relation, blocked, sets }| {
             let kept = before
-                .spans(self.encoded)
-                .flat_map(|span| [&span.low, &span.high])
+                .ranges(self.encoded)
+                .flat_map(|range| [&range.low, &range.high])
                 .filter(|end| !sets.contains(end));
             let relation = self
                 .ops
@@ -334,7 +343,7 @@ impl Racer<'_> {
             let changes = changes.iter().cloned().chain(sets).collect();
             Ok((
                 Step::by_events(self.ops, relation, moving | Vars::BLOCKED, changes, is_shown)?,
-                waiting,
+                blocked,
             ))
         };
         drafts.into_iter().filter(|draft| !draft.relation.is_empty()).map(finish).collect()

@@ -1,28 +1,28 @@
-//! What a summary claims of a role, and how that is put to the audit.
+//! What an invariant claims of a role, and how that is put to the audit.
 
 use std::sync::Arc;
 
-use super::pairs::{Node, Pairs};
+use super::pairs::{Node, PairGraph};
 use super::traps::blamable;
-use super::view::{Outlook, PointView};
+use super::view::{LocalView, PartitionedView};
 use crate::bdd::{Bdd, Ops};
 use crate::check::Condition;
-use crate::protocol::automaton::PointId;
+use crate::protocol::automaton::LocationId;
 use crate::reach::audit::{self, Progress, Reason, Sets};
 use crate::support::failure::{Failure, Result};
 
 #[derive(Clone)]
 pub struct Claim {
-    /// The members and values of the parameters for which the conditions hold, over `Vars::RIGID`.
+    /// The members and values of the parameters for which the conditions hold, over `Vars::FROZEN`.
     pub cases: Bdd,
     /// The cases among them in which a condition that was not asked may fail.
     pub doubting: Bdd,
     /// For each node, all the data that those cases reach there, and perhaps more.
     pub sets: Sets<Node>,
     /// Why the role gets its turn from each state in `sets` where it may send.
-    pub progress: Progress<PointId>,
+    pub progress: Progress<LocationId>,
     /// The view whose steps do not leave `sets`, if that is not the true one.
-    pub wider_view: Option<Arc<PointView>>,
+    pub wider_view: Option<Arc<PartitionedView>>,
 }
 
 impl Claim {
@@ -30,21 +30,21 @@ impl Claim {
     ///
     /// More transitions in a view only add steps between pairs. So once a wider view is seen to have every
     /// true transition, its steps serve. They take far less time to build.
-    pub fn audit(&self, ops: Ops, pairs: Pairs) -> Result<()> {
+    pub fn audit(&self, ops: Ops, pairs: PairGraph) -> Result<()> {
         ops.meter.announce("auditing the summary");
-        let pairs = Pairs { cases: &self.cases, is_for_summary: true, ..pairs };
+        let pairs = PairGraph { cases: &self.cases, is_for_invariant: true, ..pairs };
         let forbidden = |(condition, bad): (Condition, Bdd)| {
             if pairs.question.asks(condition) { Ok(bad) } else { ops.minus(&bad, &self.doubting) }
         };
-        let bad = |node: &Node| pairs.faults(ops, node)?.into_iter().map(forbidden).collect();
+        let bad = |node: &Node| pairs.bad_sets(ops, node)?.into_iter().map(forbidden).collect();
         let start = pairs.start(ops)?;
         if let Some(view) = self.wider_view.as_deref() {
-            for point in pairs.encoded.automaton.points() {
-                if !covers(ops, view.at(point), pairs.view.at(point))? {
+            for location in pairs.encoded.automaton.locations() {
+                if !covers(ops, view.at(location), pairs.view.at(location))? {
                     return Err(Failure::Fault("the audit found a view that lacks a transition"));
                 }
             }
-            audit::invariant(ops, &Pairs { view, ..pairs }, &start, &self.sets, bad)?;
+            audit::invariant(ops, &PairGraph { view, ..pairs }, &start, &self.sets, bad)?;
         }
         if self.wider_view.is_none() || cfg!(debug_assertions) {
             audit::invariant(ops, &pairs, &start, &self.sets, bad)?;
@@ -54,7 +54,7 @@ impl Claim {
 }
 
 /// Whether `wide` has the branches of `exact`, each with at least its transitions.
-fn covers(ops: Ops, wide: &Outlook, exact: &Outlook) -> Result<bool> {
+fn covers(ops: Ops, wide: &LocalView, exact: &LocalView) -> Result<bool> {
     let mut is_alike =
         wide.seen.len() == exact.seen.len() && wide.silent.len() == exact.silent.len();
     // Each set of `exact`, with the set of `wide` that must hold it.
@@ -76,25 +76,25 @@ fn covers(ops: Ops, wide: &Outlook, exact: &Outlook) -> Result<bool> {
 /// steps go round in and never leave, and the audit clears no such set.
 pub fn audit_traps(
     ops: Ops,
-    pairs: Pairs,
+    pairs: PairGraph,
     sets: &Sets<Node>,
-    progress: &Progress<PointId>,
+    progress: &Progress<LocationId>,
 ) -> Result<()> {
-    let Pairs { encoded, view, .. } = pairs;
-    let mut suspects = Sets::default();
-    for (point, data) in pairs.owing_a_send(ops, sets)? {
-        let waiting = ops.minus(&data, &view.at(point).acts(ops)?)?;
-        suspects.extend((!waiting.is_empty()).then_some((point, waiting)));
+    let PairGraph { encoded, view, .. } = pairs;
+    let mut candidates = Sets::default();
+    for (location, data) in pairs.owing_a_send(ops, sets)? {
+        let blocked = ops.minus(&data, &view.at(location).acts(ops)?)?;
+        candidates.extend((!blocked.is_empty()).then_some((location, blocked)));
     }
-    if suspects.is_empty() {
+    if candidates.is_empty() {
         return Ok(());
     }
     let is_ranked = progress.reasons.iter().any(|reason| matches!(reason, Reason::Ranked(_)));
     if is_ranked && encoded.automaton.data.fitting.is_some() {
         return Err(Failure::Fault("the audit found a ranking of integers without bounds"));
     }
-    for (point, data) in audit::uncleared(ops, view, suspects, progress)? {
-        if ops.meet(&data, &blamable(encoded, point, ops)?)? {
+    for (location, data) in audit::uncleared(ops, view, candidates, progress)? {
+        if ops.meet(&data, &blamable(encoded, location, ops)?)? {
             return Err(Failure::Fault("the audit found a state that may be a trap in a proof"));
         }
     }

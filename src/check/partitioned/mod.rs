@@ -1,4 +1,4 @@
-//! Pairs of states, with their points listed and their data as BDDs. This suits protocols whose text
+//! Pairs of states, with their locations listed and their data as BDDs. This suits protocols whose text
 //! is short and whose data is wide, and it is how families of roles and ranges of parameters are checked.
 
 mod available;
@@ -16,13 +16,13 @@ mod witness;
 
 pub use role::Reached;
 pub use stepper::{Stepper, Subset};
-pub use view::{Outlook, PointView, Seen, StandIn};
+pub use view::{Candidate, LocalView, Observable, PartitionedView};
 
-use self::pairs::{Node, Pairs, Setting};
-use self::role::{Findings, Trial};
+use self::pairs::{Node, PairContext, PairGraph};
+use self::role::{Findings, RoleCheck};
 use self::witness::{Witness, is_confirmed};
 use super::Encoded;
-use super::question::{Condition, Doubt, Finding, Method, Question, implementability};
+use super::question::{Condition, EndAwareness, Finding, Method, Question, implementability};
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::encode::blame;
 use crate::protocol::alphabet::Role;
@@ -36,23 +36,24 @@ const STEPS_FOR_DOUBTS: u64 = 2_000_000;
 
 pub fn check(encoded: Encoded, question: Question, meter: &Meter) -> Result<(Finding, Method)> {
     let (system, ops) = (encoded.system, encoded.system.ops(meter));
-    let setting = Setting::new(encoded, question, None, ops)?;
+    let context = PairContext::new(encoded, question, None, ops)?;
     let cases = encoded.members(ops, question.role, &system.states)?;
-    let pairs = setting.pairs(&cases, ops)?;
-    let mut trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
-    settle(ops, &mut trial, encoded.approach.schedule(), |_| ())
-        .map_err(|failure| blame(failure, encoded.automaton, system, &trial.search, Node::point))?;
-    let Findings { unsure, may_doubt, method, .. } = &trial.findings;
-    let witness = Witness { pairs, search: &trial.search, ops };
+    let pairs = context.pairs(&cases, ops)?;
+    let mut check = RoleCheck::new(pairs, Vars::SELF, ops)?;
+    settle(ops, &mut check, encoded.approach.schedule(), |_| ()).map_err(|failure| {
+        blame(failure, encoded.automaton, system, &check.search, Node::location)
+    })?;
+    let Findings { unsure, may_doubt, method, .. } = &check.findings;
+    let witness = Witness { pairs, search: &check.search, ops };
     let conflict =
-        match (&trial.first_fault, trial.first_unsure.as_ref().filter(|_| !unsure.is_empty())) {
+        match (&check.first_bad, check.first_unsure.as_ref().filter(|_| !unsure.is_empty())) {
             (Some(fault), _) => witness.conflict(fault)?,
             (None, Some(fault)) => {
                 Some(witness.conflict(fault)?).filter(is_confirmed).ok_or_else(too_scattered)?
             }
             (None, None) => {
                 return Ok((
-                    Finding::Valid(doubt(Pairs { cases: may_doubt, ..pairs }, ops)?),
+                    Finding::Valid(doubt(PairGraph { cases: may_doubt, ..pairs }, ops)?),
                     *method,
                 ));
             }
@@ -66,18 +67,20 @@ fn too_scattered() -> Failure {
 }
 
 /// Which of the cases are truly left waiting at the end, as far as a short search finds.
-fn doubt(pairs: Pairs, ops: Ops) -> Result<Doubt> {
+fn doubt(pairs: PairGraph, ops: Ops) -> Result<EndAwareness> {
     if pairs.cases.is_empty() {
-        return Ok(Doubt::No);
+        return Ok(EndAwareness::No);
     }
     let question = Question { conditions: &[Condition::UnknownEnd], ..pairs.question };
-    let pairs = Pairs { question, ..pairs };
+    let pairs = PairGraph { question, ..pairs };
     let findings =
         findings_within(STEPS_FOR_DOUBTS, pairs, Vars::empty(), Schedule::SEARCH_ONLY, ops)?;
     Ok(match findings.failing.is_empty() {
-        true if findings.open.is_empty() => Doubt::No,
-        true => Doubt::Unknown,
-        false => Doubt::Members(pairs.encoded.cohorts(ops, question.role, &findings.failing)?),
+        true if findings.open.is_empty() => EndAwareness::No,
+        true => EndAwareness::Unknown,
+        false => {
+            EndAwareness::Members(pairs.encoded.ranges(ops, question.role, &findings.failing)?)
+        }
     })
 }
 
@@ -91,8 +94,8 @@ pub fn in_doubt(
     ops: Ops,
 ) -> Result<Bdd> {
     let question = Question { role, network, conditions: &[Condition::UnknownEnd], max_trace: 0 };
-    let setting = Setting::new(encoded, question, None, ops)?;
-    let (pairs, schedule) = (setting.pairs(members, ops)?, encoded.approach.schedule());
+    let context = PairContext::new(encoded, question, None, ops)?;
+    let (pairs, schedule) = (context.pairs(members, ops)?, encoded.approach.schedule());
     Ok(findings_within(steps, pairs, Vars::empty(), schedule, ops)?.failing)
 }
 
@@ -100,39 +103,44 @@ pub fn in_doubt(
 #[track_caller]
 fn findings_within(
     steps: u64,
-    pairs: Pairs,
+    pairs: PairGraph,
     settles: Vars,
     schedule: Schedule,
     ops: Ops,
 ) -> Result<Findings> {
     let stages = ops.meter.attempt_in_stages(steps, |meter, keep| {
         let ops = pairs.encoded.system.ops(meter);
-        let mut trial = Trial::new(pairs, settles, ops)?;
-        settle(ops, &mut trial, schedule, |trial| keep(trial.findings.clone()))
+        let mut check = RoleCheck::new(pairs, settles, ops)?;
+        settle(ops, &mut check, schedule, |check| keep(check.findings.clone()))
     })?;
     stages.last.map_or_else(|| Findings::new(pairs.cases, ops), Ok)
 }
 
 /// Values of the parameters for which a role fails, and those for which that is not known.
-pub struct Sifted {
+pub struct Classification {
     pub failing: Bdd,
     pub unknown: Bdd,
-    pub doubt: Doubt,
+    pub doubt: EndAwareness,
     pub method: Method,
 }
 
 /// Sorts all values of the parameters, as far as that gets within `steps`.
-pub fn sift(encoded: Encoded, question: Question, steps: u64, meter: &Meter) -> Result<Sifted> {
+pub fn classify(
+    encoded: Encoded,
+    question: Question,
+    steps: u64,
+    meter: &Meter,
+) -> Result<Classification> {
     let ops = encoded.system.ops(meter);
-    let setting = Setting::new(encoded, question, None, ops)?;
+    let context = PairContext::new(encoded, question, None, ops)?;
     let cases = encoded.members(ops, question.role, &encoded.system.states)?;
-    let pairs = setting.pairs(&cases, ops)?;
+    let pairs = context.pairs(&cases, ops)?;
     let Findings { open, failing, unsure, may_doubt, method } =
-        findings_within(steps, pairs, Vars::SUBJECT, encoded.approach.schedule(), ops)?;
-    let failing = ops.exists(&failing, Vars::SUBJECT)?;
-    let unknown = ops.exists(&ops.or(&open, &unsure)?, Vars::SUBJECT)?;
-    let doubt = doubt(Pairs { cases: &may_doubt, ..pairs }, ops)?;
-    Ok(Sifted { unknown: ops.minus(&unknown, &failing)?, failing, doubt, method })
+        findings_within(steps, pairs, Vars::SELF, encoded.approach.schedule(), ops)?;
+    let failing = ops.exists(&failing, Vars::SELF)?;
+    let unknown = ops.exists(&ops.or(&open, &unsure)?, Vars::SELF)?;
+    let doubt = doubt(PairGraph { cases: &may_doubt, ..pairs }, ops)?;
+    Ok(Classification { unknown: ops.minus(&unknown, &failing)?, failing, doubt, method })
 }
 
 /// If the machine implements the role for all of `members`: for each of its states, a set that holds the
@@ -142,7 +150,7 @@ pub fn verify(
     role: Role,
     network: Network,
     members: &Bdd,
-    machine: &StandIn,
+    machine: &Candidate,
     meter: &Meter,
 ) -> Result<Option<Vec<Reached>>> {
     let ops = encoded.system.ops(meter);
@@ -157,9 +165,9 @@ pub fn verify(
         .filter(|&it| it != Condition::EarlyArrival)
         .collect();
     let question = Question { role, network, conditions: &conditions, max_trace: 0 };
-    let setting = Setting::new(encoded, question, Some(machine), ops)?;
-    let mut trial = Trial::new(setting.pairs(members, ops)?, Vars::RIGID, ops)?;
-    settle(ops, &mut trial, encoded.approach.schedule(), |_| ())?;
-    let Findings { failing, unsure, .. } = trial.findings;
-    Ok((failing.is_empty() && unsure.is_empty()).then_some(trial.reached))
+    let context = PairContext::new(encoded, question, Some(machine), ops)?;
+    let mut check = RoleCheck::new(context.pairs(members, ops)?, Vars::FROZEN, ops)?;
+    settle(ops, &mut check, encoded.approach.schedule(), |_| ())?;
+    let Findings { failing, unsure, .. } = check.findings;
+    Ok((failing.is_empty() && unsure.is_empty()).then_some(check.reached))
 }

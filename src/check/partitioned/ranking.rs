@@ -7,17 +7,17 @@ use rustc_hash::FxHashMap;
 
 use crate::bdd::{Bdd, Field, Ops};
 use crate::check::encoded::Encoded;
-use crate::protocol::automaton::PointId;
+use crate::protocol::automaton::LocationId;
 use crate::reach::audit::{Counter, Ranking};
 use crate::support::failure::{Result, unless_too_large};
 use crate::support::graph::components;
 use crate::support::meter::Meter;
 
-/// Transitions from one point to another.
+/// Transitions from one location to another.
 #[derive(Clone)]
 pub struct Move {
-    pub source: PointId,
-    pub target: PointId,
+    pub source: LocationId,
+    pub target: LocationId,
     pub relation: Bdd,
     /// The slots that it may change.
     pub changes: Vec<Field>,
@@ -28,15 +28,15 @@ pub struct Split {
     pub acyclic: Vec<Move>,
     pub rest: Vec<Move>,
     /// The first go forward in this order, and none go back.
-    pub ranking: Ranking<PointId>,
+    pub ranking: Ranking<LocationId>,
 }
 
 pub fn split(encoded: Encoded, moves: Vec<Move>, ops: Ops) -> Result<Split> {
     let ends: Vec<(usize, usize)> =
         moves.iter().map(|it| (it.source.index(), it.target.index())).collect();
-    let component_of = components(encoded.automaton.point_count(), &ends);
-    let points = moves.iter().flat_map(|it| [it.source, it.target]);
-    let stages = points.map(|point| (point, component_of[point.index()])).collect();
+    let component_of = components(encoded.automaton.location_count(), &ends);
+    let locations = moves.iter().flat_map(|it| [it.source, it.target]);
+    let stages = locations.map(|location| (location, component_of[location.index()])).collect();
     let ranking = Ranking { stages, counters: FxHashMap::default() };
     let mut split = Split { acyclic: Vec::new(), rest: Vec::new(), ranking };
     let mut cyclic = BTreeMap::<usize, Vec<Move>>::new();
@@ -66,8 +66,8 @@ pub fn split(encoded: Encoded, moves: Vec<Move>, ops: Ops) -> Result<Split> {
 
 /// The counters that none of `moves` moves back.
 fn counters(encoded: Encoded, moves: &[Move], ops: Ops) -> Result<Vec<Counter>> {
-    let is_live = |field: &Field, point: PointId| {
-        encoded.system.layout.live(encoded.automaton, point).any(|live| live == field)
+    let is_live = |field: &Field, location: LocationId| {
+        encoded.system.layout.live(encoded.automaton, location).any(|live| live == field)
     };
     let changed: BTreeSet<&Field> = moves.iter().flat_map(|step| &step.changes).collect();
     let mut counters = Vec::new();
@@ -88,7 +88,7 @@ fn counters(encoded: Encoded, moves: &[Move], ops: Ops) -> Result<Vec<Counter>> 
 /// Whether counters alone show that no transitions among `states` make a cycle.
 fn ranks_all_cycles(encoded: Encoded, states: &Bdd, ops: Ops) -> Result<bool> {
     let (branches, mut moves) = (&encoded.listing(ops.meter)?.branches, Vec::new());
-    for (source, data) in encoded.system.by_point(ops, states)? {
+    for (source, data) in encoded.system.by_location(ops, states)? {
         for branch in branches.of(source) {
             let relation = ops.product(&branch.relation, &data, crate::bdd::Vars::EVENT)?;
             moves.extend((!relation.is_empty()).then(|| Move {

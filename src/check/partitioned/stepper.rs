@@ -1,22 +1,22 @@
-//! Subset states as a BDD for each point, for following one member of a role event by event.
+//! Subset states as a BDD for each location, for following one member of a role event by event.
 
-use super::view::{PointView, Seen};
+use super::view::{Observable, PartitionedView};
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::check::encoded::Encoded;
 use crate::protocol::alphabet::{Member, Message, Role};
-use crate::protocol::automaton::{PointId, PointKind};
+use crate::protocol::automaton::{LocationId, LocationKind};
 use crate::reach::Search;
 use crate::support::failure::Result;
 
-/// The points at which the role acts or the protocol has ended, in order, each with its data.
-pub type Subset = Vec<(PointId, Bdd)>;
+/// The locations at which the role acts or the protocol has ended, in order, each with its data.
+pub type Subset = Vec<(LocationId, Bdd)>;
 
 pub struct Stepper<'a> {
     encoded: Encoded<'a>,
     role: Role,
-    view: PointView,
+    view: PartitionedView,
     /// It keeps its shortcuts from one event to the next.
-    silently: Search<PointId>,
+    silently: Search<LocationId>,
 }
 
 impl<'a> Stepper<'a> {
@@ -24,7 +24,7 @@ impl<'a> Stepper<'a> {
         Ok(Stepper {
             encoded,
             role,
-            view: PointView::new(encoded, role, ops)?,
+            view: PartitionedView::new(encoded, role, ops)?,
             silently: Search::new(ops, Vec::new())?,
         })
     }
@@ -33,7 +33,7 @@ impl<'a> Stepper<'a> {
     pub fn only(&self, ops: Ops, member: &Member) -> Result<Bdd> {
         ops.all(
             self.encoded
-                .subject(self.role)
+                .self_indices(self.role)
                 .iter()
                 .zip(&member.indices)
                 .map(|(field, index)| ops.value(field, index)),
@@ -43,27 +43,27 @@ impl<'a> Stepper<'a> {
     /// The initial subset state of these members.
     pub fn initial(&mut self, ops: Ops, members: &Bdd) -> Result<Subset> {
         let system = self.encoded.system;
-        self.closed(ops, system.by_point(ops, &ops.and(&system.initial, members)?)?)
+        self.closed(ops, system.by_location(ops, &ops.and(&system.initial, members)?)?)
     }
 
     fn closed(&mut self, ops: Ops, kernel: Subset) -> Result<Subset> {
         self.silently.restart(ops, kernel)?;
         self.silently.finish(ops, &self.view)?;
         let mut subset = Subset::new();
-        for (&point, data) in self.silently.sets() {
-            let outlook = self.view.at(point);
+        for (&location, data) in self.silently.sets() {
+            let local = self.view.at(location);
             let counts =
-                if self.is_end(point) { ops.constant(true)? } else { outlook.acts(ops)? };
+                if self.is_end(location) { ops.constant(true)? } else { local.acts(ops)? };
             subset.extend(
-                Some((point, ops.and(data, &counts)?)).filter(|(_, data)| !data.is_empty()),
+                Some((location, ops.and(data, &counts)?)).filter(|(_, data)| !data.is_empty()),
             );
         }
-        subset.sort_by_key(|&(point, _)| point);
+        subset.sort_by_key(|&(location, _)| location);
         Ok(subset)
     }
 
-    fn is_end(&self, point: PointId) -> bool {
-        self.encoded.automaton.kind(point) == PointKind::End
+    fn is_end(&self, location: LocationId) -> bool {
+        self.encoded.automaton.kind(location) == LocationKind::End
     }
 
     /// The members that may stop in a subset state.
@@ -71,7 +71,7 @@ impl<'a> Stepper<'a> {
         ops.any(
             subset
                 .iter()
-                .filter(|(point, _)| self.is_end(*point))
+                .filter(|(location, _)| self.is_end(*location))
                 .map(|(_, data)| ops.exists(data, Vars::STATE)),
         )
     }
@@ -84,9 +84,9 @@ impl<'a> Stepper<'a> {
         message: &Message,
     ) -> Result<Option<Subset>> {
         let (values, mut kernel) = (self.encoded.system.data_of(ops, message)?, Subset::new());
-        for (point, data) in subset {
+        for (location, data) in subset {
             for seen in
-                self.view.at(*point).seen.iter().filter(|seen| seen.event == message.event())
+                self.view.at(*location).seen.iter().filter(|seen| seen.event == message.event())
             {
                 let target = ops.product(
                     &ops.and(data, &values)?,
@@ -103,13 +103,13 @@ impl<'a> Stepper<'a> {
         (!kernel.is_empty()).then(|| self.closed(ops, kernel)).transpose()
     }
 
-    /// The transitions at the points of a subset state, each with the events that it can be taken by.
-    pub fn offers(&self, ops: Ops, subset: &Subset) -> Result<Vec<(&Seen, Bdd)>> {
-        let all = subset.iter().flat_map(|(point, data)| {
-            self.view.at(*point).seen.iter().map(move |seen| (seen, data))
+    /// The transitions at the locations of a subset state, each with the events that it can be taken by.
+    pub fn offers(&self, ops: Ops, subset: &Subset) -> Result<Vec<(&Observable, Bdd)>> {
+        let all = subset.iter().flat_map(|(location, data)| {
+            self.view.at(*location).seen.iter().map(move |seen| (seen, data))
         });
         all.map(|(seen, data)| {
-            Ok((seen, ops.product(data, &seen.offer, Vars::STATE | Vars::SUBJECT)?))
+            Ok((seen, ops.product(data, &seen.offer, Vars::STATE | Vars::SELF)?))
         })
         .collect()
     }

@@ -1,4 +1,4 @@
-//! Summaries, forced on protocols that are small enough for the exact methods, and their audit.
+//! Invariants, forced on protocols that are small enough for the exact methods, and their audit.
 
 use std::sync::{Arc, Mutex};
 
@@ -9,11 +9,11 @@ use super::traps::Traps;
 use super::*;
 use crate::check::listed::subsets;
 use crate::encode::Approach;
-use crate::protocol::automaton::PointId;
+use crate::protocol::automaton::LocationId;
 use crate::reach::audit::{Progress, Reason, Route};
-use crate::reach::{Flow, Inquiry, Precision, Search, Summary};
+use crate::reach::{Flow, Invariant, Precision, Query, Search};
 use crate::strategy::tests::model;
-use crate::support::resources::Budget;
+use crate::support::resources::Resources;
 
 /// A loop over two or three counters, in which each branch tells some roles of some of them.
 fn counters(random: &mut Rng) -> String {
@@ -54,20 +54,20 @@ fn counters(random: &mut Rng) -> String {
     )
 }
 
-/// Asserts that the summary holds all that a search finds, and that no step leaves it. Returns
+/// Asserts that the invariant holds all that a search finds, and that no step leaves it. Returns
 /// whether it holds more.
 fn contains_the_exact_set(
-    pairs: Pairs,
+    pairs: PairGraph,
     precision: Precision,
     ops: Ops,
     text: &str,
 ) -> Result<bool> {
-    let summary = Summary::new(ops, &pairs, pairs.start(ops)?, precision)?;
-    let holds = |node: &Node, data: &Bdd| match summary.sets().find(|it| it.0 == node) {
+    let invariant = Invariant::new(ops, &pairs, pairs.start(ops)?, precision)?;
+    let holds = |node: &Node, data: &Bdd| match invariant.sets().find(|it| it.0 == node) {
         Some((_, set)) => ops.within(data, set),
         None => Ok(data.is_empty()),
     };
-    for (node, data) in summary.sets() {
+    for (node, data) in invariant.sets() {
         for (step, target) in pairs.arrows(ops, node)? {
             assert!(holds(&target, &step.image(ops, data)?)?, "a step leaves it: {text}");
         }
@@ -77,7 +77,7 @@ fn contains_the_exact_set(
     let mut is_larger = false;
     for (node, exact) in search.sets() {
         assert!(holds(node, exact)?, "it lacks a pair: {text}");
-        for (_, set) in summary.sets().filter(|it| it.0 == node) {
+        for (_, set) in invariant.sets().filter(|it| it.0 == node) {
             is_larger |= !ops.within(set, exact)?;
         }
     }
@@ -85,42 +85,45 @@ fn contains_the_exact_set(
 }
 
 #[test]
-fn summaries_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
+fn invariants_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
     let (mut larger, mut proved, mut refuted) = (0, 0, 0);
     for seed in 0..45 {
-        let budget = Budget::default();
+        let budget = Resources::default();
         let meter = &Meter::new(&budget);
         let text = &counters(&mut Rng::with_seed(seed));
         let model = model(text, meter)?;
         let encoded = model.encoded(meter)?;
         let (system, ops) = (encoded.system, encoded.system.ops(meter));
-        let mut states = Search::new(ops, system.by_point(ops, &system.initial)?)?;
+        let mut states = Search::new(ops, system.by_location(ops, &system.initial)?)?;
         states.finish(ops, &encoded.listing(meter)?.branches)?;
         assert!(ops.within(&system.joined(ops, states.sets())?, &system.states)?, "{text}");
 
         let precisions = &Schedule::ALTERNATING.precisions[seed as usize % 3..][..1];
         let (precision, schedule) = (precisions[0], Schedule { precisions, alternates: true });
-        let approach = Approach::PointByPoint(schedule);
+        let approach = Approach::Partitioned(schedule);
         let network = Network::ALL[seed as usize % Network::ALL.len()];
         for role in model.automaton.alphabet.roles().skip(1) {
             let question =
                 Question { role, network, conditions: implementability(network), max_trace: 100 };
             let is_valid = |finding: Finding| matches!(finding, Finding::Valid(_));
             let truth = is_valid(subsets::check(model.listed(meter)?, question, meter)?);
-            let (setting, cases) =
-                (Setting::new(encoded, question, None, ops)?, ops.constant(true)?);
-            let pairs = setting.pairs(&cases, ops)?;
-            let summarised = Pairs { is_for_summary: true, ..pairs };
+            let (context, cases) =
+                (PairContext::new(encoded, question, None, ops)?, ops.constant(true)?);
+            let pairs = context.pairs(&cases, ops)?;
+            let summarised = PairGraph { is_for_invariant: true, ..pairs };
             larger += usize::from(contains_the_exact_set(summarised, precision, ops, text)?);
 
-            let mut trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
-            for claim in trial.summarise(ops, precision)? {
-                trial.accept(ops, claim)?;
+            let mut check = RoleCheck::new(pairs, Vars::SELF, ops)?;
+            for claim in check.find_invariants(ops, precision)? {
+                check.accept(ops, claim)?;
             }
-            assert!(truth || !trial.is_settled(), "a wrong proof for role {role:?}: {text}");
-            proved += usize::from(trial.is_settled());
+            assert!(truth || !check.is_settled(), "a wrong proof for role {role:?}: {text}");
+            proved += usize::from(check.is_settled());
             refuted += usize::from(!truth);
-            assert_eq!(is_valid(check(Encoded { approach, ..encoded }, question, meter)?.0), truth);
+            assert_eq!(
+                is_valid(super::check(Encoded { approach, ..encoded }, question, meter)?.0),
+                truth
+            );
         }
     }
     assert!(larger > 10 && proved > 20 && refuted > 10, "{larger}, {proved}, {refuted}");
@@ -128,32 +131,34 @@ fn summaries_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
 }
 
 /// Runs `test` on the exact flow of role P.
-fn with_pairs(text: &str, test: impl Fn(Pairs, Ops) -> Result<()>) -> Result<()> {
-    let meter = &Meter::new(&Budget::default());
+fn with_pairs(text: &str, test: impl Fn(PairGraph, Ops) -> Result<()>) -> Result<()> {
+    let meter = &Meter::new(&Resources::default());
     let model = model(text, meter)?;
     let encoded = model.encoded(meter)?;
     let ops = encoded.system.ops(meter);
     let (role, network) = (model.automaton.alphabet.find_role("P").unwrap(), Network::P2p);
     let question = Question { role, network, conditions: implementability(network), max_trace: 0 };
-    test(Setting::new(encoded, question, None, ops)?.pairs(&ops.constant(true)?, ops)?, ops)
+    test(PairContext::new(encoded, question, None, ops)?.pairs(&ops.constant(true)?, ops)?, ops)
 }
 
-/// The claim of the first summary that proves the role, which the audit accepts.
-fn proof(pairs: Pairs, ops: Ops) -> Result<Claim> {
-    let trial = Trial::new(pairs, Vars::SUBJECT, ops)?;
-    let claim =
-        Precision::ALL.iter().find_map(|&it| trial.summarise(ops, it).unwrap().pop()).unwrap();
+/// The claim of the first invariant that proves the role, which the audit accepts.
+fn proof(pairs: PairGraph, ops: Ops) -> Result<Claim> {
+    let check = RoleCheck::new(pairs, Vars::SELF, ops)?;
+    let claim = Precision::ALL
+        .iter()
+        .find_map(|&it| check.find_invariants(ops, it).unwrap().pop())
+        .unwrap();
     claim.audit(ops, pairs).map(|()| claim)
 }
 
 #[track_caller]
-fn is_refused(claim: &Claim, pairs: Pairs, ops: Ops, why: &str) {
+fn is_refused(claim: &Claim, pairs: PairGraph, ops: Ops, why: &str) {
     let audited = claim.audit(ops, pairs);
     assert!(matches!(audited, Err(Failure::Fault(it)) if it.contains(why)), "{audited:?}");
 }
 
 /// All that a search reaches, as if it were a proof.
-fn exact_claim(pairs: Pairs, ops: Ops) -> Result<Claim> {
+fn exact_claim(pairs: PairGraph, ops: Ops) -> Result<Claim> {
     let mut search = Search::new(ops, pairs.start(ops)?)?;
     search.finish(ops, &pairs)?;
     Ok(Claim {
@@ -166,7 +171,7 @@ fn exact_claim(pairs: Pairs, ops: Ops) -> Result<Claim> {
 }
 
 #[test]
-fn the_audit_refuses_a_summary_that_lacks_any_one_reachable_pair() -> Result<()> {
+fn the_audit_refuses_a_invariant_that_lacks_any_one_reachable_pair() -> Result<()> {
     let text = "def L(x: 0..3) = ( A -> P : add(x) . A -> B : go . B -> P : went . P -> A : ok . L((x + 1) % 4)
         + A -> B : skip . B -> P : skipped . P -> A : at(x) . L(x) ); L(0)";
     with_pairs(text, |pairs, ops| {
@@ -208,7 +213,7 @@ fn the_audit_takes_a_wider_view_and_refuses_one_that_lacks_a_transition() -> Res
         assert!(claim.wider_view.is_some());
         // The two protocols have the same layout, so a view of one can be passed off as the other's.
         with_pairs(&protocol("x != 1"), |other, _| {
-            let view = PointView::new(other.encoded, other.question.role, ops)?;
+            let view = PartitionedView::new(other.encoded, other.question.role, ops)?;
             let forged = Claim { wider_view: Some(Arc::new(view)), ..claim.clone() };
             is_refused(&forged, pairs, ops, "lacks a transition");
             Ok(())
@@ -226,7 +231,7 @@ const LONG_WAITS: [&str; 3] = [
 
 #[test]
 fn the_audit_needs_a_true_witness_of_progress() -> Result<()> {
-    type Forgery = fn(&mut Progress<PointId>, Ops) -> bool;
+    type Forgery = fn(&mut Progress<LocationId>, Ops) -> bool;
     let turn_counters: Forgery = |progress, _| {
         let rankings = progress.reasons.iter_mut().filter_map(|reason| match reason {
             Reason::Ranked(ranking) => Some(ranking),
@@ -237,7 +242,7 @@ fn the_audit_needs_a_true_witness_of_progress() -> Result<()> {
     };
     let widen_lines: Forgery = |progress, ops| {
         let lines = progress.routes.iter_mut().filter_map(|route| match route {
-            Route::Line { closure, .. } => Some(closure),
+            Route::Translation { closure, .. } => Some(closure),
             _ => None,
         });
         lines.map(|closure| *closure = ops.constant(true).unwrap()).count() > 0
@@ -277,18 +282,19 @@ fn the_audit_refuses_traps_that_have_lost_a_suspect() -> Result<()> {
         let claim = exact_claim(pairs, ops)?;
         let mut traps =
             Traps::among(pairs.encoded, pairs.view, pairs.owing_a_send(ops, &claim.sets)?, ops)?;
-        let points = || pairs.encoded.automaton.points();
-        let lost = points().rfind(|&point| traps.at(point, ops).unwrap().is_some()).unwrap();
-        traps.acquit(ops, lost, &ops.constant(true)?)?;
+        let locations = || pairs.encoded.automaton.locations();
+        let lost =
+            locations().rfind(|&location| traps.at(location, ops).unwrap().is_some()).unwrap();
+        traps.prune(ops, lost, &ops.constant(true)?)?;
         traps.close(pairs.view, ops)?;
         // The search for traps now finds none, so without the audit this would be a yes.
-        assert!(points().all(|point| traps.at(point, ops).unwrap().is_none()));
+        assert!(locations().all(|location| traps.at(location, ops).unwrap().is_none()));
         is_refused(&Claim { progress: traps.progress, ..claim }, pairs, ops, "a trap");
         Ok(())
     })
 }
 
-/// No attempt can share traps but through a lock, as here. Even then, stopping it loses no suspect.
+/// No attempt can share traps but through a lock, as here. Even then, stopping it loses no candidate.
 #[test]
 fn traps_keep_their_suspects_wherever_their_search_is_interrupted() -> Result<()> {
     with_pairs(TRAP, |pairs, ops| {
@@ -300,8 +306,11 @@ fn traps_keep_their_suspects_wherever_their_search_is_interrupted() -> Result<()
             let closed =
                 ops.attempt(steps, |ops| traps.lock().unwrap().close(pairs.view, ops))?.done();
             let (traps, taken) = (traps.into_inner().unwrap(), ops.meter.spent() - before);
-            let mut points = pairs.encoded.automaton.points();
-            assert!(points.any(|it| traps.at(it, ops).unwrap().is_some()), "after {steps} steps");
+            let mut locations = pairs.encoded.automaton.locations();
+            assert!(
+                locations.any(|it| traps.at(it, ops).unwrap().is_some()),
+                "after {steps} steps"
+            );
             if closed.is_some() {
                 return Ok(());
             }

@@ -5,7 +5,7 @@
 //! steps go round in and never leave. No step inside such a set raises a counter that none lowers.
 //! That rules out most loops at once, and a backward search settles the rest.
 //!
-//! Integers without bounds can grow for ever, so there that rule does not hold. The horizon is then
+//! Integers without bounds can grow for ever, so there that rule does not hold. The overflow sink is then
 //! no way out, and only states whose values fit are blamed.
 //!
 //! Each reason for clearing a state is kept, in order, so that the audit can go through them again.
@@ -16,12 +16,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::ranking::{Move, Split, split};
-use super::view::PointView;
+use super::view::PartitionedView;
 use crate::bdd::{Bdd, Linear, Ops, Vars};
 use crate::check::encoded::Encoded;
-use crate::protocol::automaton::{PointId, PointKind};
+use crate::protocol::automaton::{LocationId, LocationKind};
 use crate::reach::audit::{Progress, Reason, Route};
-use crate::reach::{Flow, Search, Step, Way};
+use crate::reach::{ArrowKind, Flow, Search, Step};
 use crate::support::failure::Result;
 
 /// The rules are applied this often, before what is left is searched.
@@ -29,23 +29,23 @@ const PASSES: usize = 4;
 
 #[derive(Clone)]
 pub struct Traps {
-    /// For each point, its suspect data. Every trap among the candidates leads to some of it.
-    suspects: BTreeMap<PointId, Bdd>,
-    /// Whether no silent step leaves the suspects, so that each of them is a trap.
+    /// For each location, its candidate data. Every trap among the candidates leads to some of it.
+    candidates: BTreeMap<LocationId, Bdd>,
+    /// Whether no silent step leaves the candidates, so that each of them is a trap.
     is_closed: bool,
-    /// For each point, the data that can be blamed, unless all can.
-    blamed: BTreeMap<PointId, Bdd>,
-    /// Why the other candidates are no suspects.
-    pub progress: Progress<PointId>,
+    /// For each location, the data that can be blamed, unless all can.
+    blamed: BTreeMap<LocationId, Bdd>,
+    /// Why the other candidates are no candidates.
+    pub progress: Progress<LocationId>,
 }
 
-/// The data at a point that counts against the role if it is a trap.
-pub fn blamable(encoded: Encoded, point: PointId, ops: Ops) -> Result<Bdd> {
+/// The data at a location that counts against the role if it is a trap.
+pub fn blamable(encoded: Encoded, location: LocationId, ops: Ops) -> Result<Bdd> {
     let automaton = encoded.automaton;
     match &automaton.data.fitting {
-        _ if automaton.kind(point) == PointKind::Horizon => ops.constant(false),
+        _ if automaton.kind(location) == LocationKind::Overflow => ops.constant(false),
         Some(fitting) => {
-            let fields = encoded.system.layout.live(automaton, point);
+            let fields = encoded.system.layout.live(automaton, location);
             ops.all(fields.map(|field| ops.in_range(&Linear::of(field), fitting)))
         }
         None => ops.constant(true),
@@ -56,66 +56,68 @@ impl Traps {
     /// No silent step may leave `candidates`.
     pub fn among(
         encoded: Encoded,
-        view: &PointView,
-        candidates: BTreeMap<PointId, Bdd>,
+        view: &PartitionedView,
+        candidates: BTreeMap<LocationId, Bdd>,
         ops: Ops,
     ) -> Result<Traps> {
         let (automaton, is_finite) = (encoded.automaton, encoded.automaton.data.fitting.is_none());
         let mut traps = Traps {
-            suspects: candidates,
+            candidates,
             is_closed: false,
             blamed: BTreeMap::new(),
             progress: Progress::default(),
         };
-        traps.suspects.retain(|&point, _| !view.at(point).silent.is_empty());
-        for point in automaton.points().filter(|&point| automaton.kind(point) == PointKind::Horizon)
+        traps.candidates.retain(|&location, _| !view.at(location).silent.is_empty());
+        for location in automaton
+            .locations()
+            .filter(|&location| automaton.kind(location) == LocationKind::Overflow)
         {
-            traps.suspects.insert(point, ops.constant(true)?);
+            traps.candidates.insert(location, ops.constant(true)?);
         }
-        for point in Vec::from_iter(traps.suspects.keys().copied()) {
+        for location in Vec::from_iter(traps.candidates.keys().copied()) {
             if !is_finite {
-                traps.blamed.insert(point, blamable(encoded, point, ops)?);
+                traps.blamed.insert(location, blamable(encoded, location, ops)?);
             }
-            traps.acquit(ops, point, &view.at(point).acts(ops)?)?;
+            traps.prune(ops, location, &view.at(location).acts(ops)?)?;
         }
         for _ in 0..PASSES {
             if is_finite {
-                traps.acquit_acyclic(encoded, view, ops)?;
+                traps.prune_acyclic(encoded, view, ops)?;
             }
             let moves = traps.moves(view, ops)?;
-            for (point, leaving) in traps.leaving(&moves, ops)? {
-                traps.acquit(ops, point, &leaving)?;
+            for (location, leaving) in traps.leaving(&moves, ops)? {
+                traps.prune(ops, location, &leaving)?;
             }
         }
         Ok(traps)
     }
 
-    /// The suspect data of a point that can be blamed, if there is any.
-    pub fn at(&self, point: PointId, ops: Ops) -> Result<Option<Bdd>> {
-        let Some(suspects) = self.suspects.get(&point) else { return Ok(None) };
+    /// The candidate data of a location that can be blamed, if there is any.
+    pub fn at(&self, location: LocationId, ops: Ops) -> Result<Option<Bdd>> {
+        let Some(candidates) = self.candidates.get(&location) else { return Ok(None) };
         let blamed = self
             .blamed
-            .get(&point)
-            .map_or_else(|| Ok(suspects.clone()), |it| ops.and(suspects, it))?;
+            .get(&location)
+            .map_or_else(|| Ok(candidates.clone()), |it| ops.and(candidates, it))?;
         Ok((!blamed.is_empty()).then_some(blamed))
     }
 
-    /// Clears this data of a point. If that fails, the suspects stay as they were.
-    pub(super) fn acquit(&mut self, ops: Ops, point: PointId, data: &Bdd) -> Result<()> {
-        let Some(suspects) = self.suspects.get(&point) else { return Ok(()) };
-        let left = ops.minus(suspects, data)?;
+    /// Clears this data of a location. If that fails, the candidates stay as they were.
+    pub(super) fn prune(&mut self, ops: Ops, location: LocationId, data: &Bdd) -> Result<()> {
+        let Some(candidates) = self.candidates.get(&location) else { return Ok(()) };
+        let left = ops.minus(candidates, data)?;
         if left.is_empty() {
-            self.suspects.remove(&point);
+            self.candidates.remove(&location);
         } else {
-            self.suspects.insert(point, left);
+            self.candidates.insert(location, left);
         }
         Ok(())
     }
 
-    /// The silent steps from the suspects, each also as a route.
-    fn moves(&self, view: &PointView, ops: Ops) -> Result<Vec<(Move, Route<PointId>)>> {
+    /// The silent steps from the candidates, each also as a route.
+    fn moves(&self, view: &PartitionedView, ops: Ops) -> Result<Vec<(Move, Route<LocationId>)>> {
         let mut moves = Vec::new();
-        for (&source, data) in &self.suspects {
+        for (&source, data) in &self.candidates {
             for (position, silent) in view.at(source).silent.iter().enumerate() {
                 let relation = ops.and(&silent.relation, data)?;
                 if !relation.is_empty() {
@@ -128,16 +130,16 @@ impl Traps {
         Ok(moves)
     }
 
-    /// The suspect data that has one of `moves` to data that is not suspect. It notes those as reasons.
+    /// The candidate data that has one of `moves` to data that is not candidate. It notes those as reasons.
     fn leaving(
         &mut self,
-        moves: &[(Move, Route<PointId>)],
+        moves: &[(Move, Route<LocationId>)],
         ops: Ops,
-    ) -> Result<Vec<(PointId, Bdd)>> {
+    ) -> Result<Vec<(LocationId, Bdd)>> {
         let mut leaving = Vec::new();
         for (Move { source, target, relation, .. }, route) in moves {
             let outside = self
-                .suspects
+                .candidates
                 .get(target)
                 .map_or_else(|| ops.constant(true), |inside| Ok(inside.not()))?;
             let data = ops.preimage(&outside, relation, Vars::STATE)?;
@@ -151,19 +153,19 @@ impl Traps {
     }
 
     /// Acquits the data that has a step which lies on no cycle.
-    fn acquit_acyclic(&mut self, encoded: Encoded, view: &PointView, ops: Ops) -> Result<()> {
+    fn prune_acyclic(&mut self, encoded: Encoded, view: &PartitionedView, ops: Ops) -> Result<()> {
         let moves = self.moves(view, ops)?.into_iter().map(|(step, _)| step).collect();
         let Split { acyclic, ranking, .. } = split(encoded, moves, ops)?;
         self.progress.reasons.extend((!acyclic.is_empty()).then_some(Reason::Ranked(ranking)));
         for step in acyclic {
-            self.acquit(ops, step.source, &ops.exists(&step.relation, Vars::STATE_NEXT)?)?;
+            self.prune(ops, step.source, &ops.exists(&step.relation, Vars::STATE_NEXT)?)?;
         }
         Ok(())
     }
 
-    /// Acquits all that can leave the suspects, however long that takes.
-    pub fn close(&mut self, view: &PointView, ops: Ops) -> Result<()> {
-        if self.is_closed || self.suspects.is_empty() {
+    /// Acquits all that can leave the candidates, however long that takes.
+    pub fn close(&mut self, view: &PartitionedView, ops: Ops) -> Result<()> {
+        if self.is_closed || self.candidates.is_empty() {
             return Ok(());
         }
         let moves = self.moves(view, ops)?;
@@ -175,8 +177,8 @@ impl Traps {
             backward.0.entry(target).or_default().push((step, source));
         }
         search.finish(ops, &backward)?;
-        for (&point, data) in search.sets() {
-            self.acquit(ops, point, data)?;
+        for (&location, data) in search.sets() {
+            self.prune(ops, location, data)?;
         }
         self.is_closed = true;
         self.note_paths(&search, &route_of, ops)
@@ -185,38 +187,38 @@ impl Traps {
     /// Notes as reasons the ways that a backward search has taken, each turned round.
     fn note_paths(
         &mut self,
-        search: &Search<PointId>,
-        route_of: &FxHashMap<*const Step, Route<PointId>>,
+        search: &Search<LocationId>,
+        route_of: &FxHashMap<*const Step, Route<LocationId>>,
         ops: Ops,
     ) -> Result<()> {
         let Progress { routes, reasons } = &mut self.progress;
         let first = routes.len();
-        let turned = |cycle: &[usize]| cycle.iter().rev().map(|way| first + way).collect();
-        for way in search.ways() {
-            routes.push(match way {
-                Way::Step(step) => route_of[&Arc::as_ptr(step)].clone(),
-                Way::Squared { cycle, doublings } => {
+        let turned = |cycle: &[usize]| cycle.iter().rev().map(|arrow| first + arrow).collect();
+        for arrow in search.arrow_kinds() {
+            routes.push(match arrow {
+                ArrowKind::Step(step) => route_of[&Arc::as_ptr(step)].clone(),
+                ArrowKind::Squared { cycle, doublings } => {
                     Route::Squared { cycle: turned(cycle), doublings }
                 }
-                Way::Line { cycle, odometer, closure } => Route::Line {
+                ArrowKind::Translation { cycle, counter, closure } => Route::Translation {
                     cycle: turned(cycle),
-                    counter: odometer.clone(),
+                    counter: counter.clone(),
                     closure: ops.reversed(closure)?,
                 },
             });
         }
-        reasons.extend(search.ways_taken().map(|way| Reason::Escape(first + way)));
+        reasons.extend(search.arrows_taken().map(|arrow| Reason::Escape(first + arrow)));
         Ok(())
     }
 }
 
 #[derive(Default)]
-struct Backward(FxHashMap<PointId, Vec<(Arc<Step>, PointId)>>);
+struct Backward(FxHashMap<LocationId, Vec<(Arc<Step>, LocationId)>>);
 
 impl Flow for Backward {
-    type Node = PointId;
+    type Node = LocationId;
 
-    fn arrows(&self, _: Ops, point: &PointId) -> Result<Vec<(Arc<Step>, PointId)>> {
-        Ok(self.0.get(point).cloned().unwrap_or_default())
+    fn arrows(&self, _: Ops, location: &LocationId) -> Result<Vec<(Arc<Step>, LocationId)>> {
+        Ok(self.0.get(location).cloned().unwrap_or_default())
     }
 }

@@ -1,22 +1,22 @@
-//! The branches at each point as one role sees them. For a family, that role is the member whose
-//! indices are in `Vars::SUBJECT`, so one view serves for all members.
+//! The branches at each location as one role sees them. For a family, that role is the member whose
+//! indices are in `Vars::SELF`, so one view serves for all members.
 
 use std::sync::Arc;
 
 use crate::bdd::{Bdd, Field, Ops, Vars};
 use crate::check::encoded::Encoded;
-use crate::encode::{Branch, Quantity};
+use crate::encode::{Branch, Dimension};
 use crate::protocol::alphabet::{Event, Role};
-use crate::protocol::automaton::PointId;
+use crate::protocol::automaton::LocationId;
 use crate::protocol::liveness::relevant_to;
 use crate::reach::{Flow, Step};
 use crate::support::failure::Result;
 
 /// Transitions that the role takes part in.
-pub struct Seen {
+pub struct Observable {
     pub event: Event,
     pub is_send: bool,
-    pub target: PointId,
+    pub target: LocationId,
     /// The data before, the event, and the data after.
     pub relation: Bdd,
     /// The data before, and the event.
@@ -26,7 +26,7 @@ pub struct Seen {
 
 /// Transitions that it takes no part in.
 pub struct Silent {
-    pub target: PointId,
+    pub target: LocationId,
     /// Without the event.
     pub relation: Bdd,
     /// As a step of the first state of a pair, and of the second.
@@ -34,8 +34,8 @@ pub struct Silent {
     pub assumed: Arc<Step>,
 }
 
-pub struct Outlook {
-    pub seen: Vec<Seen>,
+pub struct LocalView {
+    pub seen: Vec<Observable>,
     pub silent: Vec<Silent>,
     /// The data with which the role can send here, and that with which it can receive.
     pub sends: Bdd,
@@ -44,37 +44,42 @@ pub struct Outlook {
     pub hidden: Vec<Field>,
 }
 
-/// A machine in the place of the assumed state. Its states count as points, and its registers lie in slots.
-pub struct StandIn {
+/// A machine in the place of the assumed state. Its states count as locations, and its registers lie in slots.
+pub struct Candidate {
     pub initial: Bdd,
     /// These have an entry for each state.
-    pub outlooks: Vec<Outlook>,
+    pub states: Vec<LocalView>,
     pub may_stop: Vec<Bdd>,
     /// The registers and events for which a transition is taken whose update leaves its range.
     pub overflowing: Vec<Bdd>,
     /// The registers with which it may send a value that the event's bits cannot hold.
     pub unsendable: Vec<Bdd>,
-    pub registers: Vec<Vec<Quantity>>,
+    pub registers: Vec<Vec<Dimension>>,
 }
 
 /// As a flow, it takes the silent steps.
-pub struct PointView(Vec<Outlook>);
+pub struct PartitionedView(Vec<LocalView>);
 
-impl PointView {
-    pub fn new(encoded: Encoded, role: Role, ops: Ops) -> Result<PointView> {
-        PointView::hiding(encoded, role, &vec![Vec::new(); encoded.automaton.point_count()], ops)
+impl PartitionedView {
+    pub fn new(encoded: Encoded, role: Role, ops: Ops) -> Result<PartitionedView> {
+        PartitionedView::hiding(
+            encoded,
+            role,
+            &vec![Vec::new(); encoded.automaton.location_count()],
+            ops,
+        )
     }
 
     /// A view with more transitions and smaller BDDs: it lets the variables that the role hardly
     /// needs to know take any values. `None` if there are no such variables.
-    pub fn sliced(encoded: Encoded, role: Role, ops: Ops) -> Result<Option<PointView>> {
+    pub fn sliced(encoded: Encoded, role: Role, ops: Ops) -> Result<Option<PartitionedView>> {
         let (automaton, layout) = (encoded.automaton, &encoded.system.layout);
         let relevant = relevant_to(automaton, role, ops.meter)?;
-        let hidden = automaton.points().map(|point| {
+        let hidden = automaton.locations().map(|location| {
             let slots = automaton
-                .live(point)
+                .live(location)
                 .iter()
-                .filter(|it| !relevant[point.index()].contains(it))
+                .filter(|it| !relevant[location.index()].contains(it))
                 .map(|&it| layout.slot(it));
             slots.filter(|slot| !slot.picks_members).map(|slot| slot.field.clone()).collect()
         });
@@ -82,20 +87,25 @@ impl PointView {
         hidden
             .iter()
             .any(|fields| !fields.is_empty())
-            .then(|| PointView::hiding(encoded, role, &hidden, ops))
+            .then(|| PartitionedView::hiding(encoded, role, &hidden, ops))
             .transpose()
     }
 
-    fn hiding(encoded: Encoded, role: Role, hidden: &[Vec<Field>], ops: Ops) -> Result<PointView> {
+    fn hiding(
+        encoded: Encoded,
+        role: Role,
+        hidden: &[Vec<Field>],
+        ops: Ops,
+    ) -> Result<PartitionedView> {
         let branches = &encoded.listing(ops.meter)?.branches;
-        let own = [encoded.at_subject(ops, role, false)?, encoded.at_subject(ops, role, true)?];
-        let outlook = |point: PointId| {
-            let mut outlook =
-                Outlook { hidden: hidden[point.index()].clone(), ..Outlook::empty(ops)? };
-            for branch in branches.of(point) {
+        let own = [encoded.is_self(ops, role, false)?, encoded.is_self(ops, role, true)?];
+        let local = |location: LocationId| {
+            let mut local =
+                LocalView { hidden: hidden[location.index()].clone(), ..LocalView::empty(ops)? };
+            for branch in branches.of(location) {
                 let later: Vec<Field> =
                     hidden[branch.target.index()].iter().map(Field::next).collect();
-                let relation = ops.forget(&branch.relation, outlook.hidden.iter().chain(&later))?;
+                let relation = ops.forget(&branch.relation, local.hidden.iter().chain(&later))?;
                 let mut rest = ops.and(&relation, &encoded.system.events(ops, branch.event)?)?;
                 for (is_send, party) in [(true, branch.event.from), (false, branch.event.to)] {
                     if party == role {
@@ -103,9 +113,9 @@ impl PointView {
                         let (relation, changes) =
                             (ops.and(&rest, own)?, branch.step.changes.clone());
                         let offer = ops.exists(&relation, Vars::STATE_NEXT)?;
-                        outlook.add_seen(
+                        local.add_seen(
                             ops,
-                            Seen {
+                            Observable {
                                 event: branch.event,
                                 is_send,
                                 target: branch.target,
@@ -117,22 +127,22 @@ impl PointView {
                         rest = ops.minus(&rest, own)?;
                     }
                 }
-                outlook.add_silent(ops, branch, rest)?;
+                local.add_silent(ops, branch, rest)?;
             }
-            Ok(outlook)
+            Ok(local)
         };
-        encoded.automaton.points().map(outlook).collect::<Result<_>>().map(PointView)
+        encoded.automaton.locations().map(local).collect::<Result<_>>().map(PartitionedView)
     }
 
-    pub fn at(&self, point: PointId) -> &Outlook {
-        &self.0[point.index()]
+    pub fn at(&self, location: LocationId) -> &LocalView {
+        &self.0[location.index()]
     }
 }
 
-impl Outlook {
-    pub fn empty(ops: Ops) -> Result<Outlook> {
+impl LocalView {
+    pub fn empty(ops: Ops) -> Result<LocalView> {
         let none = ops.constant(false)?;
-        Ok(Outlook {
+        Ok(LocalView {
             seen: Vec::new(),
             silent: Vec::new(),
             sends: none.clone(),
@@ -141,7 +151,7 @@ impl Outlook {
         })
     }
 
-    pub fn add_seen(&mut self, ops: Ops, seen: Seen) -> Result<()> {
+    pub fn add_seen(&mut self, ops: Ops, seen: Observable) -> Result<()> {
         let acts = if seen.is_send { &mut self.sends } else { &mut self.receives };
         *acts = ops.or(acts, &ops.exists(&seen.offer, Vars::EVENT)?)?;
         self.seen.extend((!seen.offer.is_empty()).then_some(seen));
@@ -168,7 +178,7 @@ impl Outlook {
         ops.or(&self.sends, &self.receives)
     }
 
-    pub fn branches(&self, is_send: bool) -> impl Iterator<Item = &Seen> {
+    pub fn branches(&self, is_send: bool) -> impl Iterator<Item = &Observable> {
         self.seen.iter().filter(move |seen| seen.is_send == is_send)
     }
 
@@ -178,12 +188,12 @@ impl Outlook {
     }
 }
 
-impl Flow for PointView {
-    type Node = PointId;
+impl Flow for PartitionedView {
+    type Node = LocationId;
 
-    fn arrows(&self, _: Ops, point: &PointId) -> Result<Vec<(Arc<Step>, PointId)>> {
+    fn arrows(&self, _: Ops, location: &LocationId) -> Result<Vec<(Arc<Step>, LocationId)>> {
         Ok(self
-            .at(*point)
+            .at(*location)
             .silent
             .iter()
             .map(|silent| (silent.actual.clone(), silent.target))

@@ -1,17 +1,17 @@
-//! What a summary of pairs keeps: the facts that are tried, and the cases that they are kept in.
+//! What an invariant of pairs keeps: the facts that are tried, and the cases that they are kept in.
 //!
 //! What a member of a family knows of a loop depends on whether the loop has passed it. So each index
-//! that picks members divides the summary into the cases before, at and after the member.
+//! that picks members divides the invariant into the cases before, at and after the member.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::pairs::{Node, Pairs};
+use super::pairs::{Node, PairGraph};
 use crate::bdd::{Bdd, Field, Linear, Ops};
-use crate::encode::{Owner, Quantity, Suggester};
+use crate::encode::{Dimension, Owner, TemplateGenerator};
 use crate::protocol::alphabet::Role;
-use crate::protocol::automaton::PointId;
+use crate::protocol::automaton::LocationId;
 use crate::protocol::data::{Action, Data, Expr, ExprId};
-use crate::reach::{Candidates, Precision, Widening};
+use crate::reach::{Precision, Templates, Widening};
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, Operator};
 
@@ -26,7 +26,7 @@ struct Picks {
     named: BTreeSet<Int>,
 }
 
-impl Pairs<'_> {
+impl PairGraph<'_> {
     fn picks(&self, family: Role, position: usize) -> Picks {
         let (automaton, mut picks) = (self.encoded.automaton, Picks::default());
         for edge in automaton.all_edges() {
@@ -76,80 +76,82 @@ impl Pairs<'_> {
         }
     }
 
-    /// The divisions by where the quantities stand to the member of `family` whose indices are `member`.
+    /// The divisions by where the dimensions stand to the member of `family` whose indices are `member`.
     fn around(
         &self,
         ops: Ops,
         family: Role,
         member: &[Field],
-        quantities: &[Quantity],
+        dimensions: &[Dimension],
         precision: Precision,
     ) -> Result<Vec<Vec<Bdd>>> {
-        let (layout, mut divisions) = (&self.encoded.system.layout, Vec::new());
+        let (layout, mut partitions) = (&self.encoded.system.layout, Vec::new());
         for (position, index) in member.iter().enumerate() {
             let picks = self.picks(family, position);
-            for quantity in quantities {
+            for dimension in dimensions {
                 let is_its = |slot: &Field| {
-                    if quantity.owner == Owner::Other {
-                        slot.other() == quantity.field
+                    if dimension.owner == Owner::Other {
+                        slot.other() == dimension.field
                     } else {
-                        *slot == quantity.field
+                        *slot == dimension.field
                     }
                 };
                 let is_akin = precision == Precision::Finest
-                    && Some(quantity.block) == layout.index_block
-                    && quantity.owner != Owner::Nobody;
+                    && Some(dimension.block) == layout.index_block
+                    && dimension.owner != Owner::Nobody;
                 let offsets = picks
                     .offsets
                     .iter()
                     .find(|(slot, _)| is_its(slot))
                     .map(|(_, offsets)| offsets.clone());
                 if let Some(offsets) = offsets.or(is_akin.then(|| [Int::ZERO].into())) {
-                    divisions.push(stretches(
+                    partitions.push(stretches(
                         ops,
-                        &Linear::difference(&quantity.field, index),
+                        &Linear::difference(&dimension.field, index),
                         &offsets,
                     )?);
                 }
             }
             if (1..=MOST_NAMED).contains(&picks.named.len()) {
-                divisions.push(stretches(ops, &Linear::of(index), &picks.named)?);
+                partitions.push(stretches(ops, &Linear::of(index), &picks.named)?);
             }
         }
-        Ok(divisions)
+        Ok(partitions)
     }
 
     /// The values at a node that steps can change.
-    fn quantities(&self, node: &Node) -> Vec<Quantity> {
+    fn dimensions(&self, node: &Node) -> Vec<Dimension> {
         let (automaton, layout) = (self.encoded.automaton, &self.encoded.system.layout);
-        let own = |point: PointId, owner: Owner| {
+        let own = |location: LocationId, owner: Owner| {
             let hidden = if matches!(node, Node::Ahead(_) | Node::Beside(_)) {
-                &self.view.at(point).hidden[..]
+                &self.view.at(location).hidden[..]
             } else {
                 &[]
             };
-            let mut quantities = layout.quantities(automaton, point, owner);
-            quantities.retain(|it| {
+            let mut dimensions = layout.dimensions(automaton, location, owner);
+            dimensions.retain(|it| {
                 !hidden.iter().any(|field| it.field == *field || it.field == field.other())
             });
-            quantities
+            dimensions
         };
-        let mut quantities = own(node.point(), Owner::State);
+        let mut dimensions = own(node.location(), Owner::State);
         match node {
-            Node::Ahead(pair) | Node::Beside(pair) => quantities.extend(self.stand_in.map_or_else(
-                || own(pair.assumed, Owner::Other),
-                |machine| machine.registers[pair.assumed.index()].clone(),
-            )),
-            Node::Racing(_, waiting) => {
-                quantities.extend(
-                    waiting
-                        .spans(self.encoded)
-                        .flat_map(|span| [layout.index(&span.low), layout.index(&span.high)]),
+            Node::Ahead(pair) | Node::Beside(pair) => {
+                dimensions.extend(self.candidate.map_or_else(
+                    || own(pair.assumed, Owner::Other),
+                    |machine| machine.registers[pair.assumed.index()].clone(),
+                ))
+            }
+            Node::Overtaking(_, blocked) => {
+                dimensions.extend(
+                    blocked
+                        .ranges(self.encoded)
+                        .flat_map(|range| [layout.index(&range.low), layout.index(&range.high)]),
                 );
             }
             Node::Alone(_) => {}
         }
-        quantities
+        dimensions
     }
 }
 
@@ -167,48 +169,56 @@ fn stretches(ops: Ops, sum: &Linear, marks: &BTreeSet<Int>) -> Result<Vec<Bdd>> 
     Ok(parts)
 }
 
-impl Widening for Pairs<'_> {
+impl Widening for PairGraph<'_> {
     fn fields(&self, node: &Node) -> Vec<Field> {
-        self.quantities(node).into_iter().map(|quantity| quantity.field).collect()
+        self.dimensions(node).into_iter().map(|dimension| dimension.field).collect()
     }
 
-    fn candidates(
+    fn templates(
         &self,
         ops: Ops,
         node: &Node,
         forgotten: &[Field],
         precision: Precision,
-    ) -> Result<Candidates> {
+    ) -> Result<Templates> {
         let (encoded, role) = (self.encoded, self.question.role);
         let layout = &encoded.system.layout;
-        let states =
-            |point: PointId| ops.forget(self.listing.states(point), &self.view.at(point).hidden);
+        let states = |location: LocationId| {
+            ops.forget(self.listing.states(location), &self.view.at(location).hidden)
+        };
         let mut known = vec![self.cases.clone()];
         match node {
-            Node::Ahead(pair) | Node::Beside(pair) if self.stand_in.is_none() => {
+            Node::Ahead(pair) | Node::Beside(pair) if self.candidate.is_none() => {
                 known.extend([states(pair.actual)?, ops.to_other(states(pair.assumed)?)?])
             }
-            _ => known.push(self.listing.states(node.point()).clone()),
+            _ => known.push(self.listing.states(node.location()).clone()),
         }
-        let mut quantities = [self.quantities(node), layout.parameters(encoded.automaton)].concat();
-        let mut members = vec![(role, encoded.subject(role))];
-        if let Node::Racing(_, waiting) = node
-            && let Some(sought) = waiting.sought
+        let mut dimensions = [self.dimensions(node), layout.parameters(encoded.automaton)].concat();
+        let mut members = vec![(role, encoded.self_indices(role))];
+        if let Node::Overtaking(_, blocked) = node
+            && let Some(rival) = blocked.rival
         {
             members.push((
-                sought.from,
-                encoded.indices(sought.from, true).iter().map(Field::sought).collect(),
+                rival.from,
+                encoded.indices(rival.from, true).iter().map(Field::rival).collect(),
             ));
-            quantities.extend(layout.sought_values(sought.label));
+            dimensions.extend(layout.rival_values(rival.label));
         }
-        let mut divisions = Vec::new();
+        let mut partitions = Vec::new();
         for (family, member) in &members {
-            divisions.extend(self.around(ops, *family, member, &quantities, precision)?);
+            partitions.extend(self.around(ops, *family, member, &dimensions, precision)?);
         }
-        quantities
+        dimensions
             .extend(members.iter().flat_map(|(_, member)| member).map(|field| layout.index(field)));
         let hints = &encoded.system.hints;
-        Suggester { ops, hints, quantities: &quantities, forgotten, precision, has_states: true }
-            .candidates(known, divisions)
+        TemplateGenerator {
+            ops,
+            hints,
+            dimensions: &dimensions,
+            forgotten,
+            precision,
+            has_states: true,
+        }
+        .templates(known, partitions)
     }
 }

@@ -1,12 +1,12 @@
 //! From a fault that the search has met to a conflict with its run.
 
-use super::pairs::{Node, Pairs};
-use super::role::Fault;
+use super::pairs::{Node, PairGraph};
+use super::role::BadSet;
 use crate::bdd::{Bdd, Ops, Vars};
-use crate::check::encoded::situation;
-use crate::check::{Condition, Conflict, Course, Prospect, Situation, replays};
+use crate::check::encoded::shown_state;
+use crate::check::{Condition, Conflict, Counterexample, NextAction, ShownState, replays};
 use crate::protocol::alphabet::{Exchange, Member};
-use crate::protocol::automaton::PointId;
+use crate::protocol::automaton::LocationId;
 use crate::reach::{Search, Visit};
 use crate::support::failure::{Failure, Result};
 
@@ -29,15 +29,15 @@ struct Path {
 }
 
 pub struct Witness<'a> {
-    pub pairs: Pairs<'a>,
+    pub pairs: PairGraph<'a>,
     pub search: &'a Search<Node>,
     pub ops: Ops<'a>,
 }
 
 impl Witness<'_> {
-    pub fn conflict(&self, Fault { node, data, condition }: &Fault) -> Result<Conflict> {
-        let (Pairs { encoded, view, question, .. }, ops) = (self.pairs, self.ops);
-        let subject = encoded.subject(question.role);
+    pub fn conflict(&self, BadSet { node, data, condition }: &BadSet) -> Result<Conflict> {
+        let (PairGraph { encoded, view, question, .. }, ops) = (self.pairs, self.ops);
+        let subject = encoded.self_indices(question.role);
         // The first member that fails here is the one to name.
         let first = subject.iter().try_fold(data.clone(), |data, field| {
             ops.and(&data, &ops.value(field, &ops.extremes(&data, field)?.low)?)
@@ -56,22 +56,22 @@ impl Witness<'_> {
                     path = self.shortened(&path, &wrong)?.unwrap_or(path);
                 }
                 (
-                    self.situation(pair.assumed, &self.assumed(&goal)?, &wrong)?,
-                    self.situation(pair.actual, &goal, &own)?,
+                    self.shown_state(pair.assumed, &self.assumed(&goal)?, &wrong)?,
+                    self.shown_state(pair.actual, &goal, &own)?,
                 )
             }
-            (Node::Racing(point, waiting), Some((start, data, first))) => {
-                let early = ops.and(&goal, &self.pairs.early(ops, *point, waiting)?)?;
+            (Node::Overtaking(location, blocked), Some((start, data, first))) => {
+                let early = ops.and(&goal, &self.pairs.early(ops, *location, blocked)?)?;
                 let assumed = match start {
                     _ if *condition == Condition::EarlyArrival => {
-                        self.situation(*point, &goal, &early)?
+                        self.shown_state(*location, &goal, &early)?
                     }
                     Node::Beside(pair) => {
-                        self.situation(pair.assumed, &self.assumed(data)?, &early)?
+                        self.shown_state(pair.assumed, &self.assumed(data)?, &early)?
                     }
-                    _ => self.situation(start.point(), data, &early)?,
+                    _ => self.shown_state(start.location(), data, &early)?,
                 };
-                (assumed, self.situation(start.point(), data, first)?)
+                (assumed, self.shown_state(start.location(), data, first)?)
             }
             _ => return Err(Failure::Fault("a fault lies where none can")),
         };
@@ -87,9 +87,9 @@ impl Witness<'_> {
             condition: *condition,
             assumed,
             actual,
-            course: path
+            counterexample: path
                 .is_whole
-                .then(|| Course { run: in_order(path.run), detour: in_order(path.detour) }),
+                .then(|| Counterexample { run: in_order(path.run), detour: in_order(path.detour) }),
         })
     }
 
@@ -98,26 +98,28 @@ impl Witness<'_> {
         self.ops.to_state(self.ops.exists(pair, Vars::STATE)?)
     }
 
-    fn situation(&self, point: PointId, data: &Bdd, events: &Bdd) -> Result<Situation> {
+    fn shown_state(&self, location: LocationId, data: &Bdd, events: &Bdd) -> Result<ShownState> {
         let (ops, system) = (self.ops, self.pairs.encoded.system);
-        let state =
-            ops.and(&system.at(ops, point)?, &ops.exists(data, !(Vars::STATE | Vars::PARAMETER))?)?;
-        situation(self.pairs.encoded.automaton, system, ops, &state, events)
+        let state = ops.and(
+            &system.at(ops, location)?,
+            &ops.exists(data, !(Vars::STATE | Vars::PARAMETER))?,
+        )?;
+        shown_state(self.pairs.encoded.automaton, system, ops, &state, events)
     }
 
     fn path(&self, node: &Node, goal: &Bdd) -> Result<Path> {
         let (ops, encoded, most) = (self.ops, self.pairs.encoded, self.pairs.question.max_trace);
         let (mut path, mut is_silent) = (Path::default(), true);
-        let is_whole = self.search.walk(ops, node, goal, most, |hop| {
+        let is_whole = self.search.walk(ops, node, goal, most, |step| {
             let [is_from_race, is_in_race] =
-                [hop.source, hop.target].map(|node| matches!(node, Node::Racing(..)));
+                [step.source, step.target].map(|node| matches!(node, Node::Overtaking(..)));
             if is_in_race && !is_from_race {
-                path.entry = Some((hop.source.clone(), hop.earlier.clone(), hop.ends(ops)?));
+                path.entry = Some((step.source.clone(), step.earlier.clone(), step.ends(ops)?));
                 return Ok(Visit::Inside);
             }
             if is_silent {
-                path.silent_end.push((hop.target.clone(), hop.later.clone()));
-                is_silent = !hop.step.is_joint();
+                path.silent_end.push((step.target.clone(), step.later.clone()));
+                is_silent = !step.step.is_joint();
             }
             if path.detour.len() > most || path.run.len() > most / 2 {
                 return Ok(if is_in_race || is_silent { Visit::Onward } else { Visit::Stop });
@@ -125,8 +127,8 @@ impl Witness<'_> {
             let exchange = encoded.system.exchange_along(
                 encoded.automaton,
                 ops,
-                [hop.source.point(), hop.target.point()],
-                &hop,
+                [step.source.location(), step.target.location()],
+                &step,
             )?;
             if is_in_race { &mut path.detour } else { &mut path.run }.push(exchange);
             Ok(Visit::Inside)
@@ -139,14 +141,14 @@ impl Witness<'_> {
         let (ops, view) = (self.ops, self.pairs.view);
         for (node, data) in long.silent_end.iter().rev().take(EARLY_STATES) {
             let search = |ops: Ops| {
-                let start = vec![(node.point(), ops.exists(data, Vars::OTHER)?)];
+                let start = vec![(node.location(), ops.exists(data, Vars::OTHER)?)];
                 let mut search = Search::new(ops, start)?;
                 search.finish(ops, view).map(|()| search)
             };
             let Some(later) = ops.attempt(STEPS_FOR_SHORTENING, search)?.done() else { break };
             let sends = later
                 .sets()
-                .map(|(&point, data)| ops.and(data, &view.at(point).offers(ops, true)?));
+                .map(|(&location, data)| ops.and(data, &view.at(location).offers(ops, true)?));
             if !ops.meet(&ops.any(sends)?, event)? {
                 return self.path(node, data).map(Some);
             }
@@ -157,9 +159,9 @@ impl Witness<'_> {
 
 /// Whether a conflict that was found with too few roles waiting holds with all that do.
 pub fn is_confirmed(conflict: &Conflict) -> bool {
-    match (&conflict.actual.prospect, &conflict.course, &conflict.assumed.prospect) {
-        (Prospect::Exchange(first), Some(course), Prospect::Exchange(early)) => {
-            replays(conflict.network, first, &course.detour, early)
+    match (&conflict.actual.next_action, &conflict.counterexample, &conflict.assumed.next_action) {
+        (NextAction::Exchange(first), Some(counterexample), NextAction::Exchange(early)) => {
+            replays(conflict.network, first, &counterexample.detour, early)
         }
         _ => false,
     }

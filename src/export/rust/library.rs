@@ -3,7 +3,7 @@
 use super::{Events, preamble};
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::GlobalAutomaton;
-use crate::protocol::data::{Action, Field};
+use crate::protocol::data::{Action, MessageField};
 use crate::support::failure::Result;
 use crate::support::text::push_line;
 
@@ -32,8 +32,8 @@ pub fn module(recipe: &Recipe, automaton: &GlobalAutomaton, role: Role) -> Resul
                         .map(|&index| data.bounds(index).clone()),
                 );
                 ranges.extend(sending.fields.iter().map(|&field| match field {
-                    Field::Exact(value) => data.bounds(value).clone(),
-                    Field::Pick(variable) => data.variable(variable).range.clone(),
+                    MessageField::Exact(value) => data.bounds(value).clone(),
+                    MessageField::Pick(variable) => data.variable(variable).range.clone(),
                 }));
             }
             events.add(event, is_send, ranges, alphabet)?;

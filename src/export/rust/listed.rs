@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::events::fixed_values;
 use super::{Events, preamble};
 use crate::machine::erasure::{Detail, Erasure};
-use crate::machine::listed::Listed;
-use crate::machine::local::{Blueprint, Machine};
+use crate::machine::listed::ListedAutomaton;
+use crate::machine::local::{BuildOptions, Machine};
 use crate::protocol::alphabet::{EventId, Role};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
@@ -16,7 +16,7 @@ use crate::support::text::push_line;
 const SMALL: usize = 1000;
 
 /// Just the events that the role has.
-pub fn events(listed: Listed, role: Role, meter: &Meter) -> Result<Events> {
+pub fn events(listed: ListedAutomaton, role: Role, meter: &Meter) -> Result<Events> {
     let (alphabet, mut events) = (&listed.automaton.alphabet, Events::default());
     for event in Erasure::new(listed, role, Detail::Behaviour, meter)?
         .events()
@@ -28,7 +28,12 @@ pub fn events(listed: Listed, role: Role, meter: &Meter) -> Result<Events> {
     Ok(events)
 }
 
-pub fn module(protocol: &str, listed: Listed, role: Role, meter: &Meter) -> Result<String> {
+pub fn module(
+    protocol: &str,
+    listed: ListedAutomaton,
+    role: Role,
+    meter: &Meter,
+) -> Result<String> {
     let (alphabet, events) = (&listed.automaton.alphabet, events(listed, role, meter)?);
     let erasure = Erasure::new(listed, role, Detail::Behaviour, meter)?;
     let expression = |id: EventId| {
@@ -46,13 +51,12 @@ pub fn module(protocol: &str, listed: Listed, role: Role, meter: &Meter) -> Resu
         format!("&[{}]", entries.join(if entries.len() > 3 { ",\n        " } else { ", " }))
     };
     let mut text = preamble(protocol, alphabet.role_name(role), &events, false);
-    let blueprint = Blueprint {
+    let options = BuildOptions {
         detail: Detail::Behaviour,
         with_global_states: false,
         largest: SMALL.max(listed.automaton.size()),
     };
-    let states: Vec<String> = if let Some(machine) = Machine::build(listed, role, blueprint, meter)?
-    {
+    let states: Vec<String> = if let Some(machine) = Machine::build(listed, role, options, meter)? {
         let machine = machine.minimized(meter)?;
         text += include_str!("templates/plain.rs.in");
         let row = |(state, is_final): (u32, &bool)| {

@@ -9,9 +9,9 @@ use crate::export::formula::infix;
 use crate::export::identifier::{Namespace, field_name};
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
 use crate::protocol::alphabet::Alphabet;
-use crate::protocol::data::{Expr, ExprId, Field, VariableId};
-use crate::protocol::roles::Cohort;
-use crate::strategy::projector::Part;
+use crate::protocol::data::{Expr, ExprId, MessageField, VariableId};
+use crate::protocol::roles::RoleRange;
+use crate::strategy::projector::RoleMachine;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator, is_negative};
 use crate::support::recurse;
@@ -25,7 +25,7 @@ const OUTSIDE: &str =
     "\n    ///\n    /// For an index outside the family, it allows no event and may not stop.";
 
 /// With `known`, the events that the role truly has, the module has just those.
-pub fn module(protocol: &str, part: &Part, known: Option<Events>) -> Result<String> {
+pub fn module(protocol: &str, part: &RoleMachine, known: Option<Events>) -> Result<String> {
     let (machine, alphabet) = (&part.verified.machine, &part.model.automaton.alphabet);
     let events = &known.map_or_else(|| events_of(machine, alphabet), Ok)?;
     let mut namespace = Namespace::default();
@@ -82,8 +82,8 @@ fn events_of(machine: &RegisterMachine, alphabet: &Alphabet) -> Result<Events> {
     let mut events = Events::default();
     for (_, transition) in machine.transitions() {
         let ranges = transition.fields.iter().map(|&field| match field {
-            Field::Exact(value) => machine.data.bounds(value).clone(),
-            Field::Pick(variable) => machine.data.variable(variable).range.clone(),
+            MessageField::Exact(value) => machine.data.bounds(value).clone(),
+            MessageField::Pick(variable) => machine.data.variable(variable).range.clone(),
         });
         events.add(transition.event, transition.is_send, ranges.collect(), alphabet)?;
     }
@@ -103,7 +103,7 @@ struct Writer<'a> {
     /// The fields of `Machine`.
     names: &'a IndexMap<VariableId, String, FxBuildHasher>,
     /// The fields of the transition at hand.
-    picks: Vec<Field>,
+    picks: Vec<MessageField>,
 }
 
 impl Writer<'_> {
@@ -136,7 +136,7 @@ impl Writer<'_> {
             Expr::Constant(ref value) if is_negative(value) => format!("({value}_i128)"),
             Expr::Constant(ref value) => format!("{value}_i128"),
             Expr::Variable(variable) => {
-                match self.picks.iter().position(|&it| it == Field::Pick(variable)) {
+                match self.picks.iter().position(|&it| it == MessageField::Pick(variable)) {
                     Some(position) => format!("(v{position} as i128)"),
                     None => format!("at.{}", self.names[&variable]),
                 }
@@ -192,13 +192,13 @@ impl Writer<'_> {
     }
 
     /// The initial machine. It is verified only for `members`, so any other is in a state that has nothing.
-    fn start(&self, members: &[Cohort]) -> String {
+    fn start(&self, members: &[RoleRange]) -> String {
         let start = self.successor(0, &self.machine.initial);
         if self.machine.indices.is_empty() {
             return start;
         }
-        let is_inside = |cohort: &Cohort| {
-            let ranges = self.machine.indices.iter().zip(&cohort.indices);
+        let is_inside = |roles: &RoleRange| {
+            let ranges = self.machine.indices.iter().zip(&roles.indices);
             let tests =
                 ranges.map(|(index, range)| within(format!("at.{}", self.names[index]), range));
             tests.collect::<Vec<_>>().join(" && ")
@@ -265,10 +265,10 @@ impl Writer<'_> {
         for (source, transition, variant, writer) in self.each() {
             let fields =
                 transition.fields.iter().enumerate().map(|(position, &field)| match field {
-                    Field::Exact(value) => {
+                    MessageField::Exact(value) => {
                         format!("v{position} as i128 == {}", writer.number(value))
                     }
-                    Field::Pick(variable) => {
+                    MessageField::Pick(variable) => {
                         within(format!("(v{position} as i128)"), &data.variable(variable).range)
                     }
                 });
@@ -306,9 +306,9 @@ impl Writer<'_> {
         let (data, mut arms) =
             (&self.machine.data, IndexMap::<usize, String, FxBuildHasher>::default());
         for (source, transition, variant, writer) in self.each() {
-            let picked = |(position, &field): (usize, &Field)| match field {
-                Field::Pick(variable) => Some((position, variable)),
-                Field::Exact(_) => None,
+            let picked = |(position, &field): (usize, &MessageField)| match field {
+                MessageField::Pick(variable) => Some((position, variable)),
+                MessageField::Exact(_) => None,
             };
             let (positions, picks): (Vec<usize>, Vec<VariableId>) =
                 transition.fields.iter().enumerate().filter_map(picked).unzip();
@@ -326,8 +326,8 @@ impl Writer<'_> {
             }
             let values = transition.fields.iter().zip(&variant.types).enumerate().map(
                 |(position, (&field, &own))| match field {
-                    Field::Exact(value) => self.events.cast(own, &writer.number(value)),
-                    Field::Pick(_) => self.events.cast(own, &format!("v{position}")),
+                    MessageField::Exact(value) => self.events.cast(own, &writer.number(value)),
+                    MessageField::Pick(_) => self.events.cast(own, &format!("v{position}")),
                 },
             );
             push_line!(

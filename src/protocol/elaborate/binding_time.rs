@@ -32,13 +32,13 @@ pub enum Form {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Source {
+enum Static {
     Index(BinderId),
     Parameter(Symbol),
 }
 
-pub struct Stages {
-    held: FxHashSet<Source>,
+pub struct BindingTimes {
+    held: FxHashSet<Static>,
     /// For each expression, whether it uses data or anything that is held.
     is_dynamic: Vec<bool>,
     /// The values that an index can take in bits. A run that leaves them is not followed.
@@ -46,12 +46,16 @@ pub struct Stages {
 }
 
 /// An index or a parameter, and an expression that its values come from.
-type Flow = (Source, ExprId);
+type DataFlow = (Static, ExprId);
 
-impl Stages {
-    pub fn expanded(file: &File) -> Stages {
+impl BindingTimes {
+    pub fn expanded(file: &File) -> BindingTimes {
         let is_dynamic = file.exprs.iter().map(|expr| expr.uses_data).collect();
-        Stages { held: FxHashSet::default(), is_dynamic, index_range: Interval::single(Int::ZERO) }
+        BindingTimes {
+            held: FxHashSet::default(),
+            is_dynamic,
+            index_range: Interval::single(Int::ZERO),
+        }
     }
 
     pub fn in_bits(
@@ -59,31 +63,32 @@ impl Stages {
         parameters: &Parameters,
         form: Form,
         meter: &Meter,
-    ) -> Result<Stages> {
-        let mut stages = Stages::expanded(file);
-        let flows = stages.seed(file, parameters, meter)?;
+    ) -> Result<BindingTimes> {
+        let mut binding_times = BindingTimes::expanded(file);
+        let flows = binding_times.seed(file, parameters, meter)?;
         loop {
-            let mentions = stages.mentions(file, meter)?;
-            let count = stages.held.len();
-            stages.held.extend(
+            let mentions = binding_times.mentions(file, meter)?;
+            let count = binding_times.held.len();
+            binding_times.held.extend(
                 flows.iter().filter(|(_, value)| mentions[value.index()]).map(|flow| flow.0),
             );
-            if stages.held.len() == count {
-                stages.release(file, &flows, demands(file, &mentions), meter)?;
+            if binding_times.held.len() == count {
+                binding_times.release(file, &flows, demands(file, &mentions), meter)?;
                 break;
             }
         }
-        let mentions = stages.mentions(file, meter)?;
-        stages
+        let mentions = binding_times.mentions(file, meter)?;
+        binding_times
             .is_dynamic
             .iter_mut()
             .zip(&mentions)
             .for_each(|(is_dynamic, held)| *is_dynamic |= held);
-        let needed = stages.largest_number(file, parameters, &flows, &mentions, meter) + SPARE_BITS;
+        let needed =
+            binding_times.largest_number(file, parameters, &flows, &mentions, meter) + SPARE_BITS;
         let high = (Int::ONE
             << if form == Form::InWideBits { needed.max(WIDE_BITS) } else { needed })
             - Int::ONE;
-        Ok(Stages { index_range: Interval { low: !&high, high }, ..stages })
+        Ok(BindingTimes { index_range: Interval { low: !&high, high }, ..binding_times })
     }
 
     pub fn holds_indices(&self) -> bool {
@@ -91,11 +96,11 @@ impl Stages {
     }
 
     pub fn holds(&self, index: BinderId) -> bool {
-        self.held.contains(&Source::Index(index))
+        self.held.contains(&Static::Index(index))
     }
 
     pub fn holds_parameter(&self, name: Symbol) -> bool {
-        self.held.contains(&Source::Parameter(name))
+        self.held.contains(&Static::Parameter(name))
     }
 
     pub fn is_dynamic(&self, expr: ExprId) -> bool {
@@ -103,12 +108,17 @@ impl Stages {
     }
 
     /// Holds what takes many values by itself, and returns where all values come from.
-    fn seed(&mut self, file: &File, parameters: &Parameters, meter: &Meter) -> Result<Vec<Flow>> {
+    fn seed(
+        &mut self,
+        file: &File,
+        parameters: &Parameters,
+        meter: &Meter,
+    ) -> Result<Vec<DataFlow>> {
         let mut flows = Vec::new();
         for (&name, varying) in &parameters.varying {
             match *varying {
-                Varying::Range(_) => drop(self.held.insert(Source::Parameter(name))),
-                Varying::Derived(value) => flows.push((Source::Parameter(name), value)),
+                Varying::Range(_) => drop(self.held.insert(Static::Parameter(name))),
+                Varying::Derived(value) => flows.push((Static::Parameter(name), value)),
             }
         }
         // For each expression, whether it names a binder.
@@ -138,22 +148,22 @@ impl Stages {
                     for (formal, &value) in
                         formals.zip(arguments).filter(|it| file.binder(it.0).sort == Sort::Index)
                     {
-                        flows.push((Source::Index(formal), value));
-                        self.held.extend(computes(value).then_some(Source::Index(formal)));
+                        flows.push((Static::Index(formal), value));
+                        self.held.extend(computes(value).then_some(Static::Index(formal)));
                     }
                 }
                 TermKind::Sum { binder, range, .. } => {
-                    flows.extend([range.low, range.high].map(|end| (Source::Index(binder), end)));
-                    self.held.extend((!is_few(range)).then_some(Source::Index(binder)));
+                    flows.extend([range.low, range.high].map(|end| (Static::Index(binder), end)));
+                    self.held.extend((!is_few(range)).then_some(Static::Index(binder)));
                 }
                 TermKind::Round { binder, last, .. } => {
-                    flows.push((Source::Index(binder), last));
-                    self.held.insert(Source::Index(binder));
+                    flows.push((Static::Index(binder), last));
+                    self.held.insert(Static::Index(binder));
                 }
                 TermKind::Let { ref declaration, .. }
                     if file.binder(declaration.binder).sort == Sort::Index =>
                 {
-                    flows.push((Source::Index(declaration.binder), declaration.value));
+                    flows.push((Static::Index(declaration.binder), declaration.value));
                 }
                 _ => {}
             }
@@ -176,7 +186,7 @@ impl Stages {
     fn release(
         &mut self,
         file: &File,
-        flows: &[Flow],
+        flows: &[DataFlow],
         mut pending: Vec<ExprId>,
         meter: &Meter,
     ) -> Result<()> {
@@ -196,7 +206,7 @@ impl Stages {
         &self,
         file: &File,
         parameters: &Parameters,
-        flows: &[Flow],
+        flows: &[DataFlow],
         mentions: &[bool],
         meter: &Meter,
     ) -> usize {
@@ -217,10 +227,10 @@ impl Stages {
     }
 }
 
-fn source(kind: &ExprKind) -> Option<Source> {
+fn source(kind: &ExprKind) -> Option<Static> {
     match *kind {
-        ExprKind::Bound(binder) => Some(Source::Index(binder)),
-        ExprKind::Parameter(name) => Some(Source::Parameter(name)),
+        ExprKind::Bound(binder) => Some(Static::Index(binder)),
+        ExprKind::Parameter(name) => Some(Static::Parameter(name)),
         _ => None,
     }
 }

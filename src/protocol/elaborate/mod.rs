@@ -10,7 +10,7 @@ mod residual;
 pub use binding_time::Form;
 pub use parameters::Defines;
 
-use self::binding_time::Stages;
+use self::binding_time::BindingTimes;
 use self::parameters::Parameters;
 use super::automaton::GlobalAutomaton;
 use super::flatten::{Repeats, flatten};
@@ -28,14 +28,14 @@ pub fn elaborate(
     meter: &Meter,
 ) -> Result<Option<GlobalAutomaton>> {
     let parameters = Parameters::new(file, defines, meter)?;
-    let stages = match form {
-        Form::Expanded => Stages::expanded(file),
-        Form::InBits | Form::InWideBits => Stages::in_bits(file, &parameters, form, meter)?,
+    let binding_times = match form {
+        Form::Expanded => BindingTimes::expanded(file),
+        Form::InBits | Form::InWideBits => BindingTimes::in_bits(file, &parameters, form, meter)?,
     };
-    if form != Form::Expanded && !stages.holds_indices() {
+    if form != Form::Expanded && !binding_times.holds_indices() {
         return Ok(None);
     }
-    let (graph, start) = expand::expand(file, &parameters, &stages, meter)?;
+    let (graph, start) = expand::expand(file, &parameters, &binding_times, meter)?;
     let automaton =
         flatten(graph, start, if file.merges_branches { Repeats::Merge } else { Repeats::Refuse })?;
     // Unguarded recursion also leaves statements unreached, and is the better thing to say.
@@ -49,9 +49,11 @@ pub fn elaborate(
 /// Of the parameters that have a range, those that bits cannot hold, such as an exponent.
 pub fn enumerated(file: &File, defines: &Defines, meter: &Meter) -> Result<Vec<String>> {
     let parameters = Parameters::new(file, defines, meter)?;
-    let stages = Stages::in_bits(file, &parameters, Form::InBits, meter)?;
-    let names =
-        parameters.ranges().map(|(name, _)| name).filter(|&name| !stages.holds_parameter(name));
+    let binding_times = BindingTimes::in_bits(file, &parameters, Form::InBits, meter)?;
+    let names = parameters
+        .ranges()
+        .map(|(name, _)| name)
+        .filter(|&name| !binding_times.holds_parameter(name));
     Ok(names.map(|name| file.symbols.text(name).to_owned()).collect())
 }
 

@@ -1,9 +1,9 @@
 //! What is left of an expression when all that is expanded has its value: a data expression, and the
 //! errors that evaluating it can meet.
 
-use super::binding_time::Stages;
+use super::binding_time::BindingTimes;
 use super::evaluate::{Evaluator, division_by_zero, short_circuit};
-use crate::protocol::automaton::Flaw;
+use crate::protocol::automaton::ErrorLocation;
 use crate::protocol::data::{self, Data, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator};
@@ -15,10 +15,10 @@ use crate::syntax::terms::{BinderId, ExprId, ExprKind};
 /// A division by something that is held in bits is followed while its quotient lies in this range.
 const NEAR_QUOTIENTS: std::ops::RangeInclusive<i8> = -1..=2;
 
-/// A flaw that is met only for data that makes `when` true.
-pub struct Hazard {
+/// An error location that is met only for data that makes `when` true.
+pub struct ErrorCondition {
     pub when: data::ExprId,
-    pub flaw: Flaw,
+    pub error: ErrorLocation,
 }
 
 /// A variable for each of `indices`, numbered from `first` on.
@@ -42,13 +42,13 @@ pub trait Scope {
     fn parameter(&self, name: Symbol) -> data::ExprId;
 }
 
-/// Turns expressions into data expressions, and collects their hazards.
+/// Turns expressions into data expressions, and collects their error conditions.
 pub struct Residual<'a, S> {
     pub evaluator: Evaluator<'a>,
-    pub stages: &'a Stages,
+    pub binding_times: &'a BindingTimes,
     pub scope: S,
     pub data: &'a mut Data,
-    pub hazards: &'a mut Vec<Hazard>,
+    pub error_conditions: &'a mut Vec<ErrorCondition>,
 }
 
 impl<S: Scope> Residual<'_, S> {
@@ -60,7 +60,7 @@ impl<S: Scope> Residual<'_, S> {
     /// `reached` tells when `&&`, `||` and `if` let the expression be evaluated at all.
     fn under(&mut self, id: ExprId, reached: data::ExprId) -> Result<data::ExprId> {
         let expr = self.evaluator.file.expr(id);
-        let is_dynamic = self.stages.is_dynamic(id);
+        let is_dynamic = self.binding_times.is_dynamic(id);
         let mut inner = |id: ExprId| recurse(|| self.under(id, reached));
         let result = match expr.kind {
             ExprKind::Negate(operand) if is_dynamic => {
@@ -89,7 +89,9 @@ impl<S: Scope> Residual<'_, S> {
             ExprKind::Parameter(name) if is_dynamic => self.scope.parameter(name),
             _ => match self.evaluator.value(id, &|binder| self.scope.index(binder)) {
                 Ok(value) => self.data.constant(value),
-                Err(Failure::Invalid(diagnostic)) => self.fail(reached, Flaw::from(*diagnostic)),
+                Err(Failure::Invalid(diagnostic)) => {
+                    self.fail(reached, ErrorLocation::from(*diagnostic))
+                }
                 Err(failure) => return Err(failure),
             },
         };
@@ -141,7 +143,10 @@ impl<S: Scope> Residual<'_, S> {
         Ok(match self.data.as_constant(right) {
             Some(divisor) if operator.divides() && divisor.is_zero() => self.fail(
                 reached,
-                Flaw { subject: Some(("the dividend", left)), ..division_by_zero(span).into() },
+                ErrorLocation {
+                    subject: Some(("the dividend", left)),
+                    ..division_by_zero(span).into()
+                },
             ),
             None if operator.divides() => self.near_division(operator, left, right, reached, span),
             None if operator == Operator::Multiply && !is_constant(left) => {
@@ -217,7 +222,10 @@ impl<S: Scope> Residual<'_, S> {
             let diagnostic = Diagnostic::new(format!("an index lies outside the array `{name}`"))
                 .at(span, format!("its indices are {}", array.indices))
                 .help("widen the array, or guard this with `if`");
-            self.fail(when, Flaw { subject: Some(("the index", index)), ..diagnostic.into() });
+            self.fail(
+                when,
+                ErrorLocation { subject: Some(("the index", index)), ..diagnostic.into() },
+            );
         }
         let low = bounds.low.max(array.indices.low.clone());
         let skipped = (&low - &array.indices.low).min(array.indices.count());
@@ -235,17 +243,17 @@ impl<S: Scope> Residual<'_, S> {
         meant.elements().map(test).collect()
     }
 
-    /// Records a hazard, and gives a stand-in for the value, which no well-formed run uses.
-    fn fail(&mut self, when: data::ExprId, flaw: Flaw) -> data::ExprId {
-        self.hazards.push(Hazard { when, flaw });
+    /// Records an error condition, and gives a stand-in for the value, which no well-formed run uses.
+    fn fail(&mut self, when: data::ExprId, error: ErrorLocation) -> data::ExprId {
+        self.error_conditions.push(ErrorCondition { when, error });
         self.data.constant(1)
     }
 }
 
-/// The flaw for what only the form in bits cannot follow.
-pub fn beyond_bits(title: &str, span: Span) -> Flaw {
+/// The error location for what only the form in bits cannot follow.
+pub fn beyond_bits(title: &str, span: Span) -> ErrorLocation {
     let diagnostic = Diagnostic::new(title)
         .at(span, "a run gets here")
         .help("try smaller values, which can be listed");
-    Flaw { is_limit: true, ..diagnostic.into() }
+    ErrorLocation { is_limit: true, ..diagnostic.into() }
 }

@@ -4,7 +4,7 @@
 mod at_once;
 mod verdicts;
 
-pub use verdicts::{Axis, Class, Tally};
+pub use verdicts::{Axis, Class, VerdictMap};
 
 use super::plan::Plan;
 use super::roles::{Outcome, Request};
@@ -27,7 +27,7 @@ const STEPS_AFTER_A_FAILURE: u64 = 200_000_000;
 /// Instances are handed to the threads this many at a time.
 const BATCH: usize = 32;
 
-pub struct Family {
+pub struct ParameterSpace {
     pub document: Document,
     /// Those that were given, each with one value or with a range.
     pub defines: Vec<(String, Interval)>,
@@ -36,7 +36,7 @@ pub struct Family {
 }
 
 pub struct Survey {
-    pub tally: Tally,
+    pub verdicts: VerdictMap,
     /// That of the least instance that is ill-formed, or else not implementable, or else undecided.
     /// If there is none, a yes.
     pub outcome: Result<Outcome>,
@@ -44,7 +44,7 @@ pub struct Survey {
     pub instance: Option<Vec<Int>>,
 }
 
-impl Family {
+impl ParameterSpace {
     /// The defines, with these ranges replaced.
     fn narrowed<'a>(
         &self,
@@ -64,30 +64,30 @@ impl Family {
     }
 
     pub fn check(&self, request: Request, meter: &Meter) -> Result<Survey> {
-        let tally = Tally::new(self.ranges.clone(), meter)?;
-        let mut surveyor = Surveyor {
-            family: self,
+        let verdicts = VerdictMap::new(self.ranges.clone(), meter)?;
+        let mut sweeper = Sweeper {
+            space: self,
             request,
             meter,
-            tally,
+            verdicts,
             yes: Outcome::default(),
             failures: Vec::new(),
             limit: None,
         };
-        match surveyor.in_bits().and_then(|()| surveyor.one_by_one()) {
-            Err(limit) if limit.is_limit() => surveyor.limit = Some(limit),
+        match sweeper.in_bits().and_then(|()| sweeper.one_by_one()) {
+            Err(limit) if limit.is_limit() => sweeper.limit = Some(limit),
             result => result?,
         }
         // Time may have run out, and what is known still has to be told.
-        surveyor.conclude(&Meter::new(&Default::default()))
+        sweeper.conclude(&Meter::new(&Default::default()))
     }
 }
 
-struct Surveyor<'a> {
-    family: &'a Family,
+struct Sweeper<'a> {
+    space: &'a ParameterSpace,
     request: Request,
     meter: &'a Meter,
-    tally: Tally,
+    verdicts: VerdictMap,
     /// The roles of the greatest instances that were found implementable.
     yes: Outcome,
     /// Instances that are ill-formed or not implementable, each with its report.
@@ -96,18 +96,18 @@ struct Surveyor<'a> {
     limit: Option<Failure>,
 }
 
-impl Surveyor<'_> {
+impl Sweeper<'_> {
     /// Checks the parameters that bits can hold, for each value of the others.
     fn in_bits(&mut self) -> Result<()> {
-        let Surveyor { family, request, meter, .. } = *self;
-        let enumerated = family.document.enumerated(&family.defines, meter)?;
+        let Sweeper { space, request, meter, .. } = *self;
+        let enumerated = space.document.enumerated(&space.defines, meter)?;
         let holds_ranges = request.plan.map_or(request.engine.holds_bits(), Plan::holds_ranges);
         let approach = request.plan.map_or(Approach::Fastest, |plan| plan.solver.approach());
-        if !holds_ranges || enumerated.len() == family.ranges.len() {
+        if !holds_ranges || enumerated.len() == space.ranges.len() {
             return Ok(());
         }
         let (listed, held): (Vec<_>, Vec<_>) =
-            family.ranges.iter().partition(|(name, _)| enumerated.contains(name));
+            space.ranges.iter().partition(|(name, _)| enumerated.contains(name));
         let count = u64::try_from(Interval::count_tuples(held.iter().map(|(_, range)| range)))
             .unwrap_or(u64::MAX);
         let steps = count
@@ -117,39 +117,39 @@ impl Surveyor<'_> {
         let tuples: Vec<Vec<Int>> =
             Interval::tuples(&ranges).take(meter.limits().get(Limit::Instances)).collect();
         for batch in tuples.chunks(BATCH) {
-            let tally = &self.tally;
+            let verdicts = &self.verdicts;
             let one = |position: usize, meter: &Meter| {
                 let defines =
-                    family.narrowed(listed.iter().map(|range| &range.0).zip(&batch[position]));
+                    space.narrowed(listed.iter().map(|range| &range.0).zip(&batch[position]));
                 let at_once =
-                    |meter: &Meter| match family.document.in_bits(&defines, Form::InBits, meter)? {
+                    |meter: &Meter| match space.document.in_bits(&defines, Form::InBits, meter)? {
                         Some(automaton) => {
                             let model = Model::with_approach(automaton, approach);
-                            at_once::check(&model, tally, request, steps, meter).map(Some)
+                            at_once::check(&model, verdicts, request, steps, meter).map(Some)
                         }
                         None => Ok(None),
                     };
                 match meter.attempt(4 * steps, at_once) {
-                    Ok(Attempt::Done(slice)) => Ok(slice),
+                    Ok(Attempt::Done(classified)) => Ok(classified),
                     Ok(Attempt::OutOfSteps | Attempt::TooLarge(_)) => Ok(None),
                     // The instances meet the same error one by one, each with its own values.
                     Err(Failure::Invalid(_)) => Ok(None),
                     Err(failure) => Err(failure),
                 }
             };
-            for (values, slice) in
+            for (values, classified) in
                 batch.iter().zip(in_order(meter, batch.len(), one, Result::is_err)?)
             {
-                let Some(slice) = slice? else { continue };
-                let axes = self.tally.axes.iter().filter(|axis| enumerated.contains(&axis.name));
-                let ops = self.tally.ops(meter);
+                let Some(classified) = classified? else { continue };
+                let axes = self.verdicts.axes.iter().filter(|axis| enumerated.contains(&axis.name));
+                let ops = self.verdicts.ops(meter);
                 let here =
                     ops.all(axes.zip(values).map(|(axis, value)| ops.value(&axis.field, value)))?;
-                for (class, set) in slice.classes {
-                    let set = self.tally.ops(meter).and(&set, &here)?;
-                    self.tally.settle(class, &set, meter)?;
+                for (class, set) in classified.classes {
+                    let set = self.verdicts.ops(meter).and(&set, &here)?;
+                    self.verdicts.settle(class, &set, meter)?;
                 }
-                self.yes = slice.outcome;
+                self.yes = classified.outcome;
             }
             self.explain_least()?;
         }
@@ -173,22 +173,22 @@ impl Surveyor<'_> {
     }
 
     fn least_failing(&self, meter: &Meter) -> Result<Option<(Class, Vec<Int>)>> {
-        let class = if self.tally.set(Class::IllFormed).is_empty() {
+        let class = if self.verdicts.set(Class::IllFormed).is_empty() {
             Class::NotImplementable
         } else {
             Class::IllFormed
         };
-        Ok(self.tally.least(self.tally.set(class), meter)?.map(|values| (class, values)))
+        Ok(self.verdicts.least(self.verdicts.set(class), meter)?.map(|values| (class, values)))
     }
 
     fn check_one(&self, values: &[Int], meter: &Meter) -> Result<Outcome> {
-        meter.on(self.tally.show(values), || {
-            self.family.instance(values, meter)?.check(self.request, meter)
+        meter.on(self.verdicts.show(values), || {
+            self.space.instance(values, meter)?.check(self.request, meter)
         })
     }
 
     fn one_by_one(&mut self) -> Result<()> {
-        let (meter, mut left) = (self.meter, self.tally.set(Class::Undecided).clone());
+        let (meter, mut left) = (self.meter, self.verdicts.set(Class::Undecided).clone());
         let (mut room, mut until) = (meter.limits().get(Limit::Instances), u64::MAX);
         while !left.is_empty() && meter.spent() < until {
             if room == 0 {
@@ -199,15 +199,18 @@ impl Surveyor<'_> {
             }
             let mut batch = Vec::new();
             while let Some(values) =
-                self.tally.least(&left, meter)?.filter(|_| batch.len() < BATCH.min(room))
+                self.verdicts.least(&left, meter)?.filter(|_| batch.len() < BATCH.min(room))
             {
-                left = self.tally.ops(meter).minus(&left, &self.tally.single(&values, meter)?)?;
+                left = self
+                    .verdicts
+                    .ops(meter)
+                    .minus(&left, &self.verdicts.single(&values, meter)?)?;
                 batch.push(values);
             }
             let done =
                 self.check_batch(&batch, (until - meter.spent().min(until)) / batch.len() as u64)?;
             for values in &batch[done..] {
-                left = self.tally.ops(meter).or(&left, &self.tally.single(values, meter)?)?;
+                left = self.verdicts.ops(meter).or(&left, &self.verdicts.single(values, meter)?)?;
             }
             room -= done;
         }
@@ -217,12 +220,12 @@ impl Surveyor<'_> {
     /// Checks instances, each for up to `steps`, and returns how many. It stops after the very first
     /// failure, so that the rest can be given less.
     fn check_batch(&mut self, batch: &[Vec<Int>], steps: u64) -> Result<usize> {
-        let (family, request, tally, is_first) =
-            (self.family, self.request, &self.tally, self.failures.is_empty());
+        let (space, request, verdicts, is_first) =
+            (self.space, self.request, &self.verdicts, self.failures.is_empty());
         let one = |position: usize, meter: &Meter| {
             let check =
-                |meter: &Meter| family.instance(&batch[position], meter)?.check(request, meter);
-            meter.on(tally.show(&batch[position]), || meter.attempt(steps, check))
+                |meter: &Meter| space.instance(&batch[position], meter)?.check(request, meter);
+            meter.on(verdicts.show(&batch[position]), || meter.attempt(steps, check))
         };
         let is_last = |result: &Result<Attempt<Outcome>>| match result {
             Ok(Attempt::Done(outcome)) => is_first && outcome.conflict.is_some(),
@@ -245,7 +248,11 @@ impl Surveyor<'_> {
             };
             let class = class_of(&outcome);
             if class != Class::Undecided {
-                self.tally.settle(class, &self.tally.single(values, &unhurried)?, &unhurried)?;
+                self.verdicts.settle(
+                    class,
+                    &self.verdicts.single(values, &unhurried)?,
+                    &unhurried,
+                )?;
             }
             let is_least = !self
                 .failures
@@ -268,14 +275,14 @@ impl Surveyor<'_> {
             .into_iter()
             .filter(|failure| Some(failure.0) == worst);
         if let Some((_, values, outcome)) = reports.min_by(|one, other| one.1.cmp(&other.1)) {
-            return Ok(Survey { tally: self.tally, outcome, instance: Some(values) });
+            return Ok(Survey { verdicts: self.verdicts, outcome, instance: Some(values) });
         }
-        let instance = self.tally.least(self.tally.set(Class::Undecided), meter)?;
+        let instance = self.verdicts.least(self.verdicts.set(Class::Undecided), meter)?;
         let outcome = match (worst, &instance) {
             (None, None) => Ok(self.yes),
             _ => Err(self.limit.ok_or(Failure::Fault("an instance is undecided for no reason"))?),
         };
-        Ok(Survey { tally: self.tally, outcome, instance })
+        Ok(Survey { verdicts: self.verdicts, outcome, instance })
     }
 }
 

@@ -29,16 +29,16 @@ pub struct Axis {
 
 /// Each instance lies in just one of the sets.
 #[derive(Debug)]
-pub struct Tally {
+pub struct VerdictMap {
     space: Space,
     /// In the order of their declarations, which is also that of their bits in every encoding.
     pub axes: Vec<Axis>,
     sets: [Bdd; Class::ALL.len()],
 }
 
-impl Tally {
+impl VerdictMap {
     /// All instances are undecided at first.
-    pub fn new(ranges: Vec<(String, Interval)>, meter: &Meter) -> Result<Tally> {
+    pub fn new(ranges: Vec<(String, Interval)>, meter: &Meter) -> Result<VerdictMap> {
         let mut space = Space::default();
         let width = |(_, range): &(String, Interval)| {
             let mut width = Width::default();
@@ -55,7 +55,7 @@ impl Tally {
         let all =
             ops.all(axes.iter().map(|axis| ops.in_range(&Linear::of(&axis.field), &axis.range)))?;
         let none = ops.constant(false)?;
-        Ok(Tally { sets: [none.clone(), none.clone(), none, all], space, axes })
+        Ok(VerdictMap { sets: [none.clone(), none.clone(), none, all], space, axes })
     }
 
     pub fn ops<'a>(&'a self, meter: &'a Meter) -> Ops<'a> {

@@ -3,7 +3,7 @@
 //! A value *fits* if it has no more bits than the user asks for. Runs are followed through a wider
 //! range, whose margin holds every value that one step can make from values that fit. So a state whose
 //! values fit has all the kinds of step that it would have with true integers. A run that would store
-//! a value beyond the margin ends at the *horizon*.
+//! a value beyond the margin ends at the *overflow sink*.
 
 use super::{ExprId, ExprKind, Field, File, Range, TermId, TermKind};
 use crate::support::Interner;
@@ -99,10 +99,10 @@ impl File {
         self.joined(Operator::And, tests, span)
     }
 
-    /// `term`, which stores the integers `values`, or the horizon if one of them is not followed.
+    /// `term`, which stores the integers `values`, or the overflow sink if one of them is not followed.
     pub fn storing(&mut self, values: &[ExprId], term: TermId, span: Span) -> TermId {
         let Some(condition) = self.are_followed(values, span) else { return term };
-        let otherwise = Some(self.add_term(TermKind::Horizon, span));
+        let otherwise = Some(self.add_term(TermKind::Overflow, span));
         self.add_term(TermKind::If { condition, then: term, otherwise }, span)
     }
 

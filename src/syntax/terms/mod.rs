@@ -181,7 +181,7 @@ impl File {
         let mut inside = Contents::default();
         let Contents { terms, exprs, binds, uses } = &mut inside;
         match *kind {
-            TermKind::End | TermKind::Horizon | TermKind::Fail(_) => {}
+            TermKind::End | TermKind::Overflow | TermKind::Fail(_) => {}
             TermKind::Message { ref message, next } => {
                 terms.push(next);
                 for name in [message.from, message.to, message.label] {
@@ -345,7 +345,7 @@ pub enum TermKind {
         chooser: Option<Name>,
     },
     /// A run that gets here is followed no further, since an integer has grown too large.
-    Horizon,
+    Overflow,
     /// A run that gets here makes the protocol ill-formed.
     Fail(Box<Diagnostic>),
     Mu {

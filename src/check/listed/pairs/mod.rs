@@ -7,10 +7,10 @@
 mod rows;
 
 use self::rows::{Rows, Word};
-use super::conditions::{Clash, Inspector};
+use super::conditions::{BadPair, SubsetCheck};
 use crate::check::{Finding, Question};
 use crate::machine::erasure::{Detail, Erasure, NodeId};
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::EventId;
 use crate::support::failure::{Failure, Result};
 use crate::support::meter::Meter;
@@ -25,21 +25,21 @@ struct Piece {
 /// The piece that another was found from, and the role's event between them, if any.
 type Cause = (usize, Option<EventId>);
 
-pub fn check(listed: Listed, question: Question, meter: &Meter) -> Result<Finding> {
+pub fn check(listed: ListedAutomaton, question: Question, meter: &Meter) -> Result<Finding> {
     let erasure = Erasure::new(listed, question.role, Detail::Behaviour, meter)?;
-    let mut inspector = Inspector::new(listed, &erasure, question);
+    let mut check = SubsetCheck::new(listed, &erasure, question);
     // Causes take far more memory than the rows, so they are kept only on a second run, up to a clash.
-    if Explorer::new(&erasure, false).run(&mut inspector, meter)?.is_none() {
-        return inspector.conclude(meter);
+    if Explorer::new(&erasure, false).run(&mut check, meter)?.is_none() {
+        return check.conclude(meter);
     }
     let mut explorer = Explorer::new(&erasure, true);
-    let (piece, clash) =
-        explorer.run(&mut inspector, meter)?.ok_or(Failure::Fault("a clash is not found again"))?;
+    let (piece, bad_pair) =
+        explorer.run(&mut check, meter)?.ok_or(Failure::Fault("a clash is not found again"))?;
     let causes =
         std::iter::successors(explorer.causes[piece], |&(earlier, _)| explorer.causes[earlier]);
     let mut word: Vec<EventId> = causes.filter_map(|(_, event)| event).collect();
     word.reverse();
-    inspector.conflict(clash, Some(&word), meter)
+    check.conflict(bad_pair, Some(&word), meter)
 }
 
 struct Explorer<'a> {
@@ -76,18 +76,18 @@ impl<'a> Explorer<'a> {
     }
 
     /// The first clash, with the number of its piece.
-    fn run(&mut self, inspector: &mut Inspector, meter: &Meter) -> Result<Option<(usize, Clash)>> {
+    fn run(&mut self, check: &mut SubsetCheck, meter: &Meter) -> Result<Option<(usize, BadPair)>> {
         let erasure = self.erasure;
         self.add(erasure.initial, Word::of(erasure.initial), None, meter)?;
         for number in 0.. {
             let Some(piece) = self.queue.pop_front() else { break };
             if erasure.node(piece.row).is_kept {
                 for other in piece.word.nodes() {
-                    if !inspector.are_harmless(piece.row, other)
+                    if !check.are_harmless(piece.row, other)
                         && erasure.node(other).is_kept
-                        && let Some(clash) = inspector.inspect(&[piece.row, other], meter)?
+                        && let Some(bad_pair) = check.inspect(&[piece.row, other], meter)?
                     {
-                        return Ok(Some((number, clash)));
+                        return Ok(Some((number, bad_pair)));
                     }
                 }
             }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::transitions::Transitions;
 use crate::bdd::{Bdd, Bit, Field, Ops, Space, Vars};
 use crate::machine::erasure::{Closer, Detail, Erasure, NodeId};
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{EventId, Role};
 use crate::support::Interner;
 use crate::support::failure::{Diagnostic, Failure, Result};
@@ -24,7 +24,12 @@ pub struct Encoding {
 }
 
 impl Encoding {
-    pub fn new(listed: Listed, role: Role, detail: Detail, meter: &Meter) -> Result<Encoding> {
+    pub fn new(
+        listed: ListedAutomaton,
+        role: Role,
+        detail: Detail,
+        meter: &Meter,
+    ) -> Result<Encoding> {
         let erasure = Erasure::new(listed, role, detail, meter)?;
         let events = erasure.events();
         let (mut space, mut event) = (Space::default(), Field::default());

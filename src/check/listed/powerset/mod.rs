@@ -5,20 +5,20 @@ mod shifts;
 mod transitions;
 
 use self::encoding::Encoding;
-use super::conditions::{Inspector, Stance};
+use super::conditions::{Polarity, SubsetCheck};
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::check::{Condition, Finding, Question};
 use crate::machine::erasure::{Detail, NodeId};
-use crate::machine::listed::Listed;
+use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{EventId, Role};
-use crate::reach::{Reach, Visit};
+use crate::reach::{Reachability, Visit};
 use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Count;
 use crate::support::meter::Meter;
 
 /// The numbers of a role's subset states and transitions, and the nodes of the BDD of those states.
-pub fn count(listed: Listed, role: Role, meter: &Meter) -> Result<(Count, Count, usize)> {
+pub fn count(listed: ListedAutomaton, role: Role, meter: &Meter) -> Result<(Count, Count, usize)> {
     let encoding = Encoding::new(listed, role, Detail::Exact, meter)?;
     let ops = Ops::new(&encoding.space, meter);
     let states = shifts::subset_states(&encoding, ops)?;
@@ -27,30 +27,29 @@ pub fn count(listed: Listed, role: Role, meter: &Meter) -> Result<(Count, Count,
     Ok((ops.count(&states, Vars::STATE)?, transitions, states.nodes()))
 }
 
-pub fn check(listed: Listed, question: Question, meter: &Meter) -> Result<Finding> {
+pub fn check(listed: ListedAutomaton, question: Question, meter: &Meter) -> Result<Finding> {
     let encoding = Encoding::new(listed, question.role, Detail::Behaviour, meter)?;
     let ops = Ops::new(&encoding.space, meter);
     let states = shifts::subset_states(&encoding, ops)?;
-    let mut inspector = Inspector::new(listed, &encoding.erasure, question);
+    let mut check = SubsetCheck::new(listed, &encoding.erasure, question);
     let mut bad = ops.constant(false)?;
     for &condition in question.conditions {
-        bad =
-            ops.or(&bad, &breaking(condition, &states, &encoding, &mut inspector, listed, ops)?)?;
+        bad = ops.or(&bad, &breaking(condition, &states, &encoding, &mut check, listed, ops)?)?;
     }
     if bad.is_empty() {
         let doubting =
-            breaking(Condition::UnknownEnd, &states, &encoding, &mut inspector, listed, ops)?;
-        inspector.doubts_end = !doubting.is_empty();
-        return inspector.conclude(meter);
+            breaking(Condition::UnknownEnd, &states, &encoding, &mut check, listed, ops)?;
+        check.doubts_end = !doubting.is_empty();
+        return check.conclude(meter);
     }
 
-    let mut reach = Reach::forward(encoding.transitions(ops, |_| true)?);
+    let mut reach = Reachability::forward(encoding.transitions(ops, |_| true)?);
     let layers = reach.run_until(ops, encoding.initial(ops)?, &bad)?;
     let subset = ops.pick(&layers.nearest(ops, &bad)?, Vars::STATE)?;
     let holds = ops.least(&subset)?;
     let members: Vec<NodeId> =
         encoding.members.iter().copied().filter(|&it| holds.get(encoding.bit(it))).collect();
-    let clash = inspector
+    let bad_pair = check
         .inspect(&members, meter)?
         .ok_or(Failure::Fault("a bad subset state breaks no condition"))?;
     let mut word = Vec::new();
@@ -62,7 +61,7 @@ pub fn check(listed: Listed, question: Question, meter: &Meter) -> Result<Findin
         Ok(if word.len() > question.max_trace / 2 { Visit::Stop } else { Visit::Onward })
     })?;
     word.reverse();
-    inspector.conflict(clash, start.map(|_| &word[..]), meter)
+    check.conflict(bad_pair, start.map(|_| &word[..]), meter)
 }
 
 /// The subset states among `states` that break a condition.
@@ -70,16 +69,16 @@ fn breaking(
     condition: Condition,
     states: &Bdd,
     encoding: &Encoding,
-    inspector: &mut Inspector,
-    listed: Listed,
+    check: &mut SubsetCheck,
+    listed: ListedAutomaton,
     ops: Ops,
 ) -> Result<Bdd> {
-    let stances = inspector.stances.clone();
-    let taking = |wanted: &dyn Fn(Stance) -> bool| {
-        encoding.holding_any(ops, |member| wanted(stances[member.index()]))
+    let polarities = check.polarities.clone();
+    let taking = |wanted: &dyn Fn(Polarity) -> bool| {
+        encoding.holding_any(ops, |member| wanted(polarities[member.index()]))
     };
-    let sending = taking(&|stance| matches!(stance, Stance::Sends(_)))?;
-    let receiving = taking(&|stance| matches!(stance, Stance::Receives(_)))?;
+    let sending = taking(&|polarity| matches!(polarity, Polarity::Sends(_)))?;
+    let receiving = taking(&|polarity| matches!(polarity, Polarity::Receives(_)))?;
     let both = |first: &Bdd, second: &Bdd| ops.and(&ops.and(states, first)?, second);
     match condition {
         Condition::MixedChoice => both(&sending, &receiving),
@@ -89,17 +88,17 @@ fn breaking(
         ),
         Condition::SendValidity => {
             // The numbers of two different offers differ in some bit.
-            let differing = (0..stances.len().next_power_of_two().ilog2()).map(|place| {
-                let with = |value: u32| taking(&|stance| matches!(stance, Stance::Sends(offer) if offer >> place & 1 == value));
+            let differing = (0..polarities.len().next_power_of_two().ilog2()).map(|place| {
+                let with = |value: u32| taking(&|polarity| matches!(polarity, Polarity::Sends(offer) if offer >> place & 1 == value));
                 both(&with(0)?, &with(1)?)
             });
             ops.any(differing.chain([both(
                 &sending,
-                &encoding.holding_any(ops, |member| inspector.never_sends(member))?,
+                &encoding.holding_any(ops, |member| check.never_sends(member))?,
             )]))
         }
         Condition::EarlyArrival => ops.constant(false),
-        Condition::ReceiveValidity => racing(states, encoding, inspector, listed, ops),
+        Condition::ReceiveValidity => racing(states, encoding, check, listed, ops),
     }
 }
 
@@ -107,8 +106,8 @@ fn breaking(
 fn racing(
     states: &Bdd,
     encoding: &Encoding,
-    inspector: &mut Inspector,
-    listed: Listed,
+    check: &mut SubsetCheck,
+    listed: ListedAutomaton,
     ops: Ops,
 ) -> Result<Bdd> {
     let (automaton, erasure) = (listed.automaton, &encoding.erasure);
@@ -120,7 +119,7 @@ fn racing(
         .filter(|&it| it != erasure.role)
         .collect();
     let moves = encoding.moves_by_event();
-    let (mut races, is_ordered) = (Vec::new(), inspector.question.network.is_ordered());
+    let (mut races, is_ordered) = (Vec::new(), check.question.network.is_ordered());
     for &rival in senders.iter().filter(|_| senders.len() > 1 || !is_ordered) {
         let hears_rival =
             |member: NodeId| erasure.moves(member).iter().any(|step| sender(step.event) == rival);
@@ -135,7 +134,7 @@ fn racing(
             }
             let mut overtaking = Vec::new();
             for step in others {
-                let early = inspector.available.after(step.edge, Some(rival), ops.meter)?;
+                let early = check.available.after(step.edge, Some(rival), ops.meter)?;
                 let positions = early
                     .iter()
                     .filter(|&&event| event != step.event)

@@ -11,7 +11,7 @@ use super::encoding::Encoding;
 use super::transitions::{bounded, joined};
 use crate::bdd::{Bdd, Bit, Field, Ops, Vars};
 use crate::machine::erasure::NodeId;
-use crate::reach::Moves;
+use crate::reach::TransitionRelation;
 use crate::support::failure::Result;
 use crate::support::meter::Effort;
 

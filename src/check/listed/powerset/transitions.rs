@@ -1,7 +1,7 @@
 //! The transitions between subset states: subset state, event and next subset state.
 
 use crate::bdd::{Bdd, Ops, Vars};
-use crate::reach::Moves;
+use crate::reach::TransitionRelation;
 use crate::support::failure::Result;
 use crate::support::limits::Limit;
 
@@ -95,7 +95,7 @@ impl Transitions {
     }
 }
 
-impl Moves for Transitions {
+impl TransitionRelation for Transitions {
     fn moving(&self) -> Vars {
         Vars::STATE
     }

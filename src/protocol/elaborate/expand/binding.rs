@@ -2,9 +2,9 @@
 
 use super::Expander;
 use super::environment::{Environment, Holder, Indexed, Ranged, extended, lookup};
-use crate::protocol::automaton::Flaw;
+use crate::protocol::automaton::ErrorLocation;
 use crate::protocol::data::{self, Action, Nature, Variable, VariableId};
-use crate::protocol::elaborate::residual::{Array, Hazard, beyond_bits};
+use crate::protocol::elaborate::residual::{Array, ErrorCondition, beyond_bits};
 use crate::protocol::graph::{Node, NodeId};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator};
@@ -54,7 +54,7 @@ impl Expander<'_, '_> {
         self.assign(values, next, span)
     }
 
-    /// The node that sets `values` and goes on to `next`, behind the hazards met so far.
+    /// The node that sets `values` and goes on to `next`, behind the error conditions met so far.
     pub(super) fn assign(&mut self, values: Assignments, next: NodeId, span: Span) -> Result<Node> {
         let node = match values.is_empty() {
             true => Node::Jump(next),
@@ -63,8 +63,8 @@ impl Expander<'_, '_> {
                 next,
             },
         };
-        let hazards = std::mem::take(&mut self.hazards);
-        self.guarded(node, hazards, span)
+        let error_conditions = std::mem::take(&mut self.error_conditions);
+        self.guarded(node, error_conditions, span)
     }
 
     /// Gives `binder` the value of an expression, and returns the number for its environment.
@@ -90,7 +90,7 @@ impl Expander<'_, '_> {
                 self.check_range(binder, value, written, &range);
                 range.hull
             }
-            None if self.stages.holds(binder) => {
+            None if self.binding_times.holds(binder) => {
                 self.check_index(value, self.file.expr(written).span)
             }
             None => self.graph.data.bounds(value).clone(),
@@ -154,9 +154,9 @@ impl Expander<'_, '_> {
             let earlier = self.declared.entry((binder, number)).or_insert(range.clone());
             if (earlier.low, earlier.high) != (range.low, range.high) {
                 let when = self.graph.data.constant(1);
-                self.hazards.push(Hazard {
+                self.error_conditions.push(ErrorCondition {
                     when,
-                    flaw: beyond_bits("bits cannot hold this range", range.span),
+                    error: beyond_bits("bits cannot hold this range", range.span),
                 });
             }
         }
@@ -194,7 +194,7 @@ impl Expander<'_, '_> {
     }
 
     pub(super) fn ranged(&mut self, range: Range, environment: &Environment) -> Result<Ranged> {
-        let mut end = |written: ExprId| match self.stages.is_dynamic(written) {
+        let mut end = |written: ExprId| match self.binding_times.is_dynamic(written) {
             true => self.residual(written, environment),
             false => self.value(written, environment).map(|value| self.graph.data.constant(value)),
         };
@@ -213,13 +213,13 @@ impl Expander<'_, '_> {
         environment: &Environment,
         values: &[(VariableId, data::ExprId)],
     ) -> Result<Ranged> {
-        let earlier = self.hazards.len();
+        let earlier = self.error_conditions.len();
         let mut ranged = self.ranged(range, environment)?;
         let data = &mut self.graph.data;
         (ranged.low, ranged.high) =
             (data.substituted(ranged.low, values), data.substituted(ranged.high, values));
-        for Hazard { when, flaw } in &mut self.hazards[earlier..] {
-            (*when, flaw.subject) = (data.substituted(*when, values), None);
+        for ErrorCondition { when, error } in &mut self.error_conditions[earlier..] {
+            (*when, error.subject) = (data.substituted(*when, values), None);
         }
         if ranged.hull.count() <= Int::ONE << 64 || data.fitting.is_some() {
             return Ok(ranged);
@@ -227,11 +227,12 @@ impl Expander<'_, '_> {
         let complaint = Diagnostic::new("a data range holds at most 2^64 values")
             .at(ranged.span, format!("this one holds {}", ranged.hull.count()))
             .help("narrow the range");
-        let is_certain = !self.stages.is_dynamic(range.low) && !self.stages.is_dynamic(range.high);
+        let is_certain =
+            !self.binding_times.is_dynamic(range.low) && !self.binding_times.is_dynamic(range.high);
         Err(if is_certain { complaint.into() } else { Failure::too_large(complaint) })
     }
 
-    /// Adds the hazard of a value that may lie outside the range of its binder.
+    /// Adds the error condition of a value that may lie outside the range of its binder.
     fn check_range(
         &mut self,
         binder: BinderId,
@@ -261,21 +262,23 @@ impl Expander<'_, '_> {
         let below = data.binary(Operator::Less, value, range.low);
         let above = data.binary(Operator::Greater, value, range.high);
         let when = data.binary(Operator::Or, below, above);
-        self.hazards.push(Hazard {
+        self.error_conditions.push(ErrorCondition {
             when,
-            flaw: Flaw { subject: Some((subject, value)), ..diagnostic.into() },
+            error: ErrorLocation { subject: Some((subject, value)), ..diagnostic.into() },
         });
     }
 
-    /// Adds the hazard of an index that may outgrow its bits, and returns the range of those.
+    /// Adds the error condition of an index that may outgrow its bits, and returns the range of those.
     pub(super) fn check_index(&mut self, value: data::ExprId, span: Span) -> Interval {
-        let (range, data) = (self.stages.index_range.clone(), &mut self.graph.data);
+        let (range, data) = (self.binding_times.index_range.clone(), &mut self.graph.data);
         if !range.covers(data.bounds(value)) {
             let (low, high) = (data.constant(range.low.clone()), data.constant(range.high.clone()));
             let inside = data.between(low, value, high);
             let when = data.not(inside);
-            self.hazards
-                .push(Hazard { when, flaw: beyond_bits("an index outgrows its bits", span) });
+            self.error_conditions.push(ErrorCondition {
+                when,
+                error: beyond_bits("an index outgrows its bits", span),
+            });
         }
         range
     }

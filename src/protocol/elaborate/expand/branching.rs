@@ -24,13 +24,13 @@ impl Expander<'_, '_> {
             Some(term) => this.instance(term, environment),
             None => this.no_branch(span),
         };
-        if !self.stages.is_dynamic(condition) {
+        if !self.binding_times.is_dynamic(condition) {
             let taken =
                 if self.value(condition, environment)?.is_zero() { otherwise } else { Some(then) };
             return branch(self, taken).map(Node::Jump);
         }
         let condition = self.residual(condition, environment)?;
-        let hazards = std::mem::take(&mut self.hazards);
+        let error_conditions = std::mem::take(&mut self.error_conditions);
         let node = match self.graph.data.as_constant(condition).map(Int::is_zero) {
             Some(true) => Node::Jump(branch(self, otherwise)?),
             Some(false) => Node::Jump(branch(self, Some(then))?),
@@ -40,7 +40,7 @@ impl Expander<'_, '_> {
                 otherwise: branch(self, otherwise)?,
             },
         };
-        self.guarded(node, hazards, span)
+        self.guarded(node, error_conditions, span)
     }
 
     fn no_branch(&mut self, span: Span) -> Result<NodeId> {
@@ -56,7 +56,7 @@ impl Expander<'_, '_> {
         environment: &Environment,
         span: Span,
     ) -> Result<Node> {
-        if self.stages.holds(binder) {
+        if self.binding_times.holds(binder) {
             return self.sum_in_bits(binder, range, filter, body, environment, span);
         }
         let range = self.interval(range, environment)?;
@@ -66,7 +66,7 @@ impl Expander<'_, '_> {
             self.graph.meter.charge(1)?;
             let inner = extended(environment, binder, self.meanings.integers.number(value));
             match filter {
-                Some(filter) if self.stages.is_dynamic(filter) => {
+                Some(filter) if self.binding_times.is_dynamic(filter) => {
                     let branch = self.conditional(filter, body, None, &inner, span)?;
                     branches.push(self.graph.add(branch, span)?);
                 }
@@ -94,7 +94,7 @@ impl Expander<'_, '_> {
         span: Span,
     ) -> Result<Node> {
         let range = self.ranged(range, environment)?;
-        let hazards = std::mem::take(&mut self.hazards);
+        let error_conditions = std::mem::take(&mut self.error_conditions);
         let variable = self.variable(Holder::Whole(binder), range.hull.clone())?;
         let inner = extended(environment, binder, variable.0);
         let then = match filter {
@@ -109,7 +109,7 @@ impl Expander<'_, '_> {
         let condition = self.graph.data.between(range.low, index, range.high);
         let otherwise = self.no_branch(span)?;
         let next = self.graph.add(Node::If { condition, then, otherwise }, span)?;
-        self.guarded(Node::Choose { variable, next }, hazards, span)
+        self.guarded(Node::Choose { variable, next }, error_conditions, span)
     }
 
     /// The content of `node`, which is an instance of the `TermKind::Round` at `term`.
@@ -125,7 +125,7 @@ impl Expander<'_, '_> {
             return Err(Failure::Fault("a term is no loop"));
         };
         let (binder, last, body, next) = (*binder, *last, *body, *next);
-        if !self.stages.holds(binder) {
+        if !self.binding_times.holds(binder) {
             let index = self.meanings.integers.value(lookup(environment, binder));
             if index > self.value(last, environment)? {
                 return self.instance(next, environment).map(Node::Jump);
@@ -139,7 +139,7 @@ impl Expander<'_, '_> {
         self.graph.entries.push(node);
         let (variable, last) =
             (VariableId(lookup(environment, binder)), self.residual(last, environment)?);
-        let hazards = std::mem::take(&mut self.hazards);
+        let error_conditions = std::mem::take(&mut self.error_conditions);
         let data = &mut self.graph.data;
         let (index, one) = (data.of(variable), data.constant(1));
         let (condition, later) = (
@@ -152,6 +152,6 @@ impl Expander<'_, '_> {
             this.graph.add(step, span)
         })?;
         let otherwise = self.instance(next, environment)?;
-        self.guarded(Node::If { condition, then, otherwise }, hazards, span)
+        self.guarded(Node::If { condition, then, otherwise }, error_conditions, span)
     }
 }

@@ -8,9 +8,9 @@ use super::Expander;
 use super::environment::Holder;
 use super::environment::{Environment, Indexed, extended, lookup};
 use crate::protocol::alphabet::{EventId, HOLE, Payload, Role};
-use crate::protocol::data::{self, Action, ActionId, Field, Sending};
+use crate::protocol::data::{self, Action, ActionId, MessageField, Sending};
 use crate::protocol::defect;
-use crate::protocol::elaborate::residual::Hazard;
+use crate::protocol::elaborate::residual::ErrorCondition;
 use crate::protocol::graph::{Graph, Node};
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Operator};
@@ -66,7 +66,7 @@ impl Expander<'_, '_> {
         Ok((self.graph.alphabet.add_role(&self.text, span), indices))
     }
 
-    /// Adds the hazard that two members of the family in `self.text` are the same.
+    /// Adds the error condition that two members of the family in `self.text` are the same.
     fn check_distinct(&mut self, from: &[data::ExprId], to: &[data::ExprId], span: Span) {
         let data = &mut self.graph.data;
         let mut when = data.constant(1);
@@ -74,9 +74,9 @@ impl Expander<'_, '_> {
             let equal = data.binary(Operator::Equal, from, to);
             when = data.binary(Operator::And, when, equal);
         }
-        let flaw =
+        let error =
             defect::to_itself(&format!("a member of {}", self.text.replace(HOLE, "")), span).into();
-        self.hazards.push(Hazard { when, flaw });
+        self.error_conditions.push(ErrorCondition { when, error });
     }
 
     /// The event of a message whose label is in `self.text`, and has this many indices in bits.
@@ -110,8 +110,8 @@ impl Expander<'_, '_> {
             true => self.check_distinct(&from, &to, span),
             false => {}
         }
-        let mut fields: Vec<Field> =
-            self.spell(message.label, environment)?.into_iter().map(Field::Exact).collect();
+        let mut fields: Vec<MessageField> =
+            self.spell(message.label, environment)?.into_iter().map(MessageField::Exact).collect();
         let event = self.event(message, [sender, receiver], fields.len(), environment);
         if message.payload.is_none() && fields.is_empty() && from.is_empty() && to.is_empty() {
             return Ok(Node::Message {
@@ -124,28 +124,31 @@ impl Expander<'_, '_> {
         let (mut inner, mut conditions) = (environment.clone(), Vec::new());
         for &field in message.fields() {
             fields.push(match field {
-                terms::Field::Exact(value) => Field::Exact(self.residual(value, &inner)?),
+                terms::Field::Exact(value) => MessageField::Exact(self.residual(value, &inner)?),
                 terms::Field::Pick(binder, written) => {
                     let range = self.data_range(written, &inner, &[])?;
                     let variable = self.variable(Holder::Whole(binder), range.hull)?;
                     inner = extended(&inner, binder, variable.0);
-                    if self.stages.is_dynamic(written.low) || self.stages.is_dynamic(written.high) {
+                    if self.binding_times.is_dynamic(written.low)
+                        || self.binding_times.is_dynamic(written.high)
+                    {
                         let value = self.graph.data.of(variable);
                         conditions.push(self.graph.data.between(range.low, value, range.high));
                     }
-                    Field::Pick(variable)
+                    MessageField::Pick(variable)
                 }
             });
         }
-        // Once a value is picked, one on which an expression fails is let through, to meet its flaw next.
-        let picks = fields.iter().any(|field| matches!(field, Field::Pick(_)));
-        let mut before = std::mem::take(&mut self.hazards);
+        // Once a value is picked, one on which an expression fails is let through, to meet its error location next.
+        let picks = fields.iter().any(|field| matches!(field, MessageField::Pick(_)));
+        let mut before = std::mem::take(&mut self.error_conditions);
         let written = message.filter().map(|filter| self.residual(filter, &inner)).transpose()?;
         let data = &mut self.graph.data;
-        let is_picked = |&variable: &data::VariableId| fields.contains(&Field::Pick(variable));
-        let mut after: Vec<Hazard> =
+        let is_picked =
+            |&variable: &data::VariableId| fields.contains(&MessageField::Pick(variable));
+        let mut after: Vec<ErrorCondition> =
             before.extract_if(.., |it| data.variables_of(it.when).iter().any(is_picked)).collect();
-        if picks { &mut after } else { &mut before }.append(&mut self.hazards);
+        if picks { &mut after } else { &mut before }.append(&mut self.error_conditions);
         let tolerated = |filter| {
             after.iter().fold(filter, |filter, it| data.binary(Operator::Or, it.when, filter))
         };
@@ -173,9 +176,9 @@ pub(super) fn fix_constant_values(graph: &mut Graph) {
             return None;
         };
         let is_plain = from.is_empty() && to.is_empty() && !data.as_constant(*filter)?.is_zero();
-        let constant = |&field: &Field| match field {
-            Field::Exact(value) => data.as_constant(value).cloned(),
-            Field::Pick(_) => None,
+        let constant = |&field: &MessageField| match field {
+            MessageField::Exact(value) => data.as_constant(value).cloned(),
+            MessageField::Pick(_) => None,
         };
         is_plain.then(|| fields.iter().map(constant).collect())?
     };

@@ -8,12 +8,12 @@ mod message;
 use rustc_hash::FxHashMap;
 
 use self::environment::{Environment, Holder, InScope, Meanings, Ranged, extended, lookup};
-use super::binding_time::Stages;
+use super::binding_time::BindingTimes;
 use super::evaluate::Evaluator;
 use super::free::FreeVariables;
 use super::parameters::{Parameters, Varying};
-use super::residual::{Hazard, Residual, Scope};
-use crate::protocol::automaton::{Flaw, INSTANCE_TERMS};
+use super::residual::{ErrorCondition, Residual, Scope};
+use crate::protocol::automaton::{ErrorLocation, INSTANCE_TERMS};
 use crate::protocol::data::{self, Nature, Variable, VariableId};
 use crate::protocol::graph::{Graph, Node, NodeId};
 use crate::support::failure::{Failure, Result};
@@ -33,13 +33,13 @@ const THE_END: NodeId = NodeId(u32::MAX);
 pub fn expand<'a>(
     file: &File,
     parameters: &Parameters,
-    stages: &Stages,
+    binding_times: &BindingTimes,
     meter: &'a Meter,
 ) -> Result<(Graph<'a>, NodeId)> {
     let free = FreeVariables::new(file, meter)?;
     let terms = meter.limits().get(Limit::Expansion) + file.terms.len() + file.exprs.len();
     let expand = |meter: &'a Meter, stopped_at: &mut dyn FnMut(Span)| {
-        let mut expander = Expander::new(file, parameters, stages, &free, meter);
+        let mut expander = Expander::new(file, parameters, binding_times, &free, meter);
         let start = expander.run(parameters);
         expander.graph.spans.last().into_iter().for_each(|&span| stopped_at(span));
         Ok((expander.graph, start?))
@@ -53,7 +53,7 @@ pub fn expand<'a>(
 
 struct Expander<'a, 'g> {
     file: &'a File,
-    stages: &'a Stages,
+    binding_times: &'a BindingTimes,
     evaluator: Evaluator<'a>,
     free: &'a FreeVariables,
     graph: Graph<'g>,
@@ -64,8 +64,8 @@ struct Expander<'a, 'g> {
     declared: FxHashMap<(BinderId, u32), Ranged>,
     instances: FxHashMap<(TermId, Environment), NodeId>,
     pending: Vec<(NodeId, TermId, Environment)>,
-    /// The hazards of the expressions of the node that is being built.
-    hazards: Vec<Hazard>,
+    /// The error conditions of the expressions of the node that is being built.
+    error_conditions: Vec<ErrorCondition>,
     text: String,
 }
 
@@ -73,7 +73,7 @@ impl<'a, 'g> Expander<'a, 'g> {
     fn new(
         file: &'a File,
         parameters: &'a Parameters,
-        stages: &'a Stages,
+        binding_times: &'a BindingTimes,
         free: &'a FreeVariables,
         meter: &'g Meter,
     ) -> Self
@@ -81,7 +81,7 @@ impl<'a, 'g> Expander<'a, 'g> {
         'g: 'a,
     {
         let mut graph = Graph::new(file.terms.len(), meter);
-        graph.in_bits = stages.holds_indices();
+        graph.in_bits = binding_times.holds_indices();
         graph.alphabet.enumerations = file.enumerations.clone();
         (graph.data.fitting, graph.data.followed_bits) = (file.fitting(), file.followed_bits());
         for &(role, span) in &file.roles {
@@ -89,7 +89,7 @@ impl<'a, 'g> Expander<'a, 'g> {
         }
         Expander {
             file,
-            stages,
+            binding_times,
             evaluator: parameters.evaluator(file, meter),
             free,
             graph,
@@ -98,19 +98,19 @@ impl<'a, 'g> Expander<'a, 'g> {
             declared: FxHashMap::default(),
             instances: FxHashMap::default(),
             pending: Vec::new(),
-            hazards: Vec::new(),
+            error_conditions: Vec::new(),
             text: String::new(),
         }
     }
 
     fn run(&mut self, parameters: &Parameters) -> Result<NodeId> {
         self.hold(parameters)?;
-        let hazards = std::mem::take(&mut self.hazards);
+        let error_conditions = std::mem::take(&mut self.error_conditions);
         let mut start =
             self.instance(self.file.main, &[(BinderId::ONWARD, THE_END.0)].into_iter().collect())?;
-        if !hazards.is_empty() {
+        if !error_conditions.is_empty() {
             let span = self.file.term(self.file.main).span;
-            let checked = self.guarded(Node::Jump(start), hazards, span)?;
+            let checked = self.guarded(Node::Jump(start), error_conditions, span)?;
             start = self.graph.add(checked, span)?;
         }
         while let Some((node, term, environment)) = self.pending.pop() {
@@ -130,7 +130,7 @@ impl<'a, 'g> Expander<'a, 'g> {
     /// Makes the first variables: those of the parameters that have a range.
     fn hold(&mut self, parameters: &Parameters) -> Result<()> {
         for (&name, varying) in &parameters.varying {
-            if !self.stages.holds_parameter(name) {
+            if !self.binding_times.holds_parameter(name) {
                 return Err(Failure::Fault("a parameter that bits cannot hold has a range"));
             }
             let value = match varying {
@@ -160,10 +160,10 @@ impl<'a, 'g> Expander<'a, 'g> {
     fn residuals<'s>(&'s mut self, environment: &'s Environment) -> Residual<'s, InScope<'s>> {
         Residual {
             evaluator: self.evaluator,
-            stages: self.stages,
+            binding_times: self.binding_times,
             scope: InScope { meanings: &self.meanings, environment },
             data: &mut self.graph.data,
-            hazards: &mut self.hazards,
+            error_conditions: &mut self.error_conditions,
         }
     }
 
@@ -172,7 +172,7 @@ impl<'a, 'g> Expander<'a, 'g> {
     }
 
     fn is_expanded(&self, binder: BinderId) -> bool {
-        self.file.binder(binder).sort == Sort::Index && !self.stages.holds(binder)
+        self.file.binder(binder).sort == Sort::Index && !self.binding_times.holds(binder)
     }
 
     fn jump(
@@ -194,7 +194,7 @@ impl<'a, 'g> Expander<'a, 'g> {
                     return self.jump(binder, environment, self.file.term(term).span);
                 }
                 TermKind::If { condition, then, otherwise: Some(otherwise) }
-                    if !self.stages.is_dynamic(condition) =>
+                    if !self.binding_times.is_dynamic(condition) =>
                 {
                     let Ok(truth) = self.value(condition, environment) else { break };
                     term = if truth.is_zero() { otherwise } else { then };
@@ -249,7 +249,7 @@ impl<'a, 'g> Expander<'a, 'g> {
             TermKind::Message { ref message, next } => {
                 self.message(message, next, environment, span)
             }
-            TermKind::Horizon => Ok(Node::Horizon),
+            TermKind::Overflow => Ok(Node::Overflow),
             TermKind::Fail(ref complaint) => Err(Failure::Invalid(complaint.clone())),
             TermKind::Choice { ref branches, chooser } => {
                 let chooser = chooser
@@ -283,9 +283,11 @@ impl<'a, 'g> Expander<'a, 'g> {
             }
             TermKind::Round { .. } => self.round(node, term, environment),
         };
-        self.hazards.clear();
+        self.error_conditions.clear();
         match built {
-            Err(Failure::Invalid(error)) => self.flaw(Flaw::from(*error), span).map(Node::Jump),
+            Err(Failure::Invalid(error)) => {
+                self.error(ErrorLocation::from(*error), span).map(Node::Jump)
+            }
             built => built,
         }
     }
@@ -309,19 +311,24 @@ impl<'a, 'g> Expander<'a, 'g> {
         Ok(start)
     }
 
-    fn flaw(&mut self, flaw: Flaw, span: Span) -> Result<NodeId> {
+    fn error(&mut self, error: ErrorLocation, span: Span) -> Result<NodeId> {
         // Its texts take the memory of several terms.
         self.graph.grow(8, span)?;
-        let flaw = self.graph.flaw(flaw);
-        self.graph.add(Node::Flaw(flaw), span)
+        let error = self.graph.error(error);
+        self.graph.add(Node::Error(error), span)
     }
 
-    /// `node`, behind a test for each of `hazards`.
-    fn guarded(&mut self, mut node: Node, hazards: Vec<Hazard>, span: Span) -> Result<Node> {
-        for Hazard { when, flaw } in hazards.into_iter().rev() {
+    /// `node`, behind a test for each of `error_conditions`.
+    fn guarded(
+        &mut self,
+        mut node: Node,
+        error_conditions: Vec<ErrorCondition>,
+        span: Span,
+    ) -> Result<Node> {
+        for ErrorCondition { when, error } in error_conditions.into_iter().rev() {
             let certain = self.graph.data.as_constant(when).map(|truth| !truth.is_zero());
             if certain != Some(false) {
-                let then = self.flaw(flaw, span)?;
+                let then = self.error(error, span)?;
                 node = match certain {
                     Some(_) => Node::Jump(then),
                     None => {
