@@ -4,6 +4,7 @@ use super::machine::RoleArgument;
 use super::{Error, Options, Protocol};
 use crate::export::rust::{library, listed, registers};
 use crate::protocol::network::Network;
+use crate::protocol::roles::RoleName;
 use crate::strategy::projector::Projector;
 use crate::support::failure::{Failure, Result, unless_too_large};
 use crate::support::meter::Meter;
@@ -34,7 +35,7 @@ impl Protocol {
     }
 
     /// The first that there is of a module with registers, one with a table, and one on this library.
-    fn module(&self, name: &str, options: &Options, meter: &Meter) -> Result<String> {
+    fn module(&self, name: &RoleName, options: &Options, meter: &Meter) -> Result<String> {
         let role = |meter: &Meter| {
             let listed = self.listed_in_full(meter)?;
             Ok((listed, listed.automaton.alphabet.expect_member(name)?.role))
@@ -64,7 +65,7 @@ impl Protocol {
         let member = automaton.alphabet.expect_member(name)?;
         let recipe = library::Recipe {
             protocol: self.name(),
-            role: name,
+            role: &name.to_string(),
             file: &self.sources.files()[0].name,
             options: self.recipe(options.request.network),
         };

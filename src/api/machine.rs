@@ -6,6 +6,7 @@ pub use crate::export::projection::Format;
 use crate::export::projection::{self, ExportOptions};
 use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::Role;
+use crate::protocol::roles::RoleName;
 use crate::strategy::projector::{NoMachine, Projector};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::limits::Limit;
@@ -117,7 +118,7 @@ impl Protocol {
                 let exchange = alphabet.exchange(alphabet.event(transition.event));
                 Transition {
                     source: transition.source as usize,
-                    event: Event::of_role(alphabet.role_name(role), &exchange),
+                    event: Event::of_role(alphabet.role_text(role), &exchange),
                     target: transition.target as usize,
                 }
             });
@@ -282,13 +283,12 @@ impl Protocol {
         options: &Options,
         meter: &Meter,
     ) -> Result<Vec<Built<'_>>> {
-        if missing.name.contains("..") {
+        let Some(name) = missing.only_role() else {
             return Err(Failure::too_large(
                 missing.diagnostic().help("name one member with --role"),
             ));
-        }
-        let why = match self.all_listed(&[RoleArgument::One(missing.name.clone())], settings, meter)
-        {
+        };
+        let why = match self.all_listed(&[RoleArgument::One(name)], settings, meter) {
             Ok(machines) => {
                 options.warn(&Warning::all(
                     vec![missing.diagnostic().note("its listed machine is shown instead")],
@@ -310,7 +310,7 @@ impl Protocol {
 
 /// What the name of a role stands for.
 pub(super) enum RoleArgument {
-    One(String),
+    One(RoleName),
     /// A role of the form in bits.
     Family(Role),
 }

@@ -51,7 +51,7 @@ impl Protocol {
         self.expect_implementable(options)?;
         let inner = self.run(options, |meter| {
             let model = self.instance()?.preferably_expanded(STEPS_FOR_EXPANDING, meter)?;
-            monitor::Monitor::new(model, only.as_deref(), options.request.network, meter)
+            monitor::Monitor::new(model, only.as_ref(), options.request.network, meter)
         })?;
         let meter = options.meter();
         meter.announce("");

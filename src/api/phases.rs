@@ -42,7 +42,8 @@ pub fn fixpoint(protocol: &Protocol, role: &str, which: Fixpoint) -> Result<usiz
             (encoded.automaton, encoded.system, encoded.system.ops(meter));
         let role = automaton
             .alphabet
-            .find_role(role)
+            .find_member(role)
+            .map(|member| member.role)
             .ok_or_else(|| Diagnostic::new(format!("no role {role}")))?;
         let network = Network::P2p;
         let question =

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::{Document, Error, ErrorKind, Options, Report, Subject, Verdict, Warning};
 use crate::protocol::document::Reading;
 use crate::protocol::network::Network;
-use crate::protocol::roles::RoleRange;
+use crate::protocol::roles::{RoleName, RoleRange};
 use crate::report::explain;
 use crate::strategy::sweep::ParameterSpace;
 use crate::strategy::{Instance, Request};
@@ -251,10 +251,11 @@ impl Protocol {
     }
 
     /// The name of a role as the protocol spells it.
-    pub(super) fn role(&self, name: &str, meter: &Meter) -> Result<String> {
+    pub(super) fn role(&self, name: &str, meter: &Meter) -> Result<RoleName> {
         let (ranges, name) = (self.instance()?.roles(meter)?, input::canonical(name));
-        if ranges.iter().any(|roles| roles.up_to(&name).is_some()) {
-            return Ok(name.into_owned());
+        let role = RoleName::parse(&name);
+        if ranges.iter().any(|roles| roles.contains(&role)) {
+            return Ok(role);
         }
         let known: Vec<String> = ranges.iter().map(RoleRange::to_string).collect();
         Err(Diagnostic::new(format!("the protocol has no role `{name}`"))

@@ -1,8 +1,8 @@
 //! The conditions of implementability, and how an engine is asked about them and answers.
 
-use crate::protocol::alphabet::{Exchange, Name, Role};
+use crate::protocol::alphabet::{Exchange, Role};
 use crate::protocol::network::{Network, Replay};
-use crate::protocol::roles::RoleRange;
+use crate::protocol::roles::{RoleName, RoleRange};
 use crate::support::source::Span;
 
 /// A condition that every role of an implementable protocol meets.
@@ -139,7 +139,7 @@ pub struct ShownState {
 /// Two global states that a role cannot tell apart, and that break a condition.
 #[derive(Clone, Debug)]
 pub struct Conflict {
-    pub role: Name,
+    pub role: RoleName,
     pub network: Network,
     pub condition: Condition,
     /// The state whose event the role does or waits for, or whose message arrives early.

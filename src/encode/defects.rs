@@ -167,7 +167,7 @@ impl Defects {
                     .minus(&offers, &ops.all(indices.chain([system.sent_by(ops, sender.role)]))?)?;
                 system
                     .places(automaton, ops, &offer)
-                    .map(|[place, _]| (place, automaton.alphabet.member_name(&sender)))
+                    .map(|[place, _]| (place, automaton.alphabet.member_text(&sender)))
             };
             Defect::TwoSenders([another()?, another()?])
         } else if ops.meet(&parts, &self.overlap)? {

@@ -3,8 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
-use crate::protocol::alphabet::{Alphabet, Shown, fill};
+use crate::protocol::alphabet::{Alphabet, Shown};
 use crate::protocol::data::{Expr, ExprId, MessageField, VariableId};
+use crate::protocol::roles::indexed;
 use crate::support::integer::{Int, Operator, is_negative};
 use crate::support::kind::Kind;
 use crate::support::recurse;
@@ -250,7 +251,7 @@ impl<'a> Printer<'a> {
         let guard = (!tests.is_empty()).then(|| tests.join(" && "));
         (
             PrintedTransition {
-                peer: fill(self.alphabet.role_name(peer), indices),
+                peer: indexed(self.alphabet.role_text(peer), indices),
                 message,
                 picks,
                 guard,

@@ -66,12 +66,12 @@ pub fn projection<'a>(protocol: &'a str, machines: &'a [Built]) -> Projection<'a
                 source: transition.source,
                 target: transition.target,
                 kind,
-                peer: alphabet.role_name(peer),
+                peer: alphabet.role_text(peer),
                 message,
             }
         });
         LocalMachine {
-            role: alphabet.role_name(machine.role),
+            role: alphabet.role_text(machine.role),
             states: machine.state_count(),
             initial: 0,
             r#final: (0..machine.state_count()).filter(|&state| machine.is_final[state]).collect(),

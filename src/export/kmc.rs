@@ -66,11 +66,11 @@ pub fn render(machines: &[Built]) -> Result<String> {
             text,
             "-- machine {}: {}, which is left out",
             number(peer),
-            ascii(alphabet.role_name(peer))
+            ascii(alphabet.role_text(peer))
         );
     }
     for (machine, _) in machines {
-        let role = ascii(alphabet.role_name(machine.role));
+        let role = ascii(alphabet.role_text(machine.role));
         if machine.transitions.is_empty() {
             push_line!(text, "-- {role} takes no part\n");
             continue;

@@ -2,10 +2,10 @@
 
 use super::formula::{Printer, assignments};
 use crate::machine::local::Machine;
-use crate::protocol::alphabet::{Alphabet, EventId, Name, Role, Shown};
+use crate::protocol::alphabet::{Alphabet, EventId, Role, Shown};
 use crate::protocol::automaton::{GlobalAutomaton, LocationKind};
 use crate::protocol::defect::show_values;
-use crate::protocol::roles::RoleRange;
+use crate::protocol::roles::{RoleName, RoleRange};
 use crate::strategy::projector::RoleMachine;
 use crate::support::source::Sources;
 
@@ -44,7 +44,7 @@ pub struct Picture {
 fn local_event(event: EventId, role: Role, alphabet: &Alphabet) -> String {
     let event = alphabet.event(event);
     let (peer, mark) = if event.from == role { (event.to, '!') } else { (event.from, '?') };
-    format!("{} {mark} {}", alphabet.role_name(peer), Shown(&alphabet.message(event.label, &[])))
+    format!("{} {mark} {}", alphabet.role_text(peer), Shown(&alphabet.message(event.label, &[])))
 }
 
 impl Picture {
@@ -62,7 +62,7 @@ impl Picture {
             is_send: alphabet.event(transition.event).from == machine.role,
         });
         Picture {
-            title: alphabet.role_name(machine.role).to_string(),
+            title: alphabet.role_text(machine.role).to_string(),
             roles: vec![alphabet.role_name(machine.role).clone().into()],
             nodes: nodes
                 .map(|(state, &is_final)| Node {
@@ -112,7 +112,7 @@ impl Picture {
             format!("{} for {}", part.name, members.join(", "))
         };
         let roles = if members.is_empty() {
-            vec![Name::from(&*part.name).into()]
+            vec![RoleName::parse(&part.name).into()]
         } else {
             part.members.clone()
         };

@@ -99,7 +99,7 @@ pub fn machine(
     settings: ExportOptions,
     meter: &Meter,
 ) -> Result<Machine> {
-    let what = format!("the machine of {}", listed.automaton.alphabet.role_name(role));
+    let what = format!("the machine of {}", listed.automaton.alphabet.role_text(role));
     meter.announce("building a machine");
     let minimize = settings.minimize || settings.format == Format::Local;
     let with_global_states = settings.with_global_states;

@@ -19,7 +19,7 @@ use self::tracker::{Tracker, Wanted};
 use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{Alphabet, Member, Message, Role, Shown};
 use crate::protocol::network::Network;
-use crate::protocol::roles::RoleRange;
+use crate::protocol::roles::{RoleName, RoleRange};
 use crate::strategy::Model;
 use crate::support::failure::{Diagnostic, Result, closest};
 use crate::support::integer::Interval;
@@ -67,7 +67,7 @@ impl<'a> Monitor<'a> {
     /// The protocol must be implementable: only then do the roles' machines do nothing else.
     pub fn new(
         model: &'a Model,
-        only: Option<&str>,
+        only: Option<&RoleName>,
         network: Network,
         meter: &Meter,
     ) -> Result<Self> {
@@ -164,7 +164,7 @@ impl<'a> Monitor<'a> {
             _ => {
                 let reason = format!(
                     "the protocol does not let {} do this now",
-                    self.alphabet.member_name(&member)
+                    self.alphabet.member_text(&member)
                 );
                 self.breach(entry, Some(&member), reason, meter)
             }
@@ -208,7 +208,7 @@ impl<'a> Monitor<'a> {
         wanted: Wanted,
         meter: &Meter,
     ) -> Result<Vec<witness::Event>> {
-        let name = self.alphabet.member_name(member);
+        let name = self.alphabet.member_text(member);
         let exchanges = self.tracker(member.role, meter)?.allowed(member, wanted, meter)?;
         Ok(exchanges.iter().map(|exchange| witness::Event::of_role(&name, exchange)).collect())
     }
@@ -252,7 +252,7 @@ impl<'a> Monitor<'a> {
                 if unfinished.len() == most {
                     return Ok((unfinished, true));
                 }
-                unfinished.push(self.alphabet.member_name(&member).to_string());
+                unfinished.push(self.alphabet.member_text(&member).to_string());
             }
         }
         Ok((unfinished, false))

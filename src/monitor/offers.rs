@@ -6,7 +6,8 @@ use super::tracker::Wanted;
 use crate::bdd::{Bdd, Ops};
 use crate::check::Encoded;
 use crate::check::partitioned::Observable;
-use crate::protocol::alphabet::{Event, Exchange, Role, fill};
+use crate::protocol::alphabet::{Event, Exchange, Role};
+use crate::protocol::roles::indexed;
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval};
 
@@ -69,7 +70,7 @@ fn summed_up(encoded: Encoded, ops: Ops, event: Event, events: &Bdd) -> Result<E
         let indices = indices.map(|index| {
             shown(if is_sender { &index.sender } else { &index.receiver }, &Int::to_string)
         });
-        Ok(fill(alphabet.role_name(role), indices.collect::<Result<Vec<_>>>()?).into())
+        Ok(indexed(alphabet.role_text(role), indices.collect::<Result<Vec<_>>>()?).into())
     };
     let values = system.layout.values_of(event.label).zip(alphabet.kinds(event.label));
     let values = values.enumerate().map(|(position, (field, kind))| {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::roles::{RoleName, indexed, split_indices};
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::Int;
 use crate::support::kind::{Enumeration, Kind};
@@ -26,23 +27,19 @@ pub enum Payload {
     Data(usize),
 }
 
-/// What stands for an index that is held in bits, in the name of a family of roles or of a label.
-/// Such a label has a value for each, before those that it carries.
-pub const HOLE: &str = "[]";
-
-/// The name with its holes filled by the first of `indices`.
-pub fn fill<T: fmt::Display>(name: &str, indices: impl IntoIterator<Item = T>) -> String {
-    let mut pieces = name.split(HOLE);
-    let stem = pieces.next().unwrap_or(name).to_owned();
-    pieces.zip(indices).fold(stem, |text, (piece, index)| format!("{text}[{index}]{piece}"))
+/// This names a role or a label. Indices that are expanded are part of `text`. A label has a value for each
+/// index in bits, before those that it carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Key<T> {
+    pub text: T,
+    /// It has this many indices in bits.
+    pub arity: usize,
 }
 
-/// A name with holes for its indices, and those indices: the reverse of `fill`.
-pub fn hollow(name: &str) -> Option<(String, Vec<Int>)> {
-    let (stem, indices) = name.strip_suffix(']')?.split_once('[')?;
-    let indices = indices.split("][").map(|index| Int::from_str_radix(index, 10).ok());
-    let indices: Vec<Int> = indices.collect::<Option<_>>()?;
-    Some((format!("{stem}{}", HOLE.repeat(indices.len())), indices))
+impl indexmap::Equivalent<Key<Name>> for Key<&str> {
+    fn equivalent(&self, other: &Key<Name>) -> bool {
+        self.text == &*other.text && self.arity == other.arity
+    }
 }
 
 /// One role: an entry of the alphabet, and if that is a family, the indices of one of its members.
@@ -116,10 +113,10 @@ impl fmt::Display for Exchange {
 
 #[derive(Clone, Debug, Default)]
 pub struct Alphabet {
-    roles: Interner<Name>,
-    /// Where each role first stands.
-    role_spans: Vec<Span>,
-    names: Interner<Name>,
+    roles: Interner<Key<Name>>,
+    /// Each role has its name here, and the place where it first stands.
+    role_entries: Vec<(RoleName, Span)>,
+    names: Interner<Key<Name>>,
     labels: Interner<Label>,
     events: Interner<Event>,
     pub enumerations: Vec<Enumeration>,
@@ -136,15 +133,26 @@ fn split_fields(fields: &str) -> impl Iterator<Item = &str> + Clone {
     })
 }
 
-fn intern(texts: &mut Interner<Name>, text: &str) -> usize {
-    texts.get_index_of(text).unwrap_or_else(|| texts.insert_full(text.into()).0)
+fn intern(keys: &mut Interner<Key<Name>>, key: Key<&str>) -> usize {
+    let owned = || Key { text: key.text.into(), arity: key.arity };
+    keys.get_index_of(&key).unwrap_or_else(|| keys.insert_full(owned()).0)
+}
+
+/// Finds the entry that a user's text names. If it has indices in bits, the text gives their values.
+fn find(keys: &Interner<Key<Name>>, text: &str) -> Option<(usize, Vec<Int>)> {
+    if let Some(entry) = keys.get_index_of(&Key { text, arity: 0 }) {
+        return Some((entry, Vec::new()));
+    }
+    let (stem, indices) = split_indices(text)?;
+    Some((keys.get_index_of(&Key { text: stem, arity: indices.len() })?, indices))
 }
 
 impl Alphabet {
-    pub fn add_role(&mut self, name: &str, span: Span) -> Role {
-        let role = intern(&mut self.roles, name);
-        if role == self.role_spans.len() {
-            self.role_spans.push(span);
+    /// `stem` and `indices` are those that the key's text spells.
+    pub fn add_role(&mut self, key: Key<&str>, stem: &str, indices: &[Int], span: Span) -> Role {
+        let role = intern(&mut self.roles, key);
+        if role == self.role_entries.len() {
+            self.role_entries.push((RoleName { stem: stem.into(), indices: indices.into() }, span));
         }
         role.into()
     }
@@ -153,7 +161,7 @@ impl Alphabet {
     pub fn add_event(
         &mut self,
         [from, to]: [Role; 2],
-        name: &str,
+        name: Key<&str>,
         payload: Payload,
         kinds: Option<Box<[Kind]>>,
     ) -> EventId {
@@ -189,12 +197,13 @@ impl Alphabet {
         (0..self.roles.len()).map(Role::from)
     }
 
-    pub fn role_name(&self, role: Role) -> &Name {
-        &self.roles[role.index()]
+    /// Returns a role as users write it. For a family, that is the stem.
+    pub fn role_text(&self, role: Role) -> &Name {
+        &self.roles[role.index()].text
     }
 
-    pub fn find_role(&self, name: &str) -> Option<Role> {
-        self.roles.get_index_of(name).map(Role::from)
+    pub fn role_name(&self, role: Role) -> &RoleName {
+        &self.role_entries[role.index()].0
     }
 
     pub fn event(&self, event: EventId) -> Event {
@@ -205,7 +214,7 @@ impl Alphabet {
         self.events.get_index_of(&event).map(EventId::from)
     }
 
-    pub fn label_name(&self, label: LabelId) -> &str {
+    pub fn label_name(&self, label: LabelId) -> &Key<Name> {
         &self.names[self.labels[label.index()].name]
     }
 
@@ -215,35 +224,38 @@ impl Alphabet {
 
     /// The number of indices that tell the members of a role apart. It is 0 unless it is a family.
     pub fn arity(&self, role: Role) -> usize {
-        self.role_name(role).matches(HOLE).count()
+        self.roles[role.index()].arity
     }
 
     pub fn has_families(&self) -> bool {
-        self.roles.iter().any(|name| name.ends_with(HOLE))
+        self.roles.iter().any(|key| key.arity > 0)
     }
 
     /// The role of this name, or the member of a family, whether or not the protocol uses that one.
     pub fn find_member(&self, name: &str) -> Option<Member> {
-        if let Some(role) = self.find_role(name).filter(|_| !name.ends_with(HOLE)) {
-            return Some(role.into());
-        }
-        let (family, indices) = hollow(name)?;
-        Some(Member { role: self.find_role(&family)?, indices: indices.into() })
+        let (role, indices) = find(&self.roles, name)?;
+        Some(Member { role: role.into(), indices: indices.into() })
     }
 
     /// The same for a role that the protocol is known to name. An expansion has only those that its
     /// parameters leave in the text, so it can lack one that the form in bits has.
-    pub fn expect_member(&self, name: &str) -> Result<Member> {
-        self.find_member(name).ok_or_else(|| {
+    pub fn expect_member(&self, name: &RoleName) -> Result<Member> {
+        self.find_member(&name.to_string()).ok_or_else(|| {
             let complaint =
                 Diagnostic::new(format!("the role `{name}` takes no part in the protocol"));
             complaint.help("with these parameters, no message is from or to it").into()
         })
     }
 
-    pub fn member_name(&self, member: &Member) -> Name {
-        let name = self.role_name(member.role);
-        if member.indices.is_empty() { name.clone() } else { fill(name, &member.indices).into() }
+    pub fn member_name(&self, member: &Member) -> RoleName {
+        let name = self.role_name(member.role).clone();
+        let indices = member.indices.iter().chain(&*name.indices).cloned().collect();
+        RoleName { indices, ..name }
+    }
+
+    pub fn member_text(&self, member: &Member) -> Name {
+        let text = self.role_text(member.role);
+        if member.indices.is_empty() { text.clone() } else { indexed(text, &member.indices).into() }
     }
 
     /// What each value of a label is.
@@ -261,24 +273,18 @@ impl Alphabet {
     /// The label of a message on this channel, written as `message` does, and its values if the label takes
     /// data.
     pub fn find_message(&self, from: Role, to: Role, text: &str) -> Option<(LabelId, Box<[Int]>)> {
-        let find = |name: usize, payload: Payload, typing: usize| {
+        let label_of = |name: usize, payload: Payload, typing: usize| {
             self.labels.get_index_of(&Label { name, payload, typing }).map(LabelId::from)
         };
-        if let Some(label) =
-            self.names.get_index_of(text).and_then(|name| find(name, Payload::None, 0))
-        {
+        let plain = self.names.get_index_of(&Key { text, arity: 0 });
+        if let Some(label) = plain.and_then(|name| label_of(name, Payload::None, 0)) {
             return Some((label, Box::default()));
         }
         let (head, fields) = match text.strip_suffix(')') {
             Some(open) => open.split_once('(').map(|(head, fields)| (head, Some(fields)))?,
             None => (text, None),
         };
-        let (name, indices) = match self.names.get_index_of(head).filter(|_| !head.ends_with(HOLE))
-        {
-            Some(name) => (name, Vec::new()),
-            None => hollow(head)
-                .and_then(|(name, indices)| Some((self.names.get_index_of(&*name)?, indices)))?,
-        };
+        let (name, indices) = find(&self.names, head)?;
         let fields = fields.into_iter().flat_map(split_fields);
         let count = indices.len() + fields.clone().count();
         let read = |typing: usize, kinds: Option<&[Kind]>| {
@@ -287,9 +293,9 @@ impl Alphabet {
                 let kind = kinds.map_or(Kind::Number, |kinds| kinds[values.len()]);
                 values.push(kind.read(field.trim(), &self.enumerations)?);
             }
-            match find(name, Payload::Fixed(values[..].into()), typing) {
+            match label_of(name, Payload::Fixed(values[..].into()), typing) {
                 Some(label) => Some((label, Box::default())),
-                None => Some((find(name, Payload::Data(count), typing)?, values.into())),
+                None => Some((label_of(name, Payload::Data(count), typing)?, values.into())),
             }
         };
         let Some(typings) = self.kinds.get(&(name, count)) else { return read(0, None) };
@@ -309,22 +315,20 @@ impl Alphabet {
 
     /// A message with these texts in the places of its values.
     pub fn message_with(&self, label: LabelId, values: &[String]) -> String {
-        let name = self.label_name(label);
-        match values.get(name.matches(HOLE).count()..) {
-            _ if values.is_empty() => name.to_owned(),
-            None | Some([]) => fill(name, values),
-            Some(fields) => format!("{}({})", fill(name, values), fields.join(",")),
-        }
+        let Key { text, arity } = self.label_name(label);
+        let (indices, fields) = values.split_at(values.len().min(*arity));
+        let head = indexed(text, indices);
+        if fields.is_empty() { head } else { format!("{head}({})", fields.join(",")) }
     }
 
     /// An event that has no data.
     pub fn exchange(&self, event: Event) -> Exchange {
-        let [from, to] = [event.from, event.to].map(|role| self.role_name(role).clone());
+        let [from, to] = [event.from, event.to].map(|role| self.role_text(role).clone());
         Exchange { from, to, message: self.message(event.label, &[]) }
     }
 
     pub fn spell(&self, message: &Message) -> Exchange {
-        let [from, to] = [&message.from, &message.to].map(|member| self.member_name(member));
+        let [from, to] = [&message.from, &message.to].map(|member| self.member_text(member));
         Exchange { from, to, message: self.message(message.label, &message.values) }
     }
 
@@ -333,19 +337,15 @@ impl Alphabet {
         let mut first_spelling = FxHashMap::default();
         let mut warned = rustc_hash::FxHashSet::default();
         let mut warnings = Vec::new();
-        for (role, name) in self.roles.iter().enumerate() {
-            let stem = name.split('[').next().unwrap_or(name);
-            let (other, spelling) =
-                *first_spelling.entry(stem.to_lowercase()).or_insert((role, stem));
-            if spelling != stem && warned.insert(stem) {
-                warnings.push(
-                    Diagnostic::new(format!(
-                        "the roles `{spelling}` and `{stem}` differ only by case"
-                    ))
-                    .at(self.role_spans[role], format!("`{stem}` is first named here"))
-                    .at(self.role_spans[other], format!("`{spelling}` is first named here"))
-                    .help("they count as two roles; if they are one, spell them alike"),
-                );
+        for (RoleName { stem, .. }, span) in &self.role_entries {
+            let (other, first) = *first_spelling.entry(stem.to_lowercase()).or_insert((stem, span));
+            if other != stem && warned.insert(stem) {
+                let warning = format!("the roles `{other}` and `{stem}` differ only by case");
+                let warning = Diagnostic::new(warning)
+                    .at(*span, format!("`{stem}` is first named here"))
+                    .at(*first, format!("`{other}` is first named here"))
+                    .help("they count as two roles; if they are one, spell them alike");
+                warnings.push(warning);
             }
         }
         warnings

@@ -36,7 +36,7 @@ impl Defect {
         };
         if let Some(other) = others.iter().map(sender).find(|other| other.1 != first.1) {
             return Some(Defect::TwoSenders(
-                [first, other].map(|(span, role)| (span, alphabet.role_name(role).clone())),
+                [first, other].map(|(span, role)| (span, alphabet.role_text(role).clone())),
             ));
         }
         let mut seen = FxHashMap::default();

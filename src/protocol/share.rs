@@ -1,6 +1,6 @@
 //! Makes one state of subterms that are written twice and mean the same.
 //!
-//! Checks run on the automaton before this, so that a report locations at the very line that a run
+//! Checks run on the automaton before this, so that a report points at the very line that a run
 //! passes. Sizes and machines come from the automaton after it, as in the paper.
 
 use rustc_hash::FxHashMap;

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use unicode_width::UnicodeWidthStr;
 
 use crate::check::{Condition, Conflict, NextAction, ShownState};
-use crate::protocol::alphabet::Shown;
+use crate::protocol::alphabet::{Exchange, Shown};
 use crate::support::text::push_line;
 use crate::support::{Interner, counted};
 use crate::witness::{Event, EventKind};
@@ -35,25 +35,23 @@ struct Message<'a> {
     text: &'a str,
 }
 
-pub struct Chart<'a> {
-    pub roles: Vec<&'a str>,
+pub struct Chart {
+    pub roles: Vec<String>,
     pub arrows: Vec<Arrow>,
     /// The line under the chart.
     pub outcome: String,
 }
 
-impl<'a> Chart<'a> {
-    pub fn new(conflict: &'a Conflict, trace: &'a [Event]) -> Self {
+impl Chart {
+    pub fn new<'a>(conflict: &'a Conflict, trace: &'a [Event]) -> Self {
         let mut messages: Vec<(Message, bool)> = Vec::new();
         let mut channels = FxHashMap::<_, VecDeque<usize>>::default();
         for event in trace {
             let channel = channels.entry((&event.from, &event.to, &event.message)).or_default();
             if event.kind == EventKind::Send {
                 channel.push_back(messages.len());
-                messages.push((
-                    Message { from: &event.from, to: &event.to, text: &event.message },
-                    false,
-                ));
+                let message = Message { from: &event.from, to: &event.to, text: &event.message };
+                messages.push((message, false));
             } else if let Some(sent) = channel.pop_back() {
                 messages[sent].1 = true;
             }
@@ -65,11 +63,9 @@ impl<'a> Chart<'a> {
             (Condition::EarlyArrival, NextAction::Exchange(late)) => Some(late),
             _ => None,
         };
-        messages.extend(
-            late.map(|late| {
-                (Message { from: &late.from, to: &late.to, text: &late.message }, false)
-            }),
-        );
+        if let Some(Exchange { from, to, message }) = late {
+            messages.push((Message { from, to, text: message }, false));
+        }
 
         // The first message that stays in flight is the one that the role should have taken.
         let overtaken = messages.iter().position(|(_, is_received)| !is_received);
@@ -77,7 +73,7 @@ impl<'a> Chart<'a> {
             |&at: &usize| at < SHOWN.0 || at + SHOWN.1 >= messages.len() || Some(at) == overtaken;
         let shown: Vec<usize> = (0..messages.len()).filter(is_shown).collect();
 
-        let role = &*conflict.role;
+        let role = &*conflict.role.to_string();
         let ends = shown.iter().flat_map(|&at| [messages[at].0.from, messages[at].0.to]);
         let mut roles: Interner<&str> = ends.chain([role]).collect();
         if matches!(conflict.condition, Condition::ReceiveValidity | Condition::EarlyArrival) {
@@ -124,7 +120,11 @@ impl<'a> Chart<'a> {
             _ => "Each role acts on what it has seen, yet no run of the protocol goes this way."
                 .to_owned(),
         };
-        Chart { arrows: arrows.collect(), roles: roles.into_iter().collect(), outcome }
+        Chart {
+            arrows: arrows.collect(),
+            roles: roles.iter().map(|&it| it.into()).collect(),
+            outcome,
+        }
     }
 
     pub fn text(&self) -> String {

@@ -10,8 +10,11 @@ const WRONG: &str = "#c62828";
 const WAITING: &str = "#1565c0";
 
 pub fn draw(chart: &Chart) -> String {
-    let texts =
-        chart.arrows.iter().map(|arrow| arrow.label.as_str()).chain(chart.roles.iter().copied());
+    let texts = chart
+        .arrows
+        .iter()
+        .map(|arrow| arrow.label.as_str())
+        .chain(chart.roles.iter().map(String::as_str));
     let pitch = texts.map(text_width).fold(70.0, f64::max) + 60.0;
     let x = |column: usize| pitch * (column as f64 + 0.5);
     let right = x(chart.roles.len() - 1);

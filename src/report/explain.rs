@@ -33,7 +33,7 @@ fn here(shown_state: &ShownState) -> String {
 
 /// Who is confused, the two places that it cannot tell apart, and the usual repair.
 pub fn diagnostic(conflict: &Conflict) -> Diagnostic {
-    let role = &conflict.role;
+    let role = &Name::from(conflict.role.to_string());
     let (assumed, actual) = (&conflict.assumed, &conflict.actual);
     let wrong = deed(assumed, role).unwrap_or_default();
     let right = match (deed(actual, role), &actual.next_action) {

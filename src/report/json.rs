@@ -101,13 +101,15 @@ pub fn violation(conflict: &Conflict, trace: Option<&[Event]>, sources: &Sources
         let mut state = json!(sources.locate(shown_state.span));
         state["values"] = values(&shown_state.values);
         state["event"] = match &shown_state.next_action {
-            NextAction::Exchange(exchange) => json!(Event::of_role(&conflict.role, exchange)),
+            NextAction::Exchange(exchange) => {
+                json!(Event::of_role(&conflict.role.to_string(), exchange))
+            }
             _ => Value::Null,
         };
         state
     };
     json!({
-        "role": *conflict.role,
+        "role": conflict.role.to_string(),
         "condition": conflict.condition.name(),
         "states": [state(&conflict.assumed), state(&conflict.actual)],
         "trace": trace,

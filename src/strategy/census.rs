@@ -161,7 +161,7 @@ pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
     for ((role, ranges), doubt) in model.automaton.alphabet.roles().zip(role_ranges).zip(doubts) {
         let (steps, subject) = (
             collector.steps(),
-            format!("the subset states of {}", model.automaton.alphabet.role_name(role)),
+            format!("the subset states of {}", model.automaton.alphabet.role_text(role)),
         );
         let quadratic = if steps == STEPS_PER_FACT {
             (STEPS_PER_PAIR * (model.automaton.location_count() as u64).pow(2))

@@ -5,10 +5,9 @@ use super::roles::{self, Decided, Outcome, Request};
 use super::{Engine, Model};
 use crate::check::{Condition, Method, NextAction};
 use crate::encode::expansion_exceeds;
-use crate::protocol::alphabet::Name;
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::Form;
-use crate::protocol::roles::RoleRange;
+use crate::protocol::roles::{RoleName, RoleRange};
 use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
 use crate::support::integer::Interval;
@@ -166,7 +165,7 @@ impl Instance {
         match checked {
             Ok((outcome, false)) => Ok(outcome),
             Ok((outcome, true))
-                if outcome.conflict.as_ref().is_some_and(|it| it.role.ends_with(']')) =>
+                if outcome.conflict.as_ref().is_some_and(|it| !it.role.indices.is_empty()) =>
             {
                 Ok(again()?.done().unwrap_or_else(|| in_order_of(small, outcome)))
             }
@@ -197,20 +196,19 @@ impl Instance {
 fn in_order_of(expanded: &Model, outcome: Outcome) -> Outcome {
     let alphabet = &expanded.automaton.alphabet;
     let names = || alphabet.roles().map(|role| alphabet.role_name(role));
-    let decided = |name: &Name| {
-        let family = outcome.roles.iter().find(|decided| decided.roles.up_to(name).is_some());
+    let decided = |name: &RoleName| {
+        let family = outcome.roles.iter().find(|decided| decided.roles.contains(name));
         Decided {
             roles: name.clone().into(),
             engine: Engine::Symbolic,
             method: family.map_or(Method::Inspection, |it| it.method),
         }
     };
-    let doubting =
-        names().filter(|name| outcome.doubting.iter().any(|roles| roles.up_to(name).is_some()));
+    let doubting = names().filter(|name| outcome.doubting.iter().any(|roles| roles.contains(name)));
     let failing = outcome.conflict.as_ref().filter(|it| it.condition != Condition::UnknownEnd);
     let shown = failing
-        .and_then(|it| alphabet.find_role(&it.role))
-        .map_or(usize::MAX, |role| role.index() + 1);
+        .and_then(|it| names().position(|name| *name == it.role))
+        .map_or(usize::MAX, |position| position + 1);
     Outcome {
         roles: names().take(shown).map(decided).collect(),
         conflict: outcome.conflict.clone(),

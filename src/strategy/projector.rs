@@ -3,10 +3,10 @@
 use super::instance::Instance;
 use super::model::Model;
 use crate::encode::MOST_LISTED_LOCATIONS;
-use crate::protocol::alphabet::{HOLE, Role, fill};
+use crate::protocol::alphabet::Role;
 use crate::protocol::data::Action;
 use crate::protocol::network::Network;
-use crate::protocol::roles::RoleRange;
+use crate::protocol::roles::{RoleName, RoleRange, family_stem, indexed};
 use crate::support::failure::{Diagnostic, Result, unless_too_large};
 use crate::support::integer::{Int, Interval};
 use crate::support::meter::Meter;
@@ -34,12 +34,16 @@ pub struct RoleMachine<'a> {
 
 /// A role for which no machine is found.
 pub struct NoMachine {
-    /// For a family, it has a range.
-    pub name: String,
+    roles: Vec<RoleRange>,
     missed: Vec<String>,
 }
 
 impl NoMachine {
+    /// Returns the role, unless they are several members of a family.
+    pub fn only_role(&self) -> Option<RoleName> {
+        self.roles[0].names().next().filter(|_| RoleRange::total(&self.roles) == Int::ONE)
+    }
+
     pub fn diagnostic(&self) -> Diagnostic {
         let memory = match some_names(self.missed.iter().map(String::as_str)) {
             Some(names) => format!(
@@ -48,7 +52,10 @@ impl NoMachine {
             None => "it would have to remember the whole set of states that the protocol may be in"
                 .to_owned(),
         };
-        Diagnostic::new(format!("no machine with registers is found for {}: {memory}", self.name))
+        Diagnostic::new(format!(
+            "no machine with registers is found for {}: {memory}",
+            self.roles[0]
+        ))
     }
 }
 
@@ -72,29 +79,39 @@ impl<'a> Projector<'a> {
         &self,
         model: &'a Model,
         target: Target,
-        name: &str,
+        roles: Vec<RoleRange>,
         meter: &Meter,
     ) -> Result<Result<RoleMachine<'a>, NoMachine>> {
+        let name = roles[0].to_string();
         let synthesis = meter.on(format!("role {name}"), || {
             synthesise(model.encoded(meter)?, &target, self.network, meter)
         })?;
         Ok(match synthesis {
             Synthesis::Found(verified) => {
-                Ok(RoleMachine { model, name: name.to_owned(), members: Vec::new(), verified })
+                Ok(RoleMachine { model, name, members: Vec::new(), verified })
             }
-            Synthesis::Lacking(missed) => Err(NoMachine { name: name.to_owned(), missed }),
+            Synthesis::Lacking(missed) => Err(NoMachine { roles, missed }),
         })
     }
 
     /// The machine of one role, which the protocol must have.
-    pub fn single(&self, name: &str, meter: &Meter) -> Result<Result<RoleMachine<'a>, NoMachine>> {
+    pub fn single(
+        &self,
+        name: &RoleName,
+        meter: &Meter,
+    ) -> Result<Result<RoleMachine<'a>, NoMachine>> {
         let of = |model: &'a Model| {
             let member = model.automaton.alphabet.expect_member(name)?;
             let members = vec![member.indices.iter().cloned().map(Interval::single).collect()];
-            self.part(model, Target { role: member.role, members }, name, meter)
+            self.part(
+                model,
+                Target { role: member.role, members },
+                vec![name.clone().into()],
+                meter,
+            )
         };
         let first = self.instance.preferably_expanded(STEPS_FOR_EXPANDING, meter)?;
-        let mut best = Err(NoMachine { name: name.to_owned(), missed: Vec::new() });
+        let mut best = Err(NoMachine { roles: vec![name.clone().into()], missed: Vec::new() });
         if !first.automaton.in_bits && first.automaton.location_count() <= MOST_LISTED_LOCATIONS {
             best = of(first)?;
         }
@@ -104,21 +121,19 @@ impl<'a> Projector<'a> {
         if size(&best) <= FEW_STATES || (best.is_ok() && self.prefers_expansion) {
             return Ok(best);
         }
-        let has_it = |model: &&Model| model.automaton.alphabet.find_member(name).is_some();
+        let has_it = |model: &&Model| model.automaton.alphabet.expect_member(name).is_ok();
         let second = self.in_bits(meter)?.filter(has_it).map(of).transpose()?;
         Ok(second.filter(|second| best.is_err() || size(second) < size(&best)).unwrap_or(best))
     }
 
     /// The family that `name` stands for without any index, as `P` does for `P[1]` and `P[2]`.
     pub fn find_family(&self, name: &str, meter: &Meter) -> Result<Option<Role>> {
-        let stem = name.split('[').next().filter(|stem| {
-            name[stem.len()..].split_inclusive(']').all(|it| it == HOLE || it.starts_with("[self"))
-        });
+        let stem = family_stem(name);
         let Some((stem, model)) = stem.zip(self.in_bits(meter)?) else { return Ok(None) };
         let alphabet = &model.automaton.alphabet;
-        Ok(alphabet.roles().find(|&role| {
-            alphabet.arity(role) > 0 && alphabet.role_name(role).replace(HOLE, "") == stem
-        }))
+        Ok(alphabet
+            .roles()
+            .find(|&role| alphabet.arity(role) > 0 && **alphabet.role_text(role) == *stem))
     }
 
     /// One machine for all members of a family of the form in bits.
@@ -132,7 +147,7 @@ impl<'a> Projector<'a> {
         let model = self.instance.in_bits(meter)?;
         let ranges = model.role_ranges(meter)?.swap_remove(role.index());
         if ranges.is_empty() {
-            let stem = model.automaton.alphabet.role_name(role).replace(HOLE, "");
+            let stem = model.automaton.alphabet.role_text(role);
             return Err(Diagnostic::new(format!("no member of {stem} takes part")).into());
         }
         Ok((model, ranges))
@@ -145,17 +160,17 @@ impl<'a> Projector<'a> {
         ranges: Vec<RoleRange>,
         meter: &Meter,
     ) -> Result<Result<RoleMachine<'a>, NoMachine>> {
-        let stem = model.automaton.alphabet.role_name(role);
+        let stem = model.automaton.alphabet.role_text(role);
         let members: Vec<Vec<Interval>> =
             ranges.iter().map(|roles| roles.indices.clone()).collect();
-        let made = self.part(model, Target { role, members }, &ranges[0].to_string(), meter)?;
+        let made = self.part(model, Target { role, members }, ranges.clone(), meter)?;
         Ok(made.map(|part| {
             let machine = &part.verified.machine;
             let own = machine.indices.iter().map(|&index| &machine.data.variable(index).name);
             if machine.indices.is_empty() {
                 part
             } else {
-                RoleMachine { name: fill(stem, own), members: ranges, ..part }
+                RoleMachine { name: indexed(stem, own), members: ranges, ..part }
             }
         }))
     }
@@ -181,7 +196,7 @@ impl<'a> Projector<'a> {
             roles
                 .names()
                 .take(1)
-                .all(|name| preferred.automaton.alphabet.find_member(&name).is_some())
+                .all(|name| preferred.automaton.alphabet.expect_member(&name).is_ok())
         };
         for (role, mut ranges) in model.automaton.alphabet.roles().zip(model.role_ranges(meter)?) {
             ranges.retain(takes_part);

@@ -224,12 +224,11 @@ impl Checker<'_> {
         // A role that fails only the strict condition fails after all have passed the others.
         let failing =
             conflict.as_ref().filter(|conflict| conflict.condition != Condition::UnknownEnd);
-        let up_to = |(position, decided): (usize, &Decided)| {
-            Some((position, decided.roles.up_to(&failing?.role)?))
-        };
-        if let Some((position, roles)) = outcome.roles.iter().enumerate().find_map(up_to) {
+        if let Some(Conflict { role, .. }) = failing.map(Box::as_ref)
+            && let Some(position) = outcome.roles.iter().position(|it| it.roles.contains(role))
+        {
             outcome.roles.truncate(position + 1);
-            outcome.roles[position].roles = roles;
+            outcome.roles[position].roles.cut_after(role);
         }
         Outcome { conflict, ..outcome }
     }
@@ -273,7 +272,7 @@ impl Checker<'_> {
     ) -> Result<Option<Box<Conflict>>> {
         let Checker { model, states, request, .. } = *self;
         let one = |position: usize, meter: &Meter| {
-            let name = model.automaton.alphabet.role_name(roles[position]);
+            let name = model.automaton.alphabet.role_text(roles[position]);
             let subject = format!("role {name} ({} of {})", position + 1, roles.len());
             meter.on(subject, || {
                 answer(model, states, request.question(roles[position], conditions), meter)

@@ -136,7 +136,7 @@ fn with_pairs(text: &str, test: impl Fn(PairGraph, Ops) -> Result<()>) -> Result
     let model = model(text, meter)?;
     let encoded = model.encoded(meter)?;
     let ops = encoded.system.ops(meter);
-    let (role, network) = (model.automaton.alphabet.find_role("P").unwrap(), Network::P2p);
+    let (role, network) = (model.automaton.alphabet.find_member("P").unwrap().role, Network::P2p);
     let question = Question { role, network, conditions: implementability(network), max_trace: 0 };
     test(PairContext::new(encoded, question, None, ops)?.pairs(&ops.constant(true)?, ops)?, ops)
 }

@@ -4,7 +4,8 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use crate::export::identifier::{Namespace, camel_case};
-use crate::protocol::alphabet::{Alphabet, Event, HOLE, Payload, fill};
+use crate::protocol::alphabet::{Alphabet, Event, Key, Name, Payload};
+use crate::protocol::roles::indexed;
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::{Int, Interval};
 use crate::support::kind::Kind;
@@ -22,7 +23,8 @@ const TAKEN_IN_AN_ENUM: [&str; 2] = ["Self", "ALL"];
 struct Shape {
     is_send: bool,
     peer: String,
-    label: String,
+    label: Key<Name>,
+    indices: usize,
     fields: usize,
 }
 
@@ -64,8 +66,9 @@ fn shape(event: Event, is_send: bool, alphabet: &Alphabet) -> Shape {
     let fields = alphabet.arity(peer) + alphabet.kinds(event.label).len();
     Shape {
         is_send,
-        peer: alphabet.role_name(peer).to_string(),
-        label: alphabet.label_name(event.label).to_owned(),
+        peer: alphabet.role_text(peer).to_string(),
+        label: alphabet.label_name(event.label).clone(),
+        indices: alphabet.arity(peer),
         fields,
     }
 }
@@ -113,7 +116,8 @@ impl Events {
             self.variants[&shape].types.iter_mut().zip(ranges.into_iter().chain(fixed))
         {
             if range.magnitude_bits() > 127 {
-                let title = format!("a value of `{}` does not fit into Rust's `i128`", shape.label);
+                let title =
+                    format!("a value of `{}` does not fit into Rust's `i128`", shape.label.text);
                 return Err(Diagnostic::new(title)
                     .help("`sympst monitor` takes values of any size")
                     .into());
@@ -129,10 +133,10 @@ impl Events {
         let (verb, towards) = if shape.is_send { ("Send", "To") } else { ("Receive", "From") };
         let name = self.variant_names.claim(&format!(
             "{verb}{}{towards}{}",
-            camel_case(&shape.label),
+            camel_case(&shape.label.text),
             camel_case(&shape.peer)
         ));
-        let indices = shape.peer.matches(HOLE).count();
+        let indices = shape.indices;
         let kinds = std::iter::repeat_n(Kind::Number, indices).chain(alphabet.kinds(event.label));
         let holes: Vec<String> =
             (0..shape.fields).map(|position| format!("{{v{position}}}")).collect();
@@ -140,7 +144,7 @@ impl Events {
             name,
             is_send: shape.is_send,
             types: kinds.map(|kind| self.type_of(kind, alphabet)).collect(),
-            peer: fill(&shape.peer, &holes[..indices]),
+            peer: indexed(&shape.peer, &holes[..indices]),
             message: alphabet.message_with(event.label, &holes[indices..]),
         }
     }

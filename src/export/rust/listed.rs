@@ -50,7 +50,7 @@ pub fn module(
             .collect();
         format!("&[{}]", entries.join(if entries.len() > 3 { ",\n        " } else { ", " }))
     };
-    let mut text = preamble(protocol, alphabet.role_name(role), &events, false);
+    let mut text = preamble(protocol, alphabet.role_text(role), &events, false);
     let options = BuildOptions {
         detail: Detail::Behaviour,
         with_global_states: false,

@@ -44,7 +44,7 @@ pub fn module(protocol: &str, part: &RoleMachine, known: Option<Events>) -> Resu
     let writer = Writer { machine, alphabet, events, names: &names, picks: Vec::new() };
     writer.check_sizes()?;
     let is_family = !machine.indices.is_empty();
-    let role = if is_family { part.name.split('[').next().unwrap_or_default() } else { &part.name };
+    let role = if is_family { &*part.members[0].name.stem } else { &part.name };
     let parts = [
         ("FIELDS", names.values().map(|name| format!("    {name}: i128,\n")).collect()),
         ("ZEROS", names.values().map(|name| format!(", {name}: 0")).collect()),

@@ -42,7 +42,7 @@ pub fn check(
             }
             _ => return Ok(None),
         };
-        let subject = format!("role {}", automaton.alphabet.role_name(question.role));
+        let subject = format!("role {}", automaton.alphabet.role_text(question.role));
         meter.on(subject, || classify(encoded, question, steps, meter).map(Some))
     };
     let (mut failing, mut unknown, mut outcome) =

@@ -38,7 +38,7 @@ impl Encoding {
         }
         let members = along_the_automaton(&erasure);
         let bits = members.iter().map(|_| space.add(Vars::STATE)).collect::<Result<_>>().map_err(|_| {
-            let (role, most) = (listed.automaton.alphabet.role_name(role), Space::MOST_VARIABLES);
+            let (role, most) = (listed.automaton.alphabet.role_text(role), Space::MOST_VARIABLES);
             let title = format!("the powerset engine needs 3 BDD variables for each of {role}'s {} global states, and the BDD library has {most}", members.len());
             Failure::too_large(Diagnostic::new(title).help("use `--engine symbolic`"))
         })?;

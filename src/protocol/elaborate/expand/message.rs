@@ -5,9 +5,8 @@ use std::fmt::Write;
 use rustc_hash::FxHashSet;
 
 use super::Expander;
-use super::environment::Holder;
-use super::environment::{Environment, Indexed, extended, lookup};
-use crate::protocol::alphabet::{EventId, HOLE, Payload, Role};
+use super::environment::{Environment, Holder, Indexed, extended, lookup};
+use crate::protocol::alphabet::{EventId, Key, Payload, Role};
 use crate::protocol::data::{self, Action, ActionId, MessageField, Sending};
 use crate::protocol::defect;
 use crate::protocol::elaborate::residual::ErrorCondition;
@@ -35,22 +34,22 @@ impl Expander<'_, '_> {
         Ok(indexed)
     }
 
-    /// Leaves the name in `self.text`. In bits it has holes, and the indices for those are returned.
+    /// Leaves the name in `self.text` and its expanded indices in `self.indices`. It returns those in bits.
     fn spell(&mut self, name: Name, environment: &Environment) -> Result<Box<[data::ExprId]>> {
-        self.text.clear();
-        if self.graph.in_bits {
-            let Indexed { stem, indices } = self.indexed(name, environment)?;
-            self.text.extend([self.file.symbols.text(stem), &HOLE.repeat(indices.len())]);
-            return Ok(indices[..].into());
-        }
         let Indexed { stem, indices } = self.stem(name, environment);
+        self.text.clear();
         self.text.push_str(self.file.symbols.text(stem));
-        // Writing to a string cannot fail.
-        for &index in &indices {
-            let _ = write!(self.text, "[{}]", self.graph.data.bounds(index).low);
+        self.indices.clear();
+        if self.graph.in_bits {
+            return Ok(self.indexed(name, environment)?.indices[..].into());
         }
+        self.indices.extend(indices.iter().map(|&it| self.graph.data.bounds(it).low.clone()));
         for &index in self.file.indices(name) {
             let index = self.value(index, environment)?;
+            self.indices.push(index);
+        }
+        for index in &self.indices {
+            // Writing to a string cannot fail.
             let _ = write!(self.text, "[{index}]");
         }
         self.graph.meter.charge(self.text.len() / 8).map(|()| Box::default())
@@ -62,8 +61,10 @@ impl Expander<'_, '_> {
         environment: &Environment,
         span: Span,
     ) -> Result<(Role, Box<[data::ExprId]>)> {
-        let indices = self.spell(name, environment)?;
-        Ok((self.graph.alphabet.add_role(&self.text, span), indices))
+        let in_bits = self.spell(name, environment)?;
+        let key = Key { text: &*self.text, arity: in_bits.len() };
+        let stem = self.file.symbols.text(self.stem(name, environment).stem);
+        Ok((self.graph.alphabet.add_role(key, stem, &self.indices, span), in_bits))
     }
 
     /// Adds the error condition that two members of the family in `self.text` are the same.
@@ -74,8 +75,7 @@ impl Expander<'_, '_> {
             let equal = data.binary(Operator::Equal, from, to);
             when = data.binary(Operator::And, when, equal);
         }
-        let error =
-            defect::to_itself(&format!("a member of {}", self.text.replace(HOLE, "")), span).into();
+        let error = defect::to_itself(&format!("a member of {}", self.text), span).into();
         self.error_conditions.push(ErrorCondition { when, error });
     }
 
@@ -93,7 +93,12 @@ impl Expander<'_, '_> {
         let kinds = self.file.field_kinds.of(message, channel).map(|kinds| {
             std::iter::repeat_n(Kind::Number, indices).chain(kinds.iter().copied()).collect()
         });
-        self.graph.alphabet.add_event(roles, &self.text, payload, kinds)
+        self.graph.alphabet.add_event(
+            roles,
+            Key { text: &self.text, arity: indices },
+            payload,
+            kinds,
+        )
     }
 
     pub(super) fn message(

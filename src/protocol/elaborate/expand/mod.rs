@@ -13,6 +13,7 @@ use super::evaluate::Evaluator;
 use super::free::FreeVariables;
 use super::parameters::{Parameters, Varying};
 use super::residual::{ErrorCondition, Residual, Scope};
+use crate::protocol::alphabet::Key;
 use crate::protocol::automaton::{ErrorLocation, INSTANCE_TERMS};
 use crate::protocol::data::{self, Nature, Variable, VariableId};
 use crate::protocol::graph::{Graph, Node, NodeId};
@@ -67,6 +68,7 @@ struct Expander<'a, 'g> {
     /// The error conditions of the expressions of the node that is being built.
     error_conditions: Vec<ErrorCondition>,
     text: String,
+    indices: Vec<Int>,
 }
 
 impl<'a, 'g> Expander<'a, 'g> {
@@ -85,7 +87,8 @@ impl<'a, 'g> Expander<'a, 'g> {
         graph.alphabet.enumerations = file.enumerations.clone();
         (graph.data.fitting, graph.data.followed_bits) = (file.fitting(), file.followed_bits());
         for &(role, span) in &file.roles {
-            graph.alphabet.add_role(file.symbols.text(role), span);
+            let text = file.symbols.text(role);
+            graph.alphabet.add_role(Key { text, arity: 0 }, text, &[], span);
         }
         Expander {
             file,
@@ -100,6 +103,7 @@ impl<'a, 'g> Expander<'a, 'g> {
             pending: Vec::new(),
             error_conditions: Vec::new(),
             text: String::new(),
+            indices: Vec::new(),
         }
     }
 
