@@ -85,7 +85,7 @@ impl Census {
             role: entry.role.to_string(),
             subset_states: entry.machine.as_ref().map(|size| size.states.to_string()),
             subset_transitions: entry.machine.as_ref().map(|size| size.transitions.to_string()),
-            unknown_end: entry.doubts_end,
+            unknown_end: entry.is_unaware,
         })
     }
 

@@ -6,13 +6,10 @@ use crate::export::rust::{library, listed, registers};
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleName;
 use crate::strategy::projector::Projector;
+use crate::strategy::{Form, shapes};
 use crate::support::failure::{Failure, Result, unless_too_large};
 use crate::support::meter::Meter;
 use crate::syntax::Language;
-
-/// Data that is listed within this many steps gives a module just the events that its role has.
-const STEPS_FOR_EVENTS: u64 = 2_000_000;
-const STEPS_FOR_EXPANDING: u64 = 500_000;
 
 impl Protocol {
     /// A Rust module that implements a role, as `sympst generate` prints it. `P` stands for the whole
@@ -45,12 +42,12 @@ impl Protocol {
                 let (automaton, role) = role(meter)?;
                 listed::events(automaton, role, meter)
             };
-            let known = meter.attempt(STEPS_FOR_EVENTS, events)?.done();
+            let known = meter.attempt(shapes::LISTED_EVENTS, events)?.done();
             let projector =
                 Projector { prefers_expansion: known.is_some(), ..self.projector(options)? };
             // Members in bits would be fields of the events, where a listing has them in the names.
             if let Ok(part) = projector.single(name, meter)?
-                && (known.is_none() || !part.model.automaton.in_bits)
+                && (known.is_none() || matches!(part.form, Form::Expanded(_)))
                 && let Some(module) =
                     unless_too_large(registers::module(self.name(), &part, known))?
             {
@@ -60,8 +57,7 @@ impl Protocol {
         if let Some((automaton, role)) = unless_too_large(role(meter))? {
             return listed::module(self.name(), automaton, role, meter);
         }
-        let automaton =
-            &self.instance()?.preferably_expanded(STEPS_FOR_EXPANDING, meter)?.automaton;
+        let automaton = &self.instance()?.preferably_expanded(0, meter)?.model().automaton;
         let member = automaton.alphabet.expect_member(name)?;
         let recipe = library::Recipe {
             protocol: self.name(),

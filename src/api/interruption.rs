@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use super::phases::{Indices, Plan, Solver, forced};
+use super::phases::{Plan, Representation, Solver, forced};
 use super::*;
 use crate::support::interruption::Site;
 use crate::{Engine, Event, EventKind, Network};
@@ -182,12 +182,12 @@ fn subset_states(protocol: &Protocol, options: &Options) -> Answer {
     Ok(census.roles().find(|it| it.role == "Q").and_then(|it| it.subset_states))
 }
 
-fn by(indices: Indices, solver: Solver) -> Options {
+fn by(indices: Representation, solver: Solver) -> Options {
     forced(Options::new(), Plan { indices, solver })
 }
 
 fn verdicts() -> Vec<Site> {
-    let listed = |solver: Solver| by(Indices::Listed, solver);
+    let listed = |solver: Solver| by(Representation::Listed, solver);
     let symbolic = || Options::new().engine(Engine::Symbolic);
     let jobs = [
         (TRAP, listed(Solver::Invariants), "no"),
@@ -199,8 +199,8 @@ fn verdicts() -> Vec<Site> {
         (DEEP_FAULT, listed(Solver::Monolithic).max_trace(10), "no"),
         (OVERTAKING, symbolic().max_trace(20), "no"),
         (OVERFLOW, symbolic(), "an argument lies outside the range of `i`"),
-        (POLL, by(Indices::InBits, Solver::Invariants), "yes"),
-        (POLL, by(Indices::InBits, Solver::Search).network(Network::Mailbox), "yes"),
+        (POLL, by(Representation::InBits, Solver::Invariants), "yes"),
+        (POLL, by(Representation::InBits, Solver::Search).network(Network::Mailbox), "yes"),
         (POLL, Options::new().define("n", 12), "yes"),
         (TAGS, Options::new().define("n", 6), "no"),
     ];
@@ -212,7 +212,7 @@ fn verdicts() -> Vec<Site> {
 
 fn ranges() -> Vec<Site> {
     let range = |options: Options| options.define_range("n", 4, 8);
-    let summaries = range(by(Indices::InBits, Solver::Invariants));
+    let summaries = range(by(Representation::InBits, Solver::Invariants));
     let exponent = "param n = 2; P -> Q : v(x: 0..2 ^ n) . if x < 33 then 0 else R -> Q : w";
     [
         Job::new(TAGS, summaries, counts).withstands(Some("2, and then 6"), false),
@@ -233,7 +233,7 @@ fn machines_and_counts() -> Vec<Site> {
             .withstands(Some("[true, true]"), true),
         Job::new(NO_TRAP, Options::new(), global_states).withstands(Some("33"), true),
         Job::new(LETTERS, Options::new(), subset_states).withstands(Some("130"), true),
-        Job::new(LETTERS, by(Indices::Listed, Solver::Powerset), verdict)
+        Job::new(LETTERS, by(Representation::Listed, Solver::Powerset), verdict)
             .withstands(Some("yes"), true),
     ]
     .concat()
@@ -260,7 +260,8 @@ fn no_answer_changes_wherever_an_attempt_is_stopped() {
     files_with_attempts(Path::new("src"), &mut untested);
     untested.retain(|file| sites.iter().all(|site| Path::new(site.file()) != file));
     // These are tests, or only define attempts and pass their callers on as the sites.
-    let others = ["tests.rs", "interruption.rs", "attempt.rs", "parallel.rs", "ops.rs"];
+    let others =
+        ["tests.rs", "interruption.rs", "attempt.rs", "parallel.rs", "portfolio.rs", "ops.rs"];
     untested.retain(|file| !others.iter().any(|other| file.ends_with(other)));
     assert_eq!(untested, BTreeSet::new(), "no job reaches an attempt of these files");
 }

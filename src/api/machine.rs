@@ -8,14 +8,12 @@ use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::Role;
 use crate::protocol::roles::RoleName;
 use crate::strategy::projector::{NoMachine, Projector};
+use crate::strategy::{Form, shapes};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;
 use crate::syntax::input;
 use crate::witness::Event;
-
-/// Without data, a protocol whose expansion takes no more steps than this has listed machines.
-const STEPS_FOR_EXPANDING: u64 = 8_000_000;
 
 /// A role's deterministic state machine. State 0 is the initial one.
 #[derive(Clone, Debug)]
@@ -137,7 +135,7 @@ impl Protocol {
             let (title, settings) = (&self.subject.to_string(), export.settings);
             let writer = projection::Writer { title, protocol: self.name(), settings, meter };
             if export.automaton {
-                return writer.automaton(self.listed(meter)?.automaton, &self.sources);
+                return writer.automaton(self.listed(meter)?, &self.sources);
             }
             let needs_listing = settings.format == Format::Kmc || settings.with_global_states;
             let with_registers = match export.with_registers {
@@ -181,7 +179,7 @@ impl Protocol {
     /// each field could be tried, so that a sharper reading of filters changes no shape.
     pub(super) fn listed_in_full(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
         let listed = self.listed(meter)?;
-        if listed.automaton.is_narrowed {
+        if listed.is_narrowed() {
             return Err(meter.limits().refuse(Limit::Listed, None));
         }
         Ok(listed)
@@ -211,9 +209,8 @@ impl Protocol {
 
     /// Whether it has data, or more roles or steps than are worth expanding.
     pub(super) fn suits_registers(&self, meter: &Meter) -> Result<bool> {
-        let automaton =
-            &self.instance()?.preferably_expanded(STEPS_FOR_EXPANDING, meter)?.automaton;
-        Ok(automaton.in_bits || automaton.has_data())
+        let form = self.instance()?.preferably_expanded(shapes::LISTED_MACHINES, meter)?;
+        Ok(matches!(form, Form::InBits(_)) || form.model().automaton.has_data())
     }
 
     fn all_listed(

@@ -6,14 +6,13 @@ use std::io::Read;
 use super::{Error, Options, Protocol, Warning};
 use crate::monitor::log::{Entry, Log};
 use crate::monitor::{self, Breach};
+use crate::strategy::budgets;
 use crate::support::counted;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 use crate::support::text::{MOST_NAMES, some_names};
 use crate::witness::Event;
 
-/// An expansion that takes more steps than this is left out, if there is a form in bits.
-const STEPS_FOR_EXPANDING: u64 = 3_000_000;
 const MOST_WAITING: usize = 100_000;
 
 /// Follows a run of a protocol, event by event. Its memory grows only with the messages in flight.
@@ -50,8 +49,8 @@ impl Protocol {
             self.run(options, |meter| role.map(|name| self.role(name, meter)).transpose())?;
         self.expect_implementable(options)?;
         let inner = self.run(options, |meter| {
-            let model = self.instance()?.preferably_expanded(STEPS_FOR_EXPANDING, meter)?;
-            monitor::Monitor::new(model, only.as_ref(), options.request.network, meter)
+            let form = self.instance()?.preferably_expanded(budgets::MONITOR_EXPANSION, meter)?;
+            monitor::Monitor::new(form, only.as_ref(), options.request.network, meter)
         })?;
         let meter = options.meter();
         meter.announce("");

@@ -8,14 +8,13 @@ use crate::protocol::defect::show_values;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::report::{html, instances};
+use crate::strategy::budgets;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
 const MOST_MACHINES: usize = 12;
 /// The most states and transitions of a machine that is drawn.
 const LARGEST_MACHINE: usize = 120;
-const STEPS_FOR_REGISTERS: u64 = 100_000_000;
-const STEPS_FOR_DRAWING: u64 = 5_000_000;
 
 /// A page that needs no other file, no script and no network.
 #[derive(Clone, Debug, Default)]
@@ -76,11 +75,11 @@ impl Page {
 /// The machines that are small and quick to build. No failure here touches the verdict.
 fn small_machines(protocol: &Protocol, options: &Options) -> Vec<Picture> {
     let meter = &options.meter();
-    let with_registers = meter.attempt_in_stages(STEPS_FOR_REGISTERS, |meter, keep| {
+    let with_registers = meter.attempt_in_stages(budgets::LONG_TASK / 2, |meter, keep| {
         draw_with_registers(protocol, options, meter, keep)
     });
     let drawn = with_registers.ok().and_then(|stages| stages.last).unwrap_or_default();
-    let listed = meter.attempt_in_stages(STEPS_FOR_DRAWING, |meter, keep| {
+    let listed = meter.attempt_in_stages(budgets::SIDE_SEARCH, |meter, keep| {
         draw_listed(protocol, drawn.clone(), meter, keep)
     });
     listed.ok().and_then(|stages| stages.last).unwrap_or(drawn)

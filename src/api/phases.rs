@@ -3,9 +3,9 @@
 use super::{Document, Error, Options, Protocol, Report};
 use crate::check::monolithic::{Available, Context, SelfProduct, View, silent_closure};
 use crate::check::{Question, implementability};
-use crate::encode::Approach;
 use crate::protocol::network::Network;
-pub use crate::strategy::plan::{Indices, Plan, Solver};
+use crate::strategy::Model;
+pub use crate::strategy::plans::{Plan, Representation, Solver};
 use crate::support::failure::{Diagnostic, Result};
 
 /// Parses a text, and expands nothing.
@@ -17,8 +17,8 @@ pub fn parse(text: &str) -> Result<usize, Error> {
 /// Encodes a protocol afresh. With data, that includes finding it well-formed.
 pub fn encode(protocol: &Protocol) -> Result<usize, Error> {
     protocol.run(&Options::new(), |meter| {
-        let automaton = &protocol.instance()?.expanded(meter)?.automaton;
-        Ok(crate::encode::encode(automaton, Approach::Fastest, meter)?.step.nodes())
+        let automaton = protocol.instance()?.expanded(meter)?.model.automaton.clone();
+        Ok(Model::new(automaton, None).encoded(meter)?.system.step.nodes())
     })
 }
 
@@ -37,7 +37,7 @@ pub enum Fixpoint {
 /// Computes one fixpoint for a role. The encoding is kept from one call to the next.
 pub fn fixpoint(protocol: &Protocol, role: &str, which: Fixpoint) -> Result<usize, Error> {
     protocol.run(&Options::new(), |meter| {
-        let encoded = protocol.instance()?.expanded(meter)?.encoded(meter)?;
+        let encoded = protocol.instance()?.expanded(meter)?.model.encoded(meter)?;
         let (automaton, system, ops) =
             (encoded.automaton, encoded.system, encoded.system.ops(meter));
         let role = automaton
@@ -49,8 +49,7 @@ pub fn fixpoint(protocol: &Protocol, role: &str, which: Fixpoint) -> Result<usiz
         let question =
             Question { role, network, conditions: implementability(network), max_trace: 0 };
         let view = View::new(system, role, ops)?;
-        let context =
-            Context { automaton, system, view: &view, question, sends: &encoded.senders(), ops };
+        let context = Context { encoded, system, view: &view, question, ops };
         match which {
             Fixpoint::Together => drop(SelfProduct::new(context, &silent_closure(context)?)?),
             Fixpoint::Next => drop(silent_closure(context)?),

@@ -89,7 +89,7 @@ impl Protocol {
         let body = body.map_err(|failure| Error::of(&failure, &sources))?;
         if let Body::One(instance) = &body {
             let lookalikes =
-                instance.any_form().map(|model| model.automaton.alphabet.lookalike_roles());
+                instance.any_model().map(|model| model.automaton.alphabet.lookalike_roles());
             let lookalikes = Warning::all(lookalikes.unwrap_or_default(), &sources);
             options.warn(&lookalikes);
             warnings.extend(lookalikes);

@@ -11,8 +11,8 @@ use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::report::instances::Instances;
 use crate::report::{explain, json};
-use crate::strategy::Outcome;
-use crate::strategy::sweep::{Class, VerdictMap};
+use crate::strategy::sweep::VerdictMap;
+use crate::strategy::{Outcome, VerdictKind};
 use crate::support::failure::Result;
 use crate::support::integer::Int;
 use crate::support::meter::Meter;
@@ -185,7 +185,7 @@ impl Report {
     pub fn counts(&self) -> Option<Counts> {
         let instances = &self.survey.as_ref()?.instances;
         let [implementable, not_implementable, ill_formed, undecided] =
-            Class::ALL.map(|it| instances.counts[it as usize].to_string());
+            VerdictKind::ALL.map(|it| instances.counts[it as usize].to_string());
         Some(Counts {
             total: instances.total().to_string(),
             implementable,
@@ -258,26 +258,26 @@ impl Report {
 
     /// For a yes, a sentence on the roles that were found unable to tell that the protocol has ended.
     pub fn note(&self) -> Option<String> {
-        let doubt = explain::doubt(&self.outcome.as_ref().ok()?.doubting)?;
+        let doubt = explain::doubt(&self.outcome.as_ref().ok()?.unaware)?;
         Some(format!("{}: {doubt}", self.subject))
     }
 
-    pub(super) fn word(&self) -> json::Verdict {
+    pub(super) fn word(&self) -> VerdictKind {
         match &self.outcome {
-            Ok(outcome) => json::Verdict::of(outcome),
-            Err(error) if error.kind() == ErrorKind::Limit => json::Verdict::Undecided,
-            Err(_) => json::Verdict::Error,
+            Ok(outcome) => outcome.kind(),
+            Err(error) if error.kind() == ErrorKind::Limit => VerdictKind::Undecided,
+            Err(_) => VerdictKind::Error,
         }
     }
 
     /// The verdict, with the counterexample for a no. The [`error`](Report::error) is not part of it.
     pub fn text(&self, colour: bool) -> String {
         let shade = match self.word() {
-            json::Verdict::Implementable => 32,
-            json::Verdict::NotImplementable => 31,
-            json::Verdict::Undecided => 33,
-            json::Verdict::Error if self.survey.is_some() => 31,
-            json::Verdict::Error => return String::new(),
+            VerdictKind::Implementable => 32,
+            VerdictKind::NotImplementable => 31,
+            VerdictKind::Undecided => 33,
+            VerdictKind::Error if self.survey.is_some() => 31,
+            VerdictKind::Error => return String::new(),
         };
         let (subject, words) = (&self.subject, self.word().words());
         let mut text = match colour {

@@ -2,7 +2,7 @@
 
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::GlobalAutomaton;
-use crate::protocol::network::Network;
+use crate::protocol::network::{Network, Rivals};
 
 /// What can go wrong for a role, judging only by which events it has.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,9 +32,8 @@ impl RoleUsage {
             (vec![RoleUsage::default(); is_family.len()], vec![0; is_family.len()]);
         for event in automaton.all_edges().iter().map(|edge| automaton.event(edge)) {
             let receiver = &mut usages[event.to.index()];
-            receiver.has_several_senders |= *receiver.first_sender.get_or_insert(event.from)
-                != event.from
-                || is_family[event.from.index()];
+            let first = *receiver.first_sender.get_or_insert(event.from);
+            receiver.has_several_senders |= first != event.from || is_family[event.from.index()];
             usages[event.from.index()].sends = true;
             edges[event.from.index()] += 1;
             edges[event.to.index()] += 1;
@@ -47,10 +46,11 @@ impl RoleUsage {
 
     /// Whether one message to it could come before another that it should take first.
     pub fn may_be_overtaken(self, network: Network) -> bool {
-        match network.is_ordered() {
-            // A state has one sender, so a role that knows the state waits for one.
-            true => self.has_several_senders && !(self.sees_all && network.is_selective()),
-            false => self.first_sender.is_some(),
+        match network.rivals() {
+            // A state has one sender, so a role that knows the state awaits just one.
+            Rivals::OtherSenders => self.has_several_senders && !self.sees_all,
+            Rivals::OtherMessages => self.first_sender.is_some(),
+            Rivals::All => self.has_several_senders,
         }
     }
 

@@ -1,7 +1,8 @@
 //! The conditions of implementability, and how an engine is asked about them and answers.
 
 use crate::protocol::alphabet::{Exchange, Role};
-use crate::protocol::network::{Network, Replay};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
+use crate::protocol::network::{Network, Replay, Rivals};
 use crate::protocol::roles::{RoleName, RoleRange};
 use crate::support::source::Span;
 
@@ -36,9 +37,9 @@ impl Condition {
 
 /// The conditions that together are implementability on a network.
 pub fn implementability(network: Network) -> &'static [Condition] {
-    match network.is_selective() {
-        true => &[Condition::MixedChoice, Condition::SendValidity, Condition::ReceiveValidity],
-        false => &[Condition::MixedChoice, Condition::SendValidity, Condition::EarlyArrival],
+    match network.rivals() {
+        Rivals::All => &[Condition::MixedChoice, Condition::SendValidity, Condition::EarlyArrival],
+        _ => &[Condition::MixedChoice, Condition::SendValidity, Condition::ReceiveValidity],
     }
 }
 
@@ -59,10 +60,7 @@ impl Question<'_> {
 
     /// The condition on messages that come first, if it is asked.
     pub fn order_condition(&self) -> Option<Condition> {
-        self.conditions
-            .iter()
-            .copied()
-            .find(|it| matches!(it, Condition::ReceiveValidity | Condition::EarlyArrival))
+        [Condition::ReceiveValidity, Condition::EarlyArrival].into_iter().find(|&it| self.asks(it))
     }
 }
 
@@ -73,19 +71,20 @@ pub enum Finding {
     Conflict(Box<Conflict>),
 }
 
-/// Whether `Condition::UnknownEnd` fails, as far as that came at little cost.
+/// This says whether a role can tell that the protocol has ended, as far as that came at little cost.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum EndAwareness {
-    No,
-    Yes,
-    /// It fails for these members of a family, and perhaps for others.
+    Aware,
+    /// The role fails `Condition::UnknownEnd`.
+    Unaware,
+    /// These members of a family fail it, and perhaps others do.
     Members(Vec<RoleRange>),
     Unknown,
 }
 
-impl From<bool> for EndAwareness {
-    fn from(doubts: bool) -> EndAwareness {
-        if doubts { EndAwareness::Yes } else { EndAwareness::No }
+impl EndAwareness {
+    pub fn of(is_unaware: bool) -> EndAwareness {
+        if is_unaware { EndAwareness::Unaware } else { EndAwareness::Aware }
     }
 }
 
@@ -95,10 +94,10 @@ pub enum Method {
     /// Its events alone show that it cannot fail.
     Inspection,
     Subsets,
-    ListedPairs,
-    SubsetsAsBdd,
+    Pairs,
+    Powerset,
     /// Exact fixpoints over the whole relation.
-    Fixpoints,
+    Monolithic,
     Invariant,
     /// An exact search, location by location.
     Search,
@@ -110,9 +109,9 @@ impl Method {
         match self {
             Method::Inspection => ("inspection", "needed no check"),
             Method::Subsets => ("subsets", "by listing subsets"),
-            Method::ListedPairs => ("pairs", "by listing pairs"),
-            Method::SubsetsAsBdd => ("powerset", "by all subsets as one BDD"),
-            Method::Fixpoints => ("fixpoints", "by exact fixpoints"),
+            Method::Pairs => ("pairs", "by listing pairs"),
+            Method::Powerset => ("powerset", "by all subsets as one BDD"),
+            Method::Monolithic => ("fixpoints", "by exact fixpoints"),
             Method::Invariant => ("summary", "by a summary"),
             Method::Search => ("search", "by an exact search with accelerated loops"),
         }
@@ -134,6 +133,18 @@ pub struct ShownState {
     pub span: Span,
     pub values: Vec<(String, String)>,
     pub next_action: NextAction,
+}
+
+impl ShownState {
+    pub(super) fn without_event(
+        automaton: &GlobalAutomaton,
+        location: LocationId,
+        values: Vec<(String, String)>,
+    ) -> ShownState {
+        let has_ended = automaton.kind(location) == LocationKind::End;
+        let next_action = if has_ended { NextAction::End } else { NextAction::Silence };
+        ShownState { span: automaton.span(location), values, next_action }
+    }
 }
 
 /// Two global states that a role cannot tell apart, and that break a condition.

@@ -23,9 +23,9 @@ struct Effect<'a> {
 type Tables<'a, const N: usize> = IndexMap<Effect<'a>, Vec<[u32; N]>, FxBuildHasher>;
 
 pub struct Encoder<'a> {
-    automaton: &'a GlobalAutomaton,
-    layout: &'a Layout,
-    ops: Ops<'a>,
+    pub automaton: &'a GlobalAutomaton,
+    pub layout: &'a Layout,
+    pub ops: Ops<'a>,
     expressions: Expressions<'a>,
     effects: FxHashMap<Effect<'a>, Bdd>,
 }
@@ -142,8 +142,7 @@ impl<'a> Encoder<'a> {
                 automaton.edges(location).iter().enumerate().filter(|&(at, _)| wanted(at))
             {
                 let event = automaton.event(edge);
-                let effect =
-                    self.effect_of(Arrow { action: edge.action, target: edge.target }, Some(event));
+                let effect = self.effect_of(edge.arrow(), Some(event));
                 tables.entry(effect).or_default().push([
                     layout.code(location),
                     layout.code(edge.target),

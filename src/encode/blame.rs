@@ -7,7 +7,7 @@ use crate::bdd::Field;
 use crate::protocol::automaton::{GlobalAutomaton, LocationId};
 use crate::protocol::data::{Nature, Variable};
 use crate::reach::Search;
-use crate::support::failure::Failure;
+use crate::support::failure::{Diagnostic, Failure};
 use crate::support::meter::Meter;
 use crate::support::resources::Resources;
 use crate::support::text::some_names;
@@ -41,37 +41,34 @@ pub fn blame<N: Clone + Eq + Hash>(
     let is_blamed = |field: &Field| {
         fields.as_ref().is_none_or(|it| it.contains(field) || it.contains(&field.other()))
     };
-    let blamed = automaton
-        .live(location)
-        .iter()
-        .filter(|&&variable| is_blamed(&system.layout.slot(variable).field));
+    let blamed =
+        automaton.live(location).iter().filter(|&&it| is_blamed(&system.layout.slot(it).field));
+    name_widest(why, blamed.map(|&variable| automaton.data.variable(variable)));
     why.labels.push((automaton.span(location), what));
-    advise(failure, blamed.map(|&variable| automaton.data.variable(variable)))
+    failure
 }
 
-/// Names the widest of `variables` in a failure for lack of time or memory, and says what to try.
-pub fn advise<'a>(
-    mut failure: Failure,
-    variables: impl IntoIterator<Item = &'a Variable>,
-) -> Failure {
-    const NOTE: &str = "the variables at work are";
-    let Failure::Exhausted(why) = &mut failure else { return failure };
-    if why.notes.iter().any(|note| note.starts_with(NOTE)) {
-        return failure;
+/// Blames all variables for a lack of time or memory, unless a place has been blamed already.
+pub fn advise(mut failure: Failure, automaton: &GlobalAutomaton) -> Failure {
+    if let Failure::Exhausted(why) = &mut failure
+        && why.labels.is_empty()
+    {
+        name_widest(why, &automaton.data.variables);
     }
+    failure
+}
+
+/// Names the widest of `variables`, and says what to try.
+fn name_widest<'a>(why: &mut Diagnostic, variables: impl IntoIterator<Item = &'a Variable>) {
     let mut variables: Vec<&Variable> =
         variables.into_iter().filter(|it| it.nature != Nature::Parameter).collect();
     variables.sort_by_key(|variable| std::cmp::Reverse(variable.range.magnitude_bits()));
     let described =
         variables.iter().map(|it| format!("`{}` ({} bits)", it.name, it.range.magnitude_bits()));
     let described: indexmap::IndexSet<String> = described.collect();
-    let Some(names) = some_names(described.iter().map(String::as_str)) else { return failure };
-    why.notes.push(format!("{NOTE} {names}"));
+    let Some(names) = some_names(described.iter().map(String::as_str)) else { return };
+    why.notes.push(format!("the variables at work are {names}"));
     let advice = "narrow their ranges, or replace a product or a remainder of them by a value that the sender picks";
-    why.help = Some(
-        why.help
-            .as_ref()
-            .map_or(advice.to_owned(), |help| format!("{advice}; for the limit, {help}")),
-    );
-    failure
+    let for_the_limit = why.help.iter().map(|help| format!("; for the limit, {help}"));
+    why.help = Some(advice.to_owned() + &for_the_limit.collect::<String>());
 }

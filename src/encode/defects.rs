@@ -2,11 +2,10 @@
 
 use super::actions::Encoder;
 use super::epsilon::EpsilonClosure;
-use super::layout::Layout;
 use super::system::System;
-use crate::bdd::{Bdd, Bit, Ops, Vars};
+use crate::bdd::{Bdd, Ops, Vars};
 use crate::protocol::alphabet::Exchange;
-use crate::protocol::automaton::{GlobalAutomaton, LocationKind};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
 use crate::protocol::data::Action;
 use crate::protocol::defect::Defect;
 use crate::support::failure::{Failure, Result};
@@ -25,73 +24,26 @@ pub(super) struct Defects {
 
 impl Defects {
     pub fn new(
-        automaton: &GlobalAutomaton,
-        layout: &Layout,
         encoder: &mut Encoder,
         epsilons: &EpsilonClosure,
         step: &Bdd,
         canonical_events: &Bdd,
-        ops: Ops,
     ) -> Result<Defects> {
+        let ops = encoder.ops;
         let offers = ops.exists(step, Vars::STATE_NEXT)?;
-
-        let ends =
-            ops.to_next(encoder.locations(|kind| kind == LocationKind::End)?, Vars::STATE)?;
-        let choices = encoder.locations(|kind| kind == LocationKind::Choice)?;
-
-        // The positions of two branches differ in some bit, and so do two values of an index.
-        let differ = |bit: Bit, offers: &Bdd, hidden: Vars| {
-            let with = |value: bool| ops.product(offers, &ops.cube([(bit, value)])?, hidden);
-            ops.and(&with(false)?, &with(true)?)
-        };
-        let sender_indices = layout.indices.iter().map(|index| &index.sender);
-        let senders = ops.product(&offers, canonical_events, Vars::RECEIVER | Vars::MESSAGE)?;
-        let same_sender = ops.all(
-            [&layout.sender].into_iter().chain(sender_indices).map(|it| ops.alike(it, &it.rival())),
-        )?;
-        let others =
-            ops.product(&ops.to_rival(senders.clone())?, &same_sender.not(), Vars::RIVAL)?;
-        let two_senders = ops.product(&senders, &others, Vars::EVENT)?;
+        let ends = ops.to_next(encoder.locations(|it| it == LocationKind::End)?, Vars::STATE)?;
+        let choices = encoder.locations(|it| it == LocationKind::Choice)?;
+        let transients = encoder.locations(|it| it == LocationKind::Transient)?;
+        let without_offers = ops.minus(&choices, &ops.exists(&offers, Vars::EVENT)?)?;
         let offered_later = ops.preimage(&offers, &epsilons.resolve, Vars::STATE)?;
-        let widest = automaton.locations().map(|location| automaton.arrows(location).count()).max();
-        let mut overlap =
-            ops.any((0..widest.unwrap_or(0).next_power_of_two().ilog2()).map(|place| {
-                let mut with = |value: usize| {
-                    let wanted = |position: usize| position >> place & 1 == value;
-                    let own = ops.exists(&encoder.edges(wanted)?, Vars::STATE_NEXT)?;
-                    let included = ops.and(&encoder.epsilons(wanted)?, &choices)?;
-                    ops.or(&own, &ops.preimage(&offered_later, &included, Vars::STATE)?)
-                };
-                ops.and(&with(0)?, &with(1)?)
-            }))?;
-        for location in automaton.locations() {
-            let [epsilon] = *automaton.epsilons(location) else { continue };
-            let Action::Choose(index) = *automaton.data.action(epsilon.action) else { continue };
-            let later = ops
-                .and(&offered_later, &ops.number(&layout.location, layout.code(epsilon.target))?)?;
-            let later = ops.to_next(ops.forget(&later, [&layout.location])?, Vars::STATE)?;
-            let here = ops.and(
-                &ops.number(&layout.location, layout.code(location))?,
-                &encoder.arrow(epsilon, None)?,
-            )?;
-            let (by_index, bits) = (ops.and(&here, &later)?, layout.slot(index).field.next());
-            let twice =
-                ops.any(bits.all_bits().map(|bit| differ(bit, &by_index, Vars::STATE_NEXT)))?;
-            overlap = ops.or(&overlap, &twice)?;
-        }
+        let of_branches = overlapping_branches(encoder, &choices, &offered_later)?;
         Ok(Defects {
-            erroneous: encoder.locations(|kind| matches!(kind, LocationKind::Error(_)))?,
-            unguarded: ops.or(
-                &epsilons.circles,
-                &encoder.locations(|kind| kind == LocationKind::Transient)?,
-            )?,
+            erroneous: encoder.locations(|it| matches!(it, LocationKind::Error(_)))?,
+            unguarded: ops.or(&epsilons.circles, &transients)?,
             to_end: ops.and(&epsilons.parts, &ends)?,
-            two_senders,
-            overlap,
-            stuck: ops.and(
-                &ops.minus(&choices, &ops.exists(&offers, Vars::EVENT)?)?,
-                &encoder.fitting_states()?,
-            )?,
+            two_senders: two_senders(encoder, &offers, canonical_events)?,
+            overlap: ops.or(&of_branches, &overlapping_sums(encoder, &offered_later)?)?,
+            stuck: ops.and(&without_offers, &encoder.fitting_states()?)?,
         })
     }
 
@@ -113,9 +65,12 @@ impl Defects {
         system: &System,
         ops: Ops,
     ) -> Result<Bdd> {
-        let is_limit = |&location: &_| matches!(automaton.kind(location), LocationKind::Error(it) if automaton.errors[it.index()].is_limit);
-        let limits = ops
-            .any(automaton.locations().filter(is_limit).map(|location| system.at(ops, location)))?;
+        let is_limit = |&location: &LocationId| match automaton.kind(location) {
+            LocationKind::Error(error) => automaton.errors[error.index()].is_limit,
+            _ => false,
+        };
+        let limits =
+            ops.any(automaton.locations().filter(is_limit).map(|it| system.layout.at(ops, it)))?;
         let in_part = ops.or(&limits, &ops.exists(&self.to_end, Vars::STATE_NEXT)?)?;
         ops.preimage(&in_part, &system.includes, Vars::STATE)
     }
@@ -157,28 +112,64 @@ impl Defects {
             let mut another = || {
                 let offer = ops.pick(&offers, Vars::STATE | Vars::EVENT)?;
                 let sender = system.message_of(automaton, ops, &offer)?.from;
-                let indices = system
-                    .layout
-                    .indices
-                    .iter()
-                    .zip(&sender.indices)
-                    .map(|(it, value)| ops.value(&it.sender, value));
-                offers = ops
-                    .minus(&offers, &ops.all(indices.chain([system.sent_by(ops, sender.role)]))?)?;
-                system
-                    .places(automaton, ops, &offer)
-                    .map(|[place, _]| (place, automaton.alphabet.member_text(&sender)))
+                let indices = system.layout.indices.iter().zip(&sender.indices);
+                let indices = indices.map(|(index, value)| ops.value(&index.sender, value));
+                let its_own = ops.all(indices.chain([system.sent_by(ops, sender.role)]))?;
+                offers = ops.minus(&offers, &its_own)?;
+                let name = automaton.alphabet.member_text(&sender);
+                system.places(automaton, ops, &offer).map(|[place, _]| (place, name))
             };
             Defect::TwoSenders([another()?, another()?])
         } else if ops.meet(&parts, &self.overlap)? {
             let offer = ops.pick(&ops.and(&parts, &self.overlap)?, Vars::STATE | Vars::EVENT)?;
-            Defect::Overlap(
-                system.places(automaton, ops, &offer)?,
-                system.exchange_of(automaton, ops, &offer)?,
-            )
+            let places = system.places(automaton, ops, &offer)?;
+            Defect::Overlap(places, system.exchange_of(automaton, ops, &offer)?)
         } else {
             Defect::Stuck
         };
         Ok((defect, state))
     }
+}
+
+/// Returns each `STATE` to which `offers` gives `EVENT`s with different senders.
+fn two_senders(encoder: &Encoder, offers: &Bdd, canonical_events: &Bdd) -> Result<Bdd> {
+    let Encoder { layout, ops, .. } = *encoder;
+    let senders = ops.product(offers, canonical_events, Vars::RECEIVER | Vars::MESSAGE)?;
+    let fields = [&layout.sender].into_iter().chain(layout.indices.iter().map(|it| &it.sender));
+    let same_sender = ops.all(fields.map(|field| ops.alike(field, &field.rival())))?;
+    let others = ops.product(&ops.to_rival(senders.clone())?, &same_sender.not(), Vars::RIVAL)?;
+    ops.product(&senders, &others, Vars::EVENT)
+}
+
+/// Gives each `STATE` each `EVENT` that two of its branches offer. Their positions differ in some bit.
+fn overlapping_branches(encoder: &mut Encoder, choices: &Bdd, offered_later: &Bdd) -> Result<Bdd> {
+    let Encoder { automaton, ops, .. } = *encoder;
+    let widest = automaton.locations().map(|location| automaton.arrows(location).count()).max();
+    let mut with_bit = |place: u32, value: usize| {
+        let wanted = |position: usize| position >> place & 1 == value;
+        let own = ops.exists(&encoder.edges(wanted)?, Vars::STATE_NEXT)?;
+        let included = ops.and(&encoder.epsilons(wanted)?, choices)?;
+        ops.or(&own, &ops.preimage(offered_later, &included, Vars::STATE)?)
+    };
+    let places = 0..widest.unwrap_or(0).next_power_of_two().ilog2();
+    ops.any(places.map(|place| ops.and(&with_bit(place, 0)?, &with_bit(place, 1)?)))
+}
+
+/// Gives each `STATE` each `EVENT` that a sum offers for two values of its index. Those differ in some bit.
+fn overlapping_sums(encoder: &mut Encoder, offered_later: &Bdd) -> Result<Bdd> {
+    let Encoder { automaton, layout, ops, .. } = *encoder;
+    let mut overlaps = Vec::new();
+    for location in automaton.locations() {
+        let [epsilon] = *automaton.epsilons(location) else { continue };
+        let Action::Choose(index) = *automaton.data.action(epsilon.action) else { continue };
+        let later = ops.and(offered_later, &layout.at(ops, epsilon.target)?)?;
+        let later = ops.to_next(ops.forget(&later, [&layout.location])?, Vars::STATE)?;
+        let here = ops.and(&layout.at(ops, location)?, &encoder.arrow(epsilon, None)?)?;
+        let by_index = ops.and(&here, &later)?;
+        for bit in layout.slot(index).field.next().all_bits() {
+            let with = |value| ops.product(&by_index, &ops.cube([(bit, value)])?, Vars::STATE_NEXT);
+            overlaps.push(ops.and(&with(false)?, &with(true)?));
+        }
+    }
+    ops.any(overlaps)
 }

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::dependencies::{Dependencies, Holder};
-use crate::bdd::{Bit, Field, Space, Vars};
+use crate::bdd::{Bdd, Bit, Field, Ops, Space, Vars};
 use crate::protocol::alphabet::{Event, LabelId, Role};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId};
 use crate::protocol::data::{Action, MessageField, VariableId};
@@ -183,6 +183,11 @@ impl Layout {
 
     pub fn code(&self, location: LocationId) -> u32 {
         self.code_of[location.index()]
+    }
+
+    /// Returns the set over the location's bits of `STATE` that holds just this one.
+    pub fn at(&self, ops: Ops, location: LocationId) -> Result<Bdd> {
+        ops.number(&self.location, self.code(location))
     }
 
     pub fn slot(&self, variable: VariableId) -> &Slot {

@@ -1,12 +1,12 @@
 //! How large an expansion would be at least, found without expanding.
 
 use super::actions::Encoder;
-use super::bounds::{Arrows, BoundsFlow};
+use super::bounds::written_graph;
 use super::layout::Layout;
 use crate::bdd::{Field, Ops};
 use crate::protocol::automaton::GlobalAutomaton;
-use crate::protocol::data::Nature;
-use crate::reach::Search;
+use crate::protocol::data::{Nature, VariableId};
+use crate::reach::{Schedule, Search};
 use crate::support::failure::Result;
 use crate::support::integer::Count;
 use crate::support::meter::Meter;
@@ -17,31 +17,24 @@ use crate::support::source::Span;
 pub fn expansion_exceeds(
     automaton: &GlobalAutomaton,
     most: usize,
+    schedule: Schedule,
     meter: &Meter,
 ) -> Result<Option<Span>> {
     let (layout, space) = Layout::new(automaton, meter)?;
     let ops = Ops::new(&space, meter);
-    let mut encoder = Encoder::new(automaton, &layout, ops);
-    let (arrows, all) = (Arrows::new(automaton, &layout, &mut encoder, ops)?, ops.constant(true)?);
-    let locations = BoundsFlow {
-        automaton,
-        layout: &layout,
-        arrows: &arrows,
-        hints: &encoder.take_hints(),
-        instances: &all,
-    };
-    let mut search = Search::new(ops, vec![(GlobalAutomaton::INITIAL, all.clone())])?;
-    let (mut seen, mut terms) =
-        (vec![ops.constant(false)?; automaton.location_count()], Count::ZERO);
-    while let Some((location, data)) = search.next(ops, &locations, &all)? {
-        let indices = automaton
-            .live(location)
-            .iter()
-            .filter(|&&it| automaton.data.variable(it).nature == Nature::Index);
+    let graph = written_graph(&mut Encoder::new(automaton, &layout, ops))?;
+    let start = vec![(GlobalAutomaton::INITIAL, ops.constant(true)?)];
+    let (mut search, all) = (Search::new(ops, start, schedule.acceleration)?, ops.constant(true)?);
+    // Each location has the values of its indices here that have been counted.
+    let mut seen = vec![ops.constant(false)?; automaton.location_count()];
+    let mut terms = Count::ZERO;
+    while let Some((location, data)) = search.next(ops, &graph, &all)? {
+        let is_index = |&&it: &&VariableId| automaton.data.variable(it).nature == Nature::Index;
+        let indices = automaton.live(location).iter().filter(is_index);
         let fields: Vec<&Field> = indices.map(|&index| &layout.slot(index).field).collect();
-        let fresh =
-            ops.minus(&ops.project(&data, fields.iter().copied())?, &seen[location.index()])?;
-        seen[location.index()] = ops.or(&seen[location.index()], &fresh)?;
+        let seen = &mut seen[location.index()];
+        let fresh = ops.minus(&ops.project(&data, fields.iter().copied())?, seen)?;
+        *seen = ops.or(seen, &fresh)?;
         terms += ops.count_values(&fresh, fields)? * automaton.terms_at(location);
         if terms > most.into() {
             return Ok(Some(automaton.span(location)));

@@ -1,11 +1,14 @@
 //! The encoded system. Engines see only this, so a protocol without data is the case of no data bits.
 
+use std::hash::Hash;
+use std::sync::Arc;
+
 use super::expressions::Hints;
-use super::layout::Layout;
+use super::layout::{Index, Layout};
 use crate::bdd::{Bdd, Field, Ops, Space, Vars};
 use crate::protocol::alphabet::{Event, Exchange, Member, Message, Role};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, State};
-use crate::reach::PathStep;
+use crate::reach::{PathStep, Reachability, Schedule, Search, Segment, Step};
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Count, Int};
 use crate::support::meter::Meter;
@@ -16,6 +19,8 @@ pub struct System {
     pub(super) space: Space,
     pub layout: Layout,
     pub hints: Hints,
+    /// All work on this system follows it.
+    pub schedule: Schedule,
     pub initial: Bdd,
     /// State, event and next state.
     pub step: Bdd,
@@ -39,6 +44,30 @@ pub struct System {
 impl System {
     pub fn ops<'a>(&'a self, meter: &'a Meter) -> Ops<'a> {
         Ops::new(&self.space, meter)
+    }
+
+    /// Sets up a search from this data, at the nodes of any flow.
+    pub fn search<N: Clone + Eq + Hash>(
+        &self,
+        ops: Ops,
+        start: Vec<(N, Bdd)>,
+    ) -> Result<Search<N>> {
+        Search::new(ops, start, self.schedule.acceleration)
+    }
+
+    /// Sets up a fixpoint along a relation over `STATE` and `STATE_NEXT`.
+    pub fn forward(&self, relation: Bdd) -> Reachability<Arc<Step>> {
+        Reachability::forward(Step::monolithic(relation), self.schedule.squaring)
+    }
+
+    /// Sets up the search for the reachable states, location by location.
+    pub fn partitioned_states(&self, ops: Ops) -> Result<Search<LocationId>> {
+        self.search(ops, self.by_location(ops, &self.initial)?)
+    }
+
+    /// Sets up the fixpoint for the reachable states, along all steps as one relation.
+    pub fn monolithic_states(&self, ops: Ops) -> Result<Reachability<Arc<Step>>> {
+        Ok(self.forward(ops.exists(&self.step, Vars::EVENT)?))
     }
 
     /// The events that `role` sends, or any member of it if it is a family.
@@ -80,10 +109,6 @@ impl System {
         senders.chain(receivers).chain(self.layout.values_of(event.label)).cloned().collect()
     }
 
-    pub fn at(&self, ops: Ops, location: LocationId) -> Result<Bdd> {
-        ops.number(&self.layout.location, self.layout.code(location))
-    }
-
     /// The data that a set of states has at each of its locations.
     pub fn by_location(&self, ops: Ops, states: &Bdd) -> Result<Vec<(LocationId, Bdd)>> {
         let rows = ops.rows(states, [&self.layout.location])?.into_iter();
@@ -98,7 +123,7 @@ impl System {
         ops: Ops,
         parts: impl Iterator<Item = (&'a LocationId, &'a Bdd)>,
     ) -> Result<Bdd> {
-        ops.any(parts.map(|(&location, data)| ops.and(&self.at(ops, location)?, data)))
+        ops.any(parts.map(|(&location, data)| ops.and(&self.layout.at(ops, location)?, data)))
     }
 
     /// The state of the least member of `set`.
@@ -115,29 +140,19 @@ impl System {
     /// The message of the least member of `set`.
     pub fn message_of(&self, automaton: &GlobalAutomaton, ops: Ops, set: &Bdd) -> Result<Message> {
         let (least, layout) = (ops.least(set)?, &self.layout);
-        let [from, to] =
-            [&layout.sender, &layout.receiver].map(|field| Role::from(least.index(field)));
-        let indices = |role: Role| layout.indices.iter().take(automaton.alphabet.arity(role));
+        let member = |role: &Field, index: fn(&Index) -> &Field| {
+            let role = Role::from(least.index(role));
+            let indices = layout.indices.iter().take(automaton.alphabet.arity(role));
+            Member { role, indices: indices.map(|it| least.integer(index(it))).collect() }
+        };
+        let from = member(&layout.sender, |it| &it.sender);
+        let to = member(&layout.receiver, |it| &it.receiver);
         let label = least.index(&layout.label).into();
-        Ok(Message {
-            from: Member {
-                role: from,
-                indices: indices(from).map(|it| least.integer(&it.sender)).collect(),
-            },
-            to: Member {
-                role: to,
-                indices: indices(to).map(|it| least.integer(&it.receiver)).collect(),
-            },
-            label,
-            values: layout
-                .values_of(label)
-                .enumerate()
-                .map(|(position, field)| {
-                    least.integer(field)
-                        * layout.factor(Event { from, to, label }, position).unwrap_or(&Int::ONE)
-                })
-                .collect(),
-        })
+        let event = Event { from: from.role, to: to.role, label };
+        let factor = |position: usize| layout.factor(event, position).cloned().unwrap_or(Int::ONE);
+        let values = layout.values_of(label).enumerate();
+        let values = values.map(|(position, field)| least.integer(field) * factor(position));
+        Ok(Message { from, to, label, values: values.collect() })
     }
 
     pub fn exchange_of(
@@ -149,22 +164,24 @@ impl System {
         Ok(automaton.alphabet.spell(&self.message_of(automaton, ops, set)?))
     }
 
-    /// An exchange that takes the first state along a hop from one of these locations to the other.
+    /// Returns an exchange that takes the first state along a step of a path.
     pub fn exchange_along<N>(
         &self,
         automaton: &GlobalAutomaton,
         ops: Ops,
-        [source, target]: [LocationId; 2],
         step: &PathStep<N>,
+        location_of: impl Fn(&N) -> LocationId,
     ) -> Result<Exchange> {
-        let locations = ops.leading(&self.at(ops, source)?, &self.at(ops, target)?, Vars::STATE)?;
-        let ends = ops.and(&step.ends(ops)?, &locations)?;
+        let [source, target] =
+            [step.source, step.target].map(|it| self.layout.at(ops, location_of(it)));
+        let locations = ops.leading(&source?, &target?, Vars::STATE)?;
+        let ends = ops.and(&step.step.between(ops, &step.earlier, &step.later)?, &locations)?;
         self.exchange_of(automaton, ops, &ops.and(&ends, &self.step)?)
     }
 
-    /// The transitions of `relation` from a state of `source` to one of `target`.
-    pub fn between(ops: Ops, relation: &Bdd, source: &Bdd, target: &Bdd) -> Result<Bdd> {
-        ops.and(&ops.leading(source, target, Vars::STATE)?, relation)
+    /// Returns the transitions of `relation` from the one `STATE` of a segment to the other.
+    pub fn between(ops: Ops, relation: &Bdd, segment: &Segment) -> Result<Bdd> {
+        ops.and(&ops.leading(&segment.earlier, &segment.later, Vars::STATE)?, relation)
     }
 
     /// Where the first and the second branch stand that offer an event in a state, both of which

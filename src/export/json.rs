@@ -5,9 +5,10 @@ use serde_json::{Value, json};
 
 use super::built::Built;
 use super::formula::Printer;
+use crate::machine::listed::ListedAutomaton;
 use crate::machine::local::Machine;
 use crate::protocol::alphabet::Alphabet;
-use crate::protocol::automaton::{GlobalAutomaton, LocationKind};
+use crate::protocol::automaton::LocationKind;
 use crate::protocol::data::VariableId;
 use crate::strategy::projector::RoleMachine;
 use crate::support::source::Sources;
@@ -93,7 +94,7 @@ pub fn projection<'a>(protocol: &'a str, machines: &'a [Built]) -> Projection<'a
 /// It has the fields of a listed machine, and more. Expressions are texts in the `.gt` language.
 fn with_registers(part: &RoleMachine) -> Value {
     let machine = &part.verified.machine;
-    let printer = Printer::new(machine, &part.model.automaton.alphabet);
+    let printer = Printer::new(machine, part.form.alphabet());
     let declared = |printer: &Printer, variables: &[VariableId]| -> Value {
         variables
             .iter()
@@ -115,8 +116,8 @@ fn with_registers(part: &RoleMachine) -> Value {
     });
     let states = 0..machine.states.len();
     json!({
-        "role": part.name,
-        "members": part.members.iter().map(ToString::to_string).collect::<Value>(),
+        "role": part.name(),
+        "members": part.members().iter().map(ToString::to_string).collect::<Value>(),
         "states": states.len(),
         "initial": 0,
         "final": states.clone().filter(|&state| machine.is_ever_final(state)).collect::<Value>(),
@@ -127,10 +128,10 @@ fn with_registers(part: &RoleMachine) -> Value {
     })
 }
 
-/// The automaton must have no data, or be a listing.
-pub fn automaton(protocol: &str, automaton: &GlobalAutomaton, sources: &Sources) -> Value {
+pub fn automaton(protocol: &str, listed: ListedAutomaton, sources: &Sources) -> Value {
+    let automaton = listed.automaton;
     let states = automaton.locations().map(|location| {
-        json!({"line": sources.line(automaton.span(location)), "values": values(&automaton.named_values(&automaton.state(location)))})
+        json!({"line": sources.line(automaton.span(location)), "values": values(&listed.named_values(location))})
     });
     let transitions = automaton
         .locations()

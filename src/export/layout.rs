@@ -3,6 +3,8 @@
 //! Nodes stand in the even rows. An edge has an item in each row that it passes, and its label is
 //! part of the first one. Edges bend only between rows, where nothing else is.
 
+use crate::support::graph::reverse_postorder;
+
 /// The room between two items of a row.
 const SPACING: f64 = 18.0;
 const SWEEPS: usize = 12;
@@ -92,17 +94,8 @@ pub fn lay_out(nodes: &[Extent], edges: &[(usize, usize, Extent)]) -> Layout {
 fn ranks(count: usize, edges: &[(usize, usize, Extent)]) -> Vec<usize> {
     let mut successors = vec![Vec::new(); count];
     edges.iter().for_each(|&(source, target, _)| successors[source].push(target));
-    let (mut seen, mut finished, mut walk) = (vec![false; count], Vec::new(), vec![(0, false)]);
-    while let Some((node, leaving)) = walk.pop() {
-        if leaving {
-            finished.push(node);
-        } else if !std::mem::replace(&mut seen[node], true) {
-            walk.push((node, true));
-            walk.extend(successors[node].iter().rev().map(|&next| (next, false)));
-        }
-    }
     let (mut ranks, mut placed) = (vec![0; count], vec![false; count]);
-    for &node in finished.iter().rev() {
+    for node in reverse_postorder([0], |node| successors[node].iter().rev().copied()) {
         placed[node] = true;
         for &next in successors[node].iter().filter(|&&next| !placed[next]) {
             ranks[next] = ranks[next].max(ranks[node] + 1);

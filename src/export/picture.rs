@@ -1,11 +1,12 @@
 //! A machine or a global automaton as labelled nodes and edges, ready to be drawn or listed.
 
 use super::formula::{Printer, assignments};
+use crate::machine::listed::ListedAutomaton;
 use crate::machine::local::Machine;
 use crate::protocol::alphabet::{Alphabet, EventId, Role, Shown};
-use crate::protocol::automaton::{GlobalAutomaton, LocationKind};
+use crate::protocol::automaton::LocationKind;
 use crate::protocol::defect::show_values;
-use crate::protocol::roles::{RoleName, RoleRange};
+use crate::protocol::roles::RoleRange;
 use crate::strategy::projector::RoleMachine;
 use crate::support::source::Sources;
 
@@ -79,7 +80,7 @@ impl Picture {
 
     pub fn of_part(part: &RoleMachine) -> Picture {
         let machine = &part.verified.machine;
-        let printer = Printer::new(machine, &part.model.automaton.alphabet);
+        let printer = Printer::new(machine, part.form.alphabet());
         let initial = printer.updates(&machine.initial);
         let start = if initial.is_empty() { String::new() } else { assignments(&initial) };
         let node = |state: usize| {
@@ -105,24 +106,13 @@ impl Picture {
             label: printer.transition(source, it).0.label(it.is_send),
             is_send: it.is_send,
         });
-        let members: Vec<String> = part.members.iter().map(ToString::to_string).collect();
-        let title = if members.is_empty() {
-            part.name.clone()
-        } else {
-            format!("{} for {}", part.name, members.join(", "))
+        let members: Vec<String> = part.members().iter().map(ToString::to_string).collect();
+        let title = match members.is_empty() {
+            true => part.name(),
+            false => format!("{} for {}", part.name(), members.join(", ")),
         };
-        let roles = if members.is_empty() {
-            vec![RoleName::parse(&part.name).into()]
-        } else {
-            part.members.clone()
-        };
-        Picture {
-            title,
-            roles,
-            nodes: (0..machine.states.len()).map(node).collect(),
-            edges: edges.collect(),
-            start: Some(start),
-        }
+        let (roles, nodes) = (part.roles.clone(), (0..machine.states.len()).map(node).collect());
+        Picture { title, roles, nodes, edges: edges.collect(), start: Some(start) }
     }
 
     /// The edges from a node.
@@ -131,24 +121,19 @@ impl Picture {
         &self.edges[first(node)..first(node + 1)]
     }
 
-    /// The automaton must have no data, or be a listing.
-    pub fn of_automaton(automaton: &GlobalAutomaton, title: &str, sources: &Sources) -> Picture {
-        let (mut nodes, mut edges) = (Vec::new(), Vec::new());
+    pub fn of_automaton(listed: ListedAutomaton, title: &str, sources: &Sources) -> Picture {
+        let (automaton, mut nodes, mut edges) = (listed.automaton, Vec::new(), Vec::new());
         for location in automaton.locations() {
             let is_final = automaton.kind(location) == LocationKind::End;
-            let values = show_values(&automaton.named_values(&automaton.state(location)));
+            let values = show_values(&listed.named_values(location));
             let line = sources.line(automaton.span(location));
             let detail = match (is_final, values.is_empty()) {
                 (true, _) => String::new(),
                 (false, true) => format!("line {line}"),
                 (false, false) => format!("line {line}, {values}"),
             };
-            nodes.push(Node {
-                name: format!("g{}", location.0),
-                detail,
-                is_final,
-                stops_when: None,
-            });
+            let name = format!("g{}", location.0);
+            nodes.push(Node { name, detail, is_final, stops_when: None });
             edges.extend(automaton.edge_ids(location).map(|edge| Edge {
                 source: location.index(),
                 target: automaton.edge(edge).target.index(),

@@ -8,7 +8,7 @@ use crate::machine::erasure::Detail;
 use crate::machine::listed::ListedAutomaton;
 use crate::machine::local::{BuildOptions, Machine};
 use crate::protocol::alphabet::Role;
-use crate::protocol::automaton::GlobalAutomaton;
+use crate::strategy::budgets;
 use crate::strategy::census::machine_size;
 use crate::strategy::projector::RoleMachine;
 use crate::support::failure::{Diagnostic, Failure, Result};
@@ -22,8 +22,6 @@ const LARGEST: usize = 2_000_000;
 const LARGEST_DRAWN: usize = 1000;
 /// A machine up to this size is simply built. A larger one is counted first.
 const BUILT_UNCOUNTED: usize = 20_000;
-/// As one BDD, and else by listing.
-const STEPS_FOR_COUNTING: [u64; 2] = [100_000_000, 5_000_000];
 
 /// A way to write machines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,7 +83,7 @@ impl ExportOptions {
         let (states, transitions) = (machine.states.len(), machine.transitions().count());
         let size = Some((states.into(), transitions.into()));
         if states + transitions > self.largest {
-            Err(too_large(&format!("the machine of {}", part.name), size, self.largest))
+            Err(too_large(&format!("the machine of {}", part.name()), size, self.largest))
         } else {
             Ok(())
         }
@@ -112,7 +110,7 @@ pub fn machine(
     let mut machine = build(most.min(BUILT_UNCOUNTED))?;
     let mut size = None;
     if machine.is_none() {
-        size = machine_size(listed, role, STEPS_FOR_COUNTING, meter)?
+        size = machine_size(listed, role, budgets::LONG_TASK, budgets::SIDE_SEARCH, meter)?
             .map(|size| (size.states, size.transitions));
         if detail == Detail::Behaviour
             || size.as_ref().is_none_or(|(states, transitions)| states + transitions <= most.into())
@@ -158,18 +156,18 @@ impl Writer<'_> {
         }
     }
 
-    /// The automaton must have no data, or be a listing.
-    pub fn automaton(&self, automaton: &GlobalAutomaton, sources: &Sources) -> Result<String> {
+    pub fn automaton(&self, listed: ListedAutomaton, sources: &Sources) -> Result<String> {
+        let automaton = listed.automaton;
         if automaton.size() > self.settings.largest {
             let size = (automaton.location_count().into(), automaton.all_edges().len().into());
             return Err(too_large("the global automaton", Some(size), self.settings.largest));
         }
         match self.settings.format {
-            Format::Json => json_line(&json::automaton(self.protocol, automaton, sources)),
+            Format::Json => json_line(&json::automaton(self.protocol, listed, sources)),
             Format::Kmc | Format::Local => {
                 Err(Diagnostic::new("the global automaton comes as text, json, dot or svg").into())
             }
-            _ => Ok(self.pictures(&[Picture::of_automaton(automaton, self.protocol, sources)])),
+            _ => Ok(self.pictures(&[Picture::of_automaton(listed, self.protocol, sources)])),
         }
     }
 

@@ -1,8 +1,14 @@
-//! What every role's erasure shares, so that a role pays only for its own events and for the
-//! places where the protocol branches.
+//! Defines the automaton whose states are listed. Its basic blocks are shared by all roles, so that a role pays
+//! only for its own events and for the places where the protocol branches.
+
+use std::sync::OnceLock;
 
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::{GlobalAutomaton, LocationId};
+use crate::protocol::listing::{Listing, list};
+use crate::support::failure::Result;
+use crate::support::lazy::Lazy;
+use crate::support::meter::Meter;
 
 pub struct BasicBlocks {
     /// The states that do not simply go on to the next-numbered state, in order.
@@ -49,9 +55,42 @@ impl BasicBlocks {
     }
 }
 
-/// An automaton whose locations are its states, with its outline.
+/// This is an automaton whose locations are its states. Only a [`LazyListing`] makes one.
 #[derive(Clone, Copy)]
 pub struct ListedAutomaton<'a> {
     pub automaton: &'a GlobalAutomaton,
     pub blocks: &'a BasicBlocks,
+    /// If it had data, this is the automaton as it was, and its listing.
+    source: Option<(&'a GlobalAutomaton, &'a Listing)>,
+}
+
+impl ListedAutomaton<'_> {
+    /// Returns the names and values of a state's variables.
+    pub fn named_values(self, state: LocationId) -> Vec<(String, String)> {
+        let Some((source, listing)) = self.source else { return Vec::new() };
+        source.named_values(&listing.states[state.index()])
+    }
+
+    pub fn is_narrowed(self) -> bool {
+        self.source.is_some_and(|(_, listing)| listing.is_narrowed)
+    }
+}
+
+/// This lists one automaton, whose indices are expanded, when that is first asked for.
+#[derive(Default)]
+pub struct LazyListing(Lazy<Listing>, OnceLock<BasicBlocks>);
+
+impl LazyListing {
+    /// Listing the data also checks that it is well-formed.
+    pub fn get<'a>(
+        &'a self,
+        source: &'a GlobalAutomaton,
+        meter: &Meter,
+    ) -> Result<ListedAutomaton<'a>> {
+        let listing = source.has_data().then(|| self.0.get(meter, || list(source, meter)));
+        let listing = listing.transpose()?;
+        let automaton = listing.map_or(source, |listing| &listing.automaton);
+        let blocks = self.1.get_or_init(|| BasicBlocks::new(automaton));
+        Ok(ListedAutomaton { automaton, blocks, source: listing.map(|listing| (source, listing)) })
+    }
 }

@@ -20,15 +20,14 @@ use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{Alphabet, Member, Message, Role, Shown};
 use crate::protocol::network::Network;
 use crate::protocol::roles::{RoleName, RoleRange};
-use crate::strategy::Model;
+use crate::strategy::projector::target;
+use crate::strategy::{Form, Model, budgets, shapes};
 use crate::support::failure::{Diagnostic, Result, closest};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
-use crate::synthesis::{Target, exact_machine};
+use crate::synthesis::{Synthesis, Target, exact_machine};
 use crate::witness::{self, EventKind};
 
-/// Data is listed, which makes steps faster, if that takes no more than this many steps.
-const STEPS_FOR_LISTING: u64 = 500_000;
 /// A report names at most this many allowed events.
 const MOST_ALLOWED: usize = 20;
 
@@ -66,17 +65,19 @@ pub struct Monitor<'a> {
 impl<'a> Monitor<'a> {
     /// The protocol must be implementable: only then do the roles' machines do nothing else.
     pub fn new(
-        model: &'a Model,
+        form: Form<'a>,
         only: Option<&RoleName>,
         network: Network,
         meter: &Meter,
     ) -> Result<Self> {
-        let listed = match &model.automaton {
-            automaton if automaton.in_bits => None,
-            automaton if automaton.has_data() => {
-                meter.attempt(STEPS_FOR_LISTING, |meter| model.listed(meter))?.done()
+        let model = form.model();
+        let listed = match form {
+            Form::InBits(_) => None,
+            Form::Expanded(it) if !model.automaton.has_data() => Some(it.listed(meter)?),
+            // Small data is listed, which makes each event faster.
+            Form::Expanded(it) => {
+                meter.attempt(shapes::SMALL_EXPANSION, |meter| it.listed(meter))?.done()
             }
-            _ => Some(model.listed(meter)?),
         };
         let alphabet = &listed.map_or(&model.automaton, |listed| listed.automaton).alphabet;
         Ok(Monitor {
@@ -96,13 +97,12 @@ impl<'a> Monitor<'a> {
             (Some(tracker), _) => tracker,
             (None, Some(listed)) => Box::new(Members::new(listed, role, meter)?),
             (None, None) => {
-                let (encoded, members) = (
-                    self.model.encoded(meter)?,
-                    self.role_ranges[role.index()].iter().map(|it| it.indices.clone()).collect(),
-                );
-                match exact_machine(encoded, &Target { role, members }, self.network, meter)? {
-                    Some(verified) => Box::new(Registers::new(encoded, verified)),
-                    None => Box::new(Subsets::new(encoded, role, meter)?),
+                let encoded = self.model.encoded(meter)?;
+                let target = target(role, &self.role_ranges[role.index()], self.network);
+                let target = Target { guess_steps: budgets::SIDE_SEARCH, ..target };
+                match exact_machine(encoded, &target, meter)? {
+                    Synthesis::Found(verified) => Box::new(Registers::new(encoded, verified)),
+                    Synthesis::Lacking(_) => Box::new(Subsets::new(encoded, role, meter)?),
                 }
             }
         };

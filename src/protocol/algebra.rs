@@ -127,6 +127,13 @@ impl Data {
         operands.iter().fold(neutral, |all, &operand| self.simplified(operator, all, operand))
     }
 
+    /// Returns the tests that two guards share, and the conjunction of the rest of each.
+    pub fn factored(&mut self, one: &[ExprId], other: &[ExprId]) -> (Vec<ExprId>, [ExprId; 2]) {
+        let (shared, own): (Vec<_>, Vec<_>) = one.iter().partition(|test| other.contains(test));
+        let others: Vec<_> = other.iter().copied().filter(|test| !shared.contains(test)).collect();
+        (shared, [own, others].map(|tests| self.joined(Operator::And, &tests)))
+    }
+
     /// Whether the expression, written out, has no more parts than there is `room` for.
     pub fn is_smaller(&self, id: ExprId, room: &mut usize) -> bool {
         let Some(left) = room.checked_sub(1) else { return false };
@@ -158,8 +165,18 @@ impl Data {
         }
     }
 
+    /// Solves the equation of `left` and `right` for a variable that `is_unknown`, on either side.
+    pub fn solved(
+        &mut self,
+        left: ExprId,
+        right: ExprId,
+        is_unknown: impl Fn(VariableId) -> bool,
+    ) -> Option<(VariableId, ExprId)> {
+        self.isolated(left, right, &is_unknown).or_else(|| self.isolated(right, left, &is_unknown))
+    }
+
     /// A variable that `is_unknown`, and its value, if `side` only adds others to it and equals `value`.
-    pub fn isolated(
+    fn isolated(
         &mut self,
         mut side: ExprId,
         mut value: ExprId,

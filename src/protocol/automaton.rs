@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::alphabet::{Alphabet, Event, EventId, Exchange, Member, Message};
+use super::alphabet::{Alphabet, Event, EventId, Exchange, Member, Message, Role};
 use super::data::{Action, ActionId, Data, ExprId, MessageField, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::identifiers;
@@ -59,6 +59,12 @@ pub struct Arrow {
     pub target: LocationId,
 }
 
+impl Edge {
+    pub fn arrow(&self) -> Arrow {
+        Arrow { action: self.action, target: self.target }
+    }
+}
+
 /// An error that counts only if a run reaches it.
 #[derive(Clone, Debug)]
 pub struct ErrorLocation {
@@ -96,11 +102,8 @@ pub struct GlobalAutomaton {
     pub alphabet: Alphabet,
     pub data: Data,
     pub errors: Vec<ErrorLocation>,
-    /// Whether some indices or parameters are held in bits, rather than expanded.
-    pub in_bits: bool,
-    /// For a listing of data, whether some message has more values than the limit lets it try, and only its
-    /// filter made them few.
-    pub is_narrowed: bool,
+    /// Some indices or parameters are held in bits, rather than expanded.
+    pub(super) in_bits: bool,
     /// In bits, the locations at which an instance of a definition or a round of a loop starts.
     pub(super) entries: rustc_hash::FxHashSet<LocationId>,
     locations: Vec<Location>,
@@ -108,8 +111,6 @@ pub struct GlobalAutomaton {
     epsilons: Vec<Arrow>,
     /// For each location, its live variables, in order. Empty if there is no data.
     pub(super) live: Vec<Box<[VariableId]>>,
-    /// For a listing of data, the values of each location's live variables.
-    pub(super) listed_values: Vec<Box<[Int]>>,
 }
 
 impl GlobalAutomaton {
@@ -148,7 +149,7 @@ impl GlobalAutomaton {
 
     /// Whether the states are more than the locations.
     pub fn has_data(&self) -> bool {
-        !self.live.is_empty() && self.listed_values.is_empty()
+        !self.live.is_empty()
     }
 
     pub fn location_count(&self) -> usize {
@@ -210,12 +211,21 @@ impl GlobalAutomaton {
     /// The action and the target of each edge, and then of each ε-edge.
     pub fn arrows(&self, location: LocationId) -> impl DoubleEndedIterator<Item = Arrow> {
         let edges = self.edges(location).iter();
-        let edges = edges.map(|edge| Arrow { action: edge.action, target: edge.target });
+        let edges = edges.map(Edge::arrow);
         edges.chain(self.epsilons(location).iter().copied())
     }
 
     pub fn event(&self, edge: &Edge) -> Event {
         self.alphabet.event(edge.event)
+    }
+
+    /// Lists the indices of each member of a family that sends or receives on some edge.
+    pub fn indices_of(&self, family: Role) -> impl Iterator<Item = &[ExprId]> {
+        let parties = self.edges.iter().filter_map(|edge| {
+            let (sending, event) = (self.data.action(edge.action).sending()?, self.event(edge));
+            Some([(event.from, &*sending.from), (event.to, &*sending.to)])
+        });
+        parties.flatten().filter(move |party| party.0 == family).map(|party| party.1)
     }
 
     /// The exchange of an edge that has no data.
@@ -225,14 +235,6 @@ impl GlobalAutomaton {
 
     pub fn live(&self, location: LocationId) -> &[VariableId] {
         self.live.get(location.index()).map_or(&[], |variables| variables)
-    }
-
-    /// The state that a location stands for, if there is no data or the data is listed.
-    pub fn state(&self, location: LocationId) -> State {
-        State {
-            values: self.listed_values.get(location.index()).cloned().unwrap_or_default(),
-            ..location.into()
-        }
     }
 
     /// The names and values of a state's variables.

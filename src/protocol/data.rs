@@ -79,6 +79,11 @@ pub enum MessageField {
 }
 
 impl Sending {
+    /// Lists the fields as the sender or the receiver sees them: the indices of its peer, and then the values.
+    pub fn seen_by(&self, is_sender: bool) -> impl Iterator<Item = MessageField> {
+        let peer = if is_sender { &self.to } else { &self.from };
+        peer.iter().map(|&index| MessageField::Exact(index)).chain(self.fields.iter().copied())
+    }
     /// The variables that the sender gives a value, in order.
     pub fn picked(&self) -> impl Iterator<Item = VariableId> {
         self.fields.iter().filter_map(|&field| match field {
@@ -89,6 +94,9 @@ impl Sending {
 }
 
 impl Action {
+    pub fn sending(&self) -> Option<&Sending> {
+        if let Action::Send(sending) = self { Some(sending) } else { None }
+    }
     /// The expressions that are evaluated whether or not any variable is needed later.
     pub fn tests(&self) -> SmallVec<[ExprId; 4]> {
         match self {

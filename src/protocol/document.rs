@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::FxHashSet;
 
 use super::automaton::GlobalAutomaton;
-use super::elaborate::{self, Defines, Form};
+use super::elaborate::{self, Defines, IndexMode};
 
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Interval;
@@ -195,7 +195,8 @@ impl Document {
     /// The automaton of the one protocol, with every index expanded.
     pub fn expand(&self, defines: &Defines, meter: &Meter) -> Result<GlobalAutomaton> {
         meter.announce("expanding the protocol");
-        let automaton = elaborate::elaborate(self.file(meter)?, defines, Form::Expanded, meter)?;
+        let automaton =
+            elaborate::elaborate(self.file(meter)?, defines, IndexMode::Expanded, meter)?;
         automaton.ok_or(Failure::Fault("a protocol has no expansion"))
     }
 
@@ -207,10 +208,10 @@ impl Document {
     pub fn in_bits(
         &self,
         defines: &Defines,
-        form: Form,
+        mode: IndexMode,
         meter: &Meter,
     ) -> Result<Option<GlobalAutomaton>> {
-        elaborate::elaborate(self.file(meter)?, defines, form, meter)
+        elaborate::elaborate(self.file(meter)?, defines, mode, meter)
     }
 
     /// Each parameter with its value or range, given `defines`, which must all name parameters.

@@ -16,19 +16,21 @@ use crate::support::source::Span;
 /// A value that a filter refuses costs no memory, so this many count as one transition.
 const TRIES_PER_ENTRY: usize = 16;
 
-/// The automaton without data whose locations are the reachable states of `automaton`.
-pub fn list(automaton: &GlobalAutomaton, meter: &Meter) -> Result<GlobalAutomaton> {
-    let mut lister = Lister {
-        automaton,
-        listed: GlobalAutomaton::new(
-            automaton.alphabet.clone(),
-            automaton.data.clone(),
-            Vec::new(),
-        ),
-        states: Interner::default(),
-        room: meter.limits().get(Limit::Listed) * TRIES_PER_ENTRY,
-        meter,
-    };
+/// This is an automaton without data, whose locations are the reachable states of another.
+pub struct Listing {
+    pub automaton: GlobalAutomaton,
+    /// Each location stands for this state.
+    pub states: Interner<State>,
+    /// Some message has more values than the limit lets it try, and only its filter made them few.
+    pub is_narrowed: bool,
+}
+
+pub fn list(automaton: &GlobalAutomaton, meter: &Meter) -> Result<Listing> {
+    meter.announce("listing the data");
+    let (alphabet, data) = (automaton.alphabet.clone(), automaton.data.clone());
+    let (listed, states) = (GlobalAutomaton::new(alphabet, data, Vec::new()), Interner::default());
+    let room = meter.limits().get(Limit::Listed) * TRIES_PER_ENTRY;
+    let mut lister = Lister { automaton, listed, states, is_narrowed: false, room, meter };
     lister.number(GlobalAutomaton::INITIAL.into())?;
     let mut edges = Vec::new();
     while let Some(state) = lister.states.get_index(lister.listed.location_count()).cloned() {
@@ -44,17 +46,14 @@ pub fn list(automaton: &GlobalAutomaton, meter: &Meter) -> Result<GlobalAutomato
             &[],
         );
     }
-    let Lister { mut listed, states, .. } = lister;
-
-    listed.live = states.iter().map(|state| automaton.live(state.location).into()).collect();
-    listed.listed_values = states.into_iter().map(|state| state.values).collect();
-    Ok(listed)
+    Ok(Listing { automaton: lister.listed, states: lister.states, is_narrowed: lister.is_narrowed })
 }
 
 struct Lister<'a> {
     automaton: &'a GlobalAutomaton,
     listed: GlobalAutomaton,
     states: Interner<State>,
+    is_narrowed: bool,
     /// What is left of the limit, in tries.
     room: usize,
     meter: &'a Meter,
@@ -176,7 +175,7 @@ impl Lister<'_> {
         let mut boxes = vec![variables.iter().map(range).collect::<Vec<Interval>>()];
         if Interval::count_tuples(&boxes[0]) > Int::from(self.room) {
             boxes = candidates(automaton, state, &variables, filter, self.meter)?;
-            self.listed.is_narrowed = true;
+            self.is_narrowed = true;
         }
         let tries: Int = boxes.iter().map(Interval::count_tuples).sum();
         self.spend(usize::try_from(tries).unwrap_or(usize::MAX), edge.span)?;
@@ -206,8 +205,7 @@ impl Lister<'_> {
             return Ok(());
         };
         self.spend(TRIES_PER_ENTRY - 1, edge.span)?;
-        let after =
-            self.follow(state, Arrow { action: edge.action, target: edge.target }, picked)?;
+        let after = self.follow(state, edge.arrow(), picked)?;
         let event = match message.values.is_empty() {
             true => edge.event,
             false => self.listed.alphabet.add_values(edge.event, message.values),

@@ -1,7 +1,7 @@
-//! The networks. All that an engine knows of one is the rule here.
+//! Defines the networks. All that an engine knows of one is the rule here.
 //!
-//! A role p is about to be sent a message, and stands still. The protocol goes on, and the rule says
-//! which roles must wait for p, and so which messages can reach p first.
+//! A role p is about to be sent a message, and stands still. The protocol goes on, and the rule says which
+//! roles must wait for p, which messages can reach p first, and which of those do harm.
 
 use std::hash::Hash;
 
@@ -45,6 +45,24 @@ pub struct Ends {
     pub receiver: Delay,
 }
 
+/// A *rival* is a message that does harm if it reaches p before the one that p should take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rivals {
+    /// A message is a rival if p awaits it, and it has another sender.
+    OtherSenders,
+    /// A message is a rival if p awaits it, and it is another message.
+    OtherMessages,
+    /// Any message is a rival, since p must take the head of a queue that all its senders share.
+    All,
+}
+
+impl Rivals {
+    /// Tells whether a message from `sender` can be a rival of one from `first`.
+    pub fn may_come_from<R: PartialEq>(self, sender: R, first: R) -> bool {
+        self != Rivals::OtherSenders || sender != first
+    }
+}
+
 impl Network {
     /// All networks.
     pub const ALL: &[Network] =
@@ -76,15 +94,22 @@ impl Network {
         self != Network::Bag
     }
 
-    /// Whether a receiver can leave one sender's message and take another's. Then only a message that
-    /// it is waiting for does harm by coming first. Otherwise any does.
-    pub(crate) fn is_selective(self) -> bool {
-        self.queue((), ()).0.is_some()
+    pub(crate) fn rivals(self) -> Rivals {
+        match self {
+            Network::P2p | Network::Senderbox => Rivals::OtherSenders,
+            Network::Bag => Rivals::OtherMessages,
+            Network::Mailbox | Network::Monobox => Rivals::All,
+        }
     }
 
     /// Whether a role that is held up can make others wait. If not, only blocked roles need be known.
     pub(crate) fn spreads_delay(self) -> bool {
         self.queue((), ()).1.is_none()
+    }
+
+    /// Tells whether a delay can be longer than `Delay::HELD`.
+    pub(crate) fn has_long_delays(self) -> bool {
+        self == Network::Monobox
     }
 
     /// The delay that the sender of the message that p should take has at first. Without selection, a
@@ -99,7 +124,7 @@ impl Network {
 
     /// Whether a message to p from a sender with this delay comes first.
     pub(crate) fn arrives(self, sender: Delay) -> bool {
-        sender > if self.is_selective() { Delay::HELD } else { Delay::BLOCKED }
+        sender > if self.rivals() == Rivals::All { Delay::BLOCKED } else { Delay::HELD }
     }
 
     /// The delays after a step. p is always blocked.
@@ -111,14 +136,11 @@ impl Network {
             Network::Senderbox if sender == Delay::HELD || receiver == Delay::BLOCKED => {
                 Ends { sender: Delay::HELD, receiver: Delay::BLOCKED }
             }
-            Network::Monobox => Ends {
-                sender: sender.min(Delay(receiver.0.saturating_add(1))),
-                receiver: if sender == Delay::FREE {
-                    receiver
-                } else {
-                    receiver.min(Delay(sender.0 - 1))
-                },
-            },
+            Network::Monobox => {
+                let behind = Delay(receiver.0.saturating_add(1));
+                let ahead = if sender == Delay::FREE { sender } else { Delay(sender.0 - 1) };
+                Ends { sender: sender.min(behind), receiver: receiver.min(ahead) }
+            }
             _ => before,
         }
     }
@@ -140,14 +162,8 @@ pub struct Replay<R> {
 impl<R: Copy + Eq + Hash> Replay<R> {
     /// Just after the step from `first` to `waiting`.
     pub fn new(network: Network, first: R, waiting: R) -> Self {
-        Replay {
-            network,
-            waiting,
-            delays: FxHashMap::from_iter([
-                (first, network.first_delay()),
-                (waiting, Delay::BLOCKED),
-            ]),
-        }
+        let delays = [(first, network.first_delay()), (waiting, Delay::BLOCKED)];
+        Replay { network, waiting, delays: FxHashMap::from_iter(delays) }
     }
 
     pub fn delay(&self, role: R) -> Delay {
@@ -156,9 +172,8 @@ impl<R: Copy + Eq + Hash> Replay<R> {
 
     /// Takes a step, and returns the delays after it.
     pub fn step(&mut self, from: R, to: R) -> Ends {
-        let after = self
-            .network
-            .step(Ends { sender: self.delay(from), receiver: self.delay(to) }, to == self.waiting);
+        let before = Ends { sender: self.delay(from), receiver: self.delay(to) };
+        let after = self.network.step(before, to == self.waiting);
         self.delays.extend([(from, after.sender), (to, after.receiver)]);
         after
     }

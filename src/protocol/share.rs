@@ -25,7 +25,6 @@ pub fn share(automaton: &GlobalAutomaton, meter: &Meter) -> Result<GlobalAutomat
     let twin = twins(automaton, meter)?;
     let (alphabet, data) = (automaton.alphabet.clone(), automaton.data.clone());
     let mut shared = GlobalAutomaton::new(alphabet, data, automaton.errors.clone());
-    shared.in_bits = automaton.in_bits;
     let mut numbers = vec![None; automaton.location_count()];
     let mut stack = vec![twin[GlobalAutomaton::INITIAL.index()]];
     while let Some(location) = stack.pop() {

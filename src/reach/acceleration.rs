@@ -1,7 +1,7 @@
-//! One cycle, taken any number of times at once.
+//! Accelerates one cycle: it builds the relation that takes the cycle any number of times at once.
 //!
-//! A cycle that adds constants to its counters moves along a line, and is closed in two products.
-//! Any other is squared until that adds nothing.
+//! A cycle that only adds constants to its counters is a translation, and is closed in two products. Any other
+//! is squared until that adds nothing. Each relation here ranges over `moving` and their next copies.
 
 use std::sync::Arc;
 
@@ -119,11 +119,7 @@ impl Loop {
     pub fn step(&self) -> Option<Arc<Step>> {
         let last = self.powers.last().filter(|_| self.powers.len() > 1)?;
         let changes = self.steps.iter().flat_map(|step| step.changes.clone()).collect();
-        Some(Step::new(
-            last.clone(),
-            self.moving,
-            changes,
-            self.steps.iter().any(|step| step.is_shown),
-        ))
+        let is_shown = self.steps.iter().any(|step| step.is_shown);
+        Some(Step::new(last.clone(), self.moving, changes, is_shown))
     }
 }

@@ -9,6 +9,7 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 
 use super::Flow;
+use super::TransitionRelation;
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::support::failure::{Failure, Result};
 

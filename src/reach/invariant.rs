@@ -6,6 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::TransitionRelation;
 use super::templates::Fact;
 use super::worklist::{Origin, Worklist};
 use super::{Flow, Precision, Templates};
@@ -43,14 +44,14 @@ struct Case {
     /// The values of all that is not forgotten.
     rest: Bdd,
     facts: Vec<Fact>,
-    /// Where all facts hold, within the case and what is known. `None` before any set has been seen.
-    allowed: Option<Bdd>,
+    /// All facts hold here, within the case and what is known.
+    allowed: Bdd,
 }
 
 pub struct Invariant<N> {
     work: Worklist<N>,
     precision: Precision,
-    widening_points: FxHashMap<usize, WideningPoint>,
+    points: FxHashMap<usize, WideningPoint>,
     /// For each node, how often it has grown round a cycle that no head covers.
     laps: FxHashMap<usize, usize>,
 }
@@ -62,16 +63,9 @@ impl<N: Clone + Eq + std::hash::Hash> Invariant<N> {
         start: Vec<(N, Bdd)>,
         precision: Precision,
     ) -> Result<Self> {
-        let mut invariant = Invariant {
-            work: Worklist::new(false),
-            precision,
-            widening_points: FxHashMap::default(),
-            laps: FxHashMap::default(),
-        };
-        for (node, set) in start.into_iter().filter(|(_, set)| !set.is_empty()) {
-            let node = invariant.work.number(ops, node)?;
-            invariant.work.add(ops, node, set, None)?;
-        }
+        let (work, points, laps) = (Worklist::new(false), Default::default(), Default::default());
+        let mut invariant = Invariant { work, precision, points, laps };
+        invariant.work.start(ops, start)?;
         while let Some(task) = invariant.work.next_task(ops, flow)? {
             for origin in task.origins {
                 let arrow = &invariant.work.arrows[origin.arrow];
@@ -104,19 +98,18 @@ impl<N: Clone + Eq + std::hash::Hash> Invariant<N> {
             true => self.changed_round_a_cycle(ops, flow, node, origin)?,
             false => flow.fields(&self.work.nodes[node]),
         };
-        let earlier =
-            self.widening_points.get(&node).map_or(&[][..], |widening| &widening.forgotten);
+        let earlier = self.points.get(&node).map_or(&[][..], |widening| &widening.forgotten);
         forgotten.retain(|field| !earlier.contains(field));
         let mut unseen = reached.clone();
         if !forgotten.is_empty() || growth == MOST_GROWTH {
             forgotten.extend_from_slice(earlier);
             let templates =
                 flow.templates(ops, &self.work.nodes[node], &forgotten, self.precision)?;
-            self.widening_points
+            self.points
                 .insert(node, WideningPoint { forgotten, templates, cases: FxHashMap::default() });
             unseen = ops.or(&unseen, &self.work.data[node].all)?;
         }
-        match self.widening_points.get_mut(&node) {
+        match self.points.get_mut(&node) {
             Some(widening) => {
                 ops.or(&reached, &widening.widen(ops, unseen, growth >= 2 * MOST_GROWTH)?)
             }
@@ -132,15 +125,15 @@ impl<N: Clone + Eq + std::hash::Hash> Invariant<N> {
         node: usize,
         origin: Origin,
     ) -> Result<Vec<Field>> {
-        let Some((lap, _)) = self.work.lap(ops, node, origin)? else { return Ok(Vec::new()) };
-        let arrows = || lap.iter().map(|&arrow| &self.work.arrows[arrow]);
+        let Some(lap) = self.work.lap(ops, node, Some(origin))? else { return Ok(Vec::new()) };
+        let arrows = || lap.arrows.iter().map(|&arrow| &self.work.arrows[arrow]);
         let changed_at = |node: usize| {
             let mut fields = flow.fields(&self.work.nodes[node]);
             fields.retain(|field| arrows().any(|arrow| arrow.step.changes.contains(field)));
             fields
         };
         let covers = |node: usize| {
-            self.widening_points.get(&node).is_some_and(|widening| {
+            self.points.get(&node).is_some_and(|widening| {
                 changed_at(node).iter().all(|it| widening.forgotten.contains(it))
             })
         };
@@ -156,53 +149,39 @@ impl<N: Clone + Eq + std::hash::Hash> Invariant<N> {
 impl WideningPoint {
     /// Takes `set` into the cases that it meets, and returns all that those now hold.
     fn widen(&mut self, ops: Ops, set: Bdd, forgets_all: bool) -> Result<Bdd> {
-        let Templates { known, partitions, facts } = &self.templates;
         let mut parts = vec![(Vec::new(), set)];
-        for partition in partitions {
+        for partition in &self.templates.partitions {
             let mut finer = Vec::new();
-            for (case, set) in &parts {
+            for (key, set) in &parts {
                 for (position, part) in partition.iter().enumerate() {
-                    let both = ops.and(set, part)?;
-                    finer.extend(
-                        (!both.is_empty()).then(|| ([&case[..], &[position]].concat(), both)),
-                    );
+                    finer.push(([&key[..], &[position]].concat(), ops.and(set, part)?));
                 }
             }
-            parts = finer;
+            parts = finer.into_iter().filter(|(_, set)| !set.is_empty()).collect();
         }
-        ops.any(parts.into_iter().map(|(key, set)| {
-            let mut case = match self.cases.remove(&key) {
-                Some(case) => case,
-                None => Case {
-                    rest: ops.constant(false)?,
-                    facts: facts.iter().cloned().map(Fact::new).collect(),
-                    allowed: None,
-                },
-            };
-            let rest =
-                if forgets_all { ops.constant(true)? } else { ops.forget(&set, &self.forgotten)? };
-            case.rest = ops.or(&case.rest, &rest)?;
-            let allowed = match case.allowed.take() {
-                Some(allowed) if ops.within(&set, &allowed)? => allowed,
-                _ => {
-                    let weakened = case
-                        .facts
-                        .into_iter()
-                        .filter_map(|fact| fact.weakened(ops, &set).transpose());
-                    case.facts = weakened.collect::<Result<_>>()?;
-                    let own_parts = key
-                        .iter()
-                        .zip(partitions)
-                        .map(|(&position, partition)| &partition[position]);
-                    let mut kept =
-                        case.facts.iter().filter_map(Fact::set).chain(own_parts).chain(known);
-                    kept.try_fold(ops.constant(true)?, |all, fact| ops.and(&all, fact))?
-                }
-            };
-            let widened = ops.and(&case.rest, &allowed)?;
-            case.allowed = Some(allowed);
-            self.cases.insert(key, case);
-            Ok(widened)
-        }))
+        ops.any(parts.into_iter().map(|(key, set)| self.widen_case(ops, key, &set, forgets_all)))
+    }
+
+    fn widen_case(&mut self, ops: Ops, key: Vec<usize>, set: &Bdd, is_all: bool) -> Result<Bdd> {
+        let Templates { known, partitions, facts: templates } = &self.templates;
+        let (mut rest, mut facts, allowed) = match self.cases.remove(&key) {
+            Some(Case { rest, facts, allowed }) => (rest, facts, Some(allowed)),
+            None => (ops.constant(false)?, templates.iter().map(Fact::new).collect(), None),
+        };
+        let more = if is_all { ops.constant(true)? } else { ops.forget(set, &self.forgotten)? };
+        rest = ops.or(&rest, &more)?;
+        let allowed = match allowed {
+            Some(allowed) if ops.within(set, &allowed)? => allowed,
+            _ => {
+                let weakened = facts.into_iter().filter_map(|it| it.weakened(ops, set).transpose());
+                facts = weakened.collect::<Result<_>>()?;
+                let parts = partitions.iter().zip(&key).map(|(parts, &own)| &parts[own]);
+                let mut kept = facts.iter().filter_map(Fact::set).chain(parts).chain(known);
+                kept.try_fold(ops.constant(true)?, |all, fact| ops.and(&all, fact))?
+            }
+        };
+        let widened = ops.and(&rest, &allowed)?;
+        self.cases.insert(key, Case { rest, facts, allowed });
+        Ok(widened)
     }
 }

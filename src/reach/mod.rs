@@ -1,10 +1,15 @@
-//! Fixpoints over a graph whose nodes are listed, and whose data is BDDs.
+//! Computes least fixpoints: the sets that a transition relation reaches.
 //!
-//! There are two solvers. A [`Invariant`] holds all that can be reached and perhaps more, and takes a
-//! number of rounds that does not depend on the width of the data. A [`Search`] holds only what can
-//! be reached, at every moment, and knows a path to it. Both act where a set has grown by coming
-//! round a cycle: the first widens it, and the second takes that cycle any number of times at once.
-//! No yes rests on an invariant before the [`audit`] has confirmed it.
+//! [`Reachability`] takes one monolithic relation, and squares it. The other two solvers take a [`Flow`], whose
+//! nodes are listed and whose data is BDDs. A [`Search`] is exact, and accelerates cycles. An [`Invariant`]
+//! widens round cycles, so its rounds do not depend on the width of the data. [`settle`] lets the two take
+//! turns on one query.
+//!
+//! This layer uses `bdd` and `support`. It knows nothing of protocols, and its callers give it its budgets.
+//!
+//! - A search holds only what can be reached, at every moment, and knows a path to it.
+//! - An invariant holds all that can be reached. No yes rests on one before the [`audit`] has confirmed it.
+//! - A set at a node ranges over the variables that its steps move, and over `FROZEN`.
 
 mod acceleration;
 pub mod audit;
@@ -17,10 +22,10 @@ mod templates;
 mod worklist;
 
 pub use invariant::{Invariant, Widening};
-pub use monolithic::{Layers, Reachability, Relation, TransitionRelation, Visit};
+pub use monolithic::{Layers, Reachability, Segment, Visit};
 pub use query::{Query, Schedule, settle};
 pub use search::{ArrowKind, PathStep, Search};
-pub use step::Step;
+pub use step::{Step, TransitionRelation};
 pub use templates::{Precision, Template, Templates};
 
 use std::hash::Hash;
@@ -29,9 +34,24 @@ use std::sync::Arc;
 use crate::bdd::Ops;
 use crate::support::failure::Result;
 
+/// Each arrow from a node is a step on the data, and the node that it leads to.
+pub type Arrows<N> = Vec<(Arc<Step>, N)>;
+
+/// A flow is a graph whose arrows act on data.
 pub trait Flow {
     type Node: Clone + Eq + Hash;
 
     /// The ways on from a node. A solver asks once, when it first gets there.
-    fn arrows(&self, ops: Ops, node: &Self::Node) -> Result<Vec<(Arc<Step>, Self::Node)>>;
+    fn arrows(&self, ops: Ops, node: &Self::Node) -> Result<Arrows<Self::Node>>;
+}
+
+/// This is a flow whose arrows are all made beforehand.
+pub type Graph<N> = rustc_hash::FxHashMap<N, Arrows<N>>;
+
+impl<N: Clone + Eq + Hash> Flow for Graph<N> {
+    type Node = N;
+
+    fn arrows(&self, _: Ops, node: &N) -> Result<Arrows<N>> {
+        Ok(self.get(node).cloned().unwrap_or_default())
+    }
 }

@@ -1,46 +1,41 @@
-//! How invariants and a search take turns on one question.
+//! Lets invariants and an exact search take turns on one query.
 
-use super::Precision;
+use super::templates::Precision;
 use crate::bdd::Ops;
 use crate::support::attempt::Attempt;
 use crate::support::failure::Result;
 
-/// An invariant's first allowance. One that needs more is tried again later, with four times as much.
-const STEPS_FOR_A_INVARIANT: u64 = 40_000_000;
-/// The search gets as many steps as the invariant before it took, and at least this many.
-const STEPS_FOR_A_SEARCH: u64 = 1_000_000;
-/// Before any invariant, it looks for a fault near the start for this many steps.
-const FIRST_SEARCH: u64 = 50_000;
-
-/// Which invariants are tried, and when.
+/// The caller says here which invariants are tried, and how many steps each kind of work gets.
 #[derive(Clone, Copy, Debug)]
 pub struct Schedule {
     pub precisions: &'static [Precision],
-    /// Whether the search has a turn before each invariant. It has the last turn in any case.
+    /// The search has a turn before each invariant if this is set. It has the last turn in any case.
     pub alternates: bool,
+    /// The search's first turn is this long.
+    pub first_search: u64,
+    /// A later turn is as long as the invariant before it took, and at least this long.
+    pub later_search: u64,
+    /// An invariant gets this many steps. One that needs more is tried again with four times as many.
+    pub invariant: u64,
+    /// One doubling of a cycle gets this many, or as many as the search has spent on stepping.
+    pub acceleration: u64,
+    /// One squaring of a monolithic relation gets at most this many, until the fixpoint has taken more.
+    pub squaring: u64,
+    /// A search that the verdict can do without gets this many.
+    pub side_search: u64,
+    /// The search for the members that cannot tell the end gets this many.
+    pub end_note: u64,
 }
 
-impl Schedule {
-    pub const ALTERNATING: Schedule = Schedule { precisions: &Precision::ALL, alternates: true };
-    pub const INVARIANTS_FIRST: Schedule = Schedule { alternates: false, ..Schedule::ALTERNATING };
-    pub const SEARCH_ONLY: Schedule = Schedule { precisions: &[], alternates: false };
-
-    /// The schedule of an inquiry that has been given its coarse invariant.
-    pub fn after_the_coarse(self) -> Schedule {
-        let finer = self.precisions.strip_prefix(&[Precision::Coarse]);
-        Schedule { precisions: finer.unwrap_or(self.precisions), ..self }
-    }
-}
-
-/// A question that an invariant can answer with "no fault", and a search either way. After a failure of a
-/// method that changes it, it must be dropped.
+/// An invariant can answer a query with "no bad state", and a search can answer it either way. If a method
+/// that changes the query fails, the query must be dropped.
 pub trait Query: Sync {
-    /// What an invariant claims of some cases.
+    /// An invariant claims this of some cases.
     type Claim;
 
     fn is_settled(&self) -> bool;
 
-    /// Makes invariants. This is an attempt that may be given up, so it changes nothing.
+    /// This runs as an attempt that may be given up, so it changes nothing.
     fn find_invariants(&self, ops: Ops, precision: Precision) -> Result<Vec<Self::Claim>>;
 
     /// Settles the cases of a claim, which must be audited before a yes rests on it.
@@ -50,42 +45,39 @@ pub trait Query: Sync {
     fn search(&mut self, ops: Ops) -> Result<()>;
 }
 
-/// Works on the inquiry until it is settled. `observe` sees it after each whole change.
-pub fn settle<I: Query>(
+/// Works on the query until it is settled. `observe` sees it after each whole change.
+pub fn settle<Q: Query>(
     ops: Ops,
-    query: &mut I,
+    query: &mut Q,
     schedule: Schedule,
-    mut observe: impl FnMut(&I),
+    mut observe: impl FnMut(&Q),
 ) -> Result<()> {
     let meter = ops.meter;
-    let (mut untried, mut allowance) = (schedule.precisions, STEPS_FOR_A_INVARIANT);
-    let mut steps_for_search = FIRST_SEARCH;
+    let Schedule { precisions: mut untried, invariant: mut allowance, .. } = schedule;
+    let mut turn = schedule.first_search;
     loop {
         let until = match untried {
             [] => u64::MAX,
-            _ if schedule.alternates => meter.spent() + steps_for_search,
+            _ if schedule.alternates => meter.spent() + turn,
             _ => 0,
         };
         while !query.is_settled() && meter.spent() < until {
             query.search(ops)?;
             observe(query);
         }
-        let Some(&precision) = untried.first().filter(|_| !query.is_settled()) else {
+        if query.is_settled() {
             return Ok(());
-        };
+        }
         let before = meter.spent();
-        let summarised = ops.attempt(allowance, |ops| query.find_invariants(ops, precision))?;
-        steps_for_search = STEPS_FOR_A_SEARCH.max(meter.spent() - before);
-        match summarised {
+        let attempt = ops.attempt(allowance, |ops| query.find_invariants(ops, untried[0]))?;
+        turn = schedule.later_search.max(meter.spent() - before);
+        match attempt {
             Attempt::OutOfSteps => allowance = allowance.saturating_mul(4),
-            Attempt::TooLarge(_) => untried = &untried[1..],
-            Attempt::Done(claims) => {
-                untried = &untried[1..];
-                for claim in claims {
-                    query.accept(ops, claim)?;
-                    observe(query);
-                }
-            }
+            Attempt::TooLarge(_) | Attempt::Done(_) => untried = &untried[1..],
+        }
+        for claim in attempt.done().unwrap_or_default() {
+            query.accept(ops, claim)?;
+            observe(query);
         }
     }
 }

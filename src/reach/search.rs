@@ -1,13 +1,14 @@
-//! Exactly what a flow reaches, found delta by delta, so that a fault is seen as soon as it is met.
+//! Finds exactly what a flow reaches, delta by delta, so that a bad state is seen as soon as it is met.
 //!
-//! When growth keeps coming round the same cycle, that cycle alone is closed by squaring, and joins
-//! the graph as a meta-transition. A later cycle may run through meta-transitions, which closes nested loops from
-//! the inside out. Loops that only share a node are never squared together.
+//! When growth keeps coming round the same cycle, that cycle alone is accelerated, and joins the graph as a
+//! meta-transition. A later cycle may run through meta-transitions, which closes nested loops from the inside
+//! out. Loops that only share a node are never accelerated together.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::TransitionRelation;
 use super::acceleration::Loop;
 use super::monolithic::Visit;
 use super::worklist::{Arrow, Origin, Worklist};
@@ -16,12 +17,12 @@ use crate::bdd::{Bdd, Field, Ops};
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Operator};
 
-/// A cycle is squared once growth has come round it this often.
+/// A cycle is accelerated once growth has come round it this often, or twice as often if it has several laps.
 const ROUNDS_BEFORE_CLOSING: u32 = 3;
+/// A cycle that was too large gets another try after this many rounds, and after each doubling of those.
+const ROUNDS_BEFORE_RETRY: u32 = 64;
 /// A cycle passes its node at most this many times.
 const MOST_LAPS: usize = 4;
-/// One squaring may take this many steps, or as many as the search has spent on stepping.
-const STEPS_FOR_SQUARING: u64 = 400_000;
 
 /// An arrow that stands for a loop.
 struct MetaTransition {
@@ -39,15 +40,6 @@ pub struct PathStep<'a, N> {
     pub step: &'a Step,
     pub earlier: Bdd,
     pub later: Bdd,
-}
-
-impl<N> PathStep<'_, N> {
-    /// Its two ends as a relation, with the events that it can be made by.
-    pub fn ends(&self, ops: Ops) -> Result<Bdd> {
-        let moving = self.step.moving;
-        let ends = ops.leading(&self.earlier, &ops.exists(&self.later, !moving)?, moving)?;
-        self.step.with_events(ops, &ends)
-    }
 }
 
 /// What one arrow of a search stands for. A cycle is a list of earlier arrows.
@@ -69,7 +61,7 @@ pub struct Deep<'a, N> {
 
 /// A part of a path that is yet to be unrolled.
 #[derive(Clone)]
-struct Segment {
+struct Stretch {
     arrow: usize,
     /// For a meta-transition, the power that is known to lead from one end to the other.
     power: Option<usize>,
@@ -87,22 +79,19 @@ pub struct Search<N> {
     /// By the addresses of its steps, so that nodes with the same cycle share a loop.
     loop_of: FxHashMap<Vec<usize>, usize>,
     /// By their arrows.
-    meta_transitions: FxHashMap<usize, MetaTransition>,
+    metas: FxHashMap<usize, MetaTransition>,
+    /// Plain images have taken this many steps.
     stepping: u64,
+    /// This is `Schedule::acceleration`.
+    allowance: u64,
 }
 
 impl<N: Clone + Eq + std::hash::Hash> Search<N> {
-    pub fn new(ops: Ops, start: Vec<(N, Bdd)>) -> Result<Self> {
-        let (rounds, loops, loop_of, meta_transitions) = Default::default();
-        let mut search = Search {
-            work: Worklist::new(true),
-            reported: 0,
-            rounds,
-            loops,
-            loop_of,
-            meta_transitions,
-            stepping: 0,
-        };
+    pub fn new(ops: Ops, start: Vec<(N, Bdd)>, allowance: u64) -> Result<Self> {
+        let (reported, rounds, loops, loop_of, metas, stepping) = Default::default();
+        let work = Worklist::new(true);
+        let mut search =
+            Search { work, reported, rounds, loops, loop_of, metas, stepping, allowance };
         search.restart(ops, start).map(|()| search)
     }
 
@@ -110,11 +99,7 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
     pub fn restart(&mut self, ops: Ops, start: Vec<(N, Bdd)>) -> Result<()> {
         self.work.clear(ops)?;
         self.reported = 0;
-        for (node, set) in start.into_iter().filter(|(_, set)| !set.is_empty()) {
-            let node = self.work.number(ops, node)?;
-            self.work.add(ops, node, set, None)?;
-        }
-        Ok(())
+        self.work.start(ops, start)
     }
 
     /// Each node that has been reached so far, with its data.
@@ -125,9 +110,7 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
     /// What each of its arrows stands for, in order.
     pub fn arrow_kinds(&self) -> impl Iterator<Item = ArrowKind<'_>> {
         self.work.arrows.iter().enumerate().map(|(number, arrow)| {
-            let Some(MetaTransition { cycle, closure, powers }) =
-                self.meta_transitions.get(&number)
-            else {
+            let Some(MetaTransition { cycle, closure, powers }) = self.metas.get(&number) else {
                 return ArrowKind::Step(&arrow.step);
             };
             let closed = &self.loops[*closure];
@@ -196,43 +179,44 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         cycle.map_or(Ok(()), |cycle| self.accelerate(ops, target, cycle))
     }
 
-    /// The cycle to square, now that something has come to `node`. If growth still comes round one
-    /// that has been squared, the cycle that also has the lap before is counted instead.
+    /// Counts the cycle by which a delta has just come back to `node`, and returns it if it is due to be
+    /// accelerated. If that has been done and the growth goes on, two or more cycles take turns. So the
+    /// cycle is extended by the lap before, and counted again.
     fn due_cycle(&mut self, ops: Ops, node: usize, origin: Origin) -> Result<Option<Vec<usize>>> {
-        let (mut cycle, mut origin) = (Vec::new(), Some(origin));
-        for _ in 0..MOST_LAPS {
-            let Some((lap, earlier)) =
-                origin.map(|it| self.work.lap(ops, node, it)).transpose()?.flatten()
-            else {
-                break;
-            };
+        let (mut last_first, mut origin) = (Vec::new(), Some(origin));
+        for laps in 1..=MOST_LAPS {
+            let Some(lap) = self.work.lap(ops, node, origin)? else { break };
             // A cycle that only repeats another has nothing to add.
-            if cycle.starts_with(&lap) {
+            if last_first.starts_with(&lap.arrows) {
                 break;
             }
-            let needed =
-                if cycle.is_empty() { ROUNDS_BEFORE_CLOSING } else { 2 * ROUNDS_BEFORE_CLOSING };
-            cycle.extend(lap);
-            origin = earlier;
-            if let [only] = cycle[..]
-                && let Some(meta) = self.meta_transitions.get(&only)
+            last_first.extend(lap.arrows);
+            origin = lap.before;
+            // Growth round a meta-transition means that its loop needs more doublings.
+            if let [only] = last_first[..]
+                && let Some(meta) = self.metas.get(&only)
             {
                 return Ok((!self.loops[meta.closure].is_complete).then(|| meta.cycle.clone()));
             }
-            let mut key = cycle.clone();
-            key.sort_unstable();
-            let rounds = self.rounds.entry(key).or_default();
-            *rounds += 1;
-            if *rounds < needed {
-                break;
+            let needed = if laps == 1 { ROUNDS_BEFORE_CLOSING } else { 2 * ROUNDS_BEFORE_CLOSING };
+            let rounds = self.count_round(last_first.clone());
+            let is_retry = rounds >= ROUNDS_BEFORE_RETRY && rounds.is_power_of_two();
+            if rounds == needed || is_retry {
+                return Ok(Some(last_first.into_iter().rev().collect()));
             }
-            // A loop that was too large gets further tries, ever more rarely.
-            if *rounds == needed || (*rounds >= 64 && rounds.is_power_of_two()) {
-                cycle.reverse();
-                return Ok(Some(cycle));
+            if rounds < needed {
+                break;
             }
         }
         Ok(None)
+    }
+
+    /// Returns how often growth has now come round a cycle, at whichever of its nodes.
+    fn count_round(&mut self, mut cycle: Vec<usize>) -> u32 {
+        cycle.sort_unstable();
+        let rounds = self.rounds.entry(cycle).or_default();
+        *rounds += 1;
+        *rounds
     }
 
     fn accelerate(&mut self, ops: Ops, node: usize, cycle: Vec<usize>) -> Result<()> {
@@ -243,15 +227,15 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
             self.loops.push(Loop::new(steps));
             self.loops.len() - 1
         });
-        self.loops[closure].grow(ops, STEPS_FOR_SQUARING.max(self.stepping))?;
+        self.loops[closure].grow(ops, self.allowance.max(self.stepping))?;
         let powers = self.loops[closure].powers.len();
         let is_known =
             |it: &MetaTransition| it.closure == closure && it.powers == powers && it.cycle == cycle;
         if let Some(step) =
-            self.loops[closure].step().filter(|_| !self.meta_transitions.values().any(is_known))
+            self.loops[closure].step().filter(|_| !self.metas.values().any(is_known))
         {
             let arrow = self.work.add_arrow(Arrow { source: node, target: node, step });
-            self.meta_transitions.insert(arrow, MetaTransition { cycle, closure, powers });
+            self.metas.insert(arrow, MetaTransition { cycle, closure, powers });
         }
         Ok(())
     }
@@ -263,16 +247,10 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
             return Ok(None);
         };
         let origin = data.deltas.last().and_then(|&delta| self.work.deltas[delta].origin);
-        let Some((lap, _)) = origin.map(|it| self.work.lap(ops, node, it)).transpose()?.flatten()
-        else {
-            return Ok(None);
-        };
-        let changes = lap.iter().flat_map(|&arrow| self.work.arrows[arrow].step.changes.clone());
-        Ok(Some(Deep {
-            node: &self.work.nodes[node],
-            growth: data.deltas.len(),
-            changes: changes.collect(),
-        }))
+        let Some(lap) = self.work.lap(ops, node, origin)? else { return Ok(None) };
+        let steps = lap.arrows.iter().map(|&arrow| &self.work.arrows[arrow].step);
+        let changes = steps.flat_map(|step| step.changes.clone()).collect();
+        Ok(Some(Deep { node: &self.work.nodes[node], growth: data.deltas.len(), changes }))
     }
 
     /// The latest delta of `node`, up to the delta `latest`, that meets `goal`, and a member of both.
@@ -306,30 +284,23 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
             let Arrow { source, step, .. } = &self.work.arrows[arrow];
             let earlier;
             (delta, earlier) = self.latest(ops, *source, parent, &step.preimage(ops, &later)?)?;
-            let mut segments =
-                vec![Segment { arrow, power: None, earlier: earlier.clone(), later }];
-            while let Some(segment) = segments.pop() {
-                let Arrow { source, target, step } = &self.work.arrows[segment.arrow];
-                match self.meta_transitions.get(&segment.arrow) {
-                    _ if !step.is_shown => {}
-                    Some(meta) => {
-                        unrolls = unrolls && self.unroll(ops, meta, segment, most, &mut segments)?
-                    }
-                    None => {
-                        let (source, target) =
-                            (&self.work.nodes[*source], &self.work.nodes[*target]);
-                        match visit(PathStep {
-                            source,
-                            target,
-                            step,
-                            earlier: segment.earlier,
-                            later: segment.later,
-                        })? {
-                            Visit::Stop => return Ok(false),
-                            Visit::Onward => unrolls = false,
-                            Visit::Inside => {}
-                        }
-                    }
+            let mut stretches =
+                vec![Stretch { arrow, power: None, earlier: earlier.clone(), later }];
+            while let Some(stretch) = stretches.pop() {
+                let Arrow { source, target, ref step } = self.work.arrows[stretch.arrow];
+                if !step.is_shown {
+                    continue;
+                }
+                if let Some(meta) = self.metas.get(&stretch.arrow) {
+                    unrolls = unrolls && self.unroll(ops, meta, stretch, most, &mut stretches)?;
+                    continue;
+                }
+                let (source, target) = (&self.work.nodes[source], &self.work.nodes[target]);
+                let Stretch { earlier, later, .. } = stretch;
+                match visit(PathStep { source, target, step, earlier, later })? {
+                    Visit::Stop => return Ok(false),
+                    Visit::Onward => unrolls = false,
+                    Visit::Inside => {}
                 }
             }
             later = earlier;
@@ -342,35 +313,35 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         &self,
         ops: Ops,
         meta: &MetaTransition,
-        segment: Segment,
+        stretch: Stretch,
         most: usize,
-        segments: &mut Vec<Segment>,
+        stretches: &mut Vec<Stretch>,
     ) -> Result<bool> {
         let Loop { powers, moving, counter, .. } = &self.loops[meta.closure];
         let ends =
-            ops.leading(&segment.earlier, &ops.exists(&segment.later, !*moving)?, *moving)?;
-        let mut power = segment.power.unwrap_or(meta.powers - 1);
+            ops.leading(&stretch.earlier, &ops.exists(&stretch.later, !*moving)?, *moving)?;
+        let mut power = stretch.power.unwrap_or(meta.powers - 1);
         while power > 0 && ops.meet(&ends, &powers[power - 1])? {
             power -= 1;
         }
         if power == 0 {
-            let mut reached = vec![segment.earlier];
+            let mut reached = vec![stretch.earlier];
             for &arrow in &meta.cycle {
                 reached.push(self.work.arrows[arrow].step.image(ops, &reached[reached.len() - 1])?);
             }
-            let (mut later, first) = (segment.later, segments.len());
+            let (mut later, first) = (stretch.later, stretches.len());
             for (position, &arrow) in meta.cycle.iter().enumerate().rev() {
                 let sources = self.work.arrows[arrow].step.preimage(ops, &later)?;
                 let earlier = ops.pick_data(&ops.and(&sources, &reached[position])?)?;
-                segments
-                    .insert(first, Segment { arrow, power: None, earlier: earlier.clone(), later });
+                stretches
+                    .insert(first, Stretch { arrow, power: None, earlier: earlier.clone(), later });
                 later = earlier;
             }
             return Ok(true);
         }
         let rounds = match counter {
             Some(field) => {
-                let [from, to] = [ops.least(&segment.earlier)?, ops.least(&segment.later)?]
+                let [from, to] = [ops.least(&stretch.earlier)?, ops.least(&stretch.later)?]
                     .map(|end| end.integer(field));
                 Operator::Distance.apply(&from, &to)
             }
@@ -381,13 +352,11 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         }
         // A line is unrolled one round at a time, and any other loop by halves.
         let (first, second) = if counter.is_some() { (1, 0) } else { (power - 1, power - 1) };
-        let between = ops.and(
-            &ops.image(&segment.earlier, &powers[first], *moving)?,
-            &ops.preimage(&segment.later, &powers[second], *moving)?,
-        )?;
+        let ahead = ops.image(&stretch.earlier, &powers[first], *moving)?;
+        let between = ops.and(&ahead, &ops.preimage(&stretch.later, &powers[second], *moving)?)?;
         let middle = ops.pick_data(&between)?;
-        segments.push(Segment { power: Some(first), later: middle.clone(), ..segment.clone() });
-        segments.push(Segment { power: Some(second), earlier: middle, ..segment });
+        stretches.push(Stretch { power: Some(first), later: middle.clone(), ..stretch.clone() });
+        stretches.push(Stretch { power: Some(second), earlier: middle, ..stretch });
         Ok(true)
     }
 }

@@ -51,9 +51,9 @@ pub(super) struct Fact {
 }
 
 impl Fact {
-    pub fn new(template: Template) -> Fact {
-        let holds = if let Template::Holds(set) = &template { Some(set.clone()) } else { None };
-        Fact { template, holds }
+    pub fn new(template: &Template) -> Fact {
+        let holds = if let Template::Holds(set) = template { Some(set.clone()) } else { None };
+        Fact { template: template.clone(), holds }
     }
 
     pub fn set(&self) -> Option<&Bdd> {
@@ -76,11 +76,8 @@ impl Fact {
             let [first, second] = samples;
             self.holds = Some(match &self.template {
                 Template::AtMost(_, limits) => {
-                    let Some(limit) =
-                        limits.iter().find(|&limit| *limit >= first && *limit >= second)
-                    else {
-                        return Ok(None);
-                    };
+                    let mut higher = limits.iter().filter(|&it| *it >= first && *it >= second);
+                    let Some(limit) = higher.next() else { return Ok(None) };
                     ops.at_most_zero(&sum.offset(&-limit))?
                 }
                 _ if first != second => return Ok(None),

@@ -30,6 +30,14 @@ pub(super) struct Origin {
     pub parent: usize,
 }
 
+/// A lap leads from a node back to it, and does not pass it in between.
+pub(super) struct Lap {
+    /// The last arrow comes first.
+    pub arrows: Vec<usize>,
+    /// The delta that the lap began with had this origin.
+    pub before: Option<Origin>,
+}
+
 pub(super) struct NodeData {
     pub all: Bdd,
     pub deltas: Vec<usize>,
@@ -66,14 +74,18 @@ impl<N: Clone + Eq + std::hash::Hash> Worklist<N> {
     pub fn number(&mut self, ops: Ops, node: N) -> Result<usize> {
         let (number, is_new) = self.nodes.insert_full(node);
         if is_new {
-            self.data.push(NodeData {
-                all: ops.constant(false)?,
-                deltas: Vec::new(),
-                passed: 0,
-                arrows: None,
-            });
+            let all = ops.constant(false)?;
+            self.data.push(NodeData { all, deltas: Vec::new(), passed: 0, arrows: None });
         }
         Ok(number)
+    }
+
+    pub fn start(&mut self, ops: Ops, start: Vec<(N, Bdd)>) -> Result<()> {
+        for (node, set) in start.into_iter().filter(|(_, set)| !set.is_empty()) {
+            let node = self.number(ops, node)?;
+            self.add(ops, node, set, None)?;
+        }
+        Ok(())
     }
 
     /// Empties all sets.
@@ -129,21 +141,17 @@ impl<N: Clone + Eq + std::hash::Hash> Worklist<N> {
         Ok(Some(Task { frontier, origins }))
     }
 
-    /// The arrows of the cycle by which something of this origin came back to `node`, last first,
-    /// and the origin of the delta where that cycle began.
-    pub fn lap(
-        &self,
-        ops: Ops,
-        node: usize,
-        mut origin: Origin,
-    ) -> Result<Option<(Vec<usize>, Option<Origin>)>> {
-        let Some(&first) = self.data[node].deltas.first() else { return Ok(None) };
+    /// Finds the lap by which a delta of this origin has come back to `node`, if it has.
+    pub fn lap(&self, ops: Ops, node: usize, origin: Option<Origin>) -> Result<Option<Lap>> {
+        let Some((mut origin, &first)) = origin.zip(self.data[node].deltas.first()) else {
+            return Ok(None);
+        };
         let mut arrows = vec![origin.arrow];
         while origin.parent >= first {
             let delta = &self.deltas[origin.parent];
             if delta.node == node {
                 ops.meter.charge(arrows.len() / 8)?;
-                return Ok(Some((arrows, delta.origin)));
+                return Ok(Some(Lap { arrows, before: delta.origin }));
             }
             let Some(earlier) = delta.origin else { break };
             arrows.push(earlier.arrow);

@@ -17,11 +17,11 @@ pub fn render(title: &str, census: &Census) -> String {
     let answer = |fact: Option<bool>| {
         fact.map_or(UNKNOWN, |fact| if fact { "yes" } else { "no" }).to_owned()
     };
-    let doubting = |doubt: Option<bool>| {
-        let roles = census.roles.iter().filter(|entry| entry.doubts_end == doubt);
+    let unaware = |doubt: Option<bool>| {
+        let roles = census.roles.iter().filter(|entry| entry.is_unaware == doubt);
         RoleRange::some_names(&roles.map(|entry| entry.role.clone()).collect::<Vec<_>>())
     };
-    let unaware = match (doubting(Some(true)), doubting(None)) {
+    let unaware = match (unaware(Some(true)), unaware(None)) {
         (names, None) => names.unwrap_or("none".to_owned()),
         (None, Some(open)) => format!("{UNKNOWN} for {open}"),
         (Some(names), Some(open)) => format!("{names}; {UNKNOWN} for {open}"),

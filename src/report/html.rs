@@ -3,13 +3,12 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::chart::Chart;
-use super::json::Verdict;
 use super::{chart_svg, explain};
 use crate::export::picture::Picture;
 use crate::export::svg;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
-use crate::strategy::Outcome;
+use crate::strategy::{Outcome, VerdictKind};
 use crate::support::source::{SourceFile, Sources, Span};
 use crate::support::text::{escape, push_line};
 use crate::witness::Event;
@@ -35,7 +34,7 @@ pub fn page(title: &str, sections: &str) -> String {
 /// What a section starts with.
 pub struct Heading<'a> {
     pub title: &'a str,
-    pub verdict: Verdict,
+    pub verdict: VerdictKind,
     /// The parameters and the network that the verdict holds for.
     pub scope: Option<String>,
     /// For a range: a table of the verdicts, a picture of them, and the instance that is reported.
@@ -45,13 +44,13 @@ pub struct Heading<'a> {
 }
 
 fn heading(Heading { title, verdict, scope, table, picture, instance }: &Heading) -> String {
-    let class = match verdict {
-        Verdict::Implementable => " yes",
-        Verdict::NotImplementable => " no",
-        Verdict::Undecided | Verdict::Error => "",
+    let kind = match verdict {
+        VerdictKind::Implementable => " yes",
+        VerdictKind::NotImplementable => " no",
+        VerdictKind::Undecided | VerdictKind::Error => "",
     };
     let mut html = format!(
-        "<section>\n<h1>{} <span class=\"verdict{class}\">{}</span></h1>\n",
+        "<section>\n<h1>{} <span class=\"verdict{kind}\">{}</span></h1>\n",
         escape(title),
         verdict.words()
     );
@@ -110,7 +109,7 @@ pub fn section(
             .labels
             .into_iter()
             .zip(["assumed", "actual"])
-            .map(|((span, label), class)| Mark { span, label, class })
+            .map(|((span, label), kind)| Mark { span, label, kind })
             .collect();
     } else {
         let channels =
@@ -119,7 +118,7 @@ pub fn section(
             html,
             "<p>The roles can follow this protocol over {channels}, without deadlock.</p>"
         );
-        explain::doubt(&outcome.doubting)
+        explain::doubt(&outcome.unaware)
             .iter()
             .for_each(|note| push_line!(html, "<p>{}.</p>", prose(note)));
     }
@@ -186,7 +185,7 @@ pub fn section(
 struct Mark {
     span: Span,
     label: String,
-    class: &'static str,
+    kind: &'static str,
 }
 
 fn source(file: &SourceFile, marks: &[&Mark]) -> String {
@@ -217,7 +216,7 @@ fn source(file: &SourceFile, marks: &[&Mark]) -> String {
                 push_line!(
                     html,
                     "<div class=\"label {}\" style=\"margin-left: {indent}ch\">↑ {}</div>",
-                    mark.class,
+                    mark.kind,
                     prose(&mark.label)
                 );
             }
@@ -249,7 +248,7 @@ fn marked_line(line: &str, start: usize, file: &SourceFile, marks: &[&Mark]) -> 
             html += &format!(
                 "{}<mark class=\"{}\">{}</mark>",
                 shortened(&line[done..from]),
-                mark.class,
+                mark.kind,
                 shortened(&line[from..to])
             );
             done = to;

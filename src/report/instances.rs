@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 
 use crate::bdd::{Bdd, Linear, Ops};
 use crate::export::svg::{self, INK};
-use crate::strategy::sweep::{Axis, Class, VerdictMap};
+use crate::strategy::VerdictKind;
+use crate::strategy::sweep::{Axis, VerdictMap};
 use crate::support::failure::Result;
 use crate::support::integer::{Count, Int, Interval, Operator};
 use crate::support::meter::Meter;
@@ -22,20 +23,20 @@ const CELL: f64 = 12.0;
 #[derive(Clone, Debug)]
 pub struct Instances {
     /// By class.
-    pub counts: [Count; Class::ALL.len()],
-    pub descriptions: [String; Class::ALL.len()],
+    pub counts: [Count; VerdictKind::ALL.len()],
+    pub descriptions: [String; VerdictKind::ALL.len()],
 }
 
-fn words(class: Class) -> &'static str {
-    ["implementable", "not implementable", "ill-formed", "undecided"][class as usize]
+fn words(kind: VerdictKind) -> &'static str {
+    if kind == VerdictKind::Error { "ill-formed" } else { kind.words() }
 }
 
 impl Instances {
     pub fn new(verdicts: &VerdictMap, meter: &Meter) -> Result<Instances> {
         let mut instances =
             Instances { counts: Default::default(), descriptions: Default::default() };
-        for class in Class::ALL.into_iter().filter(|&class| !verdicts.set(class).is_empty()) {
-            let (ops, set) = (verdicts.ops(meter), verdicts.set(class));
+        for kind in VerdictKind::ALL.into_iter().filter(|&kind| !verdicts.set(kind).is_empty()) {
+            let (ops, set) = (verdicts.ops(meter), verdicts.set(kind));
             let axes: Vec<&Axis> = verdicts.axes.iter().collect();
             let reversed: Vec<&Axis> = verdicts.axes.iter().rev().collect();
             let description = match describe(ops, set, &axes)?
@@ -47,8 +48,8 @@ impl Instances {
                     verdicts.show(&verdicts.least(set, meter)?.unwrap_or_default())
                 ),
             };
-            (instances.counts[class as usize], instances.descriptions[class as usize]) =
-                (verdicts.count(class, meter)?, description);
+            (instances.counts[kind as usize], instances.descriptions[kind as usize]) =
+                (verdicts.count(kind, meter)?, description);
         }
         Ok(instances)
     }
@@ -65,17 +66,17 @@ impl Instances {
 
     /// A line for each verdict that some instance has.
     pub fn text(&self) -> String {
-        let classes =
-            Class::ALL.into_iter().filter(|&class| !self.counts[class as usize].is_zero());
-        let row = |class: Class| {
+        let kinds =
+            VerdictKind::ALL.into_iter().filter(|&kind| !self.counts[kind as usize].is_zero());
+        let row = |kind: VerdictKind| {
             vec![
                 String::new(),
-                words(class).to_owned(),
-                self.counts[class as usize].to_string(),
-                self.descriptions[class as usize].clone(),
+                words(kind).to_owned(),
+                self.counts[kind as usize].to_string(),
+                self.descriptions[kind as usize].clone(),
             ]
         };
-        table::aligned(&classes.map(row).collect::<Vec<_>>(), 2..3)
+        table::aligned(&kinds.map(row).collect::<Vec<_>>(), 2..3)
     }
 }
 
@@ -178,23 +179,23 @@ pub fn draw(verdicts: &VerdictMap, meter: &Meter) -> Result<Option<String>> {
         for (x, column) in (0..).map(|it| left + width * f64::from(it)).zip(&columns) {
             let cell = verdicts.within(&[column.clone(), row.clone()], meter)?;
             let mut present = Vec::new();
-            for class in Class::ALL {
+            for kind in VerdictKind::ALL {
                 present
-                    .extend(verdicts.ops(meter).meet(&cell, verdicts.set(class))?.then_some(class));
+                    .extend(verdicts.ops(meter).meet(&cell, verdicts.set(kind))?.then_some(kind));
             }
             let place =
                 [Some((across, column)), down.map(|axis| (axis, row))].into_iter().flatten();
             let place: Vec<String> =
                 place.map(|(axis, range)| format!("{} = {}", axis.name, range.short())).collect();
             let band = (height - 1.0) / present.len() as f64;
-            for (position, &class) in (0..).zip(&present) {
+            for (position, &kind) in (0..).zip(&present) {
                 let title = crate::support::text::escape(&format!(
                     "{}: {}{}",
                     place.join(", "),
                     if present.len() > 1 { "some are " } else { "" },
-                    words(class)
+                    words(kind)
                 ));
-                let (top, colour) = (y + band * f64::from(position), COLOURS[class as usize]);
+                let (top, colour) = (y + band * f64::from(position), COLOURS[kind as usize]);
                 push_line!(
                     body,
                     r#"<rect x="{x:.1}" y="{top:.1}" width="{:.1}" height="{band:.1}" fill="{colour}"><title>{title}</title></rect>"#,
@@ -211,15 +212,15 @@ pub fn draw(verdicts: &VerdictMap, meter: &Meter) -> Result<Option<String>> {
         body += &svg::text((left - 8.0, 24.0), "end", INK, &label(axis, &axis.range.high));
     }
     let mut x = left;
-    for class in Class::ALL.into_iter().filter(|&class| !verdicts.set(class).is_empty()) {
+    for kind in VerdictKind::ALL.into_iter().filter(|&kind| !verdicts.set(kind).is_empty()) {
         push_line!(
             body,
             r#"<rect x="{x:.1}" y="{:.1}" width="12" height="12" fill="{}"/>"#,
             bottom + 32.0,
-            COLOURS[class as usize]
+            COLOURS[kind as usize]
         );
-        body += &svg::text((x + 18.0, bottom + 43.0), "start", INK, words(class));
-        x += svg::text_width(words(class)) + 42.0;
+        body += &svg::text((x + 18.0, bottom + 43.0), "start", INK, words(kind));
+        x += svg::text_width(words(kind)) + 42.0;
     }
     Ok(Some(svg::document((right + 16.0, bottom + 56.0), "Which values have which verdict", &body)))
 }

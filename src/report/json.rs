@@ -1,57 +1,22 @@
 //! The objects that `--json` prints. Scripts rely on these fields: add to them, and change none.
 
-use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::check::{Conflict, NextAction, ShownState};
 use crate::export::json::values;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
-use crate::strategy::Outcome;
 use crate::strategy::census::Census;
+use crate::strategy::{Outcome, VerdictKind};
 use crate::support::failure::Diagnostic;
 use crate::support::source::Sources;
 use crate::witness::Event;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Verdict {
-    Implementable,
-    NotImplementable,
-    Undecided,
-    Error,
-}
-
-impl Verdict {
-    pub fn of(outcome: &Outcome) -> Verdict {
-        if outcome.conflict.is_some() { Verdict::NotImplementable } else { Verdict::Implementable }
-    }
-
-    /// Of several verdicts, the one with the greatest counts.
-    pub fn severity(self) -> u8 {
-        match self {
-            Verdict::Implementable => 0,
-            Verdict::Undecided => 1,
-            Verdict::NotImplementable => 2,
-            Verdict::Error => 3,
-        }
-    }
-
-    pub fn words(self) -> &'static str {
-        match self {
-            Verdict::Implementable => "implementable",
-            Verdict::NotImplementable => "not implementable",
-            Verdict::Undecided => "undecided",
-            Verdict::Error => "error",
-        }
-    }
-}
 
 /// What every object of a check starts with. Its verdict is that of all its instances.
 pub struct Heading<'a> {
     pub file: &'a str,
     pub protocol: &'a str,
-    pub verdict: Verdict,
+    pub verdict: VerdictKind,
     pub network: Network,
     pub parameters: &'a [(String, String)],
 }
@@ -92,7 +57,7 @@ pub fn check(
     let mut object = heading.object();
     object["roles"] = roles.collect();
     object["unknown_end"] =
-        outcome.doubting.iter().flat_map(|roles| roles.entries(is_listed)).collect();
+        outcome.unaware.iter().flat_map(|roles| roles.entries(is_listed)).collect();
     object
 }
 
@@ -136,7 +101,7 @@ pub fn info(file: &str, protocol: &str, parameters: &[(String, String)], census:
             "subset_states": size.map(|size| size.states.to_string()),
             "subset_transitions": size.map(|size| size.transitions.to_string()),
             "bdd_nodes": size.and_then(|size| size.nodes),
-            "unknown_end": entry.doubts_end,
+            "unknown_end": entry.is_unaware,
         })
     });
     let size = census.global.as_ref();

@@ -1,15 +1,18 @@
-//! Sizes and other facts of a protocol, each by whichever method suits, and each within a budget of
-//! work: what is out of reach stays unknown.
+//! Finds the sizes and other facts of a protocol, each by whichever method suits, and each within a budget.
+//! What is out of reach stays unknown.
 
-use super::roles::{doubt, with_states};
-use super::{Engine, Instance, Model};
+use super::instance::Instance;
+use super::model::{Form, reachable};
+use super::plans::{Solvers, with_solvers};
+use super::roles::end_awareness;
+use super::{Engine, budgets};
 use crate::check::listed::powerset;
 use crate::check::{EndAwareness, Obligation};
 use crate::machine::erasure::{Detail, Erasure};
 use crate::machine::listed::ListedAutomaton;
 use crate::machine::subsets::explore;
 use crate::protocol::alphabet::Role;
-use crate::protocol::automaton::LocationKind;
+use crate::protocol::automaton::{GlobalAutomaton, LocationKind};
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::support::attempt::Attempt;
@@ -17,244 +20,199 @@ use crate::support::failure::{Failure, Result};
 use crate::support::integer::Count;
 use crate::support::meter::Meter;
 
-/// The steps that one method may take for one fact: some seconds.
-const STEPS_PER_FACT: u64 = 150_000_000;
-/// Once all facts together have taken this many, the rest get only a short try.
-const STEPS_IN_ALL: u64 = 600_000_000;
-/// An expansion that takes more steps than this is left out, if there is a form in bits.
-const STEPS_FOR_EXPANDING: u64 = 40_000_000;
-/// Subset states as one BDD may take a round for each state, and each round some steps for each state.
-const STEPS_PER_PAIR: u64 = 40;
-const MOST_STEPS_FOR_SUBSETS: u64 = 4_000_000_000;
-const STEPS_FOR_SIZE: u64 = 10_000_000;
-const SHORT_TRY: u64 = 50_000;
-
-/// Numbers of states and of transitions.
+/// This counts states and transitions.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Size {
     pub states: Count,
     pub transitions: Count,
-    /// The nodes of the BDD of the states, if one was built.
+    /// The BDD of the states has this many nodes, if one was built.
     pub nodes: Option<usize>,
+}
+
+impl Size {
+    fn of(automaton: &GlobalAutomaton) -> Size {
+        let (states, transitions) = (automaton.location_count(), automaton.all_edges().len());
+        Size { states: states.into(), transitions: transitions.into(), nodes: None }
+    }
 }
 
 #[derive(Debug)]
 pub struct RoleCensus {
     pub role: RoleRange,
     pub machine: Option<Size>,
-    pub doubts_end: Option<bool>,
+    pub is_unaware: Option<bool>,
 }
 
 #[derive(Debug, Default)]
 pub struct Census {
     pub global: Option<Size>,
-    /// The nodes of the BDD of the transitions.
+    /// The BDD of the transitions has this many nodes.
     pub step_nodes: Option<usize>,
     /// Every run is finite.
     pub terminating: Option<bool>,
     /// No run ends.
     pub never_terminating: Option<bool>,
     pub roles: Vec<RoleCensus>,
-    /// The limit of time or memory that cut the census short, if one did.
+    /// This limit of time or memory cut the census short.
     pub stopped: Option<Failure>,
 }
 
-struct Collector<'a> {
-    model: &'a Model,
-    meter: &'a Meter,
-    stopped: Option<Failure>,
-}
-
-impl<'a> Collector<'a> {
-    fn short_try(&self) -> u64 {
-        short_try(self.model.automaton.size())
-    }
-
-    fn steps(&self) -> u64 {
-        if self.meter.spent() < STEPS_IN_ALL { STEPS_PER_FACT } else { self.short_try() }
-    }
-
-    /// A fact, or `None` if a limit is in the way.
-    #[track_caller]
-    fn find<T>(
-        &mut self,
-        steps: u64,
-        method: impl Fn(&'a Meter) -> Result<T> + Sync,
-    ) -> Result<Option<T>> {
-        if self.stopped.is_some() {
-            return Ok(None);
-        }
-        match self.meter.attempt(steps, |meter| meter.check().and_then(|()| method(meter))) {
-            Err(failure @ Failure::Exhausted(_)) => {
-                self.stopped = Some(failure);
-                Ok(None)
-            }
-            result => result.map(Attempt::done),
-        }
-    }
-}
-
-fn short_try(size: usize) -> u64 {
-    SHORT_TRY + 8 * size as u64
-}
-
-/// The size of the global automaton, if a short try finds it.
+/// Finds the size of the global automaton, if a short try does.
 pub fn size(instance: &Instance, meter: &Meter) -> Result<Option<Size>> {
-    let model = instance.preferably_expanded(STEPS_FOR_SIZE, meter)?;
-    let model = if model.automaton.in_bits { model } else { model.shared(meter)? };
+    let model = instance.preferably_expanded(budgets::EXPANSION_CAP, meter)?.shared(meter)?.model();
     if !model.automaton.has_data() {
-        let (states, transitions) =
-            (model.automaton.location_count().into(), model.automaton.all_edges().len().into());
-        return Ok(Some(Size { states, transitions, nodes: None }));
+        return Ok(Some(Size::of(&model.automaton)));
     }
-    let counted = meter.attempt(STEPS_FOR_SIZE, |meter| {
+    let counted = meter.attempt(2 * budgets::SIDE_SEARCH, |meter| {
         let encoded = model.encoded(meter)?;
-        let (states, transitions) =
-            encoded.system.count(encoded.system.ops(meter), &encoded.reachable(meter)?)?;
+        let (system, states) = (encoded.system, reachable(encoded, meter)?);
+        let (states, transitions) = system.count(system.ops(meter), &states)?;
         Ok(Size { states, transitions, nodes: None })
     });
     counted.map(Attempt::done)
 }
 
 pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
-    let model = instance.preferably_expanded(STEPS_FOR_EXPANDING, meter)?;
-    let model = if model.automaton.in_bits { model } else { model.shared(meter)? };
+    let form = instance.preferably_expanded(budgets::ATTEMPT, meter)?.shared(meter)?;
     // Whether the protocol is well-formed is no fact to leave unknown.
-    with_states(model, Engine::Auto, meter, |_, _| Ok(()))?;
-    let role_ranges = model.role_ranges(meter)?;
-    let mut collector = Collector { model, meter, stopped: None };
-    let listed = if model.automaton.in_bits {
-        None
-    } else {
-        collector.find(STEPS_PER_FACT, |meter| model.listed(meter))?
+    with_solvers(form, Engine::Auto.plans(), meter, |_, _| Ok(()))?;
+    let members = form.model().role_ranges(meter)?;
+    let mut collector = Collector { form, meter, census: Census::default() };
+    let listed = match form {
+        Form::Expanded(it) => collector.find(budgets::LONG_TASK, |meter| it.listed(meter))?,
+        Form::InBits(_) => None,
     };
-    let mut census = collector.global(listed)?;
-    // A run that is followed no further may still end, or go on for ever.
-    if model
-        .automaton
-        .locations()
-        .any(|location| model.automaton.kind(location) == LocationKind::Overflow)
-    {
-        census.never_terminating =
-            census.never_terminating.filter(|&it| !it || !model.automaton.has_end());
-        census.terminating = model
-            .automaton
-            .is_acyclic()
-            .then_some(true)
-            .or(census.never_terminating.filter(|&it| it).map(|_| false));
+    collector.global(listed)?;
+    collector.allow_for_overflow();
+    let roles = || form.alphabet().roles();
+    let unaware: Vec<_> = roles().map(|role| collector.is_unaware(role)).collect::<Result<_>>()?;
+    for ((role, members), is_unaware) in roles().zip(members).zip(unaware) {
+        let machine = listed.map_or(Ok(None), |listed| collector.machine(listed, role))?;
+        let entry = |role| RoleCensus { role, machine: machine.clone(), is_unaware };
+        collector.census.roles.extend(members.into_iter().map(entry));
     }
-    let mut doubts = Vec::new();
-    for role in model.automaton.alphabet.roles() {
-        let is_sure = model.usages[role.index()].obligation(Network::P2p) == Obligation::None
-            || census.never_terminating == Some(true);
-        let method = |meter: &Meter| {
-            with_states(model, Engine::Auto, meter, |states, meter| {
-                doubt(model, states, role, meter)
-            })
-        };
-        doubts.push(if is_sure {
-            EndAwareness::No
-        } else {
-            collector.find(collector.steps(), method)?.unwrap_or(EndAwareness::Unknown)
-        });
-    }
-    for ((role, ranges), doubt) in model.automaton.alphabet.roles().zip(role_ranges).zip(doubts) {
-        let (steps, subject) = (
-            collector.steps(),
-            format!("the subset states of {}", model.automaton.alphabet.role_text(role)),
-        );
-        let quadratic = if steps == STEPS_PER_FACT {
-            (STEPS_PER_PAIR * (model.automaton.location_count() as u64).pow(2))
-                .min(MOST_STEPS_FOR_SUBSETS)
-        } else {
-            0
-        };
-        let count = |listed| {
-            meter.on(subject, || {
-                collector.find(u64::MAX, |meter| {
-                    machine_size(listed, role, [steps.max(quadratic), steps / 2], meter)
-                })
-            })
-        };
-        let machine = listed.map(count).transpose()?.flatten().flatten();
-        let doubts_end = (doubt != EndAwareness::Unknown).then_some(doubt != EndAwareness::No);
-        census.roles.extend(ranges.into_iter().map(|role| RoleCensus {
-            role,
-            machine: machine.clone(),
-            doubts_end,
-        }));
-    }
-    Ok(Census { stopped: collector.stopped, ..census })
+    Ok(collector.census)
 }
 
-impl Collector<'_> {
-    /// The facts of the protocol as a whole.
-    fn global(&mut self, listed: Option<ListedAutomaton>) -> Result<Census> {
-        let (model, mut census) = (self.model, Census::default());
-        if let Some(ListedAutomaton { automaton, .. }) = listed {
-            let (states, transitions) =
-                (automaton.location_count().into(), automaton.all_edges().len().into());
-            census.global = Some(Size { states, transitions, nodes: None });
-            (census.terminating, census.never_terminating) =
-                (Some(automaton.is_acyclic()), Some(!automaton.has_end()));
+struct Collector<'a> {
+    form: Form<'a>,
+    meter: &'a Meter,
+    census: Census,
+}
+
+impl<'a> Collector<'a> {
+    /// Each fact of a role gets a long task, until three of those are spent in all. Then it gets a short try.
+    fn steps(&self) -> u64 {
+        let is_late = self.meter.spent() >= 3 * budgets::LONG_TASK;
+        if is_late { short_try(&self.form.model().automaton) } else { budgets::LONG_TASK }
+    }
+
+    /// Finds a fact, unless a limit is in the way.
+    #[track_caller]
+    fn find<T>(
+        &mut self,
+        steps: u64,
+        method: impl Fn(&'a Meter) -> Result<T> + Sync,
+    ) -> Result<Option<T>> {
+        if self.census.stopped.is_some() {
+            return Ok(None);
         }
-        let Some(encoded) = self.find(STEPS_PER_FACT, |meter| model.encoded(meter))? else {
-            return Ok(census);
-        };
+        match self.meter.attempt(steps, |meter| meter.check().and_then(|()| method(meter))) {
+            Err(failure @ Failure::Exhausted(_)) => {
+                self.census.stopped = Some(failure);
+                Ok(None)
+            }
+            result => result.map(Attempt::done),
+        }
+    }
+
+    /// Finds the facts of the protocol as a whole.
+    fn global(&mut self, listed: Option<ListedAutomaton>) -> Result<()> {
+        let (model, steps) = (self.form.model(), budgets::LONG_TASK);
+        if let Some(ListedAutomaton { automaton, .. }) = listed {
+            self.census.global = Some(Size::of(automaton));
+            self.census.terminating = Some(automaton.is_acyclic());
+            self.census.never_terminating = Some(!automaton.has_end());
+        }
+        let Some(encoded) = self.find(steps, |meter| model.encoded(meter))? else { return Ok(()) };
         let system = encoded.system;
-        // A summary that never ends says the same of the runs.
+        let counted = self.find(steps, |meter| {
+            let (ops, all) = (system.ops(meter), reachable(encoded, meter)?);
+            let (states, transitions) = system.count(ops, &all)?;
+            let size = Size { states, transitions, nodes: Some(all.nodes()) };
+            Ok((size, ops.and(&system.step, &all)?.nodes(), ops.meet(&all, &system.end)?, all))
+        })?;
+        let (census, mut states) = (&mut self.census, None);
+        if let Some((size, step_nodes, ends, all)) = counted {
+            (census.global, census.step_nodes, states) = (Some(size), Some(step_nodes), Some(all));
+            census.never_terminating = Some(!ends);
+        }
+        // An invariant that holds no end says the same of the runs.
         census.never_terminating =
             census.never_terminating.or(system.end.is_empty().then_some(true));
         census.terminating = census.terminating.or(model.automaton.is_acyclic().then_some(true));
-        let counted = self.find(STEPS_PER_FACT, |meter| {
-            let ops = system.ops(meter);
-            let reachable = encoded.reachable(meter)?;
-            let (states, transitions) = system.count(ops, &reachable)?;
-            let size = Size { states, transitions, nodes: Some(reachable.nodes()) };
-            Ok((
-                size,
-                ops.and(&system.step, &reachable)?.nodes(),
-                !ops.meet(&reachable, &system.end)?,
-                reachable,
-            ))
-        })?;
-        let mut reachable = None;
-        if let Some((size, step_nodes, never_ends, states)) = counted {
-            (census.global, census.step_nodes, census.never_terminating) =
-                (Some(size), Some(step_nodes), Some(never_ends));
-            reachable = Some(states);
-        }
         if census.never_terminating == Some(true) {
             census.terminating = Some(false);
+        } else if census.terminating.is_none() {
+            let ranked = self.find(steps, |meter| encoded.terminates(states.as_ref(), meter))?;
+            self.census.terminating = ranked.flatten();
         }
-        if census.terminating.is_none() {
-            census.terminating = self
-                .find(STEPS_PER_FACT, |meter| encoded.terminates(reachable.as_ref(), meter))?
-                .flatten();
+        Ok(())
+    }
+
+    /// A run that is followed no further may still end, or go on for ever.
+    fn allow_for_overflow(&mut self) {
+        let (automaton, census) = (&self.form.model().automaton, &mut self.census);
+        if automaton.locations().any(|it| automaton.kind(it) == LocationKind::Overflow) {
+            census.never_terminating.take_if(|never| *never && automaton.has_end());
+            let is_endless = (census.never_terminating == Some(true)).then_some(false);
+            census.terminating = automaton.is_acyclic().then_some(true).or(is_endless);
         }
-        Ok(census)
+    }
+
+    fn is_unaware(&mut self, role: Role) -> Result<Option<bool>> {
+        let (form, plans) = (self.form, Engine::Auto.plans());
+        let needs_no_check = form.model().obligation(role, Network::P2p) == Obligation::None;
+        if needs_no_check || self.census.never_terminating == Some(true) {
+            return Ok(Some(false));
+        }
+        let ask = |solvers: &Solvers, meter: &Meter| end_awareness(solvers, role, meter);
+        let awareness = self.find(self.steps(), |meter| with_solvers(form, plans, meter, ask))?;
+        Ok(awareness.filter(|it| *it != EndAwareness::Unknown).map(|it| it != EndAwareness::Aware))
+    }
+
+    fn machine(&mut self, listed: ListedAutomaton, role: Role) -> Result<Option<Size>> {
+        let (steps, locations) =
+            (self.steps(), self.form.model().automaton.location_count() as u64);
+        // One BDD may take a round for each location, and each round some steps for each location.
+        let quadratic = (budgets::PER_PAIR * locations.pow(2)).clamp(steps, 20 * steps);
+        let as_bdd = if steps == budgets::LONG_TASK { quadratic } else { steps };
+        let subject = format!("the subset states of {}", self.form.alphabet().role_text(role));
+        let count = |meter: &Meter| machine_size(listed, role, as_bdd, steps / 2, meter);
+        Ok(self.meter.on(subject, || self.find(u64::MAX, count))?.flatten())
     }
 }
 
-/// The size of a role's subset construction: listed if that is quick, else as one BDD, else listed
-/// at greater length. The last two may each take their entry of `steps`.
+fn short_try(automaton: &GlobalAutomaton) -> u64 {
+    5 * budgets::listing_alone(automaton.size())
+}
+
+/// Counts a role's subset construction: by a short try at listing, else as one BDD, else by listing again.
 pub fn machine_size(
     listed: ListedAutomaton,
     role: Role,
-    steps: [u64; 2],
+    steps_as_bdd: u64,
+    steps_listed: u64,
     meter: &Meter,
 ) -> Result<Option<Size>> {
     let by_listing = |meter: &Meter| count_listed(listed, role, meter);
-    match meter.attempt(short_try(listed.automaton.size()), by_listing)? {
-        Attempt::Done(size) => return Ok(Some(size)),
-        Attempt::TooLarge(_) => return Ok(None),
+    match meter.attempt(short_try(listed.automaton), by_listing)? {
         Attempt::OutOfSteps => {}
+        attempt => return Ok(attempt.done()),
     }
-    match meter.attempt(steps[0], |meter| powerset::count(listed, role, meter))?.done() {
-        Some((states, transitions, nodes)) => {
-            Ok(Some(Size { states, transitions, nodes: Some(nodes) }))
-        }
-        None => meter.attempt(steps[1], by_listing).map(Attempt::done),
+    match meter.attempt(steps_as_bdd, |meter| powerset::count(listed, role, meter))?.done() {
+        Some((states, transitions, it)) => Ok(Some(Size { states, transitions, nodes: Some(it) })),
+        None => meter.attempt(steps_listed, by_listing).map(Attempt::done),
     }
 }
 

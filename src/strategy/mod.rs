@@ -1,20 +1,30 @@
-//! The engines. Each answers a [`Question`] about one role with a [`Finding`].
+//! Chooses what to run, in which order, and for how long. No lower layer does.
+//!
+//! An engine is a list of `plans`, and `portfolio` races those. `roles` asks about each role of one
+//! [`Instance`], and `sweep` covers ranges of parameters. `projector` chooses the form that each machine is
+//! made from, and `census` how each fact is counted. All their step counts are in `budgets` and `shapes`.
+//!
+//! This layer uses `check`, `synthesis` and those below.
+//!
+//! - A choice may cost time, and never changes a verdict.
+//! - A choice depends on steps and never on the clock, so it is the same on every run.
 
+pub mod budgets;
 pub mod census;
 mod instance;
 mod model;
-pub mod plan;
+pub mod plans;
 mod portfolio;
 pub mod projector;
 mod roles;
+pub mod shapes;
 pub mod sweep;
-mod symbolic;
 #[cfg(test)]
 pub mod tests;
 
 pub use instance::Instance;
-pub use model::Model;
-pub use roles::{Outcome, Request};
+pub use model::{Form, Model};
+pub use roles::{Outcome, Request, VerdictKind};
 
 /// A way to decide implementability. All give the same verdicts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -34,11 +44,6 @@ pub enum Engine {
 }
 
 impl Engine {
-    /// Whether it can leave indices and data in bits.
-    pub(crate) fn holds_bits(self) -> bool {
-        matches!(self, Engine::Auto | Engine::Symbolic)
-    }
-
     /// The name that the command line and JSON use.
     pub fn name(self) -> &'static str {
         match self {

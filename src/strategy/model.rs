@@ -1,120 +1,178 @@
-//! A global automaton, with the forms of it that engines need, each built once when first asked for.
+//! Holds a global automaton together with what solvers need of it, each built once when first asked for.
 
-use std::sync::OnceLock;
-
+use super::budgets;
+use super::plans::{Representation, Solver};
+use crate::bdd::Bdd;
 use crate::check::{Encoded, Obligation, Partitioned, RoleUsage};
-use crate::encode::{Approach, System, advise, encode};
-use crate::machine::listed::{BasicBlocks, ListedAutomaton};
-use crate::protocol::alphabet::Role;
+use crate::encode::{self, MOST_LISTED_LOCATIONS, System, advise};
+use crate::machine::listed::{LazyListing, ListedAutomaton};
+use crate::protocol::alphabet::{Alphabet, Role};
 use crate::protocol::automaton::GlobalAutomaton;
-use crate::protocol::listing::list;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::protocol::share::share;
+use crate::reach::Schedule;
 use crate::support::failure::Result;
 use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
+use crate::support::parallel::race;
 
-/// The steps that finding out exactly which members of a family take part may take.
-const STEPS_FOR_MEMBERS: u64 = 1_000_000;
-
+/// This is an automaton of either form, which can be encoded.
 pub struct Model {
     pub automaton: GlobalAutomaton,
-    /// For each role.
-    pub(super) usages: Vec<RoleUsage>,
-    pub(super) approach: Approach,
-    listed_data: Lazy<GlobalAutomaton>,
-    blocks: OnceLock<BasicBlocks>,
+    usages: Vec<RoleUsage>,
+    has_end: bool,
+    /// A test may force this solver, which then decides well-formedness too.
+    forced: Option<Solver>,
     system: Lazy<System>,
-    listing: Lazy<Partitioned>,
-    /// `None` if it would be no smaller.
-    shared: Lazy<Option<Box<Model>>>,
+    partitioned: Lazy<Partitioned>,
+}
+
+/// This is a model whose indices are expanded. Only such a one can be listed.
+pub struct Expansion {
+    pub model: Model,
+    listing: LazyListing,
+    /// This is left out if it would be no smaller.
+    shared: Lazy<Option<Box<Expansion>>>,
+}
+
+/// An instance has these two forms.
+#[derive(Clone, Copy)]
+pub enum Form<'a> {
+    Expanded(&'a Expansion),
+    InBits(&'a Model),
+}
+
+impl<'a> Form<'a> {
+    pub fn model(self) -> &'a Model {
+        match self {
+            Form::Expanded(expansion) => &expansion.model,
+            Form::InBits(model) => model,
+        }
+    }
+
+    pub fn alphabet(self) -> &'a Alphabet {
+        &self.model().automaton.alphabet
+    }
+
+    pub fn indices(self) -> Representation {
+        match self {
+            Form::Expanded(_) => Representation::Listed,
+            Form::InBits(_) => Representation::InBits,
+        }
+    }
+
+    /// Returns the form that sizes come from: an expansion has its equal subterms as one state.
+    pub fn shared(self, meter: &Meter) -> Result<Form<'a>> {
+        let Form::Expanded(expansion) = self else { return Ok(self) };
+        expansion.shared(meter).map(Form::Expanded)
+    }
+}
+
+impl Expansion {
+    pub fn new(model: Model) -> Self {
+        Expansion { model, listing: LazyListing::default(), shared: Lazy::default() }
+    }
+
+    /// Lists any data, which also checks that it is well-formed.
+    pub fn listed(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
+        self.listing.get(&self.model.automaton, meter)
+    }
+
+    /// Returns the expansion whose equal subterms are one state, from which sizes and machines come.
+    pub fn shared(&self, meter: &Meter) -> Result<&Expansion> {
+        let smaller = self.shared.get(meter, || {
+            let shared = share(&self.model.automaton, meter)?;
+            let is_smaller = shared.size() < self.model.automaton.size();
+            Ok(is_smaller.then(|| Box::new(Expansion::new(Model::new(shared, None)))))
+        })?;
+        Ok(smaller.as_deref().unwrap_or(self))
+    }
 }
 
 impl Model {
-    pub fn new(automaton: GlobalAutomaton) -> Self {
-        Model::with_approach(automaton, Approach::Fastest)
+    pub fn new(automaton: GlobalAutomaton, forced: Option<Solver>) -> Self {
+        let (usages, has_end) = (RoleUsage::all(&automaton), automaton.has_end());
+        let (system, partitioned) = Default::default();
+        Model { automaton, usages, has_end, forced, system, partitioned }
     }
 
-    pub(super) fn with_approach(automaton: GlobalAutomaton, approach: Approach) -> Self {
-        let (listed_data, blocks, system, listing, shared) = Default::default();
-        Model {
-            usages: RoleUsage::all(&automaton),
-            automaton,
-            approach,
-            listed_data,
-            blocks,
-            system,
-            listing,
-            shared,
-        }
+    pub(super) fn schedule(&self) -> Schedule {
+        self.forced.map_or(budgets::SCHEDULE, Solver::schedule)
     }
 
-    /// The automaton with any data listed, which also checks that it is well-formed. It must hold no
-    /// indices in bits.
-    pub fn listed(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
-        let mut automaton = &self.automaton;
-        if automaton.has_data() {
-            automaton = self.listed_data.get(meter, || {
-                meter.announce("listing the data");
-                list(automaton, meter)
-            })?;
-        }
-        Ok(ListedAutomaton {
-            automaton,
-            blocks: self.blocks.get_or_init(|| BasicBlocks::new(automaton)),
-        })
-    }
-
-    /// The automaton as BDDs, which also checks that it is well-formed.
+    /// Encodes the automaton, which also checks that it is well-formed.
     pub fn encoded(&self, meter: &Meter) -> Result<Encoded<'_>> {
-        let system = self.system.get(meter, || encode(&self.automaton, self.approach, meter));
-        Ok(self.with_system(
-            system.map_err(|failure| advise(failure, &self.automaton.data.variables))?,
-        ))
+        let system = self.system.get(meter, || self.encode(meter));
+        Ok(self.with_system(system.map_err(|failure| advise(failure, &self.automaton))?))
+    }
+
+    fn encode(&self, meter: &Meter) -> Result<System> {
+        if !self.automaton.has_data() {
+            return encode::without_data(&self.automaton, self.schedule(), meter);
+        }
+        let unchecked = encode::unchecked(&self.automaton, self.schedule(), meter)?;
+        meter.announce("finding the reachable states");
+        let partitioned = |meter: &Meter| unchecked.partitioned(meter);
+        let monolithic = |meter: &Meter| unchecked.monolithic(meter);
+        let proof = match self.forced {
+            Some(Solver::Monolithic) => monolithic(meter)?,
+            Some(_) => partitioned(meter)?,
+            None => match unchecked.by_bounds(meter)? {
+                Some(proof) => proof,
+                None if self.automaton.location_count() > MOST_LISTED_LOCATIONS => {
+                    monolithic(meter)?
+                }
+                None => race(meter, budgets::PARTITIONED_LEAD, &[&partitioned, &monolithic])?,
+            },
+        };
+        unchecked.checked(proof, meter)
     }
 
     /// `system` must be the one system that this model is ever given.
     pub(super) fn with_system<'a>(&'a self, system: &'a System) -> Encoded<'a> {
-        Encoded {
-            automaton: &self.automaton,
-            system,
-            usages: &self.usages,
-            listing: &self.listing,
-            approach: self.approach,
-        }
+        let Model { automaton, usages, partitioned, .. } = self;
+        Encoded { automaton, system, usages, partitioned }
     }
 
-    /// The model whose equal subterms are one state, from which sizes and machines come.
-    pub fn shared(&self, meter: &Meter) -> Result<&Model> {
-        let smaller = self.shared.get(meter, || {
-            let shared = share(&self.automaton, meter)?;
-            Ok((shared.size() < self.automaton.size()).then(|| Box::new(Model::new(shared))))
-        })?;
-        Ok(smaller.as_deref().unwrap_or(self))
-    }
-
-    /// For each role, its members. Without families, that is itself.
+    /// Lists the members of each role. Without families, each role is its own only member.
     pub fn role_ranges(&self, meter: &Meter) -> Result<Vec<Vec<RoleRange>>> {
-        let alphabet = &self.automaton.alphabet;
+        let (alphabet, roles) = (&self.automaton.alphabet, self.automaton.alphabet.roles());
         if !alphabet.has_families() {
-            return Ok(alphabet
-                .roles()
-                .map(|role| vec![alphabet.role_name(role).clone().into()])
-                .collect());
+            return Ok(roles.map(|role| vec![alphabet.role_name(role).clone().into()]).collect());
         }
         let encoded = self.encoded(meter)?;
-        let exact = meter.attempt(STEPS_FOR_MEMBERS, |meter| encoded.reachable(meter))?.done();
+        let exact = meter.attempt(budgets::MEMBERS, |meter| reachable(encoded, meter))?.done();
         let (ops, states) =
             (encoded.system.ops(meter), exact.as_ref().unwrap_or(&encoded.system.states));
-        alphabet
-            .roles()
-            .map(|role| encoded.ranges(ops, role, &encoded.members(ops, role, states)?))
-            .collect()
+        roles.map(|role| encoded.ranges(ops, role, &encoded.members(ops, role, states)?)).collect()
     }
 
-    pub(super) fn roles_with(&self, obligation: Obligation, network: Network) -> Vec<Role> {
-        let roles = self.automaton.alphabet.roles();
-        roles.filter(|role| self.usages[role.index()].obligation(network) == obligation).collect()
+    /// Says what must be checked of a role. A protocol without an end has none to miss.
+    pub(super) fn obligation(&self, role: Role, network: Network) -> Obligation {
+        match self.usages[role.index()].obligation(network) {
+            Obligation::EndOnly if !self.has_end => Obligation::None,
+            obligation => obligation,
+        }
     }
+}
+
+/// Returns just the states that some run reaches, over `STATE`.
+pub(super) fn reachable(encoded: Encoded, meter: &Meter) -> Result<Bdd> {
+    let system = encoded.system;
+    if system.is_exact {
+        return Ok(system.states.clone());
+    }
+    meter.announce("finding the reachable states");
+    let partitioned = |meter: &Meter| {
+        let ops = system.ops(meter);
+        let mut search = system.partitioned_states(ops)?;
+        search.finish(ops, &encoded.partitioned(meter)?.branches)?;
+        system.joined(ops, search.sets())
+    };
+    let monolithic = |meter: &Meter| {
+        let ops = system.ops(meter);
+        Ok(system.monolithic_states(ops)?.run(ops, system.initial.clone())?.all)
+    };
+    race(meter, 0, &[&partitioned, &monolithic])
 }

@@ -1,38 +1,83 @@
-//! `auto`: races between methods, judged by work and not by time.
+//! Races several ways to one result. The winner is the one that needs the fewest steps, not the least time.
 
 use crate::support::attempt::Attempt;
-use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
+use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
-use crate::support::parallel::{Runner, race};
+use crate::support::parallel::{self, Runner};
 
-/// Listing goes first, for this many steps and some more for each state and transition.
-const HEAD_START: u64 = 10_000;
-const HEAD_START_PER_ENTRY: u64 = 6;
-/// Beside other methods, listing takes no more steps than this, which bounds its memory.
-const LONGEST_LISTING: u64 = 1 << 27;
+/// This is one of the ways.
+#[derive(Clone, Copy)]
+pub struct Entrant<C> {
+    pub choice: C,
+    /// Beside others, the part of its work that fills memory takes no more steps than this.
+    pub cap: u64,
+}
 
-/// The result of whichever method needs the fewest steps. `listing` first has a try by itself, in
-/// proportion to `size`, so that small protocols start no thread and build no BDD.
-pub fn either<T: Send>(
-    size: usize,
-    meter: &Meter,
-    listing: Runner<T>,
-    others: &[Runner<T>],
-) -> Result<T> {
-    let head_start = HEAD_START + HEAD_START_PER_ENTRY * size as u64;
-    let bounded = |meter: &Meter| bounded(meter, listing);
-    match meter.attempt(head_start, listing)? {
-        Attempt::Done(result) => Ok(result),
-        Attempt::TooLarge(_) => race(meter, others),
-        Attempt::OutOfSteps => match race(meter, &[others, &[&bounded]].concat()) {
-            Err(refusal @ Failure::TooLarge(_)) => unless_too_large(listing(meter))?.ok_or(refusal),
-            result => result,
-        },
+/// The first entrant is the favourite, and gets one of these.
+pub enum HeadStart {
+    /// It has a try of this many steps, before any thread is started. Then all start from nothing.
+    Alone(u64),
+    /// The others start, and start counting, when it has taken this many steps.
+    Lead(u64),
+}
+
+impl<C> Entrant<C> {
+    pub fn uncapped(choice: C) -> Self {
+        Entrant { choice, cap: u64::MAX }
+    }
+
+    /// Does the part of the work that the cap is for.
+    #[track_caller]
+    pub fn capped<T>(&self, meter: &Meter, work: impl Fn(&Meter) -> Result<T> + Sync) -> Result<T> {
+        let refusal = || Failure::too_large(Diagnostic::new("listing takes too long"));
+        meter.attempt(self.cap, work)?.or_refuse(refusal)
     }
 }
 
-/// Runs a method that lists, beside others.
-pub fn bounded<T>(meter: &Meter, listing: Runner<T>) -> Result<T> {
-    let refusal = || Failure::too_large(Diagnostic::new("listing takes too long"));
-    meter.attempt(LONGEST_LISTING, listing)?.or_refuse(refusal)
+/// Returns the winner's result. If each entrant meets a limit of size, those with a cap go on without it.
+#[track_caller]
+pub fn race<C: Copy + Sync, T: Send>(
+    mut entrants: Vec<Entrant<C>>,
+    head_start: HeadStart,
+    meter: &Meter,
+    work: impl Fn(Entrant<C>, &Meter) -> Result<T> + Sync,
+) -> Result<T> {
+    let run = |entrants: &[Entrant<C>], lead: u64| match *entrants {
+        [] => Err(Failure::too_large(Diagnostic::new("no solver takes this form of the protocol"))),
+        [only] => work(Entrant::uncapped(only.choice), meter),
+        _ => {
+            let runners =
+                Vec::from_iter(entrants.iter().map(|it| |meter: &Meter| work(*it, meter)));
+            parallel::race(meter, lead, &Vec::from_iter(runners.iter().map(|it| it as Runner<T>)))
+        }
+    };
+    let mut lead = 0;
+    match head_start {
+        _ if entrants.len() < 2 => return run(&entrants, 0),
+        HeadStart::Lead(steps) => lead = steps,
+        HeadStart::Alone(steps) => match meter.attempt(steps, |meter| work(entrants[0], meter))? {
+            Attempt::Done(result) => return Ok(result),
+            Attempt::TooLarge(_) => {
+                return race(entrants.split_off(1), HeadStart::Lead(0), meter, work);
+            }
+            Attempt::OutOfSteps => {}
+        },
+    }
+    // A race reports the refusal of its first runner, and a cap is no reason to give.
+    entrants.sort_by_key(|entrant| entrant.cap < u64::MAX);
+    let capped = entrants.iter().filter(|entrant| entrant.cap < u64::MAX);
+    let last_resort: Vec<_> = capped.map(|entrant| Entrant::uncapped(entrant.choice)).collect();
+    match run(&entrants, lead) {
+        Err(Failure::TooLarge(refusal)) if !last_resort.is_empty() => {
+            let note =
+                (last_resort.len() < entrants.len()).then(|| format!("in bits, {}", refusal.title));
+            run(&last_resort, 0).map_err(|mut failure| {
+                if let Failure::TooLarge(why) | Failure::Exhausted(why) = &mut failure {
+                    why.notes.extend(note);
+                }
+                failure
+            })
+        }
+        result => result,
+    }
 }

@@ -1,10 +1,13 @@
-//! Which machines a protocol has, and from which of its forms each is best made.
+//! Chooses which machines a protocol has, and from which of its forms each is best made.
 
+use std::collections::BTreeSet;
+
+use super::budgets;
 use super::instance::Instance;
-use super::model::Model;
+use super::model::Form;
 use crate::encode::MOST_LISTED_LOCATIONS;
-use crate::protocol::alphabet::Role;
-use crate::protocol::data::Action;
+use crate::protocol::alphabet::{Member, Role};
+use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::network::Network;
 use crate::protocol::roles::{RoleName, RoleRange, family_stem, indexed};
 use crate::support::failure::{Diagnostic, Result, unless_too_large};
@@ -13,7 +16,6 @@ use crate::support::meter::Meter;
 use crate::support::text::some_names;
 use crate::synthesis::{Synthesis, Target, Verified, synthesise};
 
-const STEPS_FOR_EXPANDING: u64 = 500_000;
 /// A machine from the expansion that has more states than this is also made with indices in bits.
 const FEW_STATES: usize = 50;
 /// Up to this many members that the text names by a constant get machines of their own.
@@ -21,18 +23,31 @@ const MOST_NAMED: usize = 8;
 /// A family without a machine is taken member by member if it has no more members than this.
 const MOST_MEMBERS: usize = 10_000;
 
-/// A machine with registers, and whose it is.
+/// This is a machine with registers for one role, or for members of one family.
 pub struct RoleMachine<'a> {
-    pub model: &'a Model,
-
-    /// The role's name, in which a family has `self` for its index.
-    pub name: String,
-    /// For a family, its members.
-    pub members: Vec<RoleRange>,
+    pub form: Form<'a>,
+    pub roles: Vec<RoleRange>,
     pub verified: Box<Verified>,
 }
 
-/// A role for which no machine is found.
+impl RoleMachine<'_> {
+    /// Lists the members, if it is for several.
+    pub fn members(&self) -> &[RoleRange] {
+        if self.verified.machine.indices.is_empty() { &[] } else { &self.roles }
+    }
+
+    /// Returns the role's name, in which a family has `self` for its index.
+    pub fn name(&self) -> String {
+        let machine = &self.verified.machine;
+        let own = machine.indices.iter().map(|&index| &machine.data.variable(index).name);
+        match self.members() {
+            [] => self.roles[0].to_string(),
+            [first, ..] => indexed(&first.name.stem, own),
+        }
+    }
+}
+
+/// No machine is found for these roles. Their sends depend on the `missed` variables.
 pub struct NoMachine {
     roles: Vec<RoleRange>,
     missed: Vec<String>,
@@ -47,189 +62,152 @@ impl NoMachine {
     pub fn diagnostic(&self) -> Diagnostic {
         let memory = match some_names(self.missed.iter().map(String::as_str)) {
             Some(names) => format!(
-                "it would have to remember every value that {names} may have by now, since its own events leave several open"
+                "every value that {names} may have by now, since its own events leave several open"
             ),
-            None => "it would have to remember the whole set of states that the protocol may be in"
-                .to_owned(),
+            None => "the whole set of states that the protocol may be in".to_owned(),
         };
-        Diagnostic::new(format!(
-            "no machine with registers is found for {}: {memory}",
-            self.roles[0]
-        ))
+        let title = format!("no machine with registers is found for {}", self.roles[0]);
+        Diagnostic::new(format!("{title}: it would have to remember {memory}"))
     }
 }
 
-/// Takes each machine as it is made, and says whether to go on.
-pub type Visitor<'v, 'a> = &'v mut dyn FnMut(Result<RoleMachine<'a>, NoMachine>) -> Result<bool>;
+pub type Projection<'a> = Result<RoleMachine<'a>, NoMachine>;
+
+/// It takes each machine as it is made, and says whether to go on.
+pub type Visitor<'v, 'a> = &'v mut dyn FnMut(Projection<'a>) -> Result<bool>;
+
+/// Asks for the machine of these members of a role, with the usual budgets.
+pub fn target(role: Role, members: &[RoleRange], network: Network) -> Target {
+    let members = members.iter().map(|range| range.indices.clone()).collect();
+    let (guess_steps, verify_steps) = (budgets::ATTEMPT, budgets::LONG_TASK);
+    Target { role, members, network, guess_steps, verify_steps }
+}
 
 #[derive(Clone, Copy)]
 pub struct Projector<'a> {
     pub instance: &'a Instance,
     pub network: Network,
-    /// Whether a machine from the expansion is taken however large it is.
+    /// A machine from the expansion is taken however large it is, if this is set.
     pub prefers_expansion: bool,
 }
 
 impl<'a> Projector<'a> {
-    fn in_bits(&self, meter: &Meter) -> Result<Option<&'a Model>> {
-        unless_too_large(self.instance.in_bits(meter))
+    fn in_bits(&self, meter: &Meter) -> Result<Option<Form<'a>>> {
+        unless_too_large(self.instance.in_bits(meter).map(Form::InBits))
     }
 
-    fn part(
+    fn project(
         &self,
-        model: &'a Model,
-        target: Target,
+        form: Form<'a>,
+        role: Role,
         roles: Vec<RoleRange>,
         meter: &Meter,
-    ) -> Result<Result<RoleMachine<'a>, NoMachine>> {
-        let name = roles[0].to_string();
-        let synthesis = meter.on(format!("role {name}"), || {
-            synthesise(model.encoded(meter)?, &target, self.network, meter)
-        })?;
-        Ok(match synthesis {
-            Synthesis::Found(verified) => {
-                Ok(RoleMachine { model, name, members: Vec::new(), verified })
-            }
+    ) -> Result<Projection<'a>> {
+        let target = target(role, &roles, self.network);
+        let work = || synthesise(form.model().encoded(meter)?, &target, meter);
+        Ok(match meter.on(format!("role {}", roles[0]), work)? {
+            Synthesis::Found(verified) => Ok(RoleMachine { form, roles, verified }),
             Synthesis::Lacking(missed) => Err(NoMachine { roles, missed }),
         })
     }
 
-    /// The machine of one role, which the protocol must have.
-    pub fn single(
-        &self,
-        name: &RoleName,
-        meter: &Meter,
-    ) -> Result<Result<RoleMachine<'a>, NoMachine>> {
-        let of = |model: &'a Model| {
-            let member = model.automaton.alphabet.expect_member(name)?;
-            let members = vec![member.indices.iter().cloned().map(Interval::single).collect()];
-            self.part(
-                model,
-                Target { role: member.role, members },
-                vec![name.clone().into()],
-                meter,
-            )
+    /// Makes the machine of one role, which the protocol must have.
+    pub fn single(&self, name: &RoleName, meter: &Meter) -> Result<Projection<'a>> {
+        let from = |form: Form<'a>| {
+            let Member { role, indices } = form.alphabet().expect_member(name)?;
+            let name = form.alphabet().role_name(role).clone();
+            let indices = indices.into_iter().map(Interval::single).collect();
+            self.project(form, role, vec![RoleRange { name, indices }], meter)
         };
-        let first = self.instance.preferably_expanded(STEPS_FOR_EXPANDING, meter)?;
         let mut best = Err(NoMachine { roles: vec![name.clone().into()], missed: Vec::new() });
-        if !first.automaton.in_bits && first.automaton.location_count() <= MOST_LISTED_LOCATIONS {
-            best = of(first)?;
+        if let form @ Form::Expanded(_) = self.instance.preferably_expanded(0, meter)?
+            && form.model().automaton.location_count() <= MOST_LISTED_LOCATIONS
+        {
+            best = from(form)?;
         }
-        let size = |made: &Result<RoleMachine, NoMachine>| {
-            made.as_ref().map_or(usize::MAX, |part| part.verified.machine.states.len())
+        let size = |made: &Projection| {
+            made.as_ref().map_or(usize::MAX, |it| it.verified.machine.states.len())
         };
         if size(&best) <= FEW_STATES || (best.is_ok() && self.prefers_expansion) {
             return Ok(best);
         }
-        let has_it = |model: &&Model| model.automaton.alphabet.expect_member(name).is_ok();
-        let second = self.in_bits(meter)?.filter(has_it).map(of).transpose()?;
+        let has_it = |form: &Form| form.alphabet().expect_member(name).is_ok();
+        let second = self.in_bits(meter)?.filter(has_it).map(from).transpose()?;
         Ok(second.filter(|second| best.is_err() || size(second) < size(&best)).unwrap_or(best))
     }
 
-    /// The family that `name` stands for without any index, as `P` does for `P[1]` and `P[2]`.
+    /// Finds the family that `name` stands for without any index, as `P` does for `P[1]` and `P[2]`.
     pub fn find_family(&self, name: &str, meter: &Meter) -> Result<Option<Role>> {
-        let stem = family_stem(name);
-        let Some((stem, model)) = stem.zip(self.in_bits(meter)?) else { return Ok(None) };
-        let alphabet = &model.automaton.alphabet;
-        Ok(alphabet
-            .roles()
-            .find(|&role| alphabet.arity(role) > 0 && **alphabet.role_text(role) == *stem))
+        let Some((stem, form)) = family_stem(name).zip(self.in_bits(meter)?) else {
+            return Ok(None);
+        };
+        let alphabet = form.alphabet();
+        Ok(alphabet.roles().find(|&it| alphabet.arity(it) > 0 && **alphabet.role_text(it) == *stem))
     }
 
-    /// One machine for all members of a family of the form in bits.
-    pub fn family(&self, role: Role, meter: &Meter) -> Result<Result<RoleMachine<'a>, NoMachine>> {
-        let (model, ranges) = self.members(role, meter)?;
-        self.of_members(model, role, ranges, meter)
+    /// Makes one machine for all members of a family of the form in bits.
+    pub fn family(&self, role: Role, meter: &Meter) -> Result<Projection<'a>> {
+        let (form, members) = self.members(role, meter)?;
+        self.project(form, role, members, meter)
     }
 
-    /// The form in bits, and the members that one of its families has. It must have some.
-    fn members(&self, role: Role, meter: &Meter) -> Result<(&'a Model, Vec<RoleRange>)> {
+    /// Returns the form in bits, and the members that one of its families has. It must have some.
+    fn members(&self, role: Role, meter: &Meter) -> Result<(Form<'a>, Vec<RoleRange>)> {
         let model = self.instance.in_bits(meter)?;
-        let ranges = model.role_ranges(meter)?.swap_remove(role.index());
-        if ranges.is_empty() {
+        let members = model.role_ranges(meter)?.swap_remove(role.index());
+        if members.is_empty() {
             let stem = model.automaton.alphabet.role_text(role);
             return Err(Diagnostic::new(format!("no member of {stem} takes part")).into());
         }
-        Ok((model, ranges))
+        Ok((Form::InBits(model), members))
     }
 
-    fn of_members(
-        &self,
-        model: &'a Model,
-        role: Role,
-        ranges: Vec<RoleRange>,
-        meter: &Meter,
-    ) -> Result<Result<RoleMachine<'a>, NoMachine>> {
-        let stem = model.automaton.alphabet.role_text(role);
-        let members: Vec<Vec<Interval>> =
-            ranges.iter().map(|roles| roles.indices.clone()).collect();
-        let made = self.part(model, Target { role, members }, ranges.clone(), meter)?;
-        Ok(made.map(|part| {
-            let machine = &part.verified.machine;
-            let own = machine.indices.iter().map(|&index| &machine.data.variable(index).name);
-            if machine.indices.is_empty() {
-                part
-            } else {
-                RoleMachine { name: indexed(stem, own), members: ranges, ..part }
-            }
-        }))
-    }
-
-    /// One machine for a family of the form in bits, or else a machine for each member.
+    /// Makes one machine for a family of the form in bits, or else a machine for each member.
     pub fn family_or_members(
         &self,
         role: Role,
         meter: &Meter,
         visit: Visitor<'_, 'a>,
     ) -> Result<()> {
-        let (model, ranges) = self.members(role, meter)?;
-        self.cast(model, role, Vec::new(), ranges, meter, visit).map(drop)
+        let (form, others) = self.members(role, meter)?;
+        self.visit(form, role, Split { singles: Vec::new(), others }, meter, visit).map(drop)
     }
 
-    /// A machine for each role, and where that verifies, one for a whole family.
+    /// Makes a machine for each role, and where that verifies, one for a whole family.
     pub fn all(&self, meter: &Meter, visit: Visitor<'_, 'a>) -> Result<()> {
-        let preferred = self.instance.preferably_expanded(STEPS_FOR_EXPANDING, meter)?;
-        let in_bits = self.in_bits(meter)?.filter(|model| model.automaton.alphabet.has_families());
-        let model = in_bits.unwrap_or(preferred);
+        let preferred = self.instance.preferably_expanded(0, meter)?;
+        let in_bits = self.in_bits(meter)?.filter(|form| form.alphabet().has_families());
+        let form = in_bits.unwrap_or(preferred);
         // The form in bits also has the roles of loops that these parameters leave empty.
-        let takes_part = |roles: &RoleRange| {
-            roles
-                .names()
-                .take(1)
-                .all(|name| preferred.automaton.alphabet.expect_member(&name).is_ok())
-        };
-        for (role, mut ranges) in model.automaton.alphabet.roles().zip(model.role_ranges(meter)?) {
-            ranges.retain(takes_part);
-            let (singles, others) = set_apart(model, role, ranges);
-            if !self.cast(model, role, singles, others, meter, visit)? {
+        let takes_part = |name: RoleName| preferred.alphabet().expect_member(&name).is_ok();
+        for (role, mut members) in form.alphabet().roles().zip(form.model().role_ranges(meter)?) {
+            members.retain(|range| range.names().take(1).all(takes_part));
+            let split = Split::new(&form.model().automaton, role, members);
+            if !self.visit(form, role, split, meter, visit)? {
                 break;
             }
         }
         Ok(())
     }
 
-    /// Visits a machine for each of `singles`, and one for all `others`. If they have none and are few,
-    /// each gets its own. False if the visitor has had enough.
-    fn cast(
+    /// Visits a machine for each single member, and one for all others. If those have none and are few, each
+    /// gets its own. It is false if the visitor has had enough.
+    fn visit(
         &self,
-        model: &'a Model,
+        form: Form<'a>,
         role: Role,
-        mut singles: Vec<RoleRange>,
-        others: Vec<RoleRange>,
+        Split { mut singles, others }: Split,
         meter: &Meter,
         visit: Visitor<'_, 'a>,
     ) -> Result<bool> {
-        let mut shared = None;
+        let (mut shared, are_few) = (None, RoleRange::total(&others) <= Int::from(MOST_MEMBERS));
         if !others.is_empty() {
-            match self.of_members(model, role, others.clone(), meter)? {
-                Err(_) if RoleRange::total(&others) <= Int::from(MOST_MEMBERS) => {
-                    singles.extend(others)
-                }
+            match self.project(form, role, others, meter)? {
+                Err(missing) if are_few => singles.extend(missing.roles),
                 made => shared = Some(made),
             }
         }
-        let singles =
-            singles.iter().flat_map(RoleRange::names).map(|name| self.single(&name, meter));
+        let singles = singles.iter().flat_map(RoleRange::names).map(|it| self.single(&it, meter));
         for made in singles.chain(shared.map(Ok)) {
             if !visit(made?)? {
                 return Ok(false);
@@ -239,48 +217,33 @@ impl<'a> Projector<'a> {
     }
 }
 
-/// The members that the text names by a constant, which mostly have parts of their own, and the others.
-fn set_apart(
-    model: &Model,
-    role: Role,
-    mut others: Vec<RoleRange>,
-) -> (Vec<RoleRange>, Vec<RoleRange>) {
-    let (automaton, mut named) = (&model.automaton, std::collections::BTreeSet::new());
-    for edge in automaton.all_edges() {
-        let (event, Action::Send(sending)) =
-            (automaton.event(edge), automaton.data.action(edge.action))
-        else {
-            continue;
-        };
-        for (party, indices) in [(event.from, &sending.from), (event.to, &sending.to)] {
-            named.extend(
-                indices
-                    .first()
-                    .filter(|_| party == role && indices.len() == 1)
-                    .and_then(|&it| automaton.data.as_constant(it)),
-            );
+/// This parts the members that the text names by a constant, which mostly act differently, from the others.
+struct Split {
+    singles: Vec<RoleRange>,
+    others: Vec<RoleRange>,
+}
+
+impl Split {
+    fn new(automaton: &GlobalAutomaton, role: Role, mut others: Vec<RoleRange>) -> Split {
+        let indices = automaton.indices_of(role).filter(|indices| indices.len() == 1);
+        let named: BTreeSet<&Int> =
+            indices.filter_map(|it| automaton.data.as_constant(it[0])).collect();
+        let mut singles = Vec::new();
+        for index in named.iter().copied().filter(|_| named.len() <= MOST_NAMED) {
+            let Some(at) = others.iter().position(|it| it.indices[0].contains(index)) else {
+                continue;
+            };
+            let RoleRange { name, indices } = others.remove(at);
+            let with =
+                |low, high| RoleRange { name: name.clone(), indices: vec![Interval { low, high }] };
+            singles.push(with(index.clone(), index.clone()));
+            let before = with(indices[0].low.clone(), index - Int::ONE);
+            let after = with(index + Int::ONE, indices[0].high.clone());
+            others.splice(at..at, [before, after].into_iter().filter(|it| !it.count().is_zero()));
         }
+        if RoleRange::total(&others) == Int::ONE {
+            singles.append(&mut others);
+        }
+        Split { singles, others }
     }
-    let mut singles = Vec::new();
-    for index in named.iter().copied().filter(|_| named.len() <= MOST_NAMED) {
-        let Some(position) = others.iter().position(|roles| roles.indices[0].contains(index))
-        else {
-            continue;
-        };
-        let RoleRange { name, indices } = others.remove(position);
-        let with = |low: Int, high: Int| RoleRange {
-            name: name.clone(),
-            indices: vec![Interval { low, high }],
-        };
-        singles.push(with(index.clone(), index.clone()));
-        let sides = [
-            with(indices[0].low.clone(), index - Int::ONE),
-            with(index + Int::ONE, indices[0].high.clone()),
-        ];
-        others.splice(position..position, sides.into_iter().filter(|side| !side.count().is_zero()));
-    }
-    if RoleRange::total(&others) == Int::ONE {
-        singles.append(&mut others);
-    }
-    (singles, others)
 }

@@ -1,16 +1,12 @@
-//! Checks a protocol: which roles need checking, in parallel, with a result that does not depend on
-//! how the threads run.
+//! Asks about each role that needs it, in parallel, with an outcome that does not depend on how the threads
+//! run.
 
-use super::plan::Plan;
-use super::{Engine, Model, portfolio, symbolic};
-use crate::check::listed::subsets;
-use crate::check::listed::{pairs, powerset};
+use super::model::{Expansion, Form, Model};
+use super::plans::{Plan, Representation, Solver, Solvers, with_solvers};
+use super::{Engine, budgets};
 use crate::check::{
-    Condition, Conflict, Encoded, EndAwareness, Finding, Method, Obligation, Question,
-    implementability,
+    Condition, Conflict, EndAwareness, Finding, Method, Obligation, Question, implementability,
 };
-use crate::encode::advise;
-use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::Role;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
@@ -19,9 +15,6 @@ use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
 use crate::support::parallel::in_order;
 
-/// The steps that finding roles in doubt of the end may take, when nobody asked for it.
-const STEPS_FOR_A_NOTE: u64 = 200_000;
-const STEPS_FOR_A_NOTE_IN_BITS: u64 = 4_000_000;
 /// Each listed role pays for the whole automaton. More than this in all would take days.
 const MOST_ROLES_TIMES_SIZE: u128 = 1_000_000_000_000;
 
@@ -31,27 +24,66 @@ pub struct Request {
     pub network: Network,
     pub strict: bool,
     pub max_trace: usize,
-    /// The plan that a test forces, in the place of the engine.
+    /// A test may force this plan, in the place of the engine.
     pub plan: Option<Plan>,
 }
 
 impl Request {
     pub const DEFAULT_MAX_TRACE: usize = 100_000;
 
-    pub(super) fn question<'a>(self, role: Role, conditions: &'a [Condition]) -> Question<'a> {
-        Question { role, network: self.network, conditions, max_trace: self.max_trace }
+    pub(super) fn plans(&self) -> &[Plan] {
+        if self.plan.is_some() { self.plan.as_slice() } else { self.engine.plans() }
+    }
+
+    /// Asks about each of `roles` in parallel, up to the first answer that `is_last`.
+    pub(super) fn ask<T: Send>(
+        self,
+        model: &Model,
+        roles: &[(Role, &[Condition])],
+        meter: &Meter,
+        answer: impl Fn(Question, &Meter) -> Result<T> + Sync,
+        is_last: impl Fn(&Result<T>) -> bool + Sync,
+    ) -> Result<Vec<Result<T>>> {
+        let Request { network, max_trace, .. } = self;
+        let one = |position: usize, meter: &Meter| {
+            let (role, conditions) = roles[position];
+            let name = model.automaton.alphabet.role_text(role);
+            let subject = format!("role {name} ({} of {})", position + 1, roles.len());
+            meter.on(subject, || answer(Question { role, network, conditions, max_trace }, meter))
+        };
+        in_order(meter, roles.len(), one, is_last)
     }
 }
 
 impl Default for Request {
     fn default() -> Self {
-        Request {
-            engine: Engine::Auto,
-            network: Network::P2p,
-            strict: false,
-            max_trace: Request::DEFAULT_MAX_TRACE,
-            plan: None,
-        }
+        let (engine, network) = Default::default();
+        Request { engine, network, strict: false, max_trace: Self::DEFAULT_MAX_TRACE, plan: None }
+    }
+}
+
+/// This is a verdict without its reasons, or the lack of one. It serialises as JSON names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum VerdictKind {
+    Implementable,
+    NotImplementable,
+    /// The protocol is unreadable or ill-formed.
+    Error,
+    Undecided,
+}
+
+impl VerdictKind {
+    pub const ALL: [Self; 4] =
+        [Self::Implementable, Self::NotImplementable, Self::Error, Self::Undecided];
+
+    /// Of several verdicts, the one with the greatest severity counts.
+    pub fn severity(self) -> u8 {
+        [0, 2, 3, 1][self as usize]
+    }
+
+    pub fn words(self) -> &'static str {
+        ["implementable", "not implementable", "error", "undecided"][self as usize]
     }
 }
 
@@ -64,198 +96,168 @@ pub struct Decided {
 
 #[derive(Clone, Debug, Default)]
 pub struct Outcome {
-    /// The roles up to the first that fails.
+    /// It lists the roles up to the first that fails.
     pub roles: Vec<Decided>,
     pub conflict: Option<Box<Conflict>>,
-    /// Roles that cannot tell that the protocol has ended. There may be others.
-    pub doubting: Vec<RoleRange>,
+    /// These roles cannot tell that the protocol has ended. There may be others.
+    pub unaware: Vec<RoleRange>,
 }
 
-/// The states of a model, in the form that an engine works on.
-#[derive(Clone, Copy)]
-pub(super) enum States<'a> {
-    Listed(ListedAutomaton<'a>, Engine),
-    Encoded(Encoded<'a>),
-}
-
-/// Does `work` on the states in the form that `engine` needs. Listing or encoding the data is what
-/// finds it well-formed, even if no role needs checking.
-pub(super) fn with_states<T: Send>(
-    model: &Model,
-    engine: Engine,
-    meter: &Meter,
-    work: impl Fn(States, &Meter) -> Result<T> + Sync,
-) -> Result<T> {
-    let listed = |meter: &Meter| work(States::Listed(model.listed(meter)?, engine), meter);
-    let encoded = |meter: &Meter| work(States::Encoded(model.encoded(meter)?), meter);
-    match engine {
-        _ if model.automaton.in_bits => encoded(meter),
-        Engine::Symbolic => encoded(meter),
-        Engine::Auto if model.automaton.has_data() => {
-            portfolio::either(model.automaton.size(), meter, &listed, &[&encoded])
-        }
-        _ => listed(meter),
-    }
-}
-
-pub(super) fn check(model: &Model, request: Request, meter: &Meter) -> Result<Outcome> {
-    with_states(model, request.engine, meter, |states, meter| {
-        Checker { model, states, request, meter }.check()
-    })
-}
-
-pub(super) fn doubt(
-    model: &Model,
-    states: States,
-    role: Role,
-    meter: &Meter,
-) -> Result<EndAwareness> {
-    Ok(match answer(model, states, Request::default().question(role, &[]), meter)?.0 {
-        Finding::Valid(doubt) => doubt,
-        Finding::Conflict(_) => EndAwareness::Unknown,
-    })
-}
-
-pub(super) fn answer(
-    model: &Model,
-    states: States,
-    question: Question,
-    meter: &Meter,
-) -> Result<(Finding, Method)> {
-    let (listed, engine) = match states {
-        States::Listed(listed, engine) => (listed, engine),
-        States::Encoded(encoded) => {
-            let answer = symbolic::check(encoded, question, meter);
-            return answer.map_err(|failure| advise(failure, &model.automaton.data.variables));
-        }
-    };
-    let by_subsets =
-        |meter: &Meter| Ok((subsets::check(listed, question, meter)?, Method::Subsets));
-    let by_pairs =
-        |meter: &Meter| Ok((pairs::check(listed, question, meter)?, Method::ListedPairs));
-    let by_some_pairs = |meter: &Meter| portfolio::bounded(meter, &by_pairs);
-    let by_bdds = |meter: &Meter| symbolic::check(model.encoded(meter)?, question, meter);
-    let size = listed.automaton.size();
-    match engine {
-        Engine::Powerset => Ok((powerset::check(listed, question, meter)?, Method::SubsetsAsBdd)),
-        Engine::Pairs => by_pairs(meter),
-        // With data, the symbolic engine is in a race of its own, further out.
-        Engine::Auto if model.automaton.has_data() => {
-            portfolio::either(size, meter, &by_subsets, &[&by_some_pairs])
-        }
-        Engine::Auto => portfolio::either(size, meter, &by_subsets, &[&by_bdds, &by_some_pairs]),
-        Engine::Explicit | Engine::Symbolic => by_subsets(meter),
-    }
-}
-
-/// What is known of one role, or of one family.
+/// This is what is known of one role, or of one family.
 #[derive(Clone)]
-struct Standing {
-    method: Method,
-    doubt: EndAwareness,
+pub(super) struct RoleStatus {
+    pub method: Method,
+    pub awareness: EndAwareness,
+}
+
+impl RoleStatus {
+    pub const UNCHECKED: Self = Self { method: Method::Inspection, awareness: EndAwareness::Aware };
+}
+
+impl Outcome {
+    pub fn kind(&self) -> VerdictKind {
+        match self.conflict {
+            Some(_) => VerdictKind::NotImplementable,
+            None => VerdictKind::Implementable,
+        }
+    }
+
+    /// Adds the members of one role. One that needed no check is put down to the `favourite` solver.
+    pub(super) fn add(&mut self, members: Vec<RoleRange>, status: RoleStatus, favourite: Solver) {
+        let RoleStatus { method, awareness } = status;
+        match awareness {
+            _ if self.conflict.is_some() => {}
+            EndAwareness::Unaware => self.unaware.extend_from_slice(&members),
+            EndAwareness::Members(some) => self.unaware.extend(some),
+            EndAwareness::Aware | EndAwareness::Unknown => {}
+        }
+        let engine = match method {
+            Method::Inspection => favourite.engine(),
+            Method::Subsets => Engine::Explicit,
+            Method::Pairs => Engine::Pairs,
+            Method::Powerset => Engine::Powerset,
+            Method::Monolithic | Method::Invariant | Method::Search => Engine::Symbolic,
+        };
+        self.roles.extend(members.into_iter().map(|roles| Decided { roles, engine, method }));
+    }
+
+    /// Drops the roles after the one that fails. The strict condition is asked only after all have passed.
+    fn end_at_the_conflict(mut self) -> Outcome {
+        if let Some(Conflict { role, condition, .. }) = self.conflict.as_deref()
+            && *condition != Condition::UnknownEnd
+            && let Some(position) = self.roles.iter().position(|it| it.roles.contains(role))
+        {
+            self.roles.truncate(position + 1);
+            self.roles[position].roles.cut_after(role);
+        }
+        self
+    }
+}
+
+/// Checks all roles of one form.
+pub(super) fn check(form: Form, request: Request, meter: &Meter) -> Result<Outcome> {
+    with_solvers(form, request.plans(), meter, |solvers, meter| {
+        let statuses = vec![RoleStatus::UNCHECKED; form.alphabet().role_count()];
+        Checker { solvers, request, statuses, meter }.check()
+    })
+}
+
+/// Finds out whether a role can tell the end, as far as that comes at little cost.
+pub(super) fn end_awareness(solvers: &Solvers, role: Role, meter: &Meter) -> Result<EndAwareness> {
+    let Request { network, max_trace, .. } = Request::default();
+    match solvers.answer(Question { role, network, conditions: &[], max_trace }, meter)?.0 {
+        Finding::Valid(awareness) => Ok(awareness),
+        Finding::Conflict(_) => Ok(EndAwareness::Unknown),
+    }
+}
+
+/// Makes the result of a check the same whichever form has won. It comes with whether that form had families,
+/// whose members it has not seen in the order of the text, and cannot name in an error.
+pub(super) fn as_expanded(
+    small: &Expansion,
+    checked: Result<(Outcome, bool)>,
+    request: Request,
+    meter: &Meter,
+) -> Result<Outcome> {
+    let again =
+        || meter.attempt(budgets::SIDE_SEARCH, |it| check(Form::Expanded(small), request, it));
+    let in_bits = match checked {
+        Ok((outcome, false)) => return Ok(outcome),
+        Ok((outcome, true)) => outcome,
+        Err(error @ Failure::Invalid(_)) => return again().and(Err(error)),
+        Err(failure) => return Err(failure),
+    };
+    // Another member may fail first.
+    if in_bits.conflict.as_ref().is_some_and(|conflict| !conflict.role.indices.is_empty())
+        && let Attempt::Done(outcome) = again()?
+    {
+        return Ok(outcome);
+    }
+    let alphabet = &small.model.automaton.alphabet;
+    let mut outcome = Outcome { conflict: in_bits.conflict, ..Outcome::default() };
+    for name in alphabet.roles().map(|role| alphabet.role_name(role)) {
+        let decided = in_bits.roles.iter().find(|decided| decided.roles.contains(name));
+        let method = decided.map_or(Method::Inspection, |decided| decided.method);
+        let awareness = EndAwareness::of(in_bits.unaware.iter().any(|it| it.contains(name)));
+        outcome.add(
+            vec![name.clone().into()],
+            RoleStatus { method, awareness },
+            Solver::Partitioned,
+        );
+    }
+    Ok(outcome.end_at_the_conflict())
 }
 
 struct Checker<'a> {
-    model: &'a Model,
-    states: States<'a>,
+    solvers: &'a Solvers<'a>,
     request: Request,
+    /// Each role has an entry.
+    statuses: Vec<RoleStatus>,
     meter: &'a Meter,
 }
 
 impl Checker<'_> {
-    fn check(&self) -> Result<Outcome> {
-        let (automaton, network) = (&self.model.automaton, self.request.network);
-        let (exposed, end_only) = (
-            self.model.roles_with(Obligation::Full, network),
-            self.model.roles_with(Obligation::EndOnly, network),
-        );
-        if exposed.len() as u128 * automaton.size() as u128 > MOST_ROLES_TIMES_SIZE {
+    fn check(mut self) -> Result<Outcome> {
+        let (model, network) = (self.solvers.model, self.request.network);
+        let roles = || model.automaton.alphabet.roles();
+        let with = |it| roles().filter(|&role| model.obligation(role, network) == it).collect();
+        let (full, end_only): (Vec<Role>, Vec<Role>) =
+            (with(Obligation::Full), with(Obligation::EndOnly));
+        let (count, size) = (full.len(), model.automaton.size());
+        if count as u128 * size as u128 > MOST_ROLES_TIMES_SIZE {
             let title = format!(
-                "each of {} roles would have to go through {} states and transitions",
-                exposed.len(),
-                automaton.size()
+                "each of {count} roles would have to go through {size} states and transitions"
             );
-            return Err(Failure::too_large(
-                Diagnostic::new(title)
-                    .help("the symbolic engine and `auto` check a family of roles at once"),
-            ));
+            let help = "the symbolic engine and `auto` check a family of roles at once";
+            return Err(Failure::too_large(Diagnostic::new(title).help(help)));
         }
-        let mut standings = vec![
-            Standing { method: Method::Inspection, doubt: EndAwareness::No };
-            automaton.alphabet.role_count()
-        ];
-        end_only.iter().for_each(|role| standings[role.index()].doubt = EndAwareness::Unknown);
-        let mut conflict = self.ask(&exposed, implementability(network), &mut standings)?;
-        if conflict.is_none() && automaton.has_end() {
-            if self.request.strict {
-                let suspects = automaton
-                    .alphabet
-                    .roles()
-                    .filter(|role| standings[role.index()].doubt != EndAwareness::No);
-                conflict = self.ask(
-                    &suspects.collect::<Vec<_>>(),
-                    &[Condition::UnknownEnd],
-                    &mut standings,
-                )?;
-            } else {
-                self.note_doubts(&end_only, &mut standings)?;
-            }
+        end_only.iter().for_each(|it| self.statuses[it.index()].awareness = EndAwareness::Unknown);
+        let mut conflict = self.ask(&full, implementability(network))?;
+        if conflict.is_none() && self.request.strict && model.automaton.has_end() {
+            let is_open =
+                |role: &Role| self.statuses[role.index()].awareness != EndAwareness::Aware;
+            conflict =
+                self.ask(&Vec::from_iter(roles().filter(is_open)), &[Condition::UnknownEnd])?;
+        } else if conflict.is_none() {
+            self.note_unaware(&end_only)?;
         }
-        Ok(self.outcome(self.model.role_ranges(self.meter)?, standings, conflict))
-    }
-
-    fn outcome(
-        &self,
-        role_ranges: Vec<Vec<RoleRange>>,
-        standings: Vec<Standing>,
-        conflict: Option<Box<Conflict>>,
-    ) -> Outcome {
-        let mut outcome = Outcome::default();
-        for (ranges, Standing { method, doubt }) in role_ranges.into_iter().zip(standings) {
-            match doubt {
-                _ if conflict.is_some() => {}
-                EndAwareness::Yes => outcome.doubting.extend_from_slice(&ranges),
-                EndAwareness::Members(members) => outcome.doubting.extend(members),
-                EndAwareness::No | EndAwareness::Unknown => {}
-            }
-            let engine = self.engine_of(method);
-            outcome.roles.extend(ranges.into_iter().map(|roles| Decided { roles, engine, method }));
+        let mut outcome = Outcome { conflict, ..Outcome::default() };
+        for (members, status) in model.role_ranges(self.meter)?.into_iter().zip(self.statuses) {
+            outcome.add(members, status, self.solvers.solvers[0]);
         }
-        // A role that fails only the strict condition fails after all have passed the others.
-        let failing =
-            conflict.as_ref().filter(|conflict| conflict.condition != Condition::UnknownEnd);
-        if let Some(Conflict { role, .. }) = failing.map(Box::as_ref)
-            && let Some(position) = outcome.roles.iter().position(|it| it.roles.contains(role))
-        {
-            outcome.roles.truncate(position + 1);
-            outcome.roles[position].roles.cut_after(role);
-        }
-        Outcome { conflict, ..outcome }
-    }
-
-    fn engine_of(&self, method: Method) -> Engine {
-        match (method, self.states) {
-            (Method::Subsets, _) | (Method::Inspection, States::Listed(_, Engine::Auto)) => {
-                Engine::Explicit
-            }
-            (Method::Inspection, States::Listed(_, engine)) => engine,
-            (Method::ListedPairs, _) => Engine::Pairs,
-            (Method::SubsetsAsBdd, _) => Engine::Powerset,
-            _ => Engine::Symbolic,
-        }
+        Ok(outcome.end_at_the_conflict())
     }
 
     /// Finds the roles that needed no check and yet miss the end, as far as that is cheap.
-    fn note_doubts(&self, roles: &[Role], standings: &mut [Standing]) -> Result<()> {
-        let Checker { model, states, .. } = *self;
+    fn note_unaware(&mut self, roles: &[Role]) -> Result<()> {
+        let (solvers, is_expanded) = (self.solvers, self.solvers.indices == Representation::Listed);
         // This work has a meter of its own, since the verdict stands whatever limit it meets.
         let own = Meter::new(self.meter.resources());
-        let steps =
-            if model.automaton.in_bits { STEPS_FOR_A_NOTE_IN_BITS } else { STEPS_FOR_A_NOTE };
+        let steps = if is_expanded { budgets::LISTED_END_NOTE } else { budgets::SIDE_SEARCH };
         for &role in roles {
             let left = steps.saturating_sub(own.spent());
-            match own.attempt(left, |meter| doubt(model, states, role, meter)) {
-                Ok(Attempt::Done(doubt)) => standings[role.index()].doubt = doubt,
+            match own.attempt(left, |meter| end_awareness(solvers, role, meter)) {
+                Ok(Attempt::Done(awareness)) => self.statuses[role.index()].awareness = awareness,
                 Err(fault @ Failure::Fault(_)) => return Err(fault),
                 Ok(_) | Err(_) => break,
             }
@@ -264,29 +266,21 @@ impl Checker<'_> {
     }
 
     /// Asks about each of `roles`. The first conflict counts, even after a role that hit a limit.
-    fn ask(
-        &self,
-        roles: &[Role],
-        conditions: &[Condition],
-        standings: &mut [Standing],
-    ) -> Result<Option<Box<Conflict>>> {
-        let Checker { model, states, request, .. } = *self;
-        let one = |position: usize, meter: &Meter| {
-            let name = model.automaton.alphabet.role_text(roles[position]);
-            let subject = format!("role {name} ({} of {})", position + 1, roles.len());
-            meter.on(subject, || {
-                answer(model, states, request.question(roles[position], conditions), meter)
-            })
-        };
+    fn ask(&mut self, roles: &[Role], conditions: &[Condition]) -> Result<Option<Box<Conflict>>> {
+        let Checker { solvers, request, meter, .. } = *self;
+        let asked: Vec<_> = roles.iter().map(|&role| (role, conditions)).collect();
+        let answer = |question: Question, meter: &Meter| solvers.answer(question, meter);
         let is_conflict = |answer: &Result<_>| matches!(answer, Ok((Finding::Conflict(_), _)));
+        let answers = request.ask(solvers.model, &asked, meter, answer, is_conflict)?;
         let mut limit = None;
-        for (role, answer) in roles.iter().zip(in_order(self.meter, roles.len(), one, is_conflict)?)
-        {
-            let standing = &mut standings[role.index()];
+        for (role, answer) in roles.iter().zip(answers) {
+            let status = &mut self.statuses[role.index()];
             match answer {
-                Ok((Finding::Valid(doubt), method)) => *standing = Standing { method, doubt },
+                Ok((Finding::Valid(awareness), method)) => {
+                    *status = RoleStatus { method, awareness }
+                }
                 Ok((Finding::Conflict(conflict), method)) => {
-                    standing.method = method;
+                    status.method = method;
                     return Ok(Some(conflict));
                 }
                 Err(failure) if failure.is_limit() => limit = limit.or(Some(failure)),

@@ -1,7 +1,8 @@
 //! What the public interface cannot ask: single conditions, and each method of counting.
 
 use super::census::count_listed;
-use super::roles::{answer, with_states};
+use super::model::Expansion;
+use super::plans::{Solvers, with_solvers};
 use super::*;
 use crate::check::listed::powerset;
 use crate::check::{Condition, Finding, Question, implementability};
@@ -12,12 +13,11 @@ use crate::support::meter::Meter;
 use crate::support::resources::Resources;
 use crate::support::source::Sources;
 
-pub fn model(text: &str, meter: &Meter) -> Result<Model> {
-    let (input, reading) =
-        (Input { name: "test", path: None, bytes: text.into() }, Reading::default());
-    let document =
-        Document::parse(input, &reading, &mut Sources::default(), &mut Vec::new(), meter)?;
-    document.expand(&[], meter).map(Model::new)
+pub fn expansion(text: &str, meter: &Meter) -> Result<Expansion> {
+    let input = Input { name: "test", path: None, bytes: text.into() };
+    let (reading, mut sources) = (Reading::default(), Sources::default());
+    let document = Document::parse(input, &reading, &mut sources, &mut Vec::new(), meter)?;
+    Ok(Expansion::new(Model::new(document.expand(&[], meter)?, None)))
 }
 
 #[test]
@@ -32,24 +32,17 @@ fn each_condition_alone_refutes_some_protocol() -> Result<()> {
             "( P -> Q : o . Q -> R : o . P -> R : o . 0 + P -> Q : m . P -> R : o . Q -> R : o . 0 )",
         ),
     ] {
-        let model = model(text, &meter)?;
+        let expansion = expansion(text, &meter)?;
+        let (form, network) = (Form::Expanded(&expansion), Network::P2p);
         for engine in [Engine::Symbolic, Engine::Powerset, Engine::Explicit, Engine::Pairs] {
-            for &condition in implementability(Network::P2p) {
+            for &condition in implementability(network) {
                 let mut refuted = false;
-                for role in model.automaton.alphabet.roles() {
-                    let question = Question {
-                        role,
-                        network: Network::P2p,
-                        conditions: &[condition],
-                        max_trace: 100,
-                    };
-                    refuted |= matches!(
-                        with_states(&model, engine, &meter, |states, meter| answer(
-                            &model, states, question, meter
-                        ))?
-                        .0,
-                        Finding::Conflict(_)
-                    );
+                for role in form.alphabet().roles() {
+                    let question =
+                        Question { role, network, conditions: &[condition], max_trace: 100 };
+                    let ask = |solvers: &Solvers, meter: &Meter| solvers.answer(question, meter);
+                    let (finding, _) = with_solvers(form, engine.plans(), &meter, ask)?;
+                    refuted |= matches!(finding, Finding::Conflict(_));
                 }
                 assert_eq!(refuted, condition == broken, "{engine:?}, {condition:?}: {text}");
             }
@@ -81,8 +74,8 @@ fn a_bdd_counts_as_many_subset_states_as_listing_does() -> Result<()> {
             "mu t . ( (sum i in 0..1 . R[0] -> R[1] : m[i] . t) + R[0] -> R[2] : go . R[0] -> R[1] : m[0] . G{} )",
             states - 1
         );
-        let model = model(&text, &meter)?;
-        for role in model.automaton.alphabet.roles() {
+        let model = expansion(&text, &meter)?;
+        for role in model.model.automaton.alphabet.roles() {
             let listed = count_listed(model.listed(&meter)?, role, &meter)?;
             let (states, transitions, _) = powerset::count(model.listed(&meter)?, role, &meter)?;
             assert_eq!((&states, transitions), (&listed.states, listed.transitions), "{text}");

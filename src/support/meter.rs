@@ -39,27 +39,27 @@ impl Effort {
 }
 
 /// The line at which other threads can stop a forked meter.
-pub(super) struct Cancellation {
+pub(super) struct FinishLine {
     /// The meter is interrupted once it has spent this many steps.
     steps: AtomicU64,
     /// The line of the meter that this one was forked from, and the steps that came before the fork.
-    outer: Option<(Arc<Cancellation>, u64)>,
+    outer: Option<(Arc<FinishLine>, u64)>,
     /// The steps that the meter had spent when it last looked.
     progress: Mutex<u64>,
     has_progressed: Condvar,
     /// The least progress that another thread waits for.
     awaited: AtomicU64,
     /// The lines of the other runners of its race.
-    competitors: OnceLock<Vec<Weak<Cancellation>>>,
+    competitors: OnceLock<Vec<Weak<FinishLine>>>,
     /// How many meters, its own and those forked from it, are at work that does not count.
     paused: AtomicU64,
 }
 
-impl Cancellation {
+impl FinishLine {
     /// Makes these lines those of one race.
-    pub(super) fn make_competitors(cancellations: &[Arc<Cancellation>]) {
-        for own in cancellations {
-            let others = cancellations.iter().filter(|other| !Arc::ptr_eq(own, other));
+    pub(super) fn make_competitors(lines: &[Arc<FinishLine>]) {
+        for own in lines {
+            let others = lines.iter().filter(|other| !Arc::ptr_eq(own, other));
             own.competitors.get_or_init(|| others.map(Arc::downgrade).collect());
         }
     }
@@ -95,17 +95,15 @@ impl Cancellation {
     }
 
     /// This line, and those of the meters that its own was forked from.
-    fn with_outer_ones(&self) -> impl Iterator<Item = &Cancellation> {
-        std::iter::successors(Some(self), |cancellation| {
-            cancellation.outer.as_ref().map(|it| &*it.0)
-        })
+    fn with_outer_ones(&self) -> impl Iterator<Item = &FinishLine> {
+        std::iter::successors(Some(self), |line| line.outer.as_ref().map(|it| &*it.0))
     }
 
     /// Whether a competitor with fewer steps is at work that does not count. It is then likely to win.
     fn is_ahead_of_a_pause(&self, spent: u64) -> bool {
         let mut competitors =
             self.competitors.get().into_iter().flatten().filter_map(Weak::upgrade);
-        let is_paused_behind = |competitor: Arc<Cancellation>| {
+        let is_paused_behind = |competitor: Arc<FinishLine>| {
             competitor.paused.load(Relaxed) > 0
                 && competitor.progress.lock().is_ok_and(|it| *it < spent)
         };
@@ -124,7 +122,7 @@ impl Cancellation {
 /// What another thread needs to work on behalf of a meter, within that meter's allowance.
 pub(super) struct Fork {
     resources: Resources,
-    cancellation: Option<Arc<Cancellation>>,
+    line: Option<Arc<FinishLine>>,
     spent: u64,
     allowance: u64,
     activity: Activity,
@@ -147,10 +145,10 @@ impl Activity {
 
 impl Fork {
     /// A line for work whose steps will be charged after `earlier` steps of other forked work.
-    pub(super) fn cancellation(&self, earlier: u64) -> Arc<Cancellation> {
-        let outer = self.cancellation.clone().map(|outer| (outer, self.spent + earlier));
+    pub(super) fn line(&self, earlier: u64) -> Arc<FinishLine> {
+        let outer = self.line.clone().map(|outer| (outer, self.spent + earlier));
         let [steps, awaited] = [u64::MAX; 2].map(AtomicU64::new);
-        Arc::new(Cancellation {
+        Arc::new(FinishLine {
             steps,
             outer,
             progress: Mutex::new(0),
@@ -161,9 +159,9 @@ impl Fork {
         })
     }
 
-    pub(super) fn meter(&self, cancellation: Arc<Cancellation>, earlier: u64) -> Meter {
+    pub(super) fn meter(&self, line: Arc<FinishLine>, earlier: u64) -> Meter {
         let meter = Meter {
-            cancellation: Some(cancellation),
+            line: Some(line),
             activity: self.activity.clone().into(),
             ..Meter::new(&self.resources)
         };
@@ -177,7 +175,7 @@ impl Fork {
 /// One thread's account with a [`Resources`].
 pub struct Meter {
     resources: Resources,
-    cancellation: Option<Arc<Cancellation>>,
+    line: Option<Arc<FinishLine>>,
     spent: Cell<u64>,
     next_check: Cell<u64>,
     allowance: Cell<u64>,
@@ -191,7 +189,7 @@ impl Meter {
     pub fn new(resources: &Resources) -> Self {
         Meter {
             resources: resources.clone(),
-            cancellation: None,
+            line: None,
             spent: Cell::new(0),
             next_check: Cell::new(STEPS_BETWEEN_CHECKS),
             allowance: Cell::new(u64::MAX),
@@ -204,7 +202,7 @@ impl Meter {
     pub(super) fn fork(&self) -> Fork {
         Fork {
             resources: self.resources.clone(),
-            cancellation: self.cancellation.clone(),
+            line: self.line.clone(),
             spent: self.spent(),
             allowance: self.allowance.get(),
             activity: self.activity.borrow().clone(),
@@ -242,12 +240,12 @@ impl Meter {
             return Err(Failure::OverAllowance);
         }
         self.resources.check().map_err(|failure| self.placed(failure))?;
-        if let Some(cancellation) = &self.cancellation {
-            cancellation.report(counted);
-            if cancellation.is_passed(counted) {
+        if let Some(line) = &self.line {
+            line.report(counted);
+            if line.is_passed(counted) {
                 return Err(Failure::Interrupted);
             }
-            if self.paused_at.get().is_none() && cancellation.is_ahead_of_a_pause(counted) {
+            if self.paused_at.get().is_none() && line.is_ahead_of_a_pause(counted) {
                 std::thread::sleep(REST);
             }
         }
@@ -260,8 +258,7 @@ impl Meter {
     pub fn uncounted<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let (spent, next_check, effort) = (self.spent(), self.next_check.get(), self.effort());
         let outer = self.paused_at.replace(self.paused_at.get().or(Some(spent)));
-        let lines =
-            || self.cancellation.iter().flat_map(|cancellation| cancellation.with_outer_ones());
+        let lines = || self.line.iter().flat_map(|line| line.with_outer_ones());
         for line in lines() {
             line.paused.fetch_add(1, Relaxed);
         }
@@ -336,12 +333,12 @@ mod tests {
     fn a_runner_rests_only_while_it_is_ahead_of_a_competitor_whose_count_stands_still() -> Result<()>
     {
         let fork = Meter::new(&Resources::default()).fork();
-        let lines = [fork.cancellation(0), fork.cancellation(0)];
-        Cancellation::make_competitors(&lines);
+        let lines = [fork.line(0), fork.line(0)];
+        FinishLine::make_competitors(&lines);
         let auditor = fork.meter(lines[0].clone(), 0);
         auditor.charge(100_000)?;
         let inner = auditor.fork();
-        inner.meter(inner.cancellation(0), 0).uncounted(|| {
+        inner.meter(inner.line(0), 0).uncounted(|| {
             assert!(lines[1].is_ahead_of_a_pause(100_001));
             assert!(!lines[1].is_ahead_of_a_pause(99_999));
             assert!(!lines[0].is_ahead_of_a_pause(100_001));

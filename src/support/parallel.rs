@@ -4,7 +4,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::failure::{Failure, Result};
-use super::meter::{Cancellation, Effort, Meter};
+use super::meter::{Effort, FinishLine, Meter};
 
 /// One way to a result. It may be stopped anywhere, so like an attempt it can change nothing shared.
 pub type Runner<'a, T> = &'a (dyn Fn(&Meter) -> Result<T> + Sync);
@@ -52,31 +52,25 @@ fn on_threads<T: Send>(threads: usize, work: impl Fn(usize) -> T + Sync) -> Vec<
     })
 }
 
-/// The result of the runner that needs the fewest steps, each on a thread of its own. A runner that
-/// meets a limit drops out. If all do, the failure is a lack of time or memory if there was one, and
-/// else that of the first.
-pub fn race<T: Send>(meter: &Meter, runners: &[Runner<T>]) -> Result<T> {
-    race_behind(meter, 0, runners)
-}
-
-/// A race in which the others start, and start counting, when the first runner has taken `lead` steps.
-pub fn race_behind<T: Send>(meter: &Meter, lead: u64, runners: &[Runner<T>]) -> Result<T> {
+/// Returns the result of the runner that needs the fewest steps, each on a thread of its own. The others start,
+/// and start counting, when the first has taken `lead` steps. A runner that meets a limit drops out. If all do,
+/// the failure is a lack of time or memory if there was one, and else that of the first.
+pub fn race<T: Send>(meter: &Meter, lead: u64, runners: &[Runner<T>]) -> Result<T> {
     let fork = meter.fork();
-    let cancellations: Vec<Arc<Cancellation>> =
-        runners.iter().map(|_| fork.cancellation(0)).collect();
-    Cancellation::make_competitors(&cancellations);
+    let lines: Vec<Arc<FinishLine>> = runners.iter().map(|_| fork.line(0)).collect();
+    FinishLine::make_competitors(&lines);
     let mut tasks = on_threads(runners.len(), |number| {
-        let task = TaskResult::run(fork.meter(cancellations[number].clone(), 0), |meter| {
+        let task = TaskResult::run(fork.meter(lines[number].clone(), 0), |meter| {
             if number > 0 {
-                cancellations[0].wait_for(lead);
+                lines[0].wait_for(lead);
                 meter.charge(lead as usize).and_then(|()| meter.check())?;
             }
             runners[number](meter)
         });
         if task.has_arrived() {
-            cancellations.iter().for_each(|cancellation| cancellation.lower_to(task.steps + 1));
+            lines.iter().for_each(|line| line.lower_to(task.steps + 1));
         }
-        cancellations[number].report(u64::MAX);
+        lines[number].report(u64::MAX);
         task
     });
     let arrivals = (0..tasks.len()).filter(|&number| tasks[number].has_arrived());
@@ -109,7 +103,7 @@ struct Queue<T> {
     settled: usize,
     settled_steps: u64,
     /// For each thread, the position and the finish of its item.
-    running: Vec<Option<(usize, Arc<Cancellation>)>>,
+    running: Vec<Option<(usize, Arc<FinishLine>)>>,
 }
 
 /// The results of `work` for the positions below `count`, in order, up to the first that `is_last`.
@@ -130,17 +124,16 @@ pub fn in_order<T: Send>(
         let mut state = locked(&queue);
         while state.tasks.len() < state.end {
             let (position, earlier) = (state.tasks.len(), state.settled_steps);
-            let cancellation = fork.cancellation(earlier);
+            let line = fork.line(earlier);
             state.tasks.push(None);
-            state.running[thread] = Some((position, cancellation.clone()));
+            state.running[thread] = Some((position, line.clone()));
             drop(state);
-            let task =
-                TaskResult::run(fork.meter(cancellation, earlier), |meter| work(position, meter));
+            let task = TaskResult::run(fork.meter(line, earlier), |meter| work(position, meter));
             state = locked(&queue);
             if task.was_stopped() || is_last(&task.result) {
                 state.end = state.end.min(position + 1);
                 let later = state.running.iter().flatten().filter(|(other, _)| *other > position);
-                later.for_each(|(_, cancellation)| cancellation.lower_to(0));
+                later.for_each(|(_, line)| line.lower_to(0));
             }
             state.tasks[position] = Some(task);
             while let Some(Some(task)) = state.tasks.get(state.settled) {
@@ -188,10 +181,10 @@ mod tests {
         let endless = |meter: &Meter| work(meter, usize::MAX);
         let refusing = |_: &Meter| Err(Failure::too_large(Diagnostic::new("too large")));
         let quick = |meter: &Meter| work(meter, 30_001);
-        assert_eq!(race(&meter, &[&quick, &endless, &refusing, &late])?, 30_000);
+        assert_eq!(race(&meter, 0, &[&quick, &endless, &refusing, &late])?, 30_000);
         assert_eq!(meter.spent(), 30_000);
         assert!(matches!(
-            meter.attempt(50_000, |it| race(it, &[&refusing, &endless]))?,
+            meter.attempt(50_000, |it| race(it, 0, &[&refusing, &endless]))?,
             Attempt::OutOfSteps
         ));
         Ok(())

@@ -52,7 +52,7 @@ pub struct SymbolicContext<'a> {
     unknowns: FxHashMap<(LocationId, VariableId, Origin), VariableId>,
     truths: FxHashMap<ExprId, Bdd>,
     /// Whether nothing has been given up so far.
-    pub is_exact: bool,
+    is_exact: bool,
     /// The names of the unknowns that a send depends on.
     pub missed: BTreeSet<String>,
 }
@@ -74,6 +74,21 @@ impl<'a> SymbolicContext<'a> {
             is_exact: true,
             missed: BTreeSet::new(),
         }
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.is_exact
+    }
+
+    /// Notes that the guess has dropped something that the subset construction would keep.
+    pub fn note_inexact(&mut self) {
+        self.is_exact = false;
+    }
+
+    /// Notes that a send depends on the unknowns of this test.
+    pub fn note_missed(&mut self, test: ExprId) {
+        let names = self.unknowns_of(test).map(|it| self.data.variable(it).name.clone());
+        self.missed.extend(Vec::from_iter(names));
     }
 
     /// A new variable, which lies in `field` unless it is an unknown.
@@ -109,14 +124,11 @@ impl<'a> SymbolicContext<'a> {
     }
 
     /// The fields of an event: the indices of the peer, and then the values.
-    pub fn payload_fields(&self, event: Event, is_send: bool) -> Vec<PayloadField> {
+    pub fn payloads(&self, event: Event, is_send: bool) -> Vec<PayloadField> {
         let (alphabet, layout) = (&self.encoded.automaton.alphabet, &self.encoded.system.layout);
         let indices = self.encoded.indices(if is_send { event.to } else { event.from }, !is_send);
-        let indices = indices.into_iter().map(|field| PayloadField {
-            field,
-            factor: Int::ONE,
-            kind: Kind::Number,
-        });
+        let index = |field| PayloadField { field, factor: Int::ONE, kind: Kind::Number };
+        let indices = indices.into_iter().map(index);
         let values = layout.values_of(event.label).zip(alphabet.kinds(event.label)).enumerate();
         let values = values.map(|(position, (field, kind))| PayloadField {
             field: field.clone(),
@@ -167,11 +179,7 @@ impl<'a> SymbolicContext<'a> {
     }
 
     pub fn unknowns_of(&self, expr: ExprId) -> impl Iterator<Item = VariableId> {
-        self.data
-            .variables_of(expr)
-            .iter()
-            .copied()
-            .filter(|variable| !self.fields.contains_key(variable))
+        self.data.variables_of(expr).iter().copied().filter(|it| !self.fields.contains_key(it))
     }
 
     pub fn is_known(&self, expr: ExprId) -> bool {
@@ -194,18 +202,15 @@ impl<'a> SymbolicContext<'a> {
 
     fn encode(
         &mut self,
-        expr: ExprId,
+        mut expr: ExprId,
         work: impl FnOnce(&mut Expressions, ExprId) -> Result<Bdd>,
     ) -> Result<Bdd> {
-        let expr = if self.products.is_empty() {
-            expr
-        } else {
-            self.data.rewritten(expr, &mut self.products)
-        };
+        if !self.products.is_empty() {
+            expr = self.data.rewritten(expr, &mut self.products);
+        }
         let mut expressions = Expressions::new(&self.data, &self.encoded.system.layout, self.ops);
-        expressions.pick(
-            self.data.variables_of(expr).iter().map(|&it| (it, self.fields[&it].clone())).collect(),
-        );
+        let fields = self.data.variables_of(expr).iter().map(|&it| (it, self.fields[&it].clone()));
+        expressions.pick(fields.collect());
         work(&mut expressions, expr)
     }
 
@@ -225,10 +230,8 @@ impl<'a> SymbolicContext<'a> {
 
     /// Where a variable with bits lies in its range.
     pub fn in_range(&self, variable: VariableId, factor: &Int) -> Result<Bdd> {
-        self.ops.in_range(
-            &Linear::of(self.field(variable)).times(factor),
-            &self.data.variable(variable).range,
-        )
+        let value = Linear::of(self.field(variable)).times(factor);
+        self.ops.in_range(&value, &self.data.variable(variable).range)
     }
 
     /// Where a register is given a value that lies in its range.

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::executor::ObservedEdge;
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::check::Encoded;
-use crate::check::partitioned::PartitionedView;
+use crate::check::partitioned::{Observable, PartitionedView};
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::{EdgeId, LocationId, LocationKind};
 use crate::reach::Search;
@@ -16,8 +16,7 @@ use crate::support::failure::Result;
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
 
-/// After an event whose search takes more steps than this, anything may follow.
-const STEPS_FOR_A_SEARCH: u64 = 6_000_000;
+/// A set of members that makes more boxes than this counts as all members.
 const MOST_BOXES: usize = 8;
 
 /// What can follow an event.
@@ -59,88 +58,78 @@ impl<'a> FollowSets<'a> {
             Ok(edges)
         };
         let edges = automaton.locations().map(included).collect::<Result<_>>()?;
-        Ok(FollowSets {
-            encoded,
-            ops,
-            role,
-            members: members.clone(),
-            view,
-            edges,
-            search: Search::new(ops, Vec::new())?,
-        })
+        let (members, search) = (members.clone(), encoded.system.search(ops, Vec::new())?);
+        Ok(FollowSets { encoded, ops, role, members, view, edges, search })
     }
 
-    /// What can follow an event, or else the start. `None` if that is not found soon.
+    /// Finds what can follow an event, or else the start, unless that takes more than a side search.
     pub fn after(&mut self, observed: Option<ObservedEdge>) -> Result<Option<FollowSet>> {
-        let (ops, automaton, system) = (self.ops, self.encoded.automaton, self.encoded.system);
-        let mut start = Vec::new();
-        match observed {
-            None => start = system.by_location(ops, &ops.and(&system.initial, &self.members)?)?,
-            Some(ObservedEdge { edge, is_send }) => {
-                for location in automaton
-                    .locations()
-                    .filter(|location| self.edges[location.index()].contains(&edge))
-                {
-                    for seen in self
-                        .view
-                        .at(location)
-                        .branches(is_send)
-                        .filter(|it| it.event == automaton.event(automaton.edge(edge)))
-                    {
-                        let after =
-                            ops.product(&self.members, &seen.relation, Vars::STATE | Vars::EVENT)?;
-                        start.push((seen.target, ops.to_current(after, Vars::STATE)?));
-                    }
-                }
-            }
-        }
+        let (ops, system, start) = (self.ops, self.encoded.system, self.start(observed)?);
         let concerned = ops.any(start.iter().map(|(_, data)| ops.exists(data, Vars::STATE)))?;
         self.search.restart(ops, start)?;
-        let search = std::mem::replace(&mut self.search, Search::new(ops, Vec::new())?);
+        let search = std::mem::replace(&mut self.search, system.search(ops, Vec::new())?);
         let view = &self.view;
         let finish = |mut search: Search<LocationId>, meter: &Meter| {
             search.finish(system.ops(meter), view).map(|()| search)
         };
-        match ops.meter.attempt_on(STEPS_FOR_A_SEARCH, search, finish)?.done() {
-            Some(search) => self.search = search,
-            None => return Ok(None),
-        }
-        let mut members = BTreeMap::<Option<ObservedEdge>, Bdd>::new();
-        let mut add = |next: Option<ObservedEdge>, found: Bdd| {
-            let all =
-                members.get(&next).map_or(Ok(found.clone()), |earlier| ops.or(earlier, &found));
-            all.map(|all| members.extend((!all.is_empty()).then_some((next, all))))
+        let finished = ops.meter.attempt_on(system.schedule.side_search, search, finish)?;
+        let Some(search) = finished.done() else { return Ok(None) };
+        self.search = search;
+        self.follow_set(&concerned).map(Some)
+    }
+
+    /// Returns the `STATE` data right after an event, or else at the start.
+    fn start(&self, observed: Option<ObservedEdge>) -> Result<Vec<(LocationId, Bdd)>> {
+        let (ops, Encoded { automaton, system, .. }) = (self.ops, self.encoded);
+        let Some(ObservedEdge { edge, is_send }) = observed else {
+            return system.by_location(ops, &ops.and(&system.initial, &self.members)?);
         };
-        let mut unseen = BTreeSet::new();
+        let (event, mut start) = (automaton.event(automaton.edge(edge)), Vec::new());
+        for location in automaton.locations().filter(|it| self.edges[it.index()].contains(&edge)) {
+            for seen in self.view.at(location).branches(is_send).filter(|it| it.event == event) {
+                let after =
+                    ops.product(&self.members, &seen.relation, Vars::STATE | Vars::EVENT)?;
+                start.push((seen.target, ops.to_current(after, Vars::STATE)?));
+            }
+        }
+        Ok(start)
+    }
+
+    /// Reads a follow set off the finished search, which started with these members over `SELF`.
+    fn follow_set(&self, concerned: &Bdd) -> Result<FollowSet> {
+        let (ops, automaton) = (self.ops, self.encoded.automaton);
+        // Each edge, and the end, has the sets of members here that can come to it.
+        let mut reaching = BTreeMap::<Option<ObservedEdge>, Vec<Result<Bdd>>>::new();
+        let (mut next, mut unseen) = (BTreeMap::new(), BTreeSet::new());
         for (&location, data) in self.search.sets() {
-            for silent in &self.view.at(location).silent {
-                unseen.extend(if ops.meet(data, &silent.relation)? {
-                    &self.edges[location.index()][..]
-                } else {
-                    &[]
-                });
+            let (view, edges) = (self.view.at(location), &self.edges[location.index()]);
+            for silent in &view.silent {
+                if ops.meet(data, &silent.relation)? {
+                    unseen.extend(edges);
+                }
             }
             if automaton.kind(location) == LocationKind::End {
-                add(None, ops.exists(data, Vars::STATE)?)?;
+                reaching.entry(None).or_default().push(ops.exists(data, Vars::STATE));
             }
-            for seen in &self.view.at(location).seen {
-                let found = ops.product(data, &seen.offer, Vars::STATE | Vars::EVENT)?;
-                for &edge in self.edges[location.index()]
-                    .iter()
-                    .filter(|&&edge| automaton.event(automaton.edge(edge)) == seen.event)
+            for &Observable { event, is_send, ref offer, .. } in &view.seen {
+                let members = ops.product(data, offer, Vars::STATE | Vars::EVENT)?;
+                for &edge in
+                    edges.iter().filter(|&&it| automaton.event(automaton.edge(it)) == event)
                 {
-                    add(Some(ObservedEdge { edge, is_send: seen.is_send }), found.clone())?;
+                    let observed = Some(ObservedEdge { edge, is_send });
+                    reaching.entry(observed).or_default().push(Ok(members.clone()));
                 }
             }
         }
-        let boxes = |(next, found): (Option<ObservedEdge>, Bdd)| match ops
-            .within(&concerned, &found)?
-        {
-            true => Ok((next, None)),
-            false => {
-                Ok((next, ops.boxes(&found, &self.encoded.self_indices(self.role), MOST_BOXES)?))
+        let fields = self.encoded.self_indices(self.role);
+        for (observed, members) in reaching {
+            let members = ops.any(members)?;
+            if !members.is_empty() {
+                let is_all = ops.within(concerned, &members)?;
+                let boxes = if is_all { None } else { ops.boxes(&members, &fields, MOST_BOXES)? };
+                next.insert(observed, boxes);
             }
-        };
-        Ok(Some(FollowSet { next: members.into_iter().map(boxes).collect::<Result<_>>()?, unseen }))
+        }
+        Ok(FollowSet { next, unseen })
     }
 }

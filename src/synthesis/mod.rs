@@ -1,8 +1,14 @@
-//! Machines with registers: guessed from the protocol's text, and then verified.
+//! Makes machines with registers: it guesses one from the protocol's text, and then verifies it.
 //!
-//! The guess runs the protocol on expressions. What the role has been told is known, in terms of
-//! registers, and the rest is unknown. Tests on unknowns are dropped, so the guess accepts every event
-//! of the subset construction, and perhaps more. The verification shows that this does no harm.
+//! The guess executes the protocol symbolically. What the role has been told is known, in terms of
+//! registers, and the rest is unknown. Tests on unknowns are dropped, so the guess accepts every event of the
+//! subset construction, and perhaps more. `check` then verifies that this does no harm.
+//!
+//! This layer uses `check`, `machine` and those below. Its caller chooses the form and gives the budgets.
+//!
+//! - No machine leaves it unverified, so a wrong guess costs only time.
+//! - Verification does not show that a guess is exact. Whatever drops a test or a value must call
+//!   `SymbolicContext::note_inexact`.
 
 mod context;
 mod executor;
@@ -13,9 +19,10 @@ mod trim;
 mod verify;
 
 use self::context::SymbolicContext;
+use self::executor::Executor;
 use self::follow::FollowSets;
 use self::guess::Guesser;
-use crate::bdd::{Bdd, Field, Linear, Vars};
+use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::check::Encoded;
 use crate::check::partitioned::{self, Candidate, Reached};
 use crate::machine::registers::RegisterMachine;
@@ -28,24 +35,22 @@ use crate::support::integer::Interval;
 use crate::support::kind::Kind;
 use crate::support::meter::Meter;
 
-const STEPS_FOR_A_GUESS: u64 = 60_000_000;
-const STEPS_FOR_VERIFYING: u64 = 200_000_000;
-/// A machine is guessed, verified before and after it is trimmed, and asked about the end.
-const STEPS_FOR_A_MACHINE: u64 = STEPS_FOR_A_GUESS + 3 * STEPS_FOR_VERIFYING;
-
-/// Whose machine is wanted.
-#[derive(Clone)]
+/// This says whose machine is wanted, and how much work it may take.
 pub struct Target {
     pub role: Role,
-    /// For a family that is held in bits, the members: boxes of indices.
+    /// The members of a family that is held in bits lie in these boxes of indices. Another role has one
+    /// empty box.
     pub members: Vec<Vec<Interval>>,
+    pub network: Network,
+    /// One guess gets this many steps, and one verification that many.
+    pub guess_steps: u64,
+    pub verify_steps: u64,
 }
 
 pub struct Verified {
     pub machine: RegisterMachine,
-
     pub encoding: Candidate,
-    /// The field of each register and of each of the member's own indices.
+    /// Each register, and each of the member's own indices, lies in this field.
     pub fields: Vec<(VariableId, Field)>,
 }
 
@@ -55,148 +60,105 @@ pub enum Synthesis {
     Lacking(Vec<String>),
 }
 
-pub fn synthesise(
-    encoded: Encoded,
-    target: &Target,
-    network: Network,
-    meter: &Meter,
-) -> Result<Synthesis> {
+pub fn synthesise(encoded: Encoded, target: &Target, meter: &Meter) -> Result<Synthesis> {
     meter.announce("building a machine with registers");
+    // Follow sets take BDDs, so a single role is first tried without.
+    let is_family = !target.members[0].is_empty();
     let mut missed = Vec::new();
-    // Only a member of a family is sure to need BDDs for its guess.
-    for uses_follow_sets in
-        [false, true].into_iter().filter(|&it| it || target.members[0].is_empty())
-    {
-        let propose = |meter: &Meter| {
-            let guess = |meter| Proposal::guess(encoded, target, network, uses_follow_sets, meter);
-            let Attempt::Done((mut proposal, guessed)) = meter.attempt(STEPS_FOR_A_GUESS, guess)?
-            else {
-                return Ok(Synthesis::Lacking(Vec::new()));
-            };
-            if let Some(machine) = guessed
-                && let Some(verified) = proposal.finish(machine)?
-            {
-                return Ok(Synthesis::Found(Box::new(verified)));
-            }
-            Ok(Synthesis::Lacking(proposal.cx.missed.into_iter().collect()))
-        };
-        match meter.attempt(STEPS_FOR_A_MACHINE, propose)?.done() {
-            Some(Synthesis::Lacking(names)) if !names.is_empty() => missed = names,
-            Some(found @ Synthesis::Found(_)) => return Ok(found),
-            _ => {}
+    for uses_follow_sets in if is_family { &[true][..] } else { &[false, true] } {
+        match Proposal::with_guess(encoded, target, *uses_follow_sets, meter, Proposal::finish)? {
+            Synthesis::Lacking(names) if names.is_empty() => {}
+            Synthesis::Lacking(names) => missed = names,
+            found => return Ok(found),
         }
     }
     Ok(Synthesis::Lacking(missed))
 }
 
-/// The machine, if one is found at once that accepts just what the subset construction does.
-pub fn exact_machine(
-    encoded: Encoded,
-    target: &Target,
-    network: Network,
-    meter: &Meter,
-) -> Result<Option<Box<Verified>>> {
-    let propose = |meter: &Meter| {
-        let guess = |meter| Proposal::guess(encoded, target, network, false, meter);
-        match meter.attempt(STEPS_FOR_A_GUESS / 10, guess)?.done() {
-            Some((mut proposal, Some(machine))) if proposal.cx.is_exact => {
-                proposal.verified(machine)
-            }
-            _ => Ok(None),
-        }
-    };
-    Ok(match meter.attempt(STEPS_FOR_A_MACHINE, propose)?.done() {
-        Some(Some((verified, _))) => Some(Box::new(verified)),
-        _ => None,
+/// Finds a machine only if the first guess accepts just what the subset construction does.
+pub fn exact_machine(encoded: Encoded, target: &Target, meter: &Meter) -> Result<Synthesis> {
+    Proposal::with_guess(encoded, target, false, meter, |proposal, machine| {
+        let verified = proposal.cx.is_exact().then(|| proposal.verified(machine)).transpose()?;
+        Ok(verified.flatten().map(|(verified, _)| verified))
     })
 }
 
-/// The work on one guess.
+/// This is the work on one guess.
 struct Proposal<'a> {
     cx: SymbolicContext<'a>,
-    role: Role,
-    network: Network,
+    target: &'a Target,
+    /// It holds the target's members, over `SELF`.
     members: Bdd,
-    /// The member's own indices, which are constants if there is one member.
+    /// These are the member's own indices, which are constants if there is one member.
     own: Vec<ExprId>,
     indices: Vec<VariableId>,
 }
 
 impl<'a> Proposal<'a> {
-    fn new(
-        encoded: Encoded<'a>,
-        &Target { role, ref members }: &Target,
-        network: Network,
-        meter: &'a Meter,
-    ) -> Result<Self> {
-        let (ops, fields) = (encoded.system.ops(meter), encoded.self_indices(role));
-        let inside = |ranges: &Vec<Interval>| {
-            ops.all(
-                fields
-                    .iter()
-                    .zip(ranges)
-                    .map(|(field, range)| ops.in_range(&Linear::of(field), range)),
-            )
-        };
-        let mut proposal = Proposal {
-            cx: SymbolicContext::new(encoded, ops),
-            role,
-            network,
-            members: ops.any(members.iter().map(inside))?,
-            own: Vec::new(),
-            indices: Vec::new(),
-        };
-        let is_single =
-            matches!(&members[..], [only] if only.iter().all(|range| range.low == range.high));
+    fn new(encoded: Encoded<'a>, target: &'a Target, meter: &'a Meter) -> Result<Self> {
+        let (ops, fields) = (encoded.system.ops(meter), encoded.self_indices(target.role));
+        let in_range = |(field, range)| ops.in_range(&Linear::of(field), range);
+        let boxes = &target.members;
+        let members =
+            ops.any(boxes.iter().map(|it| ops.all(fields.iter().zip(it).map(in_range))))?;
+        let is_single = matches!(&boxes[..], [only] if only.iter().all(|it| it.low == it.high));
+        let (mut cx, mut own, mut indices) = (SymbolicContext::new(encoded, ops), vec![], vec![]);
         for (position, field) in fields.iter().enumerate() {
-            let range = members
-                .iter()
-                .fold(members[0][position].clone(), |all, ranges| all.hull(&ranges[position]));
-            let own = if is_single {
-                proposal.cx.data.constant(range.low)
-            } else {
-                let name = if fields.len() == 1 {
-                    "self".to_owned()
-                } else {
-                    format!("self{}", position + 1)
-                };
-                let index = proposal.cx.add(
-                    Variable { name, range, kind: Kind::Number, nature: Nature::Index },
-                    Some(field.clone()),
-                );
-                proposal.indices.push(index);
-                proposal.cx.data.of(index)
-            };
-            proposal.own.push(own);
+            let first = boxes[0][position].clone();
+            let range = boxes.iter().fold(first, |all, ranges| all.hull(&ranges[position]));
+            if is_single {
+                own.push(cx.data.constant(range.low));
+                continue;
+            }
+            let name =
+                if fields.len() == 1 { "self".into() } else { format!("self{}", position + 1) };
+            let variable = Variable { name, range, kind: Kind::Number, nature: Nature::Index };
+            let index = cx.add(variable, Some(field.clone()));
+            indices.push(index);
+            own.push(cx.data.of(index));
         }
-        Ok(proposal)
+        Ok(Proposal { cx, target, members, own, indices })
     }
 
-    /// Starts the work, and guesses a machine unless that would have too many states.
-    fn guess(
+    /// Guesses a machine, and returns what `accept` makes of it.
+    fn with_guess(
         encoded: Encoded<'a>,
-        target: &Target,
-        network: Network,
+        target: &'a Target,
         uses_follow_sets: bool,
         meter: &'a Meter,
-    ) -> Result<(Self, Option<RegisterMachine>)> {
-        let mut proposal = Proposal::new(encoded, target, network, meter)?;
-        let Proposal { cx, role, members, own, indices, .. } = &mut proposal;
-        let follow_sets = uses_follow_sets
-            .then(|| FollowSets::new(encoded, *role, members, cx.ops))
-            .transpose()?;
-        let Some((initial, states)) = Guesser::new(cx, *role, own, members, follow_sets).guess()?
-        else {
-            return Ok((proposal, None));
-        };
-        let mut machine =
-            RegisterMachine { data: cx.data.clone(), indices: indices.clone(), initial, states };
-        machine.tidy(meter)?;
-        guard_updates(&mut machine, cx);
-        Ok((proposal, Some(machine)))
+        accept: impl Fn(&mut Self, RegisterMachine) -> Result<Option<Verified>> + Sync,
+    ) -> Result<Synthesis> {
+        // A machine is verified before and after it is trimmed, and then asked about the end.
+        let attempt = meter.attempt(target.guess_steps + 3 * target.verify_steps, |meter| {
+            let guessed = meter.attempt(target.guess_steps, |meter| {
+                let mut proposal = Proposal::new(encoded, target, meter)?;
+                proposal.guess(uses_follow_sets).map(|machine| (proposal, machine))
+            })?;
+            let Some((mut proposal, machine)) = guessed.done() else { return Ok(None) };
+            Ok(Some(match machine.map_or(Ok(None), |machine| accept(&mut proposal, machine))? {
+                Some(verified) => Synthesis::Found(Box::new(verified)),
+                None => Synthesis::Lacking(proposal.cx.missed.into_iter().collect()),
+            }))
+        })?;
+        Ok(attempt.done().flatten().unwrap_or(Synthesis::Lacking(Vec::new())))
     }
 
-    /// The machine if it verifies, and if that verifies too, without what no run needs.
+    /// Guesses a machine, unless that would have too many states.
+    fn guess(&mut self, uses_follow_sets: bool) -> Result<Option<RegisterMachine>> {
+        let role = self.target.role;
+        let Proposal { cx, members, own, indices, .. } = self;
+        let follow_sets =
+            uses_follow_sets.then(|| FollowSets::new(cx.encoded, role, members, cx.ops));
+        let guesser = Guesser::new(Executor { cx, role, own }, members, follow_sets.transpose()?);
+        let Some((initial, states)) = guesser.guess()? else { return Ok(None) };
+        let (data, indices) = (cx.data.clone(), indices.clone());
+        let mut machine = RegisterMachine { data, indices, initial, states };
+        machine.tidy(cx.ops.meter)?;
+        guard_updates(&mut machine, cx);
+        Ok(Some(machine))
+    }
+
+    /// Verifies the machine, and trims what no run needs. The trimmed one is taken if it verifies too.
     fn finish(&mut self, machine: RegisterMachine) -> Result<Option<Verified>> {
         let Some((verified, reached)) = self.verified(machine)? else { return Ok(None) };
         let trimmed = trim::trimmed(&verified.machine, &reached, &mut self.cx)?;
@@ -206,50 +168,45 @@ impl<'a> Proposal<'a> {
         Ok((!self.stops_too_soon(&verified, &reached)?).then_some(verified))
     }
 
-    /// Whether the machine lets some member stop before a message comes, although that member can always
-    /// tell the end.
+    /// Tells whether the machine lets some member stop before a message comes, although that member can
+    /// always tell the end.
     fn stops_too_soon(&self, verified: &Verified, reached: &[Reached]) -> Result<bool> {
-        let (encoded, ops) = (self.cx.encoded, self.cx.ops);
+        let (ops, &Target { role, verify_steps, .. }) = (self.cx.ops, self.target);
         let states = reached.iter().zip(&verified.encoding.may_stop);
-        let early =
-            states.map(|(it, may_stop)| ops.product(&it.before_a_receive, may_stop, Vars::STATE));
+        let early = states.map(|(it, stops)| ops.product(&it.before_a_receive, stops, Vars::STATE));
         let early = ops.any(early)?;
         if early.is_empty() {
             return Ok(false);
         }
-        let (role, network) = (self.role, self.network);
-        let in_doubt =
-            partitioned::in_doubt(encoded, role, network, &early, STEPS_FOR_VERIFYING, ops)?;
-        Ok(!ops.within(&early, &in_doubt)?)
+        let unaware =
+            partitioned::unaware(self.cx.encoded, role, early.clone(), verify_steps, ops)?;
+        Ok(!ops.within(&early, &unaware)?)
     }
 
-    /// With the machine come, for each state, the values that its registers may have.
+    /// Returns the machine if it verifies, with the values that the registers of each state may have.
     fn verified(&mut self, machine: RegisterMachine) -> Result<Option<(Verified, Vec<Reached>)>> {
-        let (encoded, meter) = (self.cx.encoded, self.cx.ops.meter);
-        let Proposal { role, network, ref members, .. } = *self;
+        let (encoded, members) = (self.cx.encoded, &self.members);
+        let Target { role, network, verify_steps, .. } = *self.target;
         let encoding = verify::encode(&machine, role, &mut self.cx)?;
         let verify =
-            |meter: &Meter| partitioned::verify(encoded, role, network, members, &encoding, meter);
-        let Attempt::Done(Some(reached)) = meter.attempt(STEPS_FOR_VERIFYING, verify)? else {
-            return Ok(None);
-        };
+            |ops: Ops| partitioned::verify(encoded, role, network, members, &encoding, ops);
+        let reached = self.cx.ops.attempt(verify_steps, verify)?;
+        let Attempt::Done(Some(reached)) = reached else { return Ok(None) };
         let variables = self.cx.originals.keys().chain(&self.indices);
-        let fields =
-            variables.map(|&variable| (variable, self.cx.field(variable).clone())).collect();
+        let fields = variables.map(|&it| (it, self.cx.field(it).clone())).collect();
         Ok(Some((Verified { machine, encoding, fields }, reached)))
     }
 }
 
-/// Lets each transition be taken only if its updates lie in their registers' ranges. An integer without
-/// bounds needs no such guard.
+/// Lets each transition be taken only if its updates lie in their registers' ranges. An unbounded integer
+/// needs no such guard.
 fn guard_updates(machine: &mut RegisterMachine, cx: &mut SymbolicContext) {
     if machine.data.fitting.is_some() {
         return;
     }
     for transition in machine.states.iter_mut().flat_map(|state| &mut state.transitions) {
         for &(register, value) in &transition.updates {
-            let range = cx.data.variable(register).range.clone();
-            let mut tests = cx.within(value, &range);
+            let mut tests = cx.within(value, &cx.data.variable(register).range.clone());
             tests.retain(|test| !transition.guard.contains(test));
             transition.guard.extend(tests);
         }

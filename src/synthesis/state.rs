@@ -47,73 +47,54 @@ impl SymbolicState {
                 self.guard.extend((!self.guard.contains(&test)).then_some(test));
                 continue;
             };
-            self.store
-                .values_mut()
-                .for_each(|value| *value = cx.data.rewritten(*value, &mut replacement));
-            let again: Vec<ExprId> = self
-                .guard
-                .drain(..)
-                .chain(pending.drain(..).rev())
-                .map(|it| cx.data.rewritten(it, &mut replacement))
-                .collect();
-            pending = again
-                .into_iter()
-                .chain(remainder)
-                .flat_map(|test| cx.data.conjuncts(test))
-                .rev()
-                .collect();
+            let mut rewritten = |it: ExprId| cx.data.rewritten(it, &mut replacement);
+            self.store.values_mut().for_each(|value| *value = rewritten(*value));
+            // All tests so far are assumed again, with the unknown replaced.
+            let earlier = self.guard.drain(..).chain(pending.drain(..).rev());
+            let again: Vec<ExprId> = earlier.map(rewritten).chain(remainder).collect();
+            pending = again.into_iter().flat_map(|test| cx.data.conjuncts(test)).rev().collect();
         }
         Some(self)
     }
 
-    /// Both paths as one at `location`, and whether that says all that they do. A loop's head keeps only
-    /// what they have in common.
-    pub fn join(
-        &self,
-        other: &SymbolicState,
+    /// Makes one state of this and any `earlier` one at `location`. A loop's head keeps only what they have
+    /// in common. Elsewhere their guards are joined by `||`, and a value may depend on which one holds.
+    pub fn joined_to(
+        self,
+        earlier: Option<&SymbolicState>,
         location: LocationId,
         is_loop: bool,
         cx: &mut SymbolicContext,
-    ) -> Result<(SymbolicState, bool)> {
-        let (mut guard, own): (Vec<ExprId>, Vec<ExprId>) =
-            self.guard.iter().partition(|test| other.guard.contains(test));
-        let others: Vec<ExprId> =
-            other.guard.iter().copied().filter(|test| !guard.contains(test)).collect();
-        let [one, two] = [&own, &others].map(|tests| cx.data.joined(Operator::And, tests));
+    ) -> Result<SymbolicState> {
+        let Some(SymbolicState { mut store, guard }) = earlier.cloned() else { return Ok(self) };
+        let (mut guard, [one, two]) = cx.data.factored(&guard, &self.guard);
         let either = cx.data.simplified(Operator::Or, one, two);
         let is_kept = !is_loop && cx.data.is_smaller(either, &mut { MOST_PARTS });
-        let are_opposite = cx.data.negated(one) == two;
-        if is_kept && !are_opposite {
+        if is_kept && cx.data.negated(one) != two {
             guard.extend(cx.data.conjuncts(either));
+        } else if !is_kept && cx.data.as_constant(one).is_none() {
+            cx.note_inexact();
         }
-        let mut is_exact = is_kept || own.is_empty();
-        let (mut store, mut are_apart) = (self.store.clone(), None);
-        for (&variable, value) in
-            store.iter_mut().filter(|(variable, value)| other.store[*variable] != **value)
-        {
-            if are_apart.is_none() {
-                let is_decidable =
-                    is_kept && cx.is_known(either) && cx.is_known(one) && cx.is_known(two);
-                are_apart = Some(is_decidable && cx.all(&[one, two])?.is_empty());
+        let is_decidable = is_kept && cx.is_known(one) && cx.is_known(two);
+        let are_apart = is_decidable && store != self.store && cx.all(&[one, two])?.is_empty();
+        for (&variable, value) in store.iter_mut().filter(|(it, value)| self.store[it] != **value) {
+            *value = cx.data.select(one, *value, self.store[&variable]);
+            if !are_apart || !cx.data.is_smaller(*value, &mut { MOST_PARTS }) {
+                *value = cx.unknown(location, variable, Origin::Join);
+                cx.note_inexact();
             }
-            let choice = cx.data.select(one, *value, other.store[&variable]);
-            let is_choice =
-                are_apart == Some(true) && cx.data.is_smaller(choice, &mut { MOST_PARTS });
-            *value = if is_choice { choice } else { cx.unknown(location, variable, Origin::Join) };
-            is_exact &= is_choice;
         }
-        Ok((SymbolicState { store, guard }, is_exact))
+        Ok(SymbolicState { store, guard })
     }
 
-    /// Gives up the values that have grown too long. False if there were any.
-    pub fn shorten(&mut self, location: LocationId, cx: &mut SymbolicContext) -> bool {
-        let mut is_whole = true;
+    /// Gives up the values that have grown too long.
+    pub fn shorten(&mut self, location: LocationId, cx: &mut SymbolicContext) {
         for (&variable, value) in &mut self.store {
             if !cx.data.is_smaller(*value, &mut { MOST_PARTS }) {
-                (*value, is_whole) = (cx.unknown(location, variable, Origin::Join), false);
+                *value = cx.unknown(location, variable, Origin::Join);
+                cx.note_inexact();
             }
         }
-        is_whole
     }
 }
 
@@ -138,19 +119,15 @@ fn solution(test: ExprId, cx: &mut SymbolicContext) -> Option<Solution> {
         _ => return None,
     };
     let unknowns: Vec<VariableId> = cx.unknowns_of(test).collect();
-    for (side, value) in [(left, right), (right, left)] {
-        if let Some((unknown, value)) = cx.data.isolated(side, value, |it| unknowns.contains(&it)) {
-            let remainder = cx.within(value, &cx.data.variable(unknown).range.clone());
-            return Some(Solution {
-                replacement: [(cx.data.of(unknown), value)].into_iter().collect(),
-                remainder,
-            });
-        }
+    if let Some((unknown, value)) = cx.data.solved(left, right, |it| unknowns.contains(&it)) {
+        let remainder = cx.within(value, &cx.data.variable(unknown).range.clone());
+        let replacement = [(cx.data.of(unknown), value)].into_iter().collect();
+        return Some(Solution { replacement, remainder });
     }
     // The role learns the value of the expression, though not of its parts. No machine of this is exact.
     let (open, value) = if cx.is_known(left) { (right, left) } else { (left, right) };
     (cx.is_known(value) && cx.data.as_constant(value).is_none()).then(|| {
-        cx.is_exact = false;
+        cx.note_inexact();
         let remainder = cx.within(value, &cx.data.bounds(open).clone());
         Solution { replacement: [(open, value)].into_iter().collect(), remainder }
     })

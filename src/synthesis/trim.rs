@@ -38,10 +38,8 @@ pub fn trimmed(
         if machine.states == before {
             return Ok(machine);
         }
-        cares = vec![
-            cx.ops.any(reached.iter().map(|it| cx.ops.exists(&it.ever, Vars::STATE)))?;
-            machine.states.len()
-        ];
+        let cases = reached.iter().map(|it| cx.ops.exists(&it.ever, Vars::STATE));
+        cares = vec![cx.ops.any(cases)?; machine.states.len()];
     }
 }
 
@@ -57,10 +55,9 @@ fn simplified(
             continue;
         }
         let guard = cx.pruned(std::mem::take(&mut transition.guard), &care)?;
-        match kept
-            .iter_mut()
-            .find(|other| Transition { guard: Vec::new(), ..(*other).clone() } == transition)
-        {
+        let is_twin =
+            |it: &Transition| Transition { guard: Vec::new(), ..it.clone() } == transition;
+        match kept.iter_mut().find(|it| is_twin(it)) {
             Some(twin) => twin.guard = either(&twin.guard, &guard, &care, cx)?,
             None => kept.push(Transition { guard, ..transition }),
         }
@@ -75,10 +72,7 @@ fn either(
     care: &Bdd,
     cx: &mut SymbolicContext,
 ) -> Result<Vec<ExprId>> {
-    let (mut common, own): (Vec<ExprId>, Vec<ExprId>) =
-        one.iter().partition(|test| other.contains(test));
-    let others: Vec<ExprId> = other.iter().copied().filter(|test| !common.contains(test)).collect();
-    let rests = [own, others].map(|tests| cx.data.joined(Operator::And, &tests));
+    let (mut common, rests) = cx.data.factored(one, other);
     let rest = cx.data.joined(Operator::Or, &rests);
     common.extend(cx.data.conjuncts(rest));
     cx.pruned(common, care)

@@ -20,13 +20,7 @@ pub fn encode(
     cx: &mut SymbolicContext,
 ) -> Result<Candidate> {
     let (ops, layout) = (cx.ops, &cx.encoded.system.layout);
-    let initial = ops.all(
-        machine
-            .initial
-            .iter()
-            .map(|&(register, value)| cx.stored(register, value))
-            .collect::<Vec<_>>(),
-    )?;
+    let initial = ops.all(machine.initial.iter().map(|&(it, value)| cx.stored(it, value)))?;
     let mut candidate = Candidate {
         initial: ops.to_current(initial, Vars::STATE)?,
         states: Vec::new(),
@@ -36,7 +30,7 @@ pub fn encode(
         registers: Vec::new(),
     };
     for (state, registers) in machine.states.iter().zip(machine.registers()) {
-        let mut local = LocalView::empty(ops)?;
+        let mut local = LocalView::new(Vec::new(), ops)?;
         let (mut overflowing, mut unsendable) = (Vec::new(), Vec::new());
         for transition in &state.transitions {
             let seen = seen(machine, transition, role, cx)?;
@@ -46,7 +40,7 @@ pub fn encode(
                 overflowing.push(ops.minus(&seen.offer, &followed));
                 unsendable.extend(transition.is_send.then(|| beyond_the_fields(transition, cx)));
             }
-            local.add_seen(ops, seen)?;
+            local.add(ops, seen)?;
         }
         candidate.overflowing.push(ops.any(overflowing)?);
         candidate.unsendable.push(ops.any(unsendable)?);
@@ -65,7 +59,7 @@ pub fn encode(
 fn matching(transition: &Transition, cx: &mut SymbolicContext) -> Result<Bdd> {
     let (ops, mut parts) = (cx.ops, vec![picking(transition, cx)]);
     for (&field, payload) in
-        transition.fields.iter().zip(cx.payload_fields(transition.event, transition.is_send))
+        transition.fields.iter().zip(cx.payloads(transition.event, transition.is_send))
     {
         if let MessageField::Exact(value) = field {
             let placeholder = cx.placeholder(&payload);
@@ -80,8 +74,8 @@ fn matching(transition: &Transition, cx: &mut SymbolicContext) -> Result<Bdd> {
 fn beyond_the_fields(transition: &Transition, cx: &mut SymbolicContext) -> Result<Bdd> {
     let ops = cx.ops;
     let allowed = ops.and(&picking(transition, cx)?, &cx.all(&transition.guard)?)?;
-    let payload_fields = cx.payload_fields(transition.event, transition.is_send);
-    let exact = transition.fields.iter().zip(&payload_fields).filter_map(|(field, payload)| {
+    let payloads = cx.payloads(transition.event, transition.is_send);
+    let exact = transition.fields.iter().zip(&payloads).filter_map(|(field, payload)| {
         matches!(field, MessageField::Exact(_)).then_some(&payload.field)
     });
     let fitting = ops.forget(&matching(transition, cx)?, exact)?;
@@ -90,8 +84,7 @@ fn beyond_the_fields(transition: &Transition, cx: &mut SymbolicContext) -> Resul
 
 /// The messages whose picked values lie in their ranges.
 pub fn picking(transition: &Transition, cx: &SymbolicContext) -> Result<Bdd> {
-    let fields =
-        transition.fields.iter().zip(cx.payload_fields(transition.event, transition.is_send));
+    let fields = transition.fields.iter().zip(cx.payloads(transition.event, transition.is_send));
     cx.ops.all(fields.filter_map(|(field, payload)| match *field {
         MessageField::Pick(variable) => Some(cx.in_range(variable, &payload.factor)),
         MessageField::Exact(_) => None,
@@ -113,7 +106,7 @@ fn seen(
         cx.all(&transition.guard),
     ])?;
     let updates = transition.updates.iter().map(|&(register, value)| cx.stored(register, value));
-    let relation = ops.and(&offer, &ops.all(updates.collect::<Vec<_>>())?)?;
+    let relation = ops.and(&offer, &ops.all(updates)?)?;
     let changed = transition.updates.iter().filter(|&&update| !machine.keeps(update));
     let changes: Vec<Field> = changed.map(|&(register, _)| cx.field(register).clone()).collect();
     Ok(Observable { event, is_send, target: target.into(), relation, offer, changes })

@@ -110,7 +110,7 @@ fn meanwhile<'a>(
                 .extend((delays.receiver != Delay::BLOCKED).then_some((EventKind::Receive, step)));
         }
     }
-    if network.queue((), ()) != (None, None) {
+    if !network.has_long_delays() {
         return events;
     }
     // In one queue for all, a message that is taken late must also be sent late.

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use fastrand::Rng;
 use serde_json::Value;
-use sympst::unstable::phases::{Indices, Plan, Solver, forced};
+use sympst::unstable::phases::{Plan, Representation, Solver, forced};
 use sympst::{ErrorKind, Network, Options, Protocol, Report, Verdict};
 
 use crate::common::oracle::{self, Automaton};
@@ -22,12 +22,12 @@ const SOLVERS: [Solver; 6] = [
 ];
 
 pub const FAMILIES_IN_BITS: [Plan; 2] = [
-    Plan { indices: Indices::InBits, solver: Solver::Invariants },
-    Plan { indices: Indices::InBits, solver: Solver::Search },
+    Plan { indices: Representation::InBits, solver: Solver::Invariants },
+    Plan { indices: Representation::InBits, solver: Solver::Search },
 ];
 
 fn with_listed_indices() -> Vec<Plan> {
-    SOLVERS.map(|solver| Plan { indices: Indices::Listed, solver }).into()
+    SOLVERS.map(|solver| Plan { indices: Representation::Listed, solver }).into()
 }
 
 /// Whether the plan's own solver has decided every role that needed a check, and there is one. It asserts
@@ -38,7 +38,7 @@ pub fn has_run(plan: Plan, report: &Report) -> bool {
         Solver::Pairs => "pairs",
         Solver::Powerset => "powerset",
         Solver::Monolithic => "fixpoints",
-        Solver::Invariants => "summary",
+        Solver::Invariants | Solver::Partitioned => "summary",
         Solver::Search => "search",
     };
     let json: Value = serde_json::from_str(&report.clone().with_stats(true).json()).unwrap();

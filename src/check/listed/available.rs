@@ -5,6 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use crate::check::question::Question;
 use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{EventId, Role};
 use crate::protocol::automaton::{EdgeId, LocationId};
@@ -23,7 +24,8 @@ pub struct AvailableMessages<'a> {
     network: Network,
     /// The roles that ever send to it.
     senders: Vec<Role>,
-    known: FxHashMap<(LocationId, Delays, Option<Role>), Rc<[EventId]>>,
+    /// It keeps the messages that each search has found, by its start and its sender.
+    known: FxHashMap<(Start, Option<Role>), Vec<EventId>>,
 }
 
 /// The delays that matter, in the order of their roles. All other roles are free.
@@ -47,6 +49,8 @@ impl Delays {
     }
 }
 
+type Start = (LocationId, Delays);
+
 /// A state that the search has reached.
 struct Visit {
     state: LocationId,
@@ -56,12 +60,8 @@ struct Visit {
 
 impl<'a> AvailableMessages<'a> {
     /// `events` are all of the role's.
-    pub fn new(
-        listed: ListedAutomaton<'a>,
-        role: Role,
-        network: Network,
-        events: &[EventId],
-    ) -> Self {
+    pub fn new(listed: ListedAutomaton<'a>, question: Question, events: &[EventId]) -> Self {
+        let Question { role, network, .. } = question;
         let senders = events.iter().map(|&event| listed.automaton.alphabet.event(event).from);
         let senders =
             senders.filter(|&sender| sender != role).collect::<Interner<_>>().into_iter().collect();
@@ -76,35 +76,41 @@ impl<'a> AvailableMessages<'a> {
         }
     }
 
-    /// The state after the role has been sent the message of `first`, and the delays there.
-    fn start(&self, first: EdgeId) -> (LocationId, Delays) {
-        let (edge, mut delays) =
-            (self.listed.automaton.edge(first), Delays(Rc::new([(self.role, Delay::BLOCKED)])));
-        self.lower(&mut delays, self.listed.automaton.event(edge).from, self.network.first_delay());
+    /// Returns the state after the role has been sent the message of `first`, and the delays there.
+    fn start(&self, first: EdgeId) -> Start {
+        let edge = self.listed.automaton.edge(first);
+        let sender = self.listed.automaton.event(edge).from;
+        let mut delays = Delays(Rc::new([(self.role, Delay::BLOCKED)]));
+        self.lower(&mut delays, sender, self.network.first_delay());
         (edge.target, delays)
     }
 
-    /// In order, the messages from `sender` that can come before that of `first`. For no sender, a
-    /// superset of those of all: one search then rules out most of many senders.
-    pub fn after(
+    /// Lists the messages from `sender` that can come before that of `first`, and are its rivals if the
+    /// role awaits them. For no sender it lists a superset of those of all, which rules out most senders.
+    pub fn rivals(
         &mut self,
         first: EdgeId,
         sender: Option<Role>,
         meter: &Meter,
-    ) -> Result<Rc<[EventId]>> {
-        let (state, delays) = self.start(first);
-        let key = (state, delays, sender);
-        if let Some(known) = self.known.get(&key) {
-            return Ok(known.clone());
+    ) -> Result<impl Iterator<Item = EventId>> {
+        let (automaton, edge) = (self.listed.automaton, self.listed.automaton.edge(first));
+        let mut events = &[][..];
+        if self.network.rivals().may_come_from(sender, Some(automaton.event(edge).from)) {
+            let key = (self.start(first), sender);
+            if !self.known.contains_key(&key) {
+                let mut found = Vec::new();
+                self.search(first, sender, meter, |event| {
+                    found.push(event);
+                    false
+                })?;
+                found.sort_unstable();
+                found.dedup();
+                self.known.insert(key.clone(), found);
+            }
+            events = &self.known[&key];
         }
-        let mut events = Vec::new();
-        self.search(first, sender, meter, |event| {
-            events.push(event);
-            false
-        })?;
-        events.sort_unstable();
-        events.dedup();
-        Ok(self.known.entry(key).or_insert(events.into()).clone())
+        meter.charge(events.len())?;
+        Ok(events.iter().copied().filter(|&event| event != edge.event))
     }
 
     /// A path from after `first` that ends with a message that is available.

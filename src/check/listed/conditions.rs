@@ -3,13 +3,13 @@
 use rustc_hash::FxHashSet;
 
 use super::available::AvailableMessages;
-use crate::check::{
-    Condition, Conflict, Counterexample, Finding, NextAction, Question, ShownState,
-};
+use crate::check::question::{Counterexample, EndAwareness};
+use crate::check::{Condition, Conflict, Finding, NextAction, Question, ShownState};
 use crate::machine::erasure::{Erasure, Move, NodeId};
 use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{EventId, Role};
-use crate::protocol::automaton::{EdgeId, GlobalAutomaton, LocationId, LocationKind};
+use crate::protocol::automaton::{EdgeId, GlobalAutomaton, LocationId};
+use crate::protocol::network::Rivals;
 use crate::support::Interner;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
@@ -43,42 +43,27 @@ pub struct SubsetCheck<'a> {
     pub polarities: Vec<Polarity>,
     pub available: AvailableMessages<'a>,
     /// Whether some inspected state was final and could receive.
-    pub doubts_end: bool,
+    pub is_unaware: bool,
 }
 
 impl<'a> SubsetCheck<'a> {
     pub fn new(listed: ListedAutomaton<'a>, erasure: &'a Erasure, question: Question<'a>) -> Self {
+        let alphabet = &listed.automaton.alphabet;
         let mut offers = Interner::<smallvec::SmallVec<[EventId; 4]>>::default();
         let polarity = |id: NodeId| {
-            let mut senders = erasure
-                .moves(id)
-                .iter()
-                .map(|step| listed.automaton.alphabet.event(step.event).from);
+            let events = erasure.moves(id).iter().map(|step| step.event);
+            let mut senders = events.clone().map(|event| alphabet.event(event).from);
             match senders.next() {
                 None => Polarity::Idle,
                 Some(first) if first != question.role => {
                     Polarity::Receives(senders.all(|other| other == first).then_some(first))
                 }
-                Some(_) => Polarity::Sends(
-                    offers.insert_full(erasure.moves(id).iter().map(|step| step.event).collect()).0
-                        as u32,
-                ),
+                Some(_) => Polarity::Sends(offers.insert_full(events.collect()).0 as u32),
             }
         };
         let polarities = erasure.node_ids().map(polarity).collect();
-        SubsetCheck {
-            listed,
-            erasure,
-            question,
-            polarities,
-            available: AvailableMessages::new(
-                listed,
-                question.role,
-                question.network,
-                &erasure.events(),
-            ),
-            doubts_end: false,
-        }
+        let available = AvailableMessages::new(listed, question, &erasure.events());
+        SubsetCheck { listed, erasure, question, polarities, available, is_unaware: false }
     }
 
     /// Whether silent steps come to rest at this node, and the role cannot send there. Every state
@@ -88,43 +73,28 @@ impl<'a> SubsetCheck<'a> {
             && self.erasure.silent(id).is_empty()
     }
 
+    /// Finds two members of a subset state that break a condition, if there are any.
     pub fn inspect(&mut self, members: &[NodeId], meter: &Meter) -> Result<Option<BadPair>> {
         let (mut sender, mut receiver, mut end, mut has_rivals) = (None, None, None, false);
         for &member in members {
             match self.polarities[member.index()] {
                 Polarity::Sends(_) => sender = sender.or(Some(member)),
-                Polarity::Receives(from) => {
-                    has_rivals |= receiver.get_or_insert((member, from)).1 != from || from.is_none()
+                Polarity::Receives(_) => {
+                    has_rivals |= !self.are_harmless(*receiver.get_or_insert(member), member)
                 }
                 Polarity::Idle => end = end.or(self.erasure.node(member).is_end.then_some(member)),
             }
         }
-        let receiver = receiver.map(|(member, _)| member);
-        self.doubts_end |= receiver.is_some() && end.is_some();
-        let first_move = |id: NodeId| self.erasure.moves(id)[0].edge;
-        let asks = |condition: Condition| self.question.asks(condition);
-
-        if let (Some(sender), Some(receiver), true) =
-            (sender, receiver, asks(Condition::MixedChoice))
-        {
-            return Ok(Some(self.bad_pair(Condition::MixedChoice, first_move(sender), receiver)));
-        }
-        if let Some(bad_pair) = sender
-            .filter(|_| asks(Condition::SendValidity))
-            .and_then(|it| self.invalid_send(it, members))
-        {
-            return Ok(Some(bad_pair));
-        }
-        if let (Some(receiver), Some(end), true) = (receiver, end, asks(Condition::UnknownEnd)) {
-            return Ok(Some(self.bad_pair(Condition::UnknownEnd, first_move(receiver), end)));
-        }
-        let may_be_overtaken =
-            if self.question.network.is_ordered() { has_rivals } else { receiver.is_some() };
-        if may_be_overtaken && asks(Condition::ReceiveValidity) {
-            self.invalid_receive(members, meter)
-        } else {
-            Ok(None)
-        }
+        self.is_unaware |= receiver.is_some() && end.is_some();
+        let breaking = |condition: Condition, assumed: Option<NodeId>, actual: Option<NodeId>| {
+            let (assumed, actual) =
+                assumed.zip(actual).filter(|_| self.question.asks(condition))?;
+            Some(self.bad_pair(condition, self.erasure.moves(assumed)[0].edge, actual))
+        };
+        let bad = breaking(Condition::MixedChoice, sender, receiver)
+            .or_else(|| self.invalid_send(sender?, members))
+            .or_else(|| breaking(Condition::UnknownEnd, receiver, end));
+        if bad.is_none() && has_rivals { self.invalid_receive(members, meter) } else { Ok(bad) }
     }
 
     fn bad_pair(&self, condition: Condition, assumed: EdgeId, actual: NodeId) -> BadPair {
@@ -139,71 +109,62 @@ impl<'a> SubsetCheck<'a> {
             polarity @ Polarity::Sends(_) => polarity != self.polarities[sender.index()],
             _ => self.never_sends(other),
         };
-        let other = *members.iter().find(differs)?;
+        let is_asked = self.question.asks(Condition::SendValidity);
+        let other = *members.iter().find(differs).filter(|_| is_asked)?;
         [(sender, other), (other, sender)].into_iter().find_map(|(assumed, actual)| {
-            let is_missing =
-                |step: &&Move| self.erasure.targets(actual, step.event).next().is_none();
-            Some(self.bad_pair(
-                Condition::SendValidity,
-                self.erasure.moves(assumed).iter().find(is_missing)?.edge,
-                actual,
-            ))
+            let is_missing = |it: &&Move| self.erasure.targets(actual, it.event).next().is_none();
+            let send = self.erasure.moves(assumed).iter().find(is_missing)?;
+            Some(self.bad_pair(Condition::SendValidity, send.edge, actual))
         })
     }
 
     fn invalid_receive(&mut self, members: &[NodeId], meter: &Meter) -> Result<Option<BadPair>> {
         let automaton = self.listed.automaton;
         let sender = |event: EventId| automaton.alphabet.event(event).from;
-        let mut receives: Vec<Move> =
-            members.iter().flat_map(|&member| self.erasure.moves(member)).copied().collect();
+        let moves = members.iter().flat_map(|&member| self.erasure.moves(member)).copied();
+        let mut receives: Vec<Move> = moves.collect();
         receives.retain(|step| sender(step.event) != self.question.role);
         receives.sort_unstable();
         meter.charge(2 * receives.len())?;
-        let expected =
-            |event: &EventId| receives.binary_search_by_key(event, |step| step.event).ok();
+        let awaited = |event: EventId| receives.binary_search_by_key(&event, |it| it.event).ok();
         let senders: Interner<Role> = receives.iter().map(|step| sender(step.event)).collect();
         let mut done = FxHashSet::default();
-        for actual in &receives {
-            let (after, first) = (automaton.edge(actual.edge).target, sender(actual.event));
-            // Without order, the other messages of the same sender are rivals too.
-            let is_ordered = self.question.network.is_ordered();
-            if !done.insert((after, first, (!is_ordered).then_some(actual.event))) {
+        for first in &receives {
+            // Two edges have the same rivals if they agree in all this.
+            let is_by_message = self.question.network.rivals() == Rivals::OtherMessages;
+            let target = automaton.edge(first.edge).target;
+            if !done.insert((target, sender(first.event), is_by_message.then_some(first.event))) {
                 continue;
             }
-            let rivals: Interner<Role> = if senders.len() <= FEW_SENDERS {
+            let possible: Interner<Role> = if senders.len() <= FEW_SENDERS {
                 senders.clone()
             } else {
-                let sent = self.available.after(actual.edge, None, meter)?;
-                meter.charge(sent.len())?;
-                sent.iter()
-                    .filter(|event| expected(event).is_some())
-                    .map(|&event| sender(event))
-                    .collect()
+                let sent = self.available.rivals(first.edge, None, meter)?;
+                sent.filter(|&event| awaited(event).is_some()).map(sender).collect()
             };
-            for rival in rivals.into_iter().filter(|&rival| rival != first || !is_ordered) {
-                let early = self.available.after(actual.edge, Some(rival), meter)?;
-                meter.charge(early.len())?;
-                if let Some(assumed) =
-                    early.iter().filter(|&&event| event != actual.event).find_map(expected)
-                {
-                    return Ok(Some(BadPair {
-                        condition: Condition::ReceiveValidity,
-                        assumed: receives[assumed].edge,
-                        actual: automaton.source(actual.edge),
-                        actual_edge: Some(actual.edge),
-                    }));
+            for from in possible {
+                let rival = self.available.rivals(first.edge, Some(from), meter)?.find_map(awaited);
+                if let Some(rival) = rival {
+                    let condition = Condition::ReceiveValidity;
+                    return Ok(Some(self.overtaking(condition, receives[rival].edge, first.edge)));
                 }
             }
         }
         Ok(None)
     }
 
+    fn overtaking(&self, condition: Condition, rival: EdgeId, first: EdgeId) -> BadPair {
+        let actual = self.listed.automaton.source(first);
+        BadPair { condition, assumed: rival, actual, actual_edge: Some(first) }
+    }
+
     /// Whether two nodes can break no condition by standing together, going by their polarities alone.
     pub fn are_harmless(&self, one: NodeId, other: NodeId) -> bool {
         match (self.polarities[one.index()], self.polarities[other.index()]) {
             (Polarity::Receives(from), Polarity::Receives(also)) => {
+                let rivals = self.question.network.rivals();
                 !self.question.asks(Condition::ReceiveValidity)
-                    || (from.is_some() && from == also && self.question.network.is_ordered())
+                    || (from.is_some() && !rivals.may_come_from(from, also))
             }
             (one, other) => one == other,
         }
@@ -220,61 +181,51 @@ impl<'a> SubsetCheck<'a> {
         for first in edges {
             let Some(mut detour) = self.available.path_to_any(first, meter)? else { continue };
             let Some(assumed) = detour.pop() else { continue };
-            let bad_pair = BadPair {
-                condition: Condition::EarlyArrival,
-                assumed,
-                actual: automaton.source(first),
-                actual_edge: Some(first),
-            };
-            let run = self.run(None, bad_pair.actual, meter)?;
-            return Ok(self.explained(bad_pair, run, detour));
+            let bad = self.overtaking(Condition::EarlyArrival, assumed, first);
+            let run = self.run(None, bad.actual, meter)?;
+            return Ok(self.explained(bad, run, detour));
         }
-        Ok(Finding::Valid(self.doubts_end.into()))
+        Ok(Finding::Valid(EndAwareness::of(self.is_unaware)))
     }
 
     /// The conflict for a clash in the subset state that the role's events `word` lead to.
     pub fn conflict(
         &self,
-        bad_pair: BadPair,
+        bad: BadPair,
         word: Option<&[EventId]>,
         meter: &Meter,
     ) -> Result<Finding> {
-        let run =
-            word.map(|word| self.run(Some(word), bad_pair.actual, meter)).transpose()?.flatten();
-        let mut detour = match (bad_pair.condition, bad_pair.actual_edge) {
-            (Condition::ReceiveValidity, Some(first)) => self.available.path(
-                first,
-                self.listed.automaton.edge(bad_pair.assumed).event,
-                meter,
-            )?,
+        let run = word.map(|word| self.run(Some(word), bad.actual, meter)).transpose()?.flatten();
+        let rival = self.listed.automaton.edge(bad.assumed).event;
+        let mut detour = match (bad.condition, bad.actual_edge) {
+            (Condition::ReceiveValidity, Some(first)) => {
+                self.available.path(first, rival, meter)?
+            }
             _ => Vec::new(),
         };
         detour.pop();
-        Ok(self.explained(bad_pair, run, detour))
+        Ok(self.explained(bad, run, detour))
     }
 
-    fn explained(
-        &self,
-        bad_pair: BadPair,
-        run: Option<Vec<EdgeId>>,
-        detour: Vec<EdgeId>,
-    ) -> Finding {
+    fn explained(&self, bad: BadPair, run: Option<Vec<EdgeId>>, detour: Vec<EdgeId>) -> Finding {
         let automaton = self.listed.automaton;
-        let exchanges =
-            |edges: Vec<EdgeId>| edges.into_iter().map(|edge| automaton.exchange(edge)).collect();
+        let spell = |path: Vec<EdgeId>| path.iter().map(|&it| automaton.exchange(it)).collect();
+        let counterexample = |run| Counterexample { run: spell(run), detour: spell(detour) };
         Finding::Conflict(Box::new(Conflict {
             network: self.question.network,
             role: automaton.alphabet.role_name(self.question.role).clone(),
-            condition: bad_pair.condition,
-            assumed: shown_state(
-                automaton,
-                automaton.source(bad_pair.assumed),
-                Some(bad_pair.assumed),
-            ),
-            actual: shown_state(automaton, bad_pair.actual, bad_pair.actual_edge),
-            counterexample: run
-                .map(|run| Counterexample { run: exchanges(run), detour: exchanges(detour) }),
+            condition: bad.condition,
+            assumed: self.show(automaton.source(bad.assumed), Some(bad.assumed)),
+            actual: self.show(bad.actual, bad.actual_edge),
+            counterexample: run.map(counterexample),
         }))
+    }
+
+    fn show(&self, state: LocationId, edge: Option<EdgeId>) -> ShownState {
+        let (automaton, values) = (self.listed.automaton, self.listed.named_values(state));
+        let Some(edge) = edge else { return ShownState::without_event(automaton, state, values) };
+        let next_action = NextAction::Exchange(automaton.exchange(edge));
+        ShownState { span: automaton.edge(edge).span, values, next_action }
     }
 
     /// A shortest run to `goal` that the role sees as `word` if there is one, unless its trace is too long.
@@ -313,15 +264,4 @@ impl<'a> SubsetCheck<'a> {
         }
         Ok(None)
     }
-}
-
-fn shown_state(automaton: &GlobalAutomaton, state: LocationId, edge: Option<EdgeId>) -> ShownState {
-    let (span, next_action) = match (edge, automaton.kind(state)) {
-        (Some(edge), _) => {
-            (automaton.edge(edge).span, NextAction::Exchange(automaton.exchange(edge)))
-        }
-        (None, LocationKind::End) => (automaton.span(state), NextAction::End),
-        (None, _) => (automaton.span(state), NextAction::Silence),
-    };
-    ShownState { span, values: automaton.named_values(&automaton.state(state)), next_action }
 }

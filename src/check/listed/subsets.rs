@@ -20,14 +20,14 @@ pub fn check(listed: ListedAutomaton, question: Question, meter: &Meter) -> Resu
                 found_by.push((subset.id, event));
             }
         }
-        Ok(check.inspect(subset.members, meter)?.map(|bad_pair| (subset.id, bad_pair)))
+        Ok(check.inspect(subset.members, meter)?.map(|bad| (subset.id, bad)))
     })?;
-    let Some((subset, bad_pair)) = failure else {
+    let Some((subset, bad)) = failure else {
         return check.conclude(meter);
     };
     let into = |subset: SubsetId| subset.index().checked_sub(1).map(|position| found_by[position]);
     let mut word: Vec<EventId> =
         std::iter::successors(into(subset), |step| into(step.0)).map(|step| step.1).collect();
     word.reverse();
-    check.conflict(bad_pair, Some(&word), meter)
+    check.conflict(bad, Some(&word), meter)
 }

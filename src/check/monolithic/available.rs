@@ -1,28 +1,35 @@
-//! Available messages as a backward fixpoint over a state and the roles that wait.
+//! Finds the available messages, by a backward fixpoint over a state and the roles that wait.
 //!
-//! The message that is rival is a parameter, in the second event. More waiting never makes a message
-//! available, so a step may make any further roles wait: that keeps the relation free of a case for
-//! each receiver, and roles that do not matter drop out of the sets. A role has a bit for being
-//! blocked and one for being at least held up. Longer delays count as none, so a path is replayed.
+//! The rival that is sought is a parameter of the fixpoint, in `RIVAL`. `BLOCKED` has a bit for each role
+//! that is blocked, and one for each that is at least held up. More waiting never makes a message
+//! available, so a step may make any further roles wait. That keeps the relation free of a case for each
+//! receiver, and roles that do not matter drop out. Longer delays count as none, so a path is replayed.
+
+use std::sync::Arc;
 
 use super::Context;
-use crate::bdd::{Bdd, Field, Ops, Vars};
-use crate::check::replays;
-use crate::encode::System;
-use crate::protocol::alphabet::Exchange;
-use crate::protocol::network::{Delay, Ends};
-use crate::reach::{Layers, Reachability, Relation, TransitionRelation, Visit};
+use crate::bdd::{Bdd, Bit, Field, Ops, Vars};
+use crate::check::precheck::RoleUsage;
+use crate::check::question::{Question, replays};
+use crate::encode::{Layout, System};
+use crate::protocol::alphabet::{Exchange, Role};
+use crate::protocol::network::{Delay, Ends, Rivals};
+use crate::reach::{Layers, Reachability, Segment, Step, TransitionRelation, Visit};
 use crate::support::failure::{Diagnostic, Failure, Result};
 
 const POSITION: Vars = Vars::STATE.union(Vars::BLOCKED);
 
-/// A stretch of a path with at least `2^SKIPPABLE` steps is worth testing for whether it adds
-/// nothing to the trace.
+/// A segment of at least `2^SKIPPABLE` steps is worth testing for whether it adds nothing to the trace.
 const SKIPPABLE: usize = 10;
+/// A path is given up early if it is this many times as long as a trace, unless nearly all is skipped.
+const FAR: usize = 16;
+/// A path is followed for at least this many steps if the verdict depends on its replay.
+const REPLAYED: usize = 100_000;
 
 struct BlockingSteps {
-    /// State and next state, where the step makes no role wait more than the next bits say.
+    /// It leads from `STATE` to `STATE_NEXT`, and makes no role wait more than `BLOCKED_NEXT` says.
     steps: Bdd,
+    /// It leads from `BLOCKED` to each `BLOCKED_NEXT` that holds it.
     growth: Bdd,
 }
 
@@ -37,247 +44,268 @@ impl TransitionRelation for BlockingSteps {
     }
 
     fn preimage(&self, ops: Ops, set: &Bdd) -> Result<Bdd> {
-        let before =
-            ops.product(&ops.to_next(set.clone(), POSITION)?, &self.steps, Vars::STATE_NEXT)?;
-        ops.product(&before, &self.growth, Vars::BLOCKED_NEXT)
+        let targets = ops.to_next(set.clone(), POSITION)?;
+        let sources = ops.product(&targets, &self.steps, Vars::STATE_NEXT)?;
+        ops.product(&sources, &self.growth, Vars::BLOCKED_NEXT)
     }
 
-    fn relation(&self, ops: Ops) -> Result<Option<Bdd>> {
+    fn squarable(&self, ops: Ops) -> Result<Option<Bdd>> {
         ops.and(&self.steps, &self.growth).map(Some)
     }
 }
 
-/// A path is followed for at least this many steps if its verdict depends on a replay.
-const REPLAYED: usize = 100_000;
+/// Each delay comes with the set over `EVENT` and `BLOCKED` in which one party of the event has it.
+type Delays = [(Delay, Bdd); 3];
 
+fn refusal(title: &str) -> Failure {
+    Failure::too_large(Diagnostic::new(title).help("use `--engine explicit`"))
+}
+
+impl Context<'_> {
+    /// Lists the roles that have the bit of `BLOCKED` for a level: 0 for blocked, and 1 for held up. A role
+    /// that never sends needs none, unless it can pass its delay on.
+    fn tracked(self, level: usize) -> Result<Vec<Option<Bit>>> {
+        let spreads = self.question.network.spreads_delay();
+        let roles = self.system.layout.waiting.as_ref();
+        let Some(roles) = roles.filter(|it| !spreads || it.iter().all(|it| it[1].is_some())) else {
+            return Err(refusal(
+                "there are too many roles for each to have BDD variables of its own",
+            ));
+        };
+        let bit = |(bits, usage): (&[Option<Bit>; 2], &RoleUsage)| {
+            bits[level].filter(|_| spreads || (level == 0 && usage.sends))
+        };
+        Ok(roles.iter().zip(self.encoded.usages).map(bit).collect())
+    }
+
+    /// `party` is the field of the sender or of the receiver.
+    fn delays(self, party: &Field) -> Result<Delays> {
+        let Context { ops, question, .. } = self;
+        // The role itself always waits. So may a role without a bit, since that changes nothing.
+        let waiting = |(role, bit): (usize, Option<Bit>)| {
+            let named = ops.number(party, role as u32)?;
+            match bit.filter(|_| role != question.role.index()) {
+                Some(bit) => ops.and(&named, &ops.bit(bit)?),
+                None => Ok(named),
+            }
+        };
+        let at_most = |level| ops.any(self.tracked(level)?.into_iter().enumerate().map(waiting));
+        let blocked = at_most(0)?;
+        let held = match question.network.spreads_delay() {
+            true => ops.minus(&at_most(1)?, &blocked)?,
+            false => ops.constant(false)?,
+        };
+        let free = ops.or(&blocked, &held)?.not();
+        Ok([(Delay::FREE, free), (Delay::HELD, held), (Delay::BLOCKED, blocked)])
+    }
+
+    /// Returns the set over `EVENT` and `RIVAL` in which the two have one sender.
+    fn same_sender(self) -> Result<Bdd> {
+        self.ops.alike(&self.system.layout.sender, &self.system.layout.sender.rival())
+    }
+
+    /// Returns the set over `EVENT` and `RIVAL` in which the event counts as the rival itself.
+    fn is_the_rival(self) -> Result<Bdd> {
+        let (ops, Layout { sender, receiver, label, values, .. }) = (self.ops, &self.system.layout);
+        if self.question.network.rivals() == Rivals::All {
+            return ops.constant(true);
+        }
+        let fields = [sender, receiver, label].into_iter().chain(values);
+        let same = ops.all(fields.map(|field| ops.alike(field, &field.rival())))?;
+        ops.and(&same, &self.system.canonical_events)
+    }
+
+    /// Returns the transitions that need no delay beyond `BLOCKED`, and after which the sender of `RIVAL`
+    /// can still get its message through.
+    fn within_delays(self, senders: &Delays) -> Result<Bdd> {
+        let Context { system, ops, question: Question { role, network, .. }, .. } = self;
+        let (received, same_sender) = (system.received_by(ops, role)?, self.same_sender()?);
+        let receivers = self.delays(&system.layout.receiver)?;
+        let needs_a_bit = |before: Delay, after: Delay| {
+            after < before && after <= Delay::HELD && network.remembers(after, true)
+        };
+        let mut forbidden = Vec::new();
+        for (is_to_role, channel) in [(true, received.clone()), (false, received.not())] {
+            for &(sender, ref from) in senders {
+                for &(receiver, ref to) in &receivers {
+                    let after = network.step(Ends { sender, receiver }, is_to_role);
+                    let case = || ops.and(&ops.and(from, &channel)?, to);
+                    if needs_a_bit(sender, after.sender) || needs_a_bit(receiver, after.receiver) {
+                        forbidden.push(case());
+                    } else if network.arrives(sender) && !network.arrives(after.sender) {
+                        forbidden.push(ops.and(&case()?, &same_sender));
+                    }
+                }
+            }
+        }
+        ops.minus(&system.step, &ops.any(forbidden)?)
+    }
+}
+
+/// Each set here also ranges over `BLOCKED` and `RIVAL`.
 pub struct Available<'a> {
     context: Context<'a>,
-    /// The transitions by which the role is sent a message that the rival one is a rival of, with
-    /// the bits that suit the state after each.
+    /// These transitions send the role a message that `RIVAL` is a rival of. `BLOCKED` suits their target.
     first: Bdd,
-    /// The transitions, with the bits that suit each.
-    suited: Bdd,
-    /// A state, and the rival message as its event, with bits that let it come first.
+    /// These transitions may lie between that message and the rival.
+    between: Bdd,
+    /// In this `STATE` the rival is sent, as `EVENT`, and comes first.
     sent: Bdd,
     reach: Reachability<BlockingSteps>,
+    /// These hold each `STATE` from which the rival is available.
     layers: Layers,
 }
 
-/// One message that comes before another.
-pub(super) struct Race {
-    /// States with an event: that of the message that should come first, and that of the one that does.
+/// One message comes before another. Each set is one `STATE` with an `EVENT`.
+pub(super) struct Overtaking {
+    /// This message should come first, and the other does.
     pub first: Bdd,
     pub early: Bdd,
-    /// The path between them, unless its trace is too long.
+    /// This path leads from the one to the other. It is left out if it is too long.
     pub detour: Option<Vec<Exchange>>,
 }
 
-/// For each delay, the events whose role in `field` has it, with the bits that say so.
-fn delays(context: Context, field: &Field) -> Result<[(Delay, Bdd); 3]> {
-    let Context { system, ops, question, .. } = context;
-    let spreads = question.network.spreads_delay();
-    let Some(waiting) = system
-        .layout
-        .waiting
-        .as_ref()
-        .filter(|it| !spreads || it.iter().all(|bits| bits[1].is_some()))
-    else {
-        let why =
-            Diagnostic::new("there are too many roles for each to have BDD variables of its own");
-        return Err(Failure::too_large(why.help("use `--engine explicit`")));
-    };
-    let at_most = |level: usize| {
-        ops.any(waiting.iter().enumerate().map(|(role, bits)| {
-            let named = ops.number(field, role as u32)?;
-            // The role itself waits. So may a role that never sends, where that changes nothing.
-            let is_tracked = role != question.role.index() && (spreads || context.sends[role]);
-            bits[level]
-                .filter(|_| is_tracked)
-                .map_or(Ok(named.clone()), |bit| ops.and(&named, &ops.bit(bit)?))
-        }))
-    };
-    let blocked = at_most(0)?;
-    let held = if spreads { ops.minus(&at_most(1)?, &blocked)? } else { ops.constant(false)? };
-    Ok([
-        (Delay::FREE, ops.or(&blocked, &held)?.not()),
-        (Delay::HELD, held),
-        (Delay::BLOCKED, blocked),
-    ])
-}
-
 impl<'a> Available<'a> {
-    /// The fixpoint for the messages that `harmful` gives to states where the role is sent a rival.
-    /// `None` if there are none.
+    /// `harmful` gives each `STATE` each `EVENT` that must not overtake its message. There is no fixpoint if
+    /// none of those is a rival.
     pub fn new(context: Context<'a>, harmful: &Bdd) -> Result<Option<Self>> {
-        let Context { system, ops, question, .. } = context;
-        let (layout, network) = (&system.layout, question.network);
-        let received = system.received_by(ops, question.role)?;
-        let receiving = ops.and(&system.step, &received)?;
-        let from_rival = ops.alike(&layout.sender, &layout.sender.rival())?;
-        let (is_the_rival, is_rival) = if network.is_selective() {
-            let fields =
-                [&layout.sender, &layout.receiver, &layout.label].into_iter().chain(&layout.values);
-            let same = ops.all(fields.map(|field| ops.alike(field, &field.rival())))?;
-            let same = ops.and(&same, &system.canonical_events)?;
-            let is_rival = if network.is_ordered() {
-                from_rival.not()
-            } else {
-                ops.minus(&system.canonical_events, &same)?
-            };
-            (same, is_rival)
-        } else {
-            (ops.constant(true)?, ops.constant(true)?)
+        let Context { system, ops, question: Question { role, network, .. }, .. } = context;
+        let receiving = ops.and(&system.step, &system.received_by(ops, role)?)?;
+        let is_the_rival = context.is_the_rival()?;
+        let has_the_rival = match network.rivals() {
+            Rivals::OtherSenders => context.same_sender()?.not(),
+            Rivals::OtherMessages => ops.minus(&system.canonical_events, &is_the_rival)?,
+            Rivals::All => ops.constant(true)?,
         };
-        let first = ops.and(&receiving, &is_rival)?;
+        let first = ops.and(&receiving, &has_the_rival)?;
         let harmful = ops.to_rival(ops.and(harmful, &system.canonical_events)?)?;
-        let rival = ops.product(&harmful, &first, Vars::STATE | Vars::STATE_NEXT | Vars::EVENT)?;
-        if rival.is_empty() {
+        let rivals = ops.product(&harmful, &first, Vars::STATE | Vars::STATE_NEXT | Vars::EVENT)?;
+        if rivals.is_empty() {
             return Ok(None);
         }
 
-        let (senders, receivers) =
-            (delays(context, &layout.sender)?, delays(context, &layout.receiver)?);
-        let mut forbidden = Vec::new();
-        for (is_to_role, channel) in [(true, received.clone()), (false, received.not())] {
-            for ((sender, from), (receiver, to)) in
-                senders.iter().flat_map(|from| receivers.iter().map(move |to| (from, to)))
-            {
-                let before = Ends { sender: *sender, receiver: *receiver };
-                let after = network.step(before, is_to_role);
-                let is_lost = |before: Delay, after: Delay| {
-                    after < before && after <= Delay::HELD && network.remembers(after, true)
-                };
-                let case = || ops.and(&ops.and(from, &channel)?, to);
-                if is_lost(before.sender, after.sender) || is_lost(before.receiver, after.receiver)
-                {
-                    forbidden.push(case());
-                } else if network.arrives(before.sender) && !network.arrives(after.sender) {
-                    forbidden.push(ops.and(&case()?, &from_rival));
-                }
-            }
-        }
-        let suited = ops.minus(&system.step, &ops.any(forbidden)?)?;
-        let with_sender = |wanted: &dyn Fn(Delay) -> bool| {
+        let senders = context.delays(&system.layout.sender)?;
+        let sent_with = |wanted: &dyn Fn(Delay) -> bool| {
             ops.any(senders.iter().filter(|it| wanted(it.0)).map(|it| Ok(it.1.clone())))
         };
-        let is_remembered = network.remembers(network.first_delay(), true);
-        let first = ops.and(
-            &first,
-            &with_sender(&|delay| !is_remembered || delay <= network.first_delay())?,
-        )?;
-        let arriving = ops.and(
-            &ops.and(&is_the_rival, &rival)?,
-            &with_sender(&|delay| network.arrives(delay))?,
-        )?;
+        let between = context.within_delays(&senders)?;
+        let has_a_bit = network.remembers(network.first_delay(), true);
+        let first =
+            ops.and(&first, &sent_with(&|it| !has_a_bit || it <= network.first_delay())?)?;
+        let sought = ops.and(&is_the_rival, &rivals)?;
+        let arriving = ops.and(&sought, &sent_with(&|it| network.arrives(it))?)?;
         let sent = ops.product(&receiving, &arriving, Vars::STATE_NEXT)?;
 
-        let levels = 1 + usize::from(network.spreads_delay());
-        let tracked = layout
-            .waiting
-            .iter()
-            .flatten()
-            .zip(context.sends)
-            .filter(|(_, sends)| **sends || levels > 1);
-        let growth = ops.keeping(
-            tracked.flat_map(|(bits, _)| bits[..levels].iter().flatten().copied()),
-            false,
-        )?;
-        let steps = ops.to_next(ops.exists(&suited, Vars::EVENT)?, Vars::BLOCKED)?;
-        let mut reach = Reachability::backward(BlockingSteps { steps, growth });
+        let bits = [context.tracked(0)?, context.tracked(1)?].concat();
+        let growth = ops.keeping(bits.into_iter().flatten(), false)?;
+        let steps = ops.to_next(ops.exists(&between, Vars::EVENT)?, Vars::BLOCKED)?;
+        let relation = BlockingSteps { steps, growth };
+        let mut reach = Reachability::backward(relation, system.schedule.squaring);
         let layers = reach.run(ops, ops.exists(&sent, Vars::EVENT)?)?;
-        Ok(Some(Available { context, first, suited, sent, reach, layers }))
+        Ok(Some(Available { context, first, between, sent, reach, layers }))
     }
 
-    /// The part of `harmful` whose message can overtake the one that the state sends.
+    /// Returns the part of `harmful` whose `EVENT` can overtake the message of its `STATE`.
     pub(super) fn overtaken(&self, harmful: &Bdd) -> Result<Bdd> {
         let Context { system, ops, question, .. } = self.context;
         let after = ops.to_next(self.layers.all.clone(), Vars::STATE)?;
-        let overtaken =
-            ops.product(&after, &self.first, Vars::STATE_NEXT | Vars::BLOCKED | Vars::EVENT)?;
-        let overtaken = if question.network.is_selective() {
-            overtaken
-        } else {
-            ops.exists(&overtaken, Vars::RIVAL)?
-        };
-        ops.and(&ops.and(harmful, &system.canonical_events)?, &ops.to_event(overtaken)?)
+        let mut hidden = Vars::STATE_NEXT | Vars::BLOCKED | Vars::EVENT;
+        hidden.set(Vars::RIVAL, question.network.rivals() == Rivals::All);
+        let overtaken = ops.to_event(ops.product(&after, &self.first, hidden)?)?;
+        ops.and(&ops.and(harmful, &system.canonical_events)?, &overtaken)
     }
 
-    /// For one state, and one message that overtakes there.
-    pub(super) fn explain(&self, state: &Bdd, message: &Bdd) -> Result<Race> {
-        let Context { ops, question, .. } = self.context;
-        let firsts = ops.and(&ops.and(state, &ops.to_rival(message.clone())?)?, &self.first)?;
+    /// Explains how one `rival`, given as `EVENT`, overtakes the message of one `state`.
+    pub(super) fn explain(&self, state: &Bdd, rival: &Bdd) -> Result<Overtaking> {
+        let Context { ops, question: Question { network, max_trace, .. }, .. } = self.context;
+        let firsts = ops.and(&ops.and(state, &ops.to_rival(rival.clone())?)?, &self.first)?;
         let after = ops.to_current(ops.exists(&firsts, Vars::STATE | Vars::EVENT)?, Vars::STATE)?;
         let start = ops.pick(&self.layers.nearest(ops, &after)?, POSITION | Vars::RIVAL)?;
-        let first = ops.product(
-            &firsts,
-            &ops.to_next(start.clone(), Vars::STATE)?,
-            Vars::STATE_NEXT | Vars::BLOCKED | Vars::RIVAL,
-        )?;
+        let target = ops.to_next(start.clone(), Vars::STATE)?;
+        let first =
+            ops.product(&firsts, &target, Vars::STATE_NEXT | Vars::BLOCKED | Vars::RIVAL)?;
         let first = ops.pick(&first, Vars::STATE | Vars::EVENT)?;
-        let is_replayed = question.network.spreads_delay() && !question.network.is_selective();
-        let most = if is_replayed { question.max_trace.max(REPLAYED) } else { question.max_trace };
+
+        let is_replayed = network.has_long_delays();
+        let most = if is_replayed { max_trace.max(REPLAYED) } else { max_trace };
         let (end, detour) = self.detour(&start, most)?;
         let early = ops.pick(&ops.and(&end, &self.sent)?, Vars::STATE | Vars::EVENT)?;
         let [should, does] = [self.context.exchange(&first)?, self.context.exchange(&early)?];
-        if is_replayed
-            && !detour
-                .as_ref()
-                .is_some_and(|detour| replays(question.network, &should, detour, &does))
-        {
-            let why = Diagnostic::new(
+        if is_replayed && !detour.as_ref().is_some_and(|it| replays(network, &should, it, &does)) {
+            return Err(refusal(
                 "whether a message can arrive early depends on a longer chain of delays than the symbolic engine follows",
-            );
-            return Err(Failure::too_large(why.help("use `--engine explicit`")));
+            ));
         }
-        Ok(Race { first, early, detour })
+        Ok(Overtaking { first, early, detour })
     }
 
-    /// Where the path from `start` ends, and its steps unless they are over `most`. The search ran
-    /// backward, so its walk goes forward in time.
+    /// Returns where the path from `start` ends, and its steps unless they are over `most`.
     fn detour(&self, start: &Bdd, most: usize) -> Result<(Bdd, Option<Vec<Exchange>>)> {
-        let Context { automaton, system, ops, question, .. } = self.context;
-        // A path far longer than any trace is given up early, unless nearly all of it is skipped.
-        let is_far = self.layers.distance(ops, start)? / 16 > most as u64;
-        let patience = if is_far { most.min(2 << SKIPPABLE) } else { most };
-        let state_of = |set: &Bdd| ops.exists(set, Vars::BLOCKED | Vars::RIVAL);
-        let mut blocked = vec![question.role];
-        // Steps among roles that are blocked already add nothing to the trace.
-        let mut idle: Option<Reachability<Relation>> = None;
-        let (mut detour, mut played, mut is_whole) = (Vec::new(), 0, true);
-        let end = self.reach.walk(ops, &self.layers, start, POSITION | Vars::RIVAL, |stretch| {
-            is_whole &= played <= patience && detour.len() <= most.max(16 << SKIPPABLE);
-            if !is_whole {
-                return Ok(Visit::Onward);
-            }
-            let (source, target) = (state_of(&stretch.later)?, state_of(&stretch.earlier)?);
-            if stretch.level >= SKIPPABLE {
-                if idle.is_none() {
-                    let senders = ops.any(blocked.iter().map(|&role| system.sent_by(ops, role)))?;
-                    let receivers =
-                        ops.any(blocked.iter().map(|&role| system.received_by(ops, role)))?;
-                    let steps =
-                        ops.product(&ops.and(&system.step, &senders)?, &receivers, Vars::EVENT)?;
-                    idle = Some(Reachability::forward(Relation::on_states(steps)));
-                }
-                if let Some(idle) = &mut idle
-                    && ops.meet(&idle.run(ops, source)?.all, &target)?
-                {
-                    return Ok(Visit::Onward);
-                }
-            } else if stretch.level == 0 {
-                let there = ops.exists(&stretch.earlier, Vars::STATE)?;
-                let step = System::between(ops, &self.suited, &ops.and(&source, &there)?, &target)?;
-                let message = system.message_of(automaton, ops, &step)?;
-                if !blocked.contains(&message.from.role) {
-                    played += 1;
-                } else if !blocked.contains(&message.to.role) {
-                    blocked.push(message.to.role);
-                    idle = None;
-                }
-                detour.push(automaton.alphabet.spell(&message));
-            }
-            Ok(Visit::Inside)
+        let Context { ops, question, .. } = self.context;
+        let is_far = self.layers.distance(ops, start)? / FAR as u64 > most as u64;
+        let most_played = if is_far { most.min(2 << SKIPPABLE) } else { most };
+        let most_steps = most.max(FAR << SKIPPABLE);
+        let blocked = vec![question.role];
+        let mut detour =
+            Detour { available: self, steps: Vec::new(), played: 0, blocked, idle: None };
+        let mut is_whole = true;
+        let end = self.reach.walk(ops, &self.layers, start, POSITION | Vars::RIVAL, |segment| {
+            is_whole &= detour.played <= most_played && detour.steps.len() <= most_steps;
+            if is_whole { detour.visit(segment) } else { Ok(Visit::Onward) }
         })?;
-        Ok((end.ok_or(Failure::Fault("a walk stopped unasked"))?, is_whole.then_some(detour)))
+        let end = end.ok_or(Failure::Fault("a walk stopped unasked"))?;
+        Ok((end, is_whole.then_some(detour.steps)))
+    }
+}
+
+/// This collects the path to a rival. Steps among roles that are blocked already add nothing to a trace, so
+/// it passes over long segments of those.
+struct Detour<'a> {
+    available: &'a Available<'a>,
+    steps: Vec<Exchange>,
+    /// This many of the steps have a sender that is not blocked.
+    played: usize,
+    blocked: Vec<Role>,
+    /// This takes the steps among the `blocked` roles. It is made when it is needed.
+    idle: Option<Reachability<Arc<Step>>>,
+}
+
+impl Detour<'_> {
+    fn visit(&mut self, segment: &Segment) -> Result<Visit> {
+        let Context { encoded, system, ops, .. } = self.available.context;
+        // The fixpoint ran backward, so the later end of a segment comes first in time.
+        let source = ops.exists(&segment.later, Vars::BLOCKED | Vars::RIVAL)?;
+        let target = ops.exists(&segment.earlier, Vars::BLOCKED | Vars::RIVAL)?;
+        if segment.level > 0 {
+            let is_skipped = segment.level >= SKIPPABLE && self.is_idle(source, &target)?;
+            return Ok(if is_skipped { Visit::Onward } else { Visit::Inside });
+        }
+        let earlier = ops.and(&source, &ops.exists(&segment.earlier, Vars::STATE)?)?;
+        let step = Segment { earlier, later: target, level: 0 };
+        let step = System::between(ops, &self.available.between, &step)?;
+        let message = system.message_of(encoded.automaton, ops, &step)?;
+        if !self.blocked.contains(&message.from.role) {
+            self.played += 1;
+        } else if !self.blocked.contains(&message.to.role) {
+            self.blocked.push(message.to.role);
+            self.idle = None;
+        }
+        self.steps.push(encoded.automaton.alphabet.spell(&message));
+        Ok(Visit::Inside)
+    }
+
+    /// Tells whether steps among the blocked roles lead from one state to the other.
+    fn is_idle(&mut self, source: Bdd, target: &Bdd) -> Result<bool> {
+        let Context { system, ops, .. } = self.available.context;
+        let idle = match &mut self.idle {
+            Some(idle) => idle,
+            unmade => {
+                let from = ops.any(self.blocked.iter().map(|&it| system.sent_by(ops, it)))?;
+                let to = ops.any(self.blocked.iter().map(|&it| system.received_by(ops, it)))?;
+                let steps = ops.product(&ops.and(&system.step, &from)?, &to, Vars::EVENT)?;
+                unmade.insert(system.forward(steps))
+            }
+        };
+        ops.meet(&idle.run(ops, source)?.all, target)
     }
 }

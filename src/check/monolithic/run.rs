@@ -11,7 +11,7 @@ use crate::support::failure::Result;
 /// There must be one. It takes few silent steps, and is `None` if a trace has no room for it.
 pub fn find(context: Context, word: &[Bdd], goal: &Bdd) -> Result<Option<(Vec<Exchange>, Bdd)>> {
     let Context { system, view, ops, question, .. } = context;
-    let mut silently = view.silently();
+    let mut silently = system.forward(view.silent.clone());
     // The subset state after each prefix of the word, layered by silent steps.
     let mut subsets = vec![silently.run(ops, system.initial.clone())?];
     for event in word {
@@ -26,14 +26,10 @@ pub fn find(context: Context, word: &[Bdd], goal: &Bdd) -> Result<Option<(Vec<Ex
         if subset.distance(ops, &state)?.saturating_add(run.len() as u64) > room as u64 {
             return Ok(None);
         }
-        let entry = silently.walk(ops, subset, &state, Vars::STATE, |stretch| {
-            if stretch.level == 0 {
-                run.push(context.exchange(&System::between(
-                    ops,
-                    &silent_steps,
-                    &stretch.earlier,
-                    &stretch.later,
-                )?)?);
+        let entry = silently.walk(ops, subset, &state, Vars::STATE, |segment| {
+            if segment.level == 0 {
+                let step = System::between(ops, &silent_steps, segment)?;
+                run.push(context.exchange(&step)?);
             }
             Ok(if run.len() > room { Visit::Stop } else { Visit::Inside })
         })?;
@@ -41,11 +37,8 @@ pub fn find(context: Context, word: &[Bdd], goal: &Bdd) -> Result<Option<(Vec<Ex
         last.get_or_insert(state);
         if let Some(event) = read.checked_sub(1).map(|position| &word[position]) {
             run.push(context.exchange(event)?);
-            goal = ops.product(
-                &ops.and(&ops.to_next(entry, Vars::STATE)?, event)?,
-                &view.visible,
-                Vars::STATE_NEXT | Vars::EVENT,
-            )?;
+            let into_entry = ops.and(&ops.to_next(entry, Vars::STATE)?, event)?;
+            goal = ops.product(&into_entry, &view.visible, Vars::STATE_NEXT | Vars::EVENT)?;
         }
     }
     run.reverse();

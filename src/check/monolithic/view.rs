@@ -3,7 +3,6 @@
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::encode::System;
 use crate::protocol::alphabet::Role;
-use crate::reach::{Reachability, Relation};
 use crate::support::failure::Result;
 
 pub struct View {
@@ -28,11 +27,6 @@ impl View {
             receives: ops.product(&visible, &received, Vars::STATE_NEXT)?,
             visible,
         })
-    }
-
-    /// The search along silent steps.
-    pub fn silently(&self) -> Reachability<Relation> {
-        Reachability::forward(Relation::on_states(self.silent.clone()))
     }
 
     /// Where one of the role's `events` leads from `states`, before any silent step.

@@ -1,70 +1,75 @@
-//! The roles that wait while one stands still, and how a step changes them.
+//! Tracks the roles that wait while one stands still, and so finds the available messages.
 //!
-//! The delay of a single role is part of the node. A family cannot have a bit for each member, so it
-//! has one range of blocked members and one of members that are held up. While each newcomer is next
-//! to its range, that is exact. After a gap, the search goes on twice: with fewer members waiting, which
-//! can prove a yes, and with more, which can prove a no.
-
-use std::sync::Arc;
+//! The delay of a single role is part of the node. A family cannot have a bit for each member, so `BLOCKED`
+//! has one range of its members that are blocked, and one of those that are held up. While each newcomer is
+//! next to its range, that is exact. After a gap the search goes on twice: with too few members waiting,
+//! which can prove a yes, and with too many, which can prove a no.
 
 use super::view::Observable;
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
-use crate::check::Question;
 use crate::check::encoded::{Encoded, equal};
+use crate::check::question::Question;
 use crate::encode::{Branch, IndexRange};
 use crate::protocol::alphabet::{Event, Role};
-use crate::protocol::network::{Delay, Ends};
-use crate::reach::Step;
+use crate::protocol::network::{Delay, Ends, Rivals};
+use crate::reach::{Arrows, Step};
 use crate::support::failure::Result;
 use crate::support::integer::Int;
 
-/// How the roles that are taken to wait stand to those that truly do.
+/// This says how the roles that are taken to wait stand to those that truly do.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Approximation {
+pub enum Accuracy {
     Exact,
+    /// They are a subset, so every available message is found.
     Under,
+    /// They are a superset, so every message that is found is available.
     Over,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct BlockedSet {
-    /// The channel and the label of the message that would do harm, unless any would. Its indices and
-    /// values are in `Vars::RIVAL`. Its sender is free, or the search has ended.
+    /// This is the channel and label of the rival, unless any message would be one. Its indices and values
+    /// are in `RIVAL`. Its sender is free, or the search has ended.
     pub rival: Option<Event>,
-    /// In order. A single role has one entry at most. A family has one for each range that is in use.
+    /// These are sorted. A single role has one entry at most, and a family one for each range in use.
     delays: Vec<(Role, Delay)>,
-    pub approximation: Approximation,
+    pub accuracy: Accuracy,
 }
 
 impl BlockedSet {
-    /// The ranges that are in use.
+    /// Lists the ranges that are in use.
     pub fn ranges<'a>(&'a self, encoded: Encoded<'a>) -> impl Iterator<Item = &'a IndexRange> {
         self.delays.iter().flat_map(move |&(role, delay)| ranges(encoded, role, delay))
     }
 }
 
-/// The range of a family for a delay, index by index. A single role has none.
+/// Lists the range of a family for a delay, index by index. A single role has none.
 fn ranges(encoded: Encoded<'_>, role: Role, delay: Delay) -> impl Iterator<Item = &IndexRange> {
+    let (ranges, level) = (&encoded.system.layout.ranges, usize::from(delay != Delay::BLOCKED));
     let positions = 0..encoded.automaton.alphabet.arity(role);
-    positions.map(move |position| {
-        &encoded.system.layout.ranges[&(role, position)][usize::from(delay != Delay::BLOCKED)]
-    })
+    positions.map(move |position| &ranges[&(role, position)][level])
 }
 
-/// One of the two roles of an event.
-#[derive(Clone)]
+/// This is the sender or the receiver of an event, with the fields of `EVENT` for its indices.
 struct Party {
     role: Role,
     indices: Vec<Field>,
 }
 
-/// A step that is being put together.
+/// This is a step that is being put together.
 #[derive(Clone)]
 struct Draft {
+    /// It ranges over the data of the source, `EVENT`, `STATE_NEXT`, and the next copies of `sets`.
     relation: Bdd,
     blocked: BlockedSet,
-    /// The ends of ranges that it sets.
+    /// It sets these ends of ranges.
     sets: Vec<Field>,
+}
+
+impl Draft {
+    fn new(relation: Bdd, blocked: &BlockedSet) -> Draft {
+        Draft { relation, blocked: blocked.clone(), sets: Vec::new() }
+    }
 }
 
 pub struct Availability<'a> {
@@ -76,10 +81,12 @@ pub struct Availability<'a> {
 
 impl Availability<'_> {
     fn parties(&self, event: Event) -> [Party; 2] {
-        [(event.from, true), (event.to, false)]
-            .map(|(role, is_sender)| Party { role, indices: self.encoded.indices(role, is_sender) })
+        let party =
+            |role, is_sender| Party { role, indices: self.encoded.indices(role, is_sender) };
+        [party(event.from, true), party(event.to, false)]
     }
 
+    /// Returns the set over `EVENT` and `SELF` in which the party is the role that stands still.
     fn is_self(&self, party: &Party) -> Result<Bdd> {
         match party.role == self.question.role {
             true => equal(self.ops, &party.indices, &self.encoded.self_indices(party.role)),
@@ -87,25 +94,25 @@ impl Availability<'_> {
         }
     }
 
+    /// Returns the set over `EVENT` and `RIVAL` in which the party sends the rival.
     fn is_rival_sender(&self, party: &Party, blocked: &BlockedSet) -> Result<Bdd> {
-        let rival: Vec<Field> =
-            self.encoded.indices(party.role, true).iter().map(Field::rival).collect();
+        let indices = self.encoded.indices(party.role, true);
         match blocked.rival.is_some_and(|event| event.from == party.role) {
-            true => equal(self.ops, &party.indices, &rival),
+            true => equal(self.ops, &party.indices, &as_rival(&indices)),
             false => self.ops.constant(false),
         }
     }
 
-    /// Where an event of this channel and label is the rival one.
-    fn is_rival(&self, event: Event, rival: Event) -> Result<Bdd> {
+    /// Returns the set over `EVENT` and `RIVAL` in which an event of this channel and label is the rival.
+    fn is_the_rival(&self, event: Event, rival: Event) -> Result<Bdd> {
         let fields = self.encoded.system.fields_of(self.encoded.automaton, event);
         match event == rival {
-            true => equal(self.ops, &fields, &fields.iter().map(Field::rival).collect::<Vec<_>>()),
+            true => equal(self.ops, &fields, &as_rival(&fields)),
             false => self.ops.constant(false),
         }
     }
 
-    /// Each delay that a party can have, with where it has it.
+    /// Lists each delay that a party can have, with the set over `EVENT` and the node's data where it has.
     fn delays(&self, party: &Party, blocked: &BlockedSet) -> Result<Vec<(Delay, Bdd)>> {
         let ops = self.ops;
         let mut delays = vec![(Delay::BLOCKED, self.is_self(party)?)];
@@ -113,10 +120,8 @@ impl Availability<'_> {
         for &(role, delay) in blocked.delays.iter().filter(|entry| entry.0 == party.role) {
             let mut inside = ops.minus(&free, &self.is_rival_sender(party, blocked)?)?;
             for (range, index) in ranges(self.encoded, role, delay).zip(&party.indices) {
-                inside =
-                    ops.and(&inside, &ops.at_most_zero(&Linear::difference(&range.low, index))?)?;
-                inside =
-                    ops.and(&inside, &ops.at_most_zero(&Linear::difference(index, &range.high))?)?;
+                inside = ops.and(&inside, &self.at_most(&range.low, index)?)?;
+                inside = ops.and(&inside, &self.at_most(index, &range.high)?)?;
             }
             free = ops.minus(&free, &inside)?;
             delays.push((delay, inside));
@@ -126,146 +131,153 @@ impl Availability<'_> {
         Ok(delays)
     }
 
-    /// The steps by which the role is sent `first`, while it awaits the rival event with this offer.
+    fn at_most(&self, lower: &Field, higher: &Field) -> Result<Bdd> {
+        self.ops.at_most_zero(&Linear::difference(lower, higher))
+    }
+
+    /// Returns the steps by which the role is sent `first`, while it awaits the rival with this offer.
     pub fn entries(
         &self,
         first: &Observable,
-        rival: Option<(Event, &Bdd)>,
-    ) -> Result<Vec<(Arc<Step>, BlockedSet)>> {
-        let (ops, network, [sender, _]) =
-            (self.ops, self.question.network, self.parties(first.event));
-        let blocked = BlockedSet {
-            rival: rival.map(|(event, _)| event),
-            delays: Vec::new(),
-            approximation: Approximation::Exact,
-        };
+        rival: Option<&(Event, Bdd)>,
+    ) -> Result<Arrows<BlockedSet>> {
+        let (ops, network) = (self.ops, self.question.network);
+        let [sender, _] = self.parties(first.event);
+        let (delays, accuracy) = (Vec::new(), Accuracy::Exact);
+        let blocked = BlockedSet { rival: rival.map(|&(event, _)| event), delays, accuracy };
         let mut relation = first.relation.clone();
         if let Some((event, offer)) = rival {
-            let is_no_rival = if network.is_ordered() {
-                self.is_rival_sender(&sender, &blocked)?
-            } else {
-                self.is_rival(first.event, event)?
+            let is_no_rival = match network.rivals() {
+                Rivals::OtherSenders => self.is_rival_sender(&sender, &blocked)?,
+                Rivals::OtherMessages | Rivals::All => self.is_the_rival(first.event, *event)?,
             };
-            relation =
-                ops.and(&ops.minus(&relation, &is_no_rival)?, &ops.to_rival(offer.clone())?)?;
+            relation = ops.minus(&relation, &is_no_rival)?;
+            relation = ops.and(&relation, &ops.to_rival(offer.clone())?)?;
         }
-        let draft = Draft { relation, blocked: blocked.clone(), sets: Vec::new() };
-        let drafts = self.lowered(draft, &sender, Delay::FREE, network.first_delay())?;
+        let draft = Draft::new(relation, &blocked);
+        let drafts = self.delayed(draft, &sender, Delay::FREE, network.first_delay())?;
         self.finished(drafts, &blocked, Vars::PAIR, &first.changes, true)
     }
 
-    /// The steps of the race along a branch.
-    pub fn steps(
-        &self,
-        branch: &Branch,
-        blocked: &BlockedSet,
-    ) -> Result<Vec<(Arc<Step>, BlockedSet)>> {
+    /// Returns the steps along a branch, each with the roles that wait after it.
+    pub fn steps(&self, branch: &Branch, blocked: &BlockedSet) -> Result<Arrows<BlockedSet>> {
         let (ops, [sender, receiver]) = (self.ops, self.parties(branch.event));
         let events = ops.and(&branch.relation, &self.encoded.system.events(ops, branch.event)?)?;
         let (to_self, receivers) = (self.is_self(&receiver)?, self.delays(&receiver, blocked)?);
-        let mut steps = Vec::new();
+        let (changes, mut steps) = (&branch.step.changes, Vec::new());
         for (sender_delay, from) in self.delays(&sender, blocked)? {
             let sent = ops.and(&events, &from)?;
             for (receiver_delay, to) in &receivers {
                 let before = Ends { sender: sender_delay, receiver: *receiver_delay };
                 let after = self.question.network.step(before, ops.meet(to, &to_self)?);
-                let draft = Draft {
-                    relation: ops.and(&sent, to)?,
-                    blocked: blocked.clone(),
-                    sets: Vec::new(),
-                };
-                let mut drafts = Vec::new();
-                for draft in self.lowered(draft, &sender, before.sender, after.sender)? {
-                    drafts.extend(self.lowered(
-                        draft,
-                        &receiver,
-                        before.receiver,
-                        after.receiver,
-                    )?);
+                let (draft, mut drafts) = (Draft::new(ops.and(&sent, to)?, blocked), Vec::new());
+                for it in self.delayed(draft, &sender, before.sender, after.sender)? {
+                    drafts.extend(self.delayed(it, &receiver, before.receiver, after.receiver)?);
                 }
                 // A step among roles that truly wait adds nothing to a trace.
-                let is_idle = before.sender == Delay::BLOCKED
-                    && before == after
-                    && blocked.approximation != Approximation::Over;
-                steps.extend(self.finished(
-                    drafts,
-                    blocked,
-                    Vars::STATE,
-                    &branch.step.changes,
-                    !is_idle,
-                )?);
+                let is_among_blocked = before.sender == Delay::BLOCKED && before == after;
+                let is_shown = !is_among_blocked || blocked.accuracy == Accuracy::Over;
+                steps.extend(self.finished(drafts, blocked, Vars::STATE, changes, is_shown)?);
             }
         }
         Ok(steps)
     }
 
-    /// The data, and the events of `seen` that come first with it.
+    /// Returns the node's data with each `EVENT` of `seen` that comes first there as the rival.
     pub fn arrivals(&self, seen: &Observable, blocked: &BlockedSet) -> Result<Bdd> {
         let (ops, [sender, _]) = (self.ops, self.parties(seen.event));
-        let is_harmful = blocked
-            .rival
-            .map_or_else(|| ops.constant(true), |rival| self.is_rival(seen.event, rival))?;
-        let arriving = self
-            .delays(&sender, blocked)?
-            .into_iter()
-            .filter(|&(delay, _)| self.question.network.arrives(delay));
-        ops.and(&ops.and(&seen.offer, &is_harmful)?, &ops.any(arriving.map(|(_, set)| Ok(set)))?)
+        let is_harmful = match blocked.rival {
+            Some(rival) => self.is_the_rival(seen.event, rival)?,
+            None => ops.constant(true)?,
+        };
+        let mut delays = self.delays(&sender, blocked)?;
+        delays.retain(|&(delay, _)| self.question.network.arrives(delay));
+        let arriving = ops.any(delays.into_iter().map(|(_, set)| Ok(set)))?;
+        ops.and(&ops.and(&seen.offer, &is_harmful)?, &arriving)
     }
 
-    /// The drafts in which a party's delay has fallen from `before` to `after`.
-    fn lowered(
+    /// Records that a party's delay has fallen from `before` to `after`. Each transition of the draft goes on
+    /// exactly, or else with too few roles waiting and with too many.
+    fn delayed(
         &self,
         mut draft: Draft,
         party: &Party,
         before: Delay,
         after: Delay,
     ) -> Result<Vec<Draft>> {
-        let network = self.question.network;
+        let (network, role) = (self.question.network, party.role);
         if after < before && !network.arrives(after) {
-            draft.relation =
-                self.ops.minus(&draft.relation, &self.is_rival_sender(party, &draft.blocked)?)?;
+            // The search ends where the rival's sender can no longer get it through.
+            let is_rival_sender = self.is_rival_sender(party, &draft.blocked)?;
+            draft.relation = self.ops.minus(&draft.relation, &is_rival_sender)?;
         }
         if draft.relation.is_empty() {
             return Ok(Vec::new());
         }
-        if after == before
-            || !network.remembers(after, self.encoded.usages[party.role.index()].sends)
-        {
+        if after == before || !network.remembers(after, self.encoded.usages[role.index()].sends) {
             return Ok(vec![draft]);
         }
         if party.indices.is_empty() {
-            draft.blocked.delays.retain(|entry| entry.0 != party.role);
-        } else if after > Delay::HELD {
-            // A family has no range for a longer delay.
-            let [fewer, more] = self.after_gap(draft);
-            let more = more
-                .map(|more| self.lowered(more, party, before, before.min(Delay::HELD)))
-                .transpose()?;
-            return Ok(fewer.into_iter().chain(more.into_iter().flatten()).collect());
+            draft.blocked.delays.retain(|entry| entry.0 != role);
+            return self.added(draft, party, after);
         }
-        match draft.blocked.delays.binary_search(&(party.role, after)) {
-            Ok(_) => self.widened(draft, party, after),
-            Err(position) => {
-                draft.blocked.delays.insert(position, (party.role, after));
-                Ok(vec![self.restarted(draft, party, after)?])
+        if after <= Delay::HELD {
+            return self.added(draft, party, after);
+        }
+        // A family has no range for a longer delay. So the member stays free, or else counts as held up.
+        debug_assert!(network.arrives(Delay::HELD), "rounding a delay must not stop the rival");
+        let mut drafts = Vec::from_iter(self.approximated(&draft, Accuracy::Under));
+        if let Some(over) = self.approximated(&draft, Accuracy::Over) {
+            drafts.extend(self.added(over, party, Delay::HELD)?);
+        }
+        Ok(drafts)
+    }
+
+    /// Copies the draft for an approximation, unless it already errs the other way.
+    fn approximated(&self, draft: &Draft, accuracy: Accuracy) -> Option<Draft> {
+        let is_sound = [Accuracy::Exact, accuracy].contains(&draft.blocked.accuracy);
+        let is_wanted = accuracy == Accuracy::Under || !self.is_for_invariant;
+        let mut copy = (is_sound && is_wanted).then(|| draft.clone())?;
+        copy.blocked.accuracy = accuracy;
+        Some(copy)
+    }
+
+    /// Adds a party to the roles that have a delay.
+    fn added(&self, mut draft: Draft, party: &Party, delay: Delay) -> Result<Vec<Draft>> {
+        let own = ranges(self.encoded, party.role, delay).zip(&party.indices);
+        let own: Vec<(&IndexRange, &Field)> = own.collect();
+        if let Err(position) = draft.blocked.delays.binary_search(&(party.role, delay)) {
+            draft.blocked.delays.insert(position, (party.role, delay));
+            return Ok(vec![self.restarted(draft, &own)?]);
+        }
+        // A member next to a range of one index extends it exactly.
+        let mut drafts = Vec::new();
+        if let [(range, index)] = own[..] {
+            for (end, step) in [(&range.high, Int::ONE), (&range.low, Int::NEG_ONE)] {
+                let is_next = self.ops.is_zero(&Linear::difference(end, index).offset(&step))?;
+                drafts.push(self.moved(draft.clone(), &is_next, end, index)?);
+                draft.relation = self.ops.minus(&draft.relation, &is_next)?;
             }
         }
+        // Any other member replaces the range, or else stretches it over the gap.
+        if let Some(under) = self.approximated(&draft, Accuracy::Under) {
+            drafts.push(self.restarted(under, &own)?);
+        }
+        let mut hulls = Vec::from_iter(self.approximated(&draft, Accuracy::Over));
+        for (range, index) in own {
+            let below = self.at_most(&range.low, index)?.not();
+            let above = self.ops.minus(&self.at_most(index, &range.high)?.not(), &below)?;
+            for mut hull in std::mem::take(&mut hulls) {
+                hulls.push(self.moved(hull.clone(), &below, &range.low, index)?);
+                hulls.push(self.moved(hull.clone(), &above, &range.high, index)?);
+                hull.relation = self.ops.minus(&hull.relation, &self.ops.or(&below, &above)?)?;
+                hulls.push(hull);
+            }
+        }
+        Ok([drafts, hulls].concat())
     }
 
-    /// The draft that goes on with fewer roles waiting, and the one that goes on with more.
-    fn after_gap(&self, draft: Draft) -> [Option<Draft>; 2] {
-        [Approximation::Under, Approximation::Over].map(|approximation| {
-            let is_wanted = [Approximation::Exact, approximation]
-                .contains(&draft.blocked.approximation)
-                && !(approximation == Approximation::Over && self.is_for_invariant);
-            is_wanted.then(|| Draft {
-                blocked: BlockedSet { approximation, ..draft.blocked.clone() },
-                ..draft.clone()
-            })
-        })
-    }
-
-    /// The draft, where `guard` holds, in which one end of a range is set to `value`.
+    /// Keeps the draft where `guard` holds, and sets one end of a range to `value`.
     fn moved(&self, mut draft: Draft, guard: &Bdd, end: &Field, value: &Field) -> Result<Draft> {
         let is_set = self.ops.is_zero(&Linear::difference(&end.next(), value))?;
         draft.relation = self.ops.and(&self.ops.and(&draft.relation, guard)?, &is_set)?;
@@ -273,57 +285,17 @@ impl Availability<'_> {
         Ok(draft)
     }
 
-    /// The draft in which a range holds just this party.
-    fn restarted(&self, mut draft: Draft, party: &Party, delay: Delay) -> Result<Draft> {
+    /// Makes each range hold just its index.
+    fn restarted(&self, mut draft: Draft, own: &[(&IndexRange, &Field)]) -> Result<Draft> {
         let always = self.ops.constant(true)?;
-        for (range, index) in ranges(self.encoded, party.role, delay).zip(&party.indices) {
-            draft = self.moved(
-                self.moved(draft, &always, &range.low, index)?,
-                &always,
-                &range.high,
-                index,
-            )?;
+        for (range, index) in own {
+            draft = self.moved(draft, &always, &range.low, index)?;
+            draft = self.moved(draft, &always, &range.high, index)?;
         }
         Ok(draft)
     }
 
-    /// The drafts in which a range that is in use takes in a party from outside it.
-    fn widened(&self, mut draft: Draft, party: &Party, delay: Delay) -> Result<Vec<Draft>> {
-        let (ops, mut drafts) = (self.ops, Vec::new());
-        let own: Vec<(&IndexRange, &Field)> =
-            ranges(self.encoded, party.role, delay).zip(&party.indices).collect();
-        if let [(range, index)] = own[..] {
-            for (end, step) in [(&range.high, Int::ONE), (&range.low, Int::NEG_ONE)] {
-                let is_next = ops.is_zero(&Linear::difference(end, index).offset(&step))?;
-                drafts.push(self.moved(draft.clone(), &is_next, end, index)?);
-                draft.relation = ops.minus(&draft.relation, &is_next)?;
-            }
-        }
-        let [fewer, more] = self.after_gap(draft);
-        drafts.extend(fewer.map(|fewer| self.restarted(fewer, party, delay)).transpose()?);
-        let mut hulls: Vec<Draft> = more.into_iter().collect();
-        for (range, index) in own {
-            let below = ops.at_most_zero(&Linear::difference(&range.low, index))?.not();
-            let above = ops.at_most_zero(&Linear::difference(index, &range.high))?.not();
-            for hull in std::mem::take(&mut hulls) {
-                hulls.push(self.moved(hull.clone(), &below, &range.low, index)?);
-                hulls.push(self.moved(
-                    hull.clone(),
-                    &ops.minus(&above, &below)?,
-                    &range.high,
-                    index,
-                )?);
-                hulls.push(Draft {
-                    relation: ops.minus(&hull.relation, &ops.or(&below, &above)?)?,
-                    ..hull
-                });
-            }
-        }
-        drafts.append(&mut hulls);
-        Ok(drafts)
-    }
-
-    /// Steps that move `moving` and the ranges, and keep the ends that were in use and are not set.
+    /// Makes steps that move `moving` and `BLOCKED`, and keep the ends that were in use and are not set.
     fn finished(
         &self,
         drafts: Vec<Draft>,
@@ -331,21 +303,20 @@ impl Availability<'_> {
         moving: Vars,
         changes: &[Field],
         is_shown: bool,
-    ) -> Result<Vec<(Arc<Step>, BlockedSet)>> {
+    ) -> Result<Arrows<BlockedSet>> {
+        let ops = self.ops;
         let finish = |Draft { relation, blocked, sets }| {
-            let kept = before
-                .ranges(self.encoded)
-                .flat_map(|range| [&range.low, &range.high])
-                .filter(|end| !sets.contains(end));
-            let relation = self
-                .ops
-                .and(&relation, &self.ops.keeping(kept.flat_map(Field::all_bits), true)?)?;
-            let changes = changes.iter().cloned().chain(sets).collect();
-            Ok((
-                Step::by_events(self.ops, relation, moving | Vars::BLOCKED, changes, is_shown)?,
-                blocked,
-            ))
+            let ends = before.ranges(self.encoded).flat_map(|range| [&range.low, &range.high]);
+            let kept = ends.filter(|end| !sets.contains(end)).flat_map(Field::all_bits);
+            let relation = ops.and(&relation, &ops.keeping(kept, true)?)?;
+            let changes = [changes, &sets].concat();
+            let step = Step::by_events(ops, relation, moving | Vars::BLOCKED, changes, is_shown)?;
+            Ok((step, blocked))
         };
         drafts.into_iter().filter(|draft| !draft.relation.is_empty()).map(finish).collect()
     }
+}
+
+pub fn as_rival(fields: &[Field]) -> Vec<Field> {
+    fields.iter().map(Field::rival).collect()
 }

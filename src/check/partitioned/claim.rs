@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use super::pairs::{Node, PairGraph};
-use super::traps::blamable;
+use super::pairs::{Badness, Node, PairGraph};
+use super::traps::counted;
 use super::view::{LocalView, PartitionedView};
 use crate::bdd::{Bdd, Ops};
-use crate::check::Condition;
 use crate::protocol::automaton::LocationId;
 use crate::reach::audit::{self, Progress, Reason, Sets};
 use crate::support::failure::{Failure, Result};
@@ -16,7 +15,7 @@ pub struct Claim {
     /// The members and values of the parameters for which the conditions hold, over `Vars::FROZEN`.
     pub cases: Bdd,
     /// The cases among them in which a condition that was not asked may fail.
-    pub doubting: Bdd,
+    pub unaware: Bdd,
     /// For each node, all the data that those cases reach there, and perhaps more.
     pub sets: Sets<Node>,
     /// Why the role gets its turn from each state in `sets` where it may send.
@@ -33,8 +32,9 @@ impl Claim {
     pub fn audit(&self, ops: Ops, pairs: PairGraph) -> Result<()> {
         ops.meter.announce("auditing the summary");
         let pairs = PairGraph { cases: &self.cases, is_for_invariant: true, ..pairs };
-        let forbidden = |(condition, bad): (Condition, Bdd)| {
-            if pairs.question.asks(condition) { Ok(bad) } else { ops.minus(&bad, &self.doubting) }
+        let forbidden = |(badness, bad): (Badness, Bdd)| match badness.fails(pairs.question) {
+            true => Ok(bad),
+            false => ops.minus(&bad, &self.unaware),
         };
         let bad = |node: &Node| pairs.bad_sets(ops, node)?.into_iter().map(forbidden).collect();
         let start = pairs.start(ops)?;
@@ -94,7 +94,7 @@ pub fn audit_traps(
         return Err(Failure::Fault("the audit found a ranking of integers without bounds"));
     }
     for (location, data) in audit::uncleared(ops, view, candidates, progress)? {
-        if ops.meet(&data, &blamable(encoded, location, ops)?)? {
+        if ops.meet(&data, &counted(encoded, location, ops)?)? {
             return Err(Failure::Fault("the audit found a state that may be a trap in a proof"));
         }
     }

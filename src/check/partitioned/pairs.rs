@@ -1,32 +1,33 @@
-//! Together as a flow, and after it the search for a message that comes first.
+//! Defines the self-product of a role as a flow, and its bad pairs.
 //!
 //! A condition needs the assumed state only where the role acts. So after each event of the role, the
 //! assumed state takes its silent steps first, and then the actual one takes its own. No loop ever
 //! moves both silently, and no silent closure is built.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use super::available::{Availability, BlockedSet};
 use super::view::{Candidate, LocalView, Observable, PartitionedView};
 use crate::bdd::{Bdd, Field, Ops, Vars};
 use crate::check::encoded::{Encoded, Partitioned};
-use crate::check::precheck::RoleUsage;
-use crate::check::{Condition, Question};
+use crate::check::question::{Condition, Question};
+use crate::protocol::alphabet::Event;
 use crate::protocol::automaton::{LocationId, LocationKind};
-use crate::reach::{Flow, Step};
+use crate::protocol::network::Rivals;
+use crate::reach::{Arrows, Flow, Precision, Step};
 use crate::support::failure::Result;
 use crate::support::lazy::Memo;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Node {
-    /// The assumed state is taking silent steps.
+    /// The assumed state is taking silent steps. The data ranges over `STATE` and `OTHER`.
     Ahead(Pair),
     /// The assumed state has an event of the role, and the actual one is taking silent steps.
     Beside(Pair),
-    /// The role sees every event, so it assumes the actual state.
+    /// The role assumes the actual state. The data ranges over `STATE`.
     Alone(LocationId),
-    /// The role has been sent a message, and stands still while the protocol goes on.
+    /// The role has been sent a message, and stands still while the protocol goes on. The data ranges over
+    /// `STATE`, `BLOCKED` and `RIVAL`.
     Overtaking(LocationId, BlockedSet),
 }
 
@@ -37,7 +38,7 @@ pub struct Pair {
 }
 
 impl Node {
-    /// Where the protocol actually is.
+    /// Returns where the protocol actually is.
     pub fn location(&self) -> LocationId {
         match *self {
             Node::Ahead(pair) | Node::Beside(pair) => pair.actual,
@@ -46,188 +47,204 @@ impl Node {
     }
 }
 
+/// This says what the second side of a pair is.
 #[derive(Clone, Copy)]
-pub struct PairGraph<'a> {
-    pub encoded: Encoded<'a>,
-    pub listing: &'a Partitioned,
-    pub view: &'a PartitionedView,
-    /// A machine that is assumed instead of a state.
-    pub candidate: Option<&'a Candidate>,
-    pub question: Question<'a>,
-    /// The members and the values of parameters that are asked about.
-    pub cases: &'a Bdd,
-    /// Whether the flow is for an invariant, which has no use for paths that only prove a no.
-    pub is_for_invariant: bool,
-    pub context: &'a PairContext<'a>,
+pub enum Assumed<'a> {
+    /// The role sees every event, so it assumes the actual state and needs no second side.
+    Same,
+    /// It is any state that the role's events can lead to.
+    State,
+    /// It is the state of a machine that is being verified.
+    Machine(&'a Candidate),
 }
 
-type Arrows = Vec<(Arc<Step>, Node)>;
+/// This says what is wrong with a pair.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Badness {
+    Breaks(Condition),
+    /// A machine does not simulate the protocol.
+    NotSimulated,
+}
 
-/// For each condition that can be broken at a node, the data that does.
-type Faults = Vec<(Condition, Bdd)>;
+impl Badness {
+    /// Tells whether it fails the question. Otherwise it is only noted.
+    pub fn fails(self, question: Question) -> bool {
+        !matches!(self, Badness::Breaks(condition) if !question.asks(condition))
+    }
+}
 
-/// What the flows for one question share.
+/// Each set is a part of a node's data.
+type BadSets = Vec<(Badness, Bdd)>;
+
+/// This owns what the graphs for one question share.
 pub struct PairContext<'a> {
     encoded: Encoded<'a>,
+    partitioned: &'a Partitioned,
     question: Question<'a>,
+    cases: Bdd,
     view: PartitionedView,
-    candidate: Option<&'a Candidate>,
-    /// The arrows of each node of a race, for an invariant and for a search. They take long to build, and are
-    /// the same for all views and cases.
-    overtaking_arrows: Memo<(Node, bool), Arrows>,
-    bad_sets: Memo<Node, Faults>,
+    assumed: Assumed<'a>,
+    /// These take long to build, and depend only on the node and on `PairGraph::is_for_invariant`.
+    overtaking_arrows: Memo<(Node, bool), Arrows<Node>>,
+    bad_sets: Memo<Node, BadSets>,
 }
 
 impl<'a> PairContext<'a> {
     pub fn new(
         encoded: Encoded<'a>,
         question: Question<'a>,
-        candidate: Option<&'a Candidate>,
+        cases: Bdd,
+        machine: Option<&'a Candidate>,
         ops: Ops,
     ) -> Result<Self> {
+        let assumed = match machine {
+            Some(machine) => Assumed::Machine(machine),
+            None if encoded.usages[question.role.index()].sees_all => Assumed::Same,
+            None => Assumed::State,
+        };
         let view = PartitionedView::new(encoded, question.role, ops)?;
+        let partitioned = encoded.partitioned(ops.meter)?;
         let (overtaking_arrows, bad_sets) = Default::default();
-        Ok(PairContext { encoded, question, view, candidate, overtaking_arrows, bad_sets })
+        Ok(Self {
+            encoded,
+            partitioned,
+            question,
+            cases,
+            view,
+            assumed,
+            overtaking_arrows,
+            bad_sets,
+        })
     }
 
-    /// The exact flow of these cases.
-    pub fn pairs<'s>(&'s self, cases: &'s Bdd, ops: Ops) -> Result<PairGraph<'s>> {
-        Ok(PairGraph {
-            encoded: self.encoded,
-            listing: self.encoded.listing(ops.meter)?,
-            view: &self.view,
-            candidate: self.candidate,
-            question: self.question,
-            cases,
-            is_for_invariant: false,
+    pub fn for_all_members(encoded: Encoded<'a>, question: Question<'a>, ops: Ops) -> Result<Self> {
+        let members = encoded.members(ops, question.role, &encoded.system.states)?;
+        PairContext::new(encoded, question, members, None, ops)
+    }
+
+    /// Returns the exact graph of all its cases.
+    pub fn graph(&self) -> PairGraph<'_> {
+        PairGraph {
             context: self,
-        })
+            encoded: self.encoded,
+            partitioned: self.partitioned,
+            view: &self.view,
+            assumed: self.assumed,
+            question: self.question,
+            cases: &self.cases,
+            precisions: self.encoded.system.schedule.precisions,
+            is_for_invariant: false,
+        }
     }
 }
 
-impl<'a> PairGraph<'a> {
-    /// What the role can do at an assumed location.
-    pub fn assumed(&self, location: LocationId) -> &'a LocalView {
-        self.candidate
-            .map_or_else(|| self.view.at(location), |machine| &machine.states[location.index()])
-    }
+#[derive(Clone, Copy)]
+pub struct PairGraph<'a> {
+    pub context: &'a PairContext<'a>,
+    pub encoded: Encoded<'a>,
+    pub partitioned: &'a Partitioned,
+    pub view: &'a PartitionedView,
+    pub assumed: Assumed<'a>,
+    pub question: Question<'a>,
+    /// The graph starts with these values of `FROZEN`.
+    pub cases: &'a Bdd,
+    /// A check of the graph tries these invariants.
+    pub precisions: &'static [Precision],
+    /// An invariant has no use for the paths that can only prove a no, so this leaves them out.
+    pub is_for_invariant: bool,
+}
 
-    /// A machine does not know the state just because its role sees every event.
-    pub fn usage(&self) -> RoleUsage {
-        let mut usage = self.encoded.usages[self.question.role.index()];
-        usage.sees_all &= self.candidate.is_none();
-        usage
+impl<'a> PairGraph<'a> {
+    /// Returns what the role can do on each side: in the actual state, and in the assumed one.
+    pub fn sides(&self, pair: Pair) -> (&'a LocalView, &'a LocalView) {
+        let assumed = match self.assumed {
+            Assumed::Machine(machine) => &machine.states[pair.assumed.index()],
+            Assumed::Same | Assumed::State => self.view.at(pair.assumed),
+        };
+        (self.view.at(pair.actual), assumed)
     }
 
     pub fn start(&self, ops: Ops) -> Result<Vec<(Node, Bdd)>> {
         let system = self.encoded.system;
         let initial = system.by_location(ops, &ops.and(&system.initial, self.cases)?)?;
-        if let Some(machine) = self.candidate {
-            let registers = ops.to_other(machine.initial.clone())?;
-            let beside = |(actual, data): (LocationId, Bdd)| {
-                Ok((
-                    Node::Beside(Pair { actual, assumed: LocationId(0) }),
-                    ops.and(&data, &registers)?,
-                ))
-            };
-            return initial.into_iter().map(beside).collect();
-        }
-        if self.usage().sees_all {
-            return Ok(initial
-                .into_iter()
-                .map(|(location, data)| (Node::Alone(location), data))
-                .collect());
-        }
         let mut start = Vec::new();
-        for (&(actual, ref data), &(assumed, ref other)) in
-            initial.iter().flat_map(|one| initial.iter().map(move |it| (one, it)))
-        {
-            start.push((
-                Node::Ahead(Pair { actual, assumed }),
-                ops.and(data, &ops.to_other(other.clone())?)?,
-            ));
+        for &(actual, ref data) in &initial {
+            let with = |other: &Bdd| ops.and(data, &ops.to_other(other.clone())?);
+            match self.assumed {
+                Assumed::Same => start.push((Node::Alone(actual), data.clone())),
+                Assumed::State => {
+                    for &(assumed, ref other) in &initial {
+                        start.push((Node::Ahead(Pair { actual, assumed }), with(other)?));
+                    }
+                }
+                Assumed::Machine(machine) => {
+                    let pair = Pair { actual, assumed: LocationId(0) };
+                    start.push((Node::Beside(pair), with(&machine.initial)?));
+                }
+            }
         }
         Ok(start)
     }
 
     fn availability<'r>(&'r self, ops: Ops<'r>) -> Availability<'r> {
-        Availability {
-            encoded: self.encoded,
-            question: self.question,
-            is_for_invariant: self.is_for_invariant,
-            ops,
-        }
+        let PairGraph { encoded, question, is_for_invariant, .. } = *self;
+        Availability { encoded, question, is_for_invariant, ops }
     }
 
-    /// The node for a pair whose assumed state has just come to its location, unless it leads nowhere.
+    /// Returns the node for a pair whose assumed state has just moved, unless that can break no condition.
     fn arrival(&self, pair: Pair) -> Option<Node> {
-        let assumed = self.assumed(pair.assumed);
-        match (assumed.silent.is_empty(), assumed.seen.is_empty()) {
-            (true, true) if self.candidate.is_none() => None,
-            (true, _) => Some(Node::Beside(pair)),
-            (false, _) => Some(Node::Ahead(pair)),
+        let (_, assumed) = self.sides(pair);
+        let is_machine = matches!(self.assumed, Assumed::Machine(_));
+        match assumed.silent.is_empty() {
+            true => (is_machine || !assumed.seen.is_empty()).then_some(Node::Beside(pair)),
+            false => Some(Node::Ahead(pair)),
         }
     }
 
-    fn ahead(&self, ops: Ops, pair: Pair) -> Result<Arrows> {
-        let assumed = self.assumed(pair.assumed);
-        let silent = assumed.silent.iter().filter_map(|it| {
-            Some((it.assumed.clone(), self.arrival(Pair { assumed: it.target, ..pair })?))
-        });
-        let mut arrows: Arrows = silent.collect();
+    fn ahead(&self, ops: Ops, pair: Pair) -> Result<Arrows<Node>> {
+        let ((_, assumed), mut arrows) = (self.sides(pair), Vec::new());
+        for silent in &assumed.silent {
+            let target = self.arrival(Pair { assumed: silent.target, ..pair });
+            arrows.extend(target.map(|target| (silent.assumed.clone(), target)));
+        }
         if !assumed.seen.is_empty() {
             arrows.push((Step::filter(ops.to_other(assumed.acts(ops)?)?), Node::Beside(pair)));
         }
         Ok(arrows)
     }
 
-    fn beside(&self, ops: Ops, pair: Pair) -> Result<Arrows> {
-        let (actual, assumed) = (self.view.at(pair.actual), self.assumed(pair.assumed));
-        let silent = actual
-            .silent
-            .iter()
-            .map(|it| (it.actual.clone(), Node::Beside(Pair { actual: it.target, ..pair })));
-        let mut arrows: Arrows = silent.collect();
+    fn beside(&self, ops: Ops, pair: Pair) -> Result<Arrows<Node>> {
+        let ((actual, assumed), mut arrows) = (self.sides(pair), Vec::new());
+        for silent in &actual.silent {
+            let target = Node::Beside(Pair { actual: silent.target, ..pair });
+            arrows.push((silent.actual.clone(), target));
+        }
         for one in &actual.seen {
             for other in assumed.branches(one.is_send).filter(|other| other.event == one.event) {
-                let Some(target) = self.arrival(Pair { actual: one.target, assumed: other.target })
-                else {
-                    continue;
-                };
-                let changes = one
-                    .changes
-                    .iter()
-                    .cloned()
-                    .chain(other.changes.iter().map(Field::other))
-                    .collect();
-                arrows.push((
-                    Step::joint(
-                        one.relation.clone(),
-                        ops.to_other(other.relation.clone())?,
-                        changes,
-                    ),
-                    target,
-                ));
+                let targets = Pair { actual: one.target, assumed: other.target };
+                let Some(target) = self.arrival(targets) else { continue };
+                let mut changes = one.changes.clone();
+                changes.extend(other.changes.iter().map(Field::other));
+                arrows.push((Step::joint(ops, &one.relation, &other.relation, changes)?, target));
             }
         }
-        let awaited =
-            assumed.branches(false).map(|seen| Ok((seen, ops.to_other(seen.offer.clone())?)));
-        self.add_overtaking(ops, pair.actual, &awaited.collect::<Result<Vec<_>>>()?, &mut arrows)
-            .map(|()| arrows)
+        let awaited = |it: &Observable| Ok((it.event, ops.to_other(it.offer.clone())?));
+        let awaited: Vec<_> = assumed.branches(false).map(awaited).collect::<Result<_>>()?;
+        arrows.extend(self.entries(ops, pair.actual, &awaited)?);
+        Ok(arrows)
     }
 
-    fn alone(&self, ops: Ops, location: LocationId) -> Result<Arrows> {
-        let branches = self.listing.branches.of(location).iter();
-        let mut arrows: Arrows =
-            branches.map(|branch| (branch.step.clone(), Node::Alone(branch.target))).collect();
-        let awaited: Vec<_> =
-            self.view.at(location).branches(false).map(|seen| (seen, seen.offer.clone())).collect();
-        self.add_overtaking(ops, location, &awaited, &mut arrows).map(|()| arrows)
+    fn alone(&self, ops: Ops, location: LocationId) -> Result<Arrows<Node>> {
+        let branches = self.partitioned.branches.of(location).iter();
+        let arrows = branches.map(|branch| (branch.step.clone(), Node::Alone(branch.target)));
+        let receives = self.view.at(location).branches(false);
+        let awaited: Vec<_> = receives.map(|it| (it.event, it.offer.clone())).collect();
+        Ok(arrows.chain(self.entries(ops, location, &awaited)?).collect())
     }
 
-    fn overtaking(&self, ops: Ops, location: LocationId, blocked: &BlockedSet) -> Result<Arrows> {
+    fn overtaking(&self, ops: Ops, from: LocationId, blocked: &BlockedSet) -> Result<Arrows<Node>> {
         let mut arrows = Vec::new();
-        for branch in self.listing.branches.of(location) {
+        for branch in self.partitioned.branches.of(from) {
             for (step, later) in self.availability(ops).steps(branch, blocked)? {
                 arrows.push((step, Node::Overtaking(branch.target, later)));
             }
@@ -235,120 +252,91 @@ impl<'a> PairGraph<'a> {
         Ok(arrows)
     }
 
-    /// Adds the arrows by which the role is sent a message at `location`, while it awaits these offers.
-    fn add_overtaking(
+    /// Returns the arrows by which the role is sent a message at `from`, and a rival is sought. Each of the
+    /// `awaited` offers ranges over the node's data and `EVENT`.
+    fn entries(
         &self,
         ops: Ops,
-        location: LocationId,
-        awaited: &[(&Observable, Bdd)],
-        arrows: &mut Arrows,
-    ) -> Result<()> {
-        let network = self.question.network;
-        if self.question.order_condition().is_none() || !self.usage().may_be_overtaken(network) {
-            return Ok(());
+        from: LocationId,
+        awaited: &[(Event, Bdd)],
+    ) -> Result<Arrows<Node>> {
+        let Question { role, network, .. } = self.question;
+        // A machine does not know the state just because its role sees every event.
+        let mut usage = self.encoded.usages[role.index()];
+        usage.sees_all = matches!(self.assumed, Assumed::Same);
+        let mut arrows = Vec::new();
+        if self.question.order_condition().is_none() || !usage.may_be_overtaken(network) {
+            return Ok(arrows);
         }
-        let rival = awaited.iter().map(|(seen, offer)| Some((seen.event, offer)));
-        let rival: Vec<_> = if network.is_selective() { rival.collect() } else { vec![None] };
-        for first in self.view.at(location).branches(false) {
-            for &rival in &rival {
-                let entries = self.availability(ops).entries(first, rival)?;
-                arrows.extend(
-                    entries
-                        .into_iter()
-                        .map(|(step, blocked)| (step, Node::Overtaking(first.target, blocked))),
-                );
-            }
-        }
-        Ok(())
-    }
-
-    /// The data that breaks each condition at a node. An actual state from which silent steps never
-    /// lead to a send is left to `traps`: every other one leads to a state that is judged here.
-    pub fn bad_sets(&self, ops: Ops, node: &Node) -> Result<Faults> {
-        // All flows of a setting share these, so they are built from its own view and question.
-        let PairContext { ref view, question, ref bad_sets, .. } = *self.context;
-        bad_sets
-            .get(node.clone(), || PairGraph { view, question, ..*self }.build_bad_sets(ops, node))
-    }
-
-    fn build_bad_sets(&self, ops: Ops, node: &Node) -> Result<Faults> {
-        let mut bad_sets = Vec::new();
-        match *node {
-            Node::Ahead(_) | Node::Alone(_) => {}
-            Node::Overtaking(location, ref blocked) => {
-                let early = ops.exists(&self.early(ops, location, blocked)?, Vars::EVENT)?;
-                bad_sets
-                    .extend(self.question.order_condition().map(|condition| (condition, early)));
-            }
-            Node::Beside(pair) => {
-                let (actual, assumed) = (self.view.at(pair.actual), self.assumed(pair.assumed));
-                let [may_send, may_receive] =
-                    [&assumed.sends, &assumed.receives].map(|set| ops.to_other(set.clone()));
-                let is_end =
-                    ops.constant(self.encoded.automaton.kind(pair.actual) == LocationKind::End)?;
-                bad_sets.push((Condition::MixedChoice, ops.and(&may_send?, &actual.receives)?));
-                let at_rest = ops.or(&actual.sends, &is_end)?;
-                if !at_rest.is_empty() && !assumed.sends.is_empty() {
-                    let missing = ops.minus(&at_rest, &actual.offers(ops, true)?)?;
-                    let offered = ops.to_other(assumed.offers(ops, true)?)?;
-                    bad_sets.push((
-                        Condition::SendValidity,
-                        ops.product(&offered, &missing, Vars::EVENT)?,
-                    ));
-                }
-                match self.candidate {
-                    Some(machine) => bad_sets.push((
-                        Condition::MixedChoice,
-                        self.not_simulated(ops, pair, machine, &is_end)?,
-                    )),
-                    None => {
-                        bad_sets.push((Condition::UnknownEnd, ops.and(&may_receive?, &is_end)?))
-                    }
+        let rivals: Vec<_> = match network.rivals() {
+            Rivals::All => vec![None],
+            _ => awaited.iter().map(Some).collect(),
+        };
+        for first in self.view.at(from).branches(false) {
+            for &rival in &rivals {
+                for (step, blocked) in self.availability(ops).entries(first, rival)? {
+                    arrows.push((step, Node::Overtaking(first.target, blocked)));
                 }
             }
         }
-        bad_sets.retain(|(_, set)| !set.is_empty());
-        Ok(bad_sets)
+        Ok(arrows)
     }
 
-    /// What no subset state could get wrong, and a machine can: it lacks an event of the actual state or
-    /// overflows by it, sends what no state can, may not stop at the end, or may send while it may also
-    /// wait or stop.
-    fn not_simulated(
-        &self,
-        ops: Ops,
-        pair: Pair,
-        machine: &Candidate,
-        is_end: &Bdd,
-    ) -> Result<Bdd> {
-        let (actual, assumed) = (self.view.at(pair.actual), self.assumed(pair.assumed));
-        let state = pair.assumed.index();
-        let lacking = [true, false].map(|is_send| {
-            let followed =
-                ops.minus(&assumed.offers(ops, is_send)?, &machine.overflowing[state])?;
-            ops.product(&actual.offers(ops, is_send)?, &ops.to_other(followed)?.not(), Vars::EVENT)
+    /// Returns the data that is bad at a node. An actual state from which silent steps never lead to a send
+    /// is left to `traps`: every other one leads to a state that is judged here.
+    pub fn bad_sets(&self, ops: Ops, node: &Node) -> Result<BadSets> {
+        // All graphs of a context share these, so they are built from its exact graph.
+        let exact = self.context.graph();
+        self.context.bad_sets.get(node.clone(), || {
+            let mut sets = Vec::new();
+            match (node, exact.question.order_condition()) {
+                (Node::Beside(pair), _) => sets = exact.bad_pairs(ops, *pair)?,
+                (Node::Overtaking(location, blocked), Some(condition)) => {
+                    let early = exact.early(ops, *location, blocked)?;
+                    sets.push((Badness::Breaks(condition), ops.exists(&early, Vars::EVENT)?));
+                }
+                _ => {}
+            }
+            sets.retain(|(_, set)| !set.is_empty());
+            Ok(sets)
+        })
+    }
+
+    fn bad_pairs(&self, ops: Ops, pair: Pair) -> Result<BadSets> {
+        let (actual, assumed) = self.sides(pair);
+        let may_send = ops.to_other(assumed.sends.clone())?;
+        let may_receive = ops.to_other(assumed.receives.clone())?;
+        let is_end = ops.constant(self.encoded.automaton.kind(pair.actual) == LocationKind::End)?;
+        let mixed = ops.and(&may_send, &actual.receives)?;
+        let mut sets = vec![(Badness::Breaks(Condition::MixedChoice), mixed)];
+        let at_rest = ops.or(&actual.sends, &is_end)?;
+        if !at_rest.is_empty() && !assumed.sends.is_empty() {
+            let missing = ops.minus(&at_rest, &actual.offers(ops, true)?)?;
+            let offered = ops.to_other(assumed.offers(ops, true)?)?;
+            let invalid = ops.product(&offered, &missing, Vars::EVENT)?;
+            sets.push((Badness::Breaks(Condition::SendValidity), invalid));
+        }
+        sets.push(match self.assumed {
+            Assumed::Machine(machine) => {
+                (Badness::NotSimulated, machine.failures(ops, pair.assumed, actual, &is_end)?)
+            }
+            _ => (Badness::Breaks(Condition::UnknownEnd), ops.and(&may_receive, &is_end)?),
         });
-        let may_stop = &machine.may_stop[state];
-        let by_itself = ops.any([
-            Ok(machine.unsendable[state].clone()),
-            ops.minus(is_end, may_stop),
-            ops.and(&assumed.sends, &ops.or(&assumed.receives, may_stop)?),
-        ])?;
-        ops.any(lacking.into_iter().chain([ops.to_other(by_itself)]))
+        Ok(sets)
     }
 
-    /// The part of a node's `data` in which the assumed state can send.
+    /// Returns the part of a node's `data` in which the assumed state can send.
     pub fn beside_a_send(&self, ops: Ops, node: &Node, data: &Bdd) -> Result<Bdd> {
         match node {
             Node::Beside(pair) if self.question.asks(Condition::SendValidity) => {
-                ops.and(data, &ops.to_other(self.assumed(pair.assumed).sends.clone())?)
+                ops.and(data, &ops.to_other(self.sides(*pair).1.sends.clone())?)
             }
             _ => ops.constant(false),
         }
     }
 
-    /// For each location, the actual data that `sets` have beside a send. The role must get its turn from
-    /// each of those states. If no step leaves `sets`, then no silent step leaves these.
+    /// Returns for each location the `STATE` data that `sets` have beside a send. The role must get its turn
+    /// from each of those states. If no step leaves `sets`, then no silent step leaves these.
     pub fn owing_a_send<'s>(
         &self,
         ops: Ops,
@@ -363,7 +351,8 @@ impl<'a> PairGraph<'a> {
                 continue;
             }
             let beside = self.beside_a_send(ops, node, data)?;
-            let mut actual = ops.product(&beside, self.listing.states(location), Vars::OTHER)?;
+            let mut actual =
+                ops.product(&beside, self.partitioned.states(location), Vars::OTHER)?;
             if let Some(earlier) = owing.get(&location) {
                 actual = ops.or(earlier, &actual)?;
             }
@@ -372,21 +361,17 @@ impl<'a> PairGraph<'a> {
         Ok(owing)
     }
 
-    /// The data at a location of a race, with the events that come first there.
+    /// Returns the data of an overtaking node, with each `EVENT` that comes first there as the rival.
     pub fn early(&self, ops: Ops, location: LocationId, blocked: &BlockedSet) -> Result<Bdd> {
-        ops.any(
-            self.view
-                .at(location)
-                .branches(false)
-                .map(|seen| self.availability(ops).arrivals(seen, blocked)),
-        )
+        let receives = self.view.at(location).branches(false);
+        ops.any(receives.map(|seen| self.availability(ops).arrivals(seen, blocked)))
     }
 }
 
 impl Flow for PairGraph<'_> {
     type Node = Node;
 
-    fn arrows(&self, ops: Ops, node: &Node) -> Result<Arrows> {
+    fn arrows(&self, ops: Ops, node: &Node) -> Result<Arrows<Node>> {
         match *node {
             Node::Ahead(pair) => self.ahead(ops, pair),
             Node::Beside(pair) => self.beside(ops, pair),

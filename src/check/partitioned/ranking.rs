@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
-use crate::bdd::{Bdd, Field, Ops};
+use crate::bdd::{Bdd, Field, Ops, Vars};
 use crate::check::encoded::Encoded;
 use crate::protocol::automaton::LocationId;
 use crate::reach::audit::{Counter, Ranking};
@@ -53,11 +53,10 @@ pub fn split(encoded: Encoded, moves: Vec<Move>, ops: Ops) -> Result<Split> {
         let progress = ops.any(counters.iter().map(|counter| counter.forward(ops)))?;
         split.ranking.counters.insert(component, counters);
         for step in moves {
-            for (list, part) in [
-                (&mut split.acyclic, ops.and(&step.relation, &progress)?),
-                (&mut split.rest, ops.minus(&step.relation, &progress)?),
-            ] {
-                list.extend((!part.is_empty()).then(|| Move { relation: part, ..step.clone() }));
+            let forward = ops.and(&step.relation, &progress)?;
+            let level = ops.minus(&step.relation, &progress)?;
+            for (list, relation) in [(&mut split.acyclic, forward), (&mut split.rest, level)] {
+                list.extend((!relation.is_empty()).then(|| Move { relation, ..step.clone() }));
             }
         }
     }
@@ -87,15 +86,16 @@ fn counters(encoded: Encoded, moves: &[Move], ops: Ops) -> Result<Vec<Counter>> 
 
 /// Whether counters alone show that no transitions among `states` make a cycle.
 fn ranks_all_cycles(encoded: Encoded, states: &Bdd, ops: Ops) -> Result<bool> {
-    let (branches, mut moves) = (&encoded.listing(ops.meter)?.branches, Vec::new());
+    let (branches, mut moves) = (&encoded.partitioned(ops.meter)?.branches, Vec::new());
     for (source, data) in encoded.system.by_location(ops, states)? {
         for branch in branches.of(source) {
-            let relation = ops.product(&branch.relation, &data, crate::bdd::Vars::EVENT)?;
-            moves.extend((!relation.is_empty()).then(|| Move {
+            let relation = ops.product(&branch.relation, &data, Vars::EVENT)?;
+            let (target, changes) = (branch.target, branch.step.changes.clone());
+            moves.extend((!relation.is_empty()).then_some(Move {
                 source,
-                target: branch.target,
+                target,
                 relation,
-                changes: branch.step.changes.clone(),
+                changes,
             }));
         }
     }
@@ -112,9 +112,8 @@ impl Encoded<'_> {
     /// Whether every run is finite, if that can be told. Without the `reachable` states, only a yes can.
     pub fn terminates(self, reachable: Option<&Bdd>, meter: &Meter) -> Result<Option<bool>> {
         let (system, ops) = (self.system, self.system.ops(meter));
-        if unless_too_large(ranks_all_cycles(self, reachable.unwrap_or(&system.states), ops))?
-            == Some(true)
-        {
+        let ranked = ranks_all_cycles(self, reachable.unwrap_or(&system.states), ops);
+        if unless_too_large(ranked)? == Some(true) {
             return Ok(Some(true));
         }
         reachable.map(|reachable| system.terminates(ops, reachable)).transpose()

@@ -1,51 +1,49 @@
-//! The work on one role, for all members of its family and all values of the parameters at once.
+//! Checks one role in all its cases at once, by invariants and an exact search of its graph of pairs.
 
 use std::sync::Arc;
 
-use super::available::Approximation;
+use super::available::Accuracy;
 use super::claim::{Claim, audit_traps};
-use super::pairs::{Node, PairGraph};
+use super::pairs::{Assumed, Badness, Node, PairGraph};
 use super::traps::Traps;
 use super::view::PartitionedView;
 use crate::bdd::{Bdd, Ops, Vars};
-use crate::check::{Condition, Method};
+use crate::check::encoded::Encoded;
+use crate::check::question::{Condition, Method};
+use crate::encode::blame;
 use crate::protocol::automaton::LocationKind;
 use crate::reach::audit::Sets;
-use crate::reach::{Invariant, Precision, Query, Search};
+use crate::reach::{Invariant, Precision, Query, Schedule, Search, settle};
 use crate::support::failure::Result;
 
-/// Traps that the quick rules leave get a search of this many steps before an invariant is given up.
-const STEPS_FOR_TRAPS: u64 = 4_000_000;
-
-/// Reachable data that breaks a condition.
+/// This data has been reached at the node, and breaks the condition.
 pub struct BadSet {
     pub node: Node,
     pub data: Bdd,
     pub condition: Condition,
 }
 
-/// The values that the registers may have in one state of a machine.
+/// One state of a machine may have these values in its registers, over `STATE`.
 #[derive(Clone)]
 pub struct Reached {
     pub ever: Bdd,
-    /// Those that they may have when the protocol has ended.
+    /// It may have these when the protocol has ended.
     pub at_the_end: Bdd,
-    /// Those that they may have when a message is about to be sent to the role.
+    /// It may have these when a message is about to be sent to the role.
     pub before_a_receive: Bdd,
 }
 
-/// What is known of the cases so far. A case is a member with values for the parameters, so each set
-/// ranges over `Vars::FROZEN`.
+/// This is what is known of the cases so far. Each set ranges over `FROZEN`.
 #[derive(Clone)]
 pub struct Findings {
-    /// The cases that are not settled.
+    /// These cases are not settled.
     pub open: Bdd,
     pub failing: Bdd,
-    /// The cases that fail only with fewer roles waiting than truly do. They stay undecided.
+    /// These cases fail only with fewer roles waiting than truly do. They stay undecided.
     pub unsure: Bdd,
-    /// The cases in which the role may be left waiting at the end.
-    pub may_doubt: Bdd,
-    /// What settled the last case.
+    /// In these cases the role may be left waiting at the end.
+    pub may_be_unaware: Bdd,
+    /// This method settled the last case.
     pub method: Method,
 }
 
@@ -53,13 +51,8 @@ impl Findings {
     /// Nothing is known of `cases` yet.
     pub fn new(cases: &Bdd, ops: Ops) -> Result<Findings> {
         let none = ops.constant(false)?;
-        Ok(Findings {
-            open: cases.clone(),
-            failing: none.clone(),
-            unsure: none.clone(),
-            may_doubt: none,
-            method: Method::Invariant,
-        })
+        let (open, failing, unsure) = (cases.clone(), none.clone(), none.clone());
+        Ok(Findings { open, failing, unsure, may_be_unaware: none, method: Method::Invariant })
     }
 }
 
@@ -71,66 +64,68 @@ pub struct RoleCheck<'a> {
     pub first_bad: Option<BadSet>,
     pub first_unsure: Option<BadSet>,
     pub search: Search<Node>,
-    /// For each state of a machine that stands in.
+    /// If a machine is assumed, each of its states has an entry.
     pub reached: Vec<Reached>,
-    /// The traps among all states, which the search finds when it first meets a send of the role.
+    /// The search finds the traps among all states when it first meets a send of the role.
     traps: Option<Traps>,
 }
 
 impl<'a> RoleCheck<'a> {
-    pub fn new(pairs: PairGraph<'a>, settles: Vars, ops: Ops) -> Result<Self> {
+    pub(super) fn new(pairs: PairGraph<'a>, settles: Vars, ops: Ops) -> Result<Self> {
         let none = ops.constant(false)?;
         let unreached =
             Reached { ever: none.clone(), at_the_end: none.clone(), before_a_receive: none };
-        Ok(RoleCheck {
-            pairs,
-            settles,
-            findings: Findings::new(pairs.cases, ops)?,
-            reached: vec![unreached; pairs.candidate.map_or(0, |machine| machine.states.len())],
-            first_bad: None,
-            first_unsure: None,
-            search: Search::new(ops, pairs.start(ops)?)?,
-            traps: None,
-        })
+        let states = if let Assumed::Machine(it) = pairs.assumed { it.states.len() } else { 0 };
+        let (findings, reached) = (Findings::new(pairs.cases, ops)?, vec![unreached; states]);
+        let search = pairs.encoded.system.search(ops, pairs.start(ops)?)?;
+        let (first_bad, first_unsure, traps) = (None, None, None);
+        Ok(RoleCheck { pairs, settles, findings, first_bad, first_unsure, search, reached, traps })
     }
 
-    /// The parts of `data` that break each condition, whether or not that is asked.
-    fn broken(&self, ops: Ops, node: &Node, data: &Bdd) -> Result<Vec<(Condition, Bdd)>> {
-        let mut broken = Vec::new();
-        for (condition, bad) in self.pairs.bad_sets(ops, node)? {
-            let met = ops.and(data, &bad)?;
-            broken.extend((!met.is_empty()).then_some((condition, met)));
+    /// Settles all cases of the graph. `observe` sees the findings after each whole change.
+    pub fn run(
+        pairs: PairGraph<'a>,
+        settles: Vars,
+        ops: Ops,
+        mut observe: impl FnMut(&Findings),
+    ) -> Result<Self> {
+        let Encoded { automaton, system, .. } = pairs.encoded;
+        let schedule = Schedule { precisions: pairs.precisions, ..system.schedule };
+        let mut check = RoleCheck::new(pairs, settles, ops)?;
+        match settle(ops, &mut check, schedule, |check| observe(&check.findings)) {
+            Ok(()) => Ok(check),
+            Err(failure) => Err(blame(failure, automaton, system, &check.search, Node::location)),
         }
-        Ok(broken)
     }
 
-    /// The part of a node's `data` in which the role may send, and the actual state is a trap.
+    /// Returns the part of a node's `data` in which the role may send, and the actual state is a trap.
     fn trapped(&mut self, ops: Ops, node: &Node, data: &Bdd) -> Result<Bdd> {
-        let PairGraph { encoded, listing, view, .. } = self.pairs;
-        let mut trapped = match &self.traps {
-            Some(traps) if traps.at(node.location(), ops)?.is_none() => return ops.constant(false),
+        let (PairGraph { encoded, partitioned, view, .. }, location) =
+            (self.pairs, node.location());
+        let owing = match &self.traps {
+            Some(traps) if traps.at(location, ops)?.is_empty() => return ops.constant(false),
             _ => self.pairs.beside_a_send(ops, node, data)?,
         };
-        if self.traps.is_none() && !trapped.is_empty() {
-            let all = encoded
-                .automaton
-                .locations()
-                .map(|location| (location, listing.states(location).clone()));
-            self.traps = Some(Traps::among(encoded, view, all.collect(), ops)?);
-        }
-        for is_final in [false, true] {
-            let Some(traps) = self.traps.as_mut().filter(|_| !trapped.is_empty()) else { break };
-            if is_final {
-                traps.close(view, ops)?;
+        let traps = match &mut self.traps {
+            _ if owing.is_empty() => return Ok(owing),
+            Some(traps) => traps,
+            unmade => {
+                let all = encoded.automaton.locations();
+                let all = all.map(|it| (it, partitioned.states(it).clone())).collect();
+                unmade.insert(Traps::among(encoded, view, all, ops)?)
             }
-            trapped = traps
-                .at(node.location(), ops)?
-                .map_or_else(|| ops.constant(false), |it| ops.and(&trapped, &it))?;
+        };
+        // The long search is needed only if the quick rules have left some of this data.
+        let possible = ops.and(&owing, &traps.at(location, ops)?)?;
+        if possible.is_empty() {
+            return Ok(possible);
         }
-        Ok(trapped)
+        traps.close(encoded, view, ops)?;
+        ops.and(&possible, &traps.at(location, ops)?)
     }
 
-    /// What an invariant shows of the cases in `open`. It takes the true steps, or those of a wider view.
+    /// Finds an invariant for the cases in `open`, and claims those for which it holds nothing bad. It takes
+    /// the true steps, or those of a wider view.
     fn claim(
         &self,
         ops: Ops,
@@ -138,61 +133,74 @@ impl<'a> RoleCheck<'a> {
         open: &Bdd,
         precision: Precision,
     ) -> Result<Claim> {
-        let pairs = self.pairs;
-        let view = wider_view.as_deref().unwrap_or(pairs.view);
-        let flow = PairGraph { cases: open, view, is_for_invariant: true, ..pairs };
-        let invariant = Invariant::new(ops, &flow, flow.start(ops)?, precision)?;
-        let (mut candidates, mut doubting) = (ops.constant(false)?, ops.constant(false)?);
+        let view = wider_view.as_deref().unwrap_or(self.pairs.view);
+        let graph = PairGraph { cases: open, view, is_for_invariant: true, ..self.pairs };
+        let invariant = Invariant::new(ops, &graph, graph.start(ops)?, precision)?;
+        let (mut unproved, mut unaware) = (ops.constant(false)?, ops.constant(false)?);
         for (node, data) in invariant.sets() {
-            for (condition, bad) in pairs.bad_sets(ops, node)? {
-                let set =
-                    if pairs.question.asks(condition) { &mut candidates } else { &mut doubting };
-                *set = ops.or(set, &ops.product(data, &bad, !Vars::FROZEN)?)?;
+            for (badness, bad) in self.pairs.bad_sets(ops, node)? {
+                let cases =
+                    if badness.fails(graph.question) { &mut unproved } else { &mut unaware };
+                *cases = ops.or(cases, &ops.product(data, &bad, !Vars::FROZEN)?)?;
             }
         }
-
-        let owing = pairs.owing_a_send(ops, invariant.sets())?;
-        let traps = Traps::among(pairs.encoded, pairs.view, owing, ops)?;
-        let close = |ops: Ops| {
-            let mut closed = traps.clone();
-            closed.close(pairs.view, ops).map(|()| closed)
-        };
-        let traps = ops.attempt(STEPS_FOR_TRAPS, close)?.done().unwrap_or(traps);
-        for location in pairs.encoded.automaton.locations() {
-            if let Some(data) = traps.at(location, ops)? {
-                candidates = ops.or(&candidates, &ops.exists(&data, !Vars::FROZEN)?)?;
-            }
-        }
-
-        let cases = ops.minus(open, &candidates)?;
-        Ok(Claim {
-            sets: of_cases(ops, invariant.sets(), &cases)?,
-            doubting: ops.and(&doubting, &cases)?,
-            progress: traps.progress,
-            wider_view,
-            cases,
-        })
+        let traps = self.possible_traps(ops, &invariant)?;
+        let cases = ops.minus(open, &ops.or(&unproved, &traps.cases(ops)?)?)?;
+        let sets = of_cases(ops, invariant.sets(), &cases)?;
+        let unaware = ops.and(&unaware, &cases)?;
+        Ok(Claim { cases, unaware, sets, progress: traps.progress, wider_view })
     }
 
-    fn note(&mut self, ops: Ops, node: &Node, data: &Bdd) -> Result<()> {
-        if let Node::Beside(pair) = node
-            && let Some(reached) = self.reached.get_mut(pair.assumed.index())
-        {
-            let registers = ops.to_state(ops.exists(data, Vars::STATE)?)?;
-            reached.ever = ops.or(&reached.ever, &registers)?;
-            let receiving = &self.pairs.view.at(pair.actual).receives;
-            let blocked = ops.to_state(ops.product(data, receiving, Vars::STATE)?)?;
-            reached.before_a_receive = ops.or(&reached.before_a_receive, &blocked)?;
-            if self.pairs.encoded.automaton.kind(pair.actual) == LocationKind::End {
-                reached.at_the_end = ops.or(&reached.at_the_end, &registers)?;
-            }
+    /// Prunes the states that an invariant has beside a send, by the quick rules and then by a side search.
+    fn possible_traps(&self, ops: Ops, invariant: &Invariant<Node>) -> Result<Traps> {
+        let PairGraph { encoded, view, .. } = self.pairs;
+        let owing = self.pairs.owing_a_send(ops, invariant.sets())?;
+        let traps = Traps::among(encoded, view, owing, ops)?;
+        let closed = ops.attempt(encoded.system.schedule.side_search, |ops| {
+            let mut closed = traps.clone();
+            closed.close(encoded, view, ops).map(|()| closed)
+        })?;
+        Ok(closed.done().unwrap_or(traps))
+    }
+
+    /// Notes what the registers of an assumed machine hold in a node's `data`.
+    fn note_registers(&mut self, ops: Ops, node: &Node, data: &Bdd) -> Result<()> {
+        let Node::Beside(pair) = node else { return Ok(()) };
+        let Some(reached) = self.reached.get_mut(pair.assumed.index()) else { return Ok(()) };
+        let registers = ops.to_state(ops.exists(data, Vars::STATE)?)?;
+        reached.ever = ops.or(&reached.ever, &registers)?;
+        let receiving = &self.pairs.view.at(pair.actual).receives;
+        let waiting = ops.to_state(ops.product(data, receiving, Vars::STATE)?)?;
+        reached.before_a_receive = ops.or(&reached.before_a_receive, &waiting)?;
+        if self.pairs.encoded.automaton.kind(pair.actual) == LocationKind::End {
+            reached.at_the_end = ops.or(&reached.at_the_end, &registers)?;
         }
         Ok(())
     }
 
-    /// Settles the open cases, once the search has found all their pairs and no fault.
+    /// Notes that the search has reached this bad data at a node.
+    fn note_bad(&mut self, ops: Ops, node: &Node, badness: Badness, data: Bdd) -> Result<()> {
+        let (findings, cases) = (&mut self.findings, ops.exists(&data, !Vars::FROZEN)?);
+        let bad = match badness {
+            Badness::Breaks(condition) => Some(BadSet { node: node.clone(), data, condition }),
+            Badness::NotSimulated => None,
+        };
+        if !badness.fails(self.pairs.question) {
+            findings.may_be_unaware = ops.or(&findings.may_be_unaware, &cases)?;
+        } else if matches!(node, Node::Overtaking(_, it) if it.accuracy == Accuracy::Under) {
+            findings.unsure = ops.or(&findings.unsure, &cases)?;
+            self.first_unsure = self.first_unsure.take().or(bad);
+        } else {
+            findings.failing = ops.or(&findings.failing, &cases)?;
+            findings.open = ops.minus(&findings.open, &ops.exists(&cases, self.settles)?)?;
+            self.first_bad = self.first_bad.take().or(bad);
+        }
+        Ok(())
+    }
+
+    /// Settles the open cases, once the search has found all their pairs and nothing bad.
     fn conclude(&mut self, ops: Ops) -> Result<()> {
-        // The pairs are exact, but the traps were rival among the states of an invariant.
+        // The pairs are exact, but the traps were sought among the states of an invariant.
         let progress = self.traps.take().map(|traps| traps.progress).unwrap_or_default();
         ops.meter.uncounted(|| {
             let sets = of_cases(ops, self.search.sets(), &self.findings.open)?;
@@ -203,7 +211,7 @@ impl<'a> RoleCheck<'a> {
     }
 }
 
-/// The parts of `sets` that belong to these cases.
+/// Returns the parts of `sets` that belong to these cases.
 fn of_cases<'s>(
     ops: Ops,
     sets: impl Iterator<Item = (&'s Node, &'s Bdd)>,
@@ -224,16 +232,19 @@ impl Query for RoleCheck<'_> {
         self.findings.open.is_empty()
     }
 
+    /// The coarsest invariant is first tried on a sliced view, and then on the true one for what is left.
     fn find_invariants(&self, ops: Ops, precision: Precision) -> Result<Vec<Claim>> {
-        let PairGraph { encoded, question, .. } = self.pairs;
+        let PairGraph { encoded, question, assumed, .. } = self.pairs;
         ops.meter.announce("summarising the pairs of states");
-        let is_first = precision == Precision::Coarse
-            && self.pairs.candidate.is_none()
-            && !self.pairs.usage().sees_all;
-        let sliced =
-            if is_first { PartitionedView::sliced(encoded, question.role, ops)? } else { None };
+        let mut views = vec![None];
+        if precision == Precision::Coarse
+            && matches!(assumed, Assumed::State)
+            && let Some(sliced) = PartitionedView::sliced(encoded, question.role, ops)?
+        {
+            views.insert(0, Some(Arc::new(sliced)));
+        }
         let (mut claims, mut open) = (Vec::new(), self.findings.open.clone());
-        for wider_view in sliced.into_iter().map(|view| Some(Arc::new(view))).chain([None]) {
+        for wider_view in views {
             let claim = self.claim(ops, wider_view, &open, precision)?;
             open = ops.minus(&open, &claim.cases)?;
             claims.extend((!claim.cases.is_empty()).then_some(claim));
@@ -247,10 +258,10 @@ impl Query for RoleCheck<'_> {
     fn accept(&mut self, ops: Ops, claim: Claim) -> Result<()> {
         ops.meter.uncounted(|| claim.audit(ops, self.pairs))?;
         for (node, data) in &claim.sets {
-            self.note(ops, node, data)?;
+            self.note_registers(ops, node, data)?;
         }
         let findings = &mut self.findings;
-        findings.may_doubt = ops.or(&findings.may_doubt, &claim.doubting)?;
+        findings.may_be_unaware = ops.or(&findings.may_be_unaware, &claim.unaware)?;
         findings.unsure = ops.minus(&findings.unsure, &claim.cases)?;
         findings.open = ops.minus(&findings.open, &claim.cases)?;
         findings.method = Method::Invariant;
@@ -265,25 +276,13 @@ impl Query for RoleCheck<'_> {
             return self.conclude(ops);
         };
         let fresh = ops.and(&fresh, &self.findings.open)?;
-        self.note(ops, &node, &fresh)?;
-        let mut broken = self.broken(ops, &node, &fresh)?;
-        broken.push((Condition::SendValidity, self.trapped(ops, &node, &fresh)?));
-        let findings = &mut self.findings;
-        for (condition, data) in broken.into_iter().filter(|(_, data)| !data.is_empty()) {
-            let cases = ops.exists(&data, !Vars::FROZEN)?;
-            let fault = BadSet { node: node.clone(), data, condition };
-            if !self.pairs.question.asks(condition) {
-                findings.may_doubt = ops.or(&findings.may_doubt, &cases)?;
-            } else if matches!(&node, Node::Overtaking(_, blocked) if blocked.approximation == Approximation::Under)
-            {
-                findings.unsure = ops.or(&findings.unsure, &cases)?;
-                self.first_unsure.get_or_insert(fault);
-            } else {
-                findings.failing = ops.or(&findings.failing, &cases)?;
-                findings.open = ops.minus(&findings.open, &ops.exists(&cases, self.settles)?)?;
-                self.first_bad.get_or_insert(fault);
-            }
+        self.note_registers(ops, &node, &fresh)?;
+        let mut met = Vec::new();
+        for (badness, bad) in self.pairs.bad_sets(ops, &node)? {
+            met.push((badness, ops.and(&fresh, &bad)?));
         }
-        Ok(())
+        met.push((Badness::Breaks(Condition::SendValidity), self.trapped(ops, &node, &fresh)?));
+        met.retain(|(_, data)| !data.is_empty());
+        met.into_iter().try_for_each(|(badness, data)| self.note_bad(ops, &node, badness, data))
     }
 }

@@ -21,23 +21,14 @@ pub struct Stepper<'a> {
 
 impl<'a> Stepper<'a> {
     pub fn new(encoded: Encoded<'a>, role: Role, ops: Ops) -> Result<Self> {
-        Ok(Stepper {
-            encoded,
-            role,
-            view: PartitionedView::new(encoded, role, ops)?,
-            silently: Search::new(ops, Vec::new())?,
-        })
+        let view = PartitionedView::new(encoded, role, ops)?;
+        Ok(Stepper { encoded, role, view, silently: encoded.system.search(ops, Vec::new())? })
     }
 
-    /// The set in which the subject is this member.
+    /// Returns the set over `SELF` that holds just this member.
     pub fn only(&self, ops: Ops, member: &Member) -> Result<Bdd> {
-        ops.all(
-            self.encoded
-                .self_indices(self.role)
-                .iter()
-                .zip(&member.indices)
-                .map(|(field, index)| ops.value(field, index)),
-        )
+        let fields = self.encoded.self_indices(self.role);
+        ops.all(fields.iter().zip(&member.indices).map(|(field, index)| ops.value(field, index)))
     }
 
     /// The initial subset state of these members.
@@ -54,9 +45,8 @@ impl<'a> Stepper<'a> {
             let local = self.view.at(location);
             let counts =
                 if self.is_end(location) { ops.constant(true)? } else { local.acts(ops)? };
-            subset.extend(
-                Some((location, ops.and(data, &counts)?)).filter(|(_, data)| !data.is_empty()),
-            );
+            let data = ops.and(data, &counts)?;
+            subset.extend((!data.is_empty()).then_some((location, data)));
         }
         subset.sort_by_key(|&(location, _)| location);
         Ok(subset)
@@ -68,12 +58,8 @@ impl<'a> Stepper<'a> {
 
     /// The members that may stop in a subset state.
     pub fn stopping(&self, ops: Ops, subset: &Subset) -> Result<Bdd> {
-        ops.any(
-            subset
-                .iter()
-                .filter(|(location, _)| self.is_end(*location))
-                .map(|(_, data)| ops.exists(data, Vars::STATE)),
-        )
+        let ends = subset.iter().filter(|(location, _)| self.is_end(*location));
+        ops.any(ends.map(|(_, data)| ops.exists(data, Vars::STATE)))
     }
 
     /// The subset state after a message, unless the role has no transition for it.
@@ -84,33 +70,24 @@ impl<'a> Stepper<'a> {
         message: &Message,
     ) -> Result<Option<Subset>> {
         let (values, mut kernel) = (self.encoded.system.data_of(ops, message)?, Subset::new());
-        for (location, data) in subset {
-            for seen in
-                self.view.at(*location).seen.iter().filter(|seen| seen.event == message.event())
-            {
-                let target = ops.product(
-                    &ops.and(data, &values)?,
-                    &seen.relation,
-                    Vars::STATE | Vars::EVENT,
-                )?;
-                kernel.extend(
-                    (!target.is_empty())
-                        .then(|| ops.to_current(target, Vars::STATE).map(|it| (seen.target, it)))
-                        .transpose()?,
-                );
+        for (seen, data) in self.branches(subset).filter(|(it, _)| it.event == message.event()) {
+            let source = ops.and(data, &values)?;
+            let target = ops.product(&source, &seen.relation, Vars::STATE | Vars::EVENT)?;
+            if !target.is_empty() {
+                kernel.push((seen.target, ops.to_current(target, Vars::STATE)?));
             }
         }
         (!kernel.is_empty()).then(|| self.closed(ops, kernel)).transpose()
     }
 
-    /// The transitions at the locations of a subset state, each with the events that it can be taken by.
+    /// Lists the role's branches at the locations of a subset state, each with the data there.
+    fn branches<'s>(&self, subset: &'s Subset) -> impl Iterator<Item = (&Observable, &'s Bdd)> {
+        subset.iter().flat_map(|(at, data)| self.view.at(*at).seen.iter().map(move |it| (it, data)))
+    }
+
+    /// Lists the role's branches in a subset state, each with the `EVENT`s that it can be taken by.
     pub fn offers(&self, ops: Ops, subset: &Subset) -> Result<Vec<(&Observable, Bdd)>> {
-        let all = subset.iter().flat_map(|(location, data)| {
-            self.view.at(*location).seen.iter().map(move |seen| (seen, data))
-        });
-        all.map(|(seen, data)| {
-            Ok((seen, ops.product(data, &seen.offer, Vars::STATE | Vars::SELF)?))
-        })
-        .collect()
+        let events = |it: &Observable, data| ops.product(data, &it.offer, Vars::STATE | Vars::SELF);
+        self.branches(subset).map(|(seen, data)| Ok((seen, events(seen, data)?))).collect()
     }
 }

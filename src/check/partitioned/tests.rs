@@ -5,14 +5,16 @@ use std::sync::{Arc, Mutex};
 use fastrand::Rng;
 
 use super::claim::Claim;
+use super::pairs::Node;
 use super::traps::Traps;
 use super::*;
 use crate::check::listed::subsets;
-use crate::encode::Approach;
 use crate::protocol::automaton::LocationId;
+use crate::protocol::network::Network;
 use crate::reach::audit::{Progress, Reason, Route};
-use crate::reach::{Flow, Invariant, Precision, Query, Search};
-use crate::strategy::tests::model;
+use crate::reach::{Flow, Invariant, Precision, Query, Search, TransitionRelation};
+use crate::strategy::budgets::SCHEDULE;
+use crate::strategy::tests::expansion;
 use crate::support::resources::Resources;
 
 /// A loop over two or three counters, in which each branch tells some roles of some of them.
@@ -72,7 +74,7 @@ fn contains_the_exact_set(
             assert!(holds(&target, &step.image(ops, data)?)?, "a step leaves it: {text}");
         }
     }
-    let mut search = Search::new(ops, pairs.start(ops)?)?;
+    let mut search = Search::new(ops, pairs.start(ops)?, SCHEDULE.acceleration)?;
     search.finish(ops, &pairs)?;
     let mut is_larger = false;
     for (node, exact) in search.sets() {
@@ -91,25 +93,25 @@ fn invariants_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
         let budget = Resources::default();
         let meter = &Meter::new(&budget);
         let text = &counters(&mut Rng::with_seed(seed));
-        let model = model(text, meter)?;
+        let expansion = expansion(text, meter)?;
+        let model = &expansion.model;
         let encoded = model.encoded(meter)?;
         let (system, ops) = (encoded.system, encoded.system.ops(meter));
-        let mut states = Search::new(ops, system.by_location(ops, &system.initial)?)?;
-        states.finish(ops, &encoded.listing(meter)?.branches)?;
+        let mut states =
+            Search::new(ops, system.by_location(ops, &system.initial)?, SCHEDULE.acceleration)?;
+        states.finish(ops, &encoded.partitioned(meter)?.branches)?;
         assert!(ops.within(&system.joined(ops, states.sets())?, &system.states)?, "{text}");
 
-        let precisions = &Schedule::ALTERNATING.precisions[seed as usize % 3..][..1];
-        let (precision, schedule) = (precisions[0], Schedule { precisions, alternates: true });
-        let approach = Approach::Partitioned(schedule);
+        let precisions = &SCHEDULE.precisions[seed as usize % 3..][..1];
+        let precision = precisions[0];
         let network = Network::ALL[seed as usize % Network::ALL.len()];
         for role in model.automaton.alphabet.roles().skip(1) {
             let question =
                 Question { role, network, conditions: implementability(network), max_trace: 100 };
             let is_valid = |finding: Finding| matches!(finding, Finding::Valid(_));
-            let truth = is_valid(subsets::check(model.listed(meter)?, question, meter)?);
-            let (context, cases) =
-                (PairContext::new(encoded, question, None, ops)?, ops.constant(true)?);
-            let pairs = context.pairs(&cases, ops)?;
+            let truth = is_valid(subsets::check(expansion.listed(meter)?, question, meter)?);
+            let context = PairContext::for_all_members(encoded, question, ops)?;
+            let pairs = PairGraph { precisions, ..context.graph() };
             let summarised = PairGraph { is_for_invariant: true, ..pairs };
             larger += usize::from(contains_the_exact_set(summarised, precision, ops, text)?);
 
@@ -120,10 +122,8 @@ fn invariants_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
             assert!(truth || !check.is_settled(), "a wrong proof for role {role:?}: {text}");
             proved += usize::from(check.is_settled());
             refuted += usize::from(!truth);
-            assert_eq!(
-                is_valid(super::check(Encoded { approach, ..encoded }, question, meter)?.0),
-                truth
-            );
+            let whole = RoleCheck::run(pairs, Vars::SELF, ops, |_| ())?;
+            assert_eq!(whole.findings.failing.is_empty(), truth, "{text}");
         }
     }
     assert!(larger > 10 && proved > 20 && refuted > 10, "{larger}, {proved}, {refuted}");
@@ -133,12 +133,13 @@ fn invariants_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
 /// Runs `test` on the exact flow of role P.
 fn with_pairs(text: &str, test: impl Fn(PairGraph, Ops) -> Result<()>) -> Result<()> {
     let meter = &Meter::new(&Resources::default());
-    let model = model(text, meter)?;
+    let expansion = expansion(text, meter)?;
+    let model = &expansion.model;
     let encoded = model.encoded(meter)?;
     let ops = encoded.system.ops(meter);
     let (role, network) = (model.automaton.alphabet.find_member("P").unwrap().role, Network::P2p);
     let question = Question { role, network, conditions: implementability(network), max_trace: 0 };
-    test(PairContext::new(encoded, question, None, ops)?.pairs(&ops.constant(true)?, ops)?, ops)
+    test(PairContext::for_all_members(encoded, question, ops)?.graph(), ops)
 }
 
 /// The claim of the first invariant that proves the role, which the audit accepts.
@@ -159,11 +160,11 @@ fn is_refused(claim: &Claim, pairs: PairGraph, ops: Ops, why: &str) {
 
 /// All that a search reaches, as if it were a proof.
 fn exact_claim(pairs: PairGraph, ops: Ops) -> Result<Claim> {
-    let mut search = Search::new(ops, pairs.start(ops)?)?;
+    let mut search = Search::new(ops, pairs.start(ops)?, SCHEDULE.acceleration)?;
     search.finish(ops, &pairs)?;
     Ok(Claim {
         cases: ops.constant(true)?,
-        doubting: ops.constant(true)?,
+        unaware: ops.constant(true)?,
         sets: search.sets().map(|(node, data)| (node.clone(), data.clone())).collect(),
         progress: Progress::default(),
         wider_view: None,
@@ -197,7 +198,7 @@ fn the_audit_refuses_a_closed_set_with_a_bad_pair_or_an_unnoted_doubt() -> Resul
         Ok(())
     })?;
     with_pairs("A -> B : v(x: 0..1) . if x == 0 then 0 else A -> P : v", |pairs, ops| {
-        let claim = Claim { doubting: ops.constant(false)?, ..proof(pairs, ops)? };
+        let claim = Claim { unaware: ops.constant(false)?, ..proof(pairs, ops)? };
         is_refused(&claim, pairs, ops, "a bad state");
         Ok(())
     })
@@ -284,11 +285,11 @@ fn the_audit_refuses_traps_that_have_lost_a_suspect() -> Result<()> {
             Traps::among(pairs.encoded, pairs.view, pairs.owing_a_send(ops, &claim.sets)?, ops)?;
         let locations = || pairs.encoded.automaton.locations();
         let lost =
-            locations().rfind(|&location| traps.at(location, ops).unwrap().is_some()).unwrap();
+            locations().rfind(|&location| !traps.at(location, ops).unwrap().is_empty()).unwrap();
         traps.prune(ops, lost, &ops.constant(true)?)?;
-        traps.close(pairs.view, ops)?;
+        traps.close(pairs.encoded, pairs.view, ops)?;
         // The search for traps now finds none, so without the audit this would be a yes.
-        assert!(locations().all(|location| traps.at(location, ops).unwrap().is_none()));
+        assert!(locations().all(|location| traps.at(location, ops).unwrap().is_empty()));
         is_refused(&Claim { progress: traps.progress, ..claim }, pairs, ops, "a trap");
         Ok(())
     })
@@ -303,12 +304,13 @@ fn traps_keep_their_suspects_wherever_their_search_is_interrupted() -> Result<()
         let mut steps = 1;
         loop {
             let (traps, before) = (Mutex::new(open.clone()), ops.meter.spent());
-            let closed =
-                ops.attempt(steps, |ops| traps.lock().unwrap().close(pairs.view, ops))?.done();
+            let closed = ops
+                .attempt(steps, |ops| traps.lock().unwrap().close(pairs.encoded, pairs.view, ops))?
+                .done();
             let (traps, taken) = (traps.into_inner().unwrap(), ops.meter.spent() - before);
             let mut locations = pairs.encoded.automaton.locations();
             assert!(
-                locations.any(|it| traps.at(it, ops).unwrap().is_some()),
+                locations.any(|it| !traps.at(it, ops).unwrap().is_empty()),
                 "after {steps} steps"
             );
             if closed.is_some() {

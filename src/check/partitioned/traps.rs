@@ -1,14 +1,15 @@
-//! The states from which silent steps never lead to an event of the role, or to the end.
+//! Finds the *traps*: the states from which silent steps never lead to an event of the role, or to the end.
 //!
 //! Send Validity needs to know that the role gets its turn, which is a question about paths, and may
-//! lie behind a loop of a million rounds. But states are finitely many, so any trap holds a set that
+//! lie behind a loop of a million rounds. But states are finitely many, so any trap leads into a set that
 //! steps go round in and never leave. No step inside such a set raises a counter that none lowers.
 //! That rules out most loops at once, and a backward search settles the rest.
 //!
-//! Integers without bounds can grow for ever, so there that rule does not hold. The overflow sink is then
-//! no way out, and only states whose values fit are blamed.
+//! Unbounded integers can grow for ever, so there that rule does not hold. The overflow sink is then
+//! no way out, and only states whose values fit count as traps.
 //!
-//! Each reason for clearing a state is kept, in order, so that the audit can go through them again.
+//! Each reason for pruning a state is kept, in order, so that the audit can go through them again. Each set
+//! of data here ranges over `STATE`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -21,26 +22,26 @@ use crate::bdd::{Bdd, Linear, Ops, Vars};
 use crate::check::encoded::Encoded;
 use crate::protocol::automaton::{LocationId, LocationKind};
 use crate::reach::audit::{Progress, Reason, Route};
-use crate::reach::{ArrowKind, Flow, Search, Step};
+use crate::reach::{ArrowKind, Graph, Step};
 use crate::support::failure::Result;
 
-/// The rules are applied this often, before what is left is searched.
+/// The quick rules are applied this often, before what is left is searched.
 const PASSES: usize = 4;
 
 #[derive(Clone)]
 pub struct Traps {
-    /// For each location, its candidate data. Every trap among the candidates leads to some of it.
+    /// This data is not pruned yet. Every trap among the first candidates leads to some of it.
     candidates: BTreeMap<LocationId, Bdd>,
-    /// Whether no silent step leaves the candidates, so that each of them is a trap.
+    /// This is set once no silent step leaves the candidates, so that each of them is a trap.
     is_closed: bool,
-    /// For each location, the data that can be blamed, unless all can.
-    blamed: BTreeMap<LocationId, Bdd>,
-    /// Why the other candidates are no candidates.
+    /// With unbounded integers, only this data counts at each location.
+    counted: BTreeMap<LocationId, Bdd>,
+    /// This says why the other data was pruned.
     pub progress: Progress<LocationId>,
 }
 
-/// The data at a location that counts against the role if it is a trap.
-pub fn blamable(encoded: Encoded, location: LocationId, ops: Ops) -> Result<Bdd> {
+/// Returns the data at a location that counts against the role if it is a trap.
+pub fn counted(encoded: Encoded, location: LocationId, ops: Ops) -> Result<Bdd> {
     let automaton = encoded.automaton;
     match &automaton.data.fitting {
         _ if automaton.kind(location) == LocationKind::Overflow => ops.constant(false),
@@ -53,30 +54,24 @@ pub fn blamable(encoded: Encoded, location: LocationId, ops: Ops) -> Result<Bdd>
 }
 
 impl Traps {
-    /// No silent step may leave `candidates`.
+    /// Prunes `candidates` by the quick rules. No silent step may leave them.
     pub fn among(
         encoded: Encoded,
         view: &PartitionedView,
-        candidates: BTreeMap<LocationId, Bdd>,
+        mut candidates: BTreeMap<LocationId, Bdd>,
         ops: Ops,
     ) -> Result<Traps> {
         let (automaton, is_finite) = (encoded.automaton, encoded.automaton.data.fitting.is_none());
-        let mut traps = Traps {
-            candidates,
-            is_closed: false,
-            blamed: BTreeMap::new(),
-            progress: Progress::default(),
-        };
-        traps.candidates.retain(|&location, _| !view.at(location).silent.is_empty());
-        for location in automaton
-            .locations()
-            .filter(|&location| automaton.kind(location) == LocationKind::Overflow)
+        candidates.retain(|&location, _| !view.at(location).silent.is_empty());
+        for sink in automaton.locations().filter(|&it| automaton.kind(it) == LocationKind::Overflow)
         {
-            traps.candidates.insert(location, ops.constant(true)?);
+            candidates.insert(sink, ops.constant(true)?);
         }
+        let progress = Progress::default();
+        let mut traps = Traps { candidates, is_closed: false, counted: BTreeMap::new(), progress };
         for location in Vec::from_iter(traps.candidates.keys().copied()) {
             if !is_finite {
-                traps.blamed.insert(location, blamable(encoded, location, ops)?);
+                traps.counted.insert(location, counted(encoded, location, ops)?);
             }
             traps.prune(ops, location, &view.at(location).acts(ops)?)?;
         }
@@ -92,29 +87,28 @@ impl Traps {
         Ok(traps)
     }
 
-    /// The candidate data of a location that can be blamed, if there is any.
-    pub fn at(&self, location: LocationId, ops: Ops) -> Result<Option<Bdd>> {
-        let Some(candidates) = self.candidates.get(&location) else { return Ok(None) };
-        let blamed = self
-            .blamed
-            .get(&location)
-            .map_or_else(|| Ok(candidates.clone()), |it| ops.and(candidates, it))?;
-        Ok((!blamed.is_empty()).then_some(blamed))
+    /// Returns the candidates at a location that count.
+    pub fn at(&self, location: LocationId, ops: Ops) -> Result<Bdd> {
+        let Some(candidates) = self.candidates.get(&location) else { return ops.constant(false) };
+        self.counted.get(&location).map_or(Ok(candidates.clone()), |it| ops.and(candidates, it))
     }
 
-    /// Clears this data of a location. If that fails, the candidates stay as they were.
+    /// Returns the values of `FROZEN` for which some candidate counts.
+    pub fn cases(&self, ops: Ops) -> Result<Bdd> {
+        ops.any(self.candidates.keys().map(|&it| ops.exists(&self.at(it, ops)?, !Vars::FROZEN)))
+    }
+
+    /// Prunes this data of a location. If that fails, the candidates stay as they were.
     pub(super) fn prune(&mut self, ops: Ops, location: LocationId, data: &Bdd) -> Result<()> {
-        let Some(candidates) = self.candidates.get(&location) else { return Ok(()) };
-        let left = ops.minus(candidates, data)?;
-        if left.is_empty() {
+        let Some(candidates) = self.candidates.get_mut(&location) else { return Ok(()) };
+        *candidates = ops.minus(candidates, data)?;
+        if candidates.is_empty() {
             self.candidates.remove(&location);
-        } else {
-            self.candidates.insert(location, left);
         }
         Ok(())
     }
 
-    /// The silent steps from the candidates, each also as a route.
+    /// Lists the silent steps from the candidates, each also as a route.
     fn moves(&self, view: &PartitionedView, ops: Ops) -> Result<Vec<(Move, Route<LocationId>)>> {
         let mut moves = Vec::new();
         for (&source, data) in &self.candidates {
@@ -130,7 +124,7 @@ impl Traps {
         Ok(moves)
     }
 
-    /// The candidate data that has one of `moves` to data that is not candidate. It notes those as reasons.
+    /// Finds the candidates that have one of `moves` to a state that is none. It notes those as reasons.
     fn leaving(
         &mut self,
         moves: &[(Move, Route<LocationId>)],
@@ -138,10 +132,8 @@ impl Traps {
     ) -> Result<Vec<(LocationId, Bdd)>> {
         let mut leaving = Vec::new();
         for (Move { source, target, relation, .. }, route) in moves {
-            let outside = self
-                .candidates
-                .get(target)
-                .map_or_else(|| ops.constant(true), |inside| Ok(inside.not()))?;
+            let inside = self.candidates.get(target);
+            let outside = inside.map_or_else(|| ops.constant(true), |inside| Ok(inside.not()))?;
             let data = ops.preimage(&outside, relation, Vars::STATE)?;
             if !data.is_empty() {
                 leaving.push((*source, data));
@@ -152,7 +144,7 @@ impl Traps {
         Ok(leaving)
     }
 
-    /// Acquits the data that has a step which lies on no cycle.
+    /// Prunes the data that has a step which lies on no cycle.
     fn prune_acyclic(&mut self, encoded: Encoded, view: &PartitionedView, ops: Ops) -> Result<()> {
         let moves = self.moves(view, ops)?.into_iter().map(|(step, _)| step).collect();
         let Split { acyclic, ranking, .. } = split(encoded, moves, ops)?;
@@ -163,34 +155,26 @@ impl Traps {
         Ok(())
     }
 
-    /// Acquits all that can leave the candidates, however long that takes.
-    pub fn close(&mut self, view: &PartitionedView, ops: Ops) -> Result<()> {
+    /// Prunes all that can leave the candidates, however long that takes.
+    pub fn close(&mut self, encoded: Encoded, view: &PartitionedView, ops: Ops) -> Result<()> {
         if self.is_closed || self.candidates.is_empty() {
             return Ok(());
         }
         let moves = self.moves(view, ops)?;
-        let mut search = Search::new(ops, self.leaving(&moves, ops)?)?;
-        let (mut backward, mut route_of) = (Backward::default(), FxHashMap::default());
+        let mut search = encoded.system.search(ops, self.leaving(&moves, ops)?)?;
+        let (mut backward, mut route_of) = (Graph::default(), FxHashMap::default());
         for (Move { source, target, relation, changes }, route) in moves {
             let step = Step::new(ops.reversed(&relation)?, Vars::STATE, changes, false);
             route_of.insert(Arc::as_ptr(&step), route);
-            backward.0.entry(target).or_default().push((step, source));
+            backward.entry(target).or_default().push((step, source));
         }
         search.finish(ops, &backward)?;
         for (&location, data) in search.sets() {
             self.prune(ops, location, data)?;
         }
         self.is_closed = true;
-        self.note_paths(&search, &route_of, ops)
-    }
 
-    /// Notes as reasons the ways that a backward search has taken, each turned round.
-    fn note_paths(
-        &mut self,
-        search: &Search<LocationId>,
-        route_of: &FxHashMap<*const Step, Route<LocationId>>,
-        ops: Ops,
-    ) -> Result<()> {
+        // The arrows that the search has taken become reasons, each turned round.
         let Progress { routes, reasons } = &mut self.progress;
         let first = routes.len();
         let turned = |cycle: &[usize]| cycle.iter().rev().map(|arrow| first + arrow).collect();
@@ -200,25 +184,13 @@ impl Traps {
                 ArrowKind::Squared { cycle, doublings } => {
                     Route::Squared { cycle: turned(cycle), doublings }
                 }
-                ArrowKind::Translation { cycle, counter, closure } => Route::Translation {
-                    cycle: turned(cycle),
-                    counter: counter.clone(),
-                    closure: ops.reversed(closure)?,
-                },
+                ArrowKind::Translation { cycle, counter, closure } => {
+                    let (counter, closure) = (counter.clone(), ops.reversed(closure)?);
+                    Route::Translation { cycle: turned(cycle), counter, closure }
+                }
             });
         }
         reasons.extend(search.arrows_taken().map(|arrow| Reason::Escape(first + arrow)));
         Ok(())
-    }
-}
-
-#[derive(Default)]
-struct Backward(FxHashMap<LocationId, Vec<(Arc<Step>, LocationId)>>);
-
-impl Flow for Backward {
-    type Node = LocationId;
-
-    fn arrows(&self, _: Ops, location: &LocationId) -> Result<Vec<(Arc<Step>, LocationId)>> {
-        Ok(self.0.get(location).cloned().unwrap_or_default())
     }
 }

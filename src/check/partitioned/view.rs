@@ -1,5 +1,5 @@
-//! The branches at each location as one role sees them. For a family, that role is the member whose
-//! indices are in `Vars::SELF`, so one view serves for all members.
+//! Splits the branches at each location by whether one role sees them. For a family, that role is the member
+//! whose indices are `SELF`, so one view serves for all members.
 
 use std::sync::Arc;
 
@@ -9,129 +9,128 @@ use crate::encode::{Branch, Dimension};
 use crate::protocol::alphabet::{Event, Role};
 use crate::protocol::automaton::LocationId;
 use crate::protocol::liveness::relevant_to;
-use crate::reach::{Flow, Step};
+use crate::reach::{Arrows, Flow, Step};
 use crate::support::failure::Result;
 
-/// Transitions that the role takes part in.
+/// The role takes part in these transitions.
 pub struct Observable {
     pub event: Event,
     pub is_send: bool,
     pub target: LocationId,
-    /// The data before, the event, and the data after.
+    /// It ranges over `STATE`, `EVENT` and `STATE_NEXT`.
     pub relation: Bdd,
-    /// The data before, and the event.
+    /// It ranges over `STATE` and `EVENT`.
     pub offer: Bdd,
     pub changes: Vec<Field>,
 }
 
-/// Transitions that it takes no part in.
+/// The role takes no part in these transitions.
 pub struct Silent {
     pub target: LocationId,
-    /// Without the event.
+    /// It ranges over `STATE` and `STATE_NEXT`.
     pub relation: Bdd,
-    /// As a step of the first state of a pair, and of the second.
+    /// These take the relation on the first side of a pair, and on the second.
     pub actual: Arc<Step>,
     pub assumed: Arc<Step>,
 }
 
+/// This holds the branches of one location.
 pub struct LocalView {
     pub seen: Vec<Observable>,
     pub silent: Vec<Silent>,
-    /// The data with which the role can send here, and that with which it can receive.
+    /// The role can send with this `STATE`, and receive with that.
     pub sends: Bdd,
     pub receives: Bdd,
-    /// The slots that are live here, and that this view says nothing of.
+    /// These slots are live here, and the view says nothing of them.
     pub hidden: Vec<Field>,
 }
 
-/// A machine in the place of the assumed state. Its states count as locations, and its registers lie in slots.
+/// This is a machine as BDDs. Its states count as locations, and its registers lie in `STATE`. Each vector
+/// has an entry for each state.
 pub struct Candidate {
     pub initial: Bdd,
-    /// These have an entry for each state.
     pub states: Vec<LocalView>,
     pub may_stop: Vec<Bdd>,
-    /// The registers and events for which a transition is taken whose update leaves its range.
+    /// With these registers, this `EVENT` takes a transition whose update leaves its range.
     pub overflowing: Vec<Bdd>,
-    /// The registers with which it may send a value that the event's bits cannot hold.
+    /// With these registers, it may send a value that the bits of an event cannot hold.
     pub unsendable: Vec<Bdd>,
     pub registers: Vec<Vec<Dimension>>,
+}
+
+impl Candidate {
+    /// Returns the pairs of an actual `STATE` and registers in `OTHER` where the machine does what no subset
+    /// state could: it lacks an actual event or overflows by it, sends what no state can, may not stop at the
+    /// end, or may send while it may also wait or stop.
+    pub(super) fn failures(
+        &self,
+        ops: Ops,
+        state: LocationId,
+        actual: &LocalView,
+        is_end: &Bdd,
+    ) -> Result<Bdd> {
+        let (own, may_stop) = (&self.states[state.index()], &self.may_stop[state.index()]);
+        let lacking = [true, false].map(|is_send| {
+            let followed =
+                ops.minus(&own.offers(ops, is_send)?, &self.overflowing[state.index()])?;
+            ops.product(&actual.offers(ops, is_send)?, &ops.to_other(followed)?.not(), Vars::EVENT)
+        });
+        let unsendable = Ok(self.unsendable[state.index()].clone());
+        let mixed = ops.and(&own.sends, &ops.or(&own.receives, may_stop)?);
+        let by_itself = ops.any([unsendable, ops.minus(is_end, may_stop), mixed])?;
+        ops.any(lacking.into_iter().chain([ops.to_other(by_itself)]))
+    }
 }
 
 /// As a flow, it takes the silent steps.
 pub struct PartitionedView(Vec<LocalView>);
 
 impl PartitionedView {
-    pub fn new(encoded: Encoded, role: Role, ops: Ops) -> Result<PartitionedView> {
-        PartitionedView::hiding(
-            encoded,
-            role,
-            &vec![Vec::new(); encoded.automaton.location_count()],
-            ops,
-        )
+    pub fn new(encoded: Encoded, role: Role, ops: Ops) -> Result<Self> {
+        Self::hiding(encoded, role, &vec![Vec::new(); encoded.automaton.location_count()], ops)
     }
 
-    /// A view with more transitions and smaller BDDs: it lets the variables that the role hardly
-    /// needs to know take any values. `None` if there are no such variables.
-    pub fn sliced(encoded: Encoded, role: Role, ops: Ops) -> Result<Option<PartitionedView>> {
+    /// Makes a view with more transitions and smaller BDDs, if there are variables that the role hardly needs
+    /// to know. It lets those take any values.
+    pub fn sliced(encoded: Encoded, role: Role, ops: Ops) -> Result<Option<Self>> {
         let (automaton, layout) = (encoded.automaton, &encoded.system.layout);
         let relevant = relevant_to(automaton, role, ops.meter)?;
-        let hidden = automaton.locations().map(|location| {
-            let slots = automaton
-                .live(location)
-                .iter()
-                .filter(|it| !relevant[location.index()].contains(it))
-                .map(|&it| layout.slot(it));
-            slots.filter(|slot| !slot.picks_members).map(|slot| slot.field.clone()).collect()
-        });
-        let hidden: Vec<Vec<Field>> = hidden.collect();
-        hidden
-            .iter()
-            .any(|fields| !fields.is_empty())
-            .then(|| PartitionedView::hiding(encoded, role, &hidden, ops))
-            .transpose()
+        let mut hidden: Vec<Vec<Field>> = Vec::new();
+        for (location, relevant) in automaton.locations().zip(&relevant) {
+            let others = automaton.live(location).iter().filter(|it| !relevant.contains(it));
+            let slots = others.map(|&it| layout.slot(it)).filter(|slot| !slot.picks_members);
+            hidden.push(slots.map(|slot| slot.field.clone()).collect());
+        }
+        let hides_some = hidden.iter().any(|fields| !fields.is_empty());
+        hides_some.then(|| Self::hiding(encoded, role, &hidden, ops)).transpose()
     }
 
-    fn hiding(
-        encoded: Encoded,
-        role: Role,
-        hidden: &[Vec<Field>],
-        ops: Ops,
-    ) -> Result<PartitionedView> {
-        let branches = &encoded.listing(ops.meter)?.branches;
-        let own = [encoded.is_self(ops, role, false)?, encoded.is_self(ops, role, true)?];
-        let local = |location: LocationId| {
-            let mut local =
-                LocalView { hidden: hidden[location.index()].clone(), ..LocalView::empty(ops)? };
-            for branch in branches.of(location) {
-                let later: Vec<Field> =
-                    hidden[branch.target.index()].iter().map(Field::next).collect();
-                let relation = ops.forget(&branch.relation, local.hidden.iter().chain(&later))?;
-                let mut rest = ops.and(&relation, &encoded.system.events(ops, branch.event)?)?;
-                for (is_send, party) in [(true, branch.event.from), (false, branch.event.to)] {
-                    if party == role {
-                        let own = &own[usize::from(is_send)];
-                        let (relation, changes) =
-                            (ops.and(&rest, own)?, branch.step.changes.clone());
-                        let offer = ops.exists(&relation, Vars::STATE_NEXT)?;
-                        local.add_seen(
-                            ops,
-                            Observable {
-                                event: branch.event,
-                                is_send,
-                                target: branch.target,
-                                relation,
-                                offer,
-                                changes,
-                            },
-                        )?;
-                        rest = ops.minus(&rest, own)?;
+    fn hiding(encoded: Encoded, role: Role, hidden: &[Vec<Field>], ops: Ops) -> Result<Self> {
+        let branches = &encoded.partitioned(ops.meter)?.branches;
+        let is_self = [encoded.is_self(ops, role, false)?, encoded.is_self(ops, role, true)?];
+        let mut views = Vec::new();
+        for location in encoded.automaton.locations() {
+            let mut view = LocalView::new(hidden[location.index()].clone(), ops)?;
+            for branch @ &Branch { event, target, .. } in branches.of(location) {
+                let later: Vec<Field> = hidden[target.index()].iter().map(Field::next).collect();
+                let relation = ops.forget(&branch.relation, view.hidden.iter().chain(&later))?;
+                let mut unseen = ops.and(&relation, &encoded.system.events(ops, event)?)?;
+                for (is_send, party) in [(true, event.from), (false, event.to)] {
+                    if party != role {
+                        continue;
                     }
+                    let own = &is_self[usize::from(is_send)];
+                    let relation = ops.and(&unseen, own)?;
+                    let offer = ops.exists(&relation, Vars::STATE_NEXT)?;
+                    let changes = branch.step.changes.clone();
+                    view.add(ops, Observable { event, is_send, target, relation, offer, changes })?;
+                    unseen = ops.minus(&unseen, own)?;
                 }
-                local.add_silent(ops, branch, rest)?;
+                view.add_silent(ops, branch, unseen)?;
             }
-            Ok(local)
-        };
-        encoded.automaton.locations().map(local).collect::<Result<_>>().map(PartitionedView)
+            views.push(view);
+        }
+        Ok(PartitionedView(views))
     }
 
     pub fn at(&self, location: LocationId) -> &LocalView {
@@ -140,40 +139,31 @@ impl PartitionedView {
 }
 
 impl LocalView {
-    pub fn empty(ops: Ops) -> Result<LocalView> {
-        let none = ops.constant(false)?;
-        Ok(LocalView {
-            seen: Vec::new(),
-            silent: Vec::new(),
-            sends: none.clone(),
-            receives: none,
-            hidden: Vec::new(),
-        })
+    pub fn new(hidden: Vec<Field>, ops: Ops) -> Result<LocalView> {
+        let (none, seen, silent) = (ops.constant(false)?, Vec::new(), Vec::new());
+        Ok(LocalView { seen, silent, sends: none.clone(), receives: none, hidden })
     }
 
-    pub fn add_seen(&mut self, ops: Ops, seen: Observable) -> Result<()> {
+    pub fn add(&mut self, ops: Ops, seen: Observable) -> Result<()> {
         let acts = if seen.is_send { &mut self.sends } else { &mut self.receives };
         *acts = ops.or(acts, &ops.exists(&seen.offer, Vars::EVENT)?)?;
         self.seen.extend((!seen.offer.is_empty()).then_some(seen));
         Ok(())
     }
 
+    /// `events` are some of the branch's transitions, over `STATE`, `EVENT` and `STATE_NEXT`.
     fn add_silent(&mut self, ops: Ops, branch: &Branch, events: Bdd) -> Result<()> {
         if !events.is_empty() {
             let (relation, changes) = (ops.exists(&events, Vars::EVENT)?, &branch.step.changes);
-            let assumed = Step::new(
-                ops.to_other(relation.clone())?,
-                Vars::OTHER,
-                changes.iter().map(Field::other).collect(),
-                false,
-            );
+            let others = changes.iter().map(Field::other).collect();
+            let assumed = Step::new(ops.to_other(relation.clone())?, Vars::OTHER, others, false);
             let actual = Step::by_events(ops, events, Vars::STATE, changes.clone(), true)?;
             self.silent.push(Silent { target: branch.target, relation, actual, assumed });
         }
         Ok(())
     }
 
-    /// The data with which the role can send or receive here.
+    /// Returns each `STATE` in which the role can send or receive here.
     pub fn acts(&self, ops: Ops) -> Result<Bdd> {
         ops.or(&self.sends, &self.receives)
     }
@@ -182,7 +172,7 @@ impl LocalView {
         self.seen.iter().filter(move |seen| seen.is_send == is_send)
     }
 
-    /// The data, and the events that the role can send with it or else those that it can receive.
+    /// Gives each `STATE` each `EVENT` that the role can send there, or else each that it can receive.
     pub fn offers(&self, ops: Ops, is_send: bool) -> Result<Bdd> {
         ops.any(self.branches(is_send).map(|seen| Ok(seen.offer.clone())))
     }
@@ -191,12 +181,7 @@ impl LocalView {
 impl Flow for PartitionedView {
     type Node = LocationId;
 
-    fn arrows(&self, _: Ops, location: &LocationId) -> Result<Vec<(Arc<Step>, LocationId)>> {
-        Ok(self
-            .at(*location)
-            .silent
-            .iter()
-            .map(|silent| (silent.actual.clone(), silent.target))
-            .collect())
+    fn arrows(&self, _: Ops, location: &LocationId) -> Result<Arrows<LocationId>> {
+        Ok(self.at(*location).silent.iter().map(|it| (it.actual.clone(), it.target)).collect())
     }
 }

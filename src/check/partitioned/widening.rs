@@ -5,15 +5,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::pairs::{Node, PairGraph};
+use super::available::{BlockedSet, as_rival};
+use super::pairs::{Assumed, Node, PairGraph};
 use crate::bdd::{Bdd, Field, Linear, Ops};
+use crate::check::encoded::Encoded;
 use crate::encode::{Dimension, Owner, TemplateGenerator};
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::LocationId;
-use crate::protocol::data::{Action, Data, Expr, ExprId};
+use crate::protocol::data::Expr;
 use crate::reach::{Precision, Templates, Widening};
 use crate::support::failure::Result;
-use crate::support::integer::{Int, Interval, Operator};
+use crate::support::integer::{Int, Interval};
 
 /// More members than this that the text names by a constant get no cases of their own.
 const MOST_NAMED: usize = 8;
@@ -26,91 +28,53 @@ struct Picks {
     named: BTreeSet<Int>,
 }
 
-impl PairGraph<'_> {
-    fn picks(&self, family: Role, position: usize) -> Picks {
-        let (automaton, mut picks) = (self.encoded.automaton, Picks::default());
-        for edge in automaton.all_edges() {
-            let (event, Action::Send(sending)) =
-                (automaton.event(edge), automaton.data.action(edge.action))
-            else {
-                continue;
-            };
-            for (role, indices) in [(event.from, &sending.from), (event.to, &sending.to)] {
-                if role == family {
-                    self.note(&automaton.data, indices[position], &mut picks);
-                }
+impl Picks {
+    fn new(encoded: Encoded, family: Role, position: usize) -> Picks {
+        let (data, mut picks) = (&encoded.automaton.data, Picks::default());
+        for indices in encoded.automaton.indices_of(family) {
+            let index = indices[position];
+            let (base, added) = data.offset(index);
+            let (bounds, is_plain) =
+                (data.bounds(index), matches!(data.expr(base), Expr::Variable(_)));
+            match data.as_constant(base) {
+                Some(value) => picks.named.extend([value + &added]),
+                None if is_plain => {}
+                // An index that wraps round treats the ends of its range apart.
+                None => picks.named.extend([&bounds.low, &bounds.high, &added].map(Int::clone)),
+            }
+            let offsets = if is_plain { vec![-added] } else { [-1, 0, 1].map(Int::from).into() };
+            for &variable in data.variables_of(base) {
+                let slot = encoded.system.layout.slot(variable).field.clone();
+                picks.offsets.entry(slot).or_default().extend(offsets.clone());
             }
         }
         picks
     }
+}
 
-    fn note(&self, data: &Data, index: ExprId, picks: &mut Picks) {
-        let (base, offset) = match *data.expr(index) {
-            Expr::Binary(operator @ (Operator::Add | Operator::Subtract), left, right) => {
-                match data.as_constant(right) {
-                    Some(amount) => (left, operator.apply(&Int::ZERO, &-amount)),
-                    None => (index, Int::ZERO),
-                }
-            }
-            _ => (index, Int::ZERO),
-        };
-        match data.expr(base) {
-            Expr::Constant(value) => drop(picks.named.insert(value - offset.clone())),
-            Expr::Variable(_) => {}
-            // An index that wraps round treats the ends of its range apart.
-            _ => picks.named.extend(
-                [&data.bounds(index).low, &data.bounds(index).high, &-&offset].map(Int::clone),
-            ),
-        }
-        let is_plain = matches!(data.expr(base), Expr::Variable(_));
-        for &variable in data.variables_of(base) {
-            let offsets = picks
-                .offsets
-                .entry(self.encoded.system.layout.slot(variable).field.clone())
-                .or_default();
-            offsets.extend(if is_plain {
-                vec![offset.clone()]
-            } else {
-                vec![Int::NEG_ONE, Int::ZERO, Int::ONE]
-            });
-        }
-    }
-
-    /// The divisions by where the dimensions stand to the member of `family` whose indices are `member`.
+impl PairGraph<'_> {
+    /// Partitions the data by where each dimension stands to one member of a family, with these indices.
     fn around(
         &self,
         ops: Ops,
-        family: Role,
-        member: &[Field],
+        (family, member): &(Role, Vec<Field>),
         dimensions: &[Dimension],
         precision: Precision,
     ) -> Result<Vec<Vec<Bdd>>> {
         let (layout, mut partitions) = (&self.encoded.system.layout, Vec::new());
         for (position, index) in member.iter().enumerate() {
-            let picks = self.picks(family, position);
-            for dimension in dimensions {
-                let is_its = |slot: &Field| {
-                    if dimension.owner == Owner::Other {
-                        slot.other() == dimension.field
-                    } else {
-                        *slot == dimension.field
-                    }
+            let picks = Picks::new(self.encoded, *family, position);
+            for Dimension { field, owner, block, .. } in dimensions {
+                let on_its_side =
+                    |it: &Field| if *owner == Owner::Other { it.other() } else { it.clone() };
+                let picking = picks.offsets.iter().find(|(slot, _)| on_its_side(slot) == *field);
+                let is_near = Some(*block) == layout.index_block && *owner != Owner::Nobody;
+                let offsets = match picking {
+                    Some((_, offsets)) => offsets,
+                    None if is_near && precision == Precision::Finest => &[Int::ZERO].into(),
+                    None => continue,
                 };
-                let is_akin = precision == Precision::Finest
-                    && Some(dimension.block) == layout.index_block
-                    && dimension.owner != Owner::Nobody;
-                let offsets = picks
-                    .offsets
-                    .iter()
-                    .find(|(slot, _)| is_its(slot))
-                    .map(|(_, offsets)| offsets.clone());
-                if let Some(offsets) = offsets.or(is_akin.then(|| [Int::ZERO].into())) {
-                    partitions.push(stretches(
-                        ops,
-                        &Linear::difference(&dimension.field, index),
-                        &offsets,
-                    )?);
-                }
+                partitions.push(stretches(ops, &Linear::difference(field, index), offsets)?);
             }
             if (1..=MOST_NAMED).contains(&picks.named.len()) {
                 partitions.push(stretches(ops, &Linear::of(index), &picks.named)?);
@@ -119,39 +83,29 @@ impl PairGraph<'_> {
         Ok(partitions)
     }
 
-    /// The values at a node that steps can change.
+    /// Lists the values at a node that steps can change.
     fn dimensions(&self, node: &Node) -> Vec<Dimension> {
         let (automaton, layout) = (self.encoded.automaton, &self.encoded.system.layout);
-        let own = |location: LocationId, owner: Owner| {
-            let hidden = if matches!(node, Node::Ahead(_) | Node::Beside(_)) {
-                &self.view.at(location).hidden[..]
-            } else {
-                &[]
-            };
-            let mut dimensions = layout.dimensions(automaton, location, owner);
-            dimensions.retain(|it| {
-                !hidden.iter().any(|field| it.field == *field || it.field == field.other())
-            });
-            dimensions
+        let live = |location: LocationId, owner| layout.dimensions(automaton, location, owner);
+        let in_view = |location: LocationId, owner: Owner| {
+            let (mut all, hidden) = (live(location, owner), &self.view.at(location).hidden);
+            all.retain(|own| hidden.iter().all(|it| own.field != *it && own.field != it.other()));
+            all
         };
-        let mut dimensions = own(node.location(), Owner::State);
-        match node {
-            Node::Ahead(pair) | Node::Beside(pair) => {
-                dimensions.extend(self.candidate.map_or_else(
-                    || own(pair.assumed, Owner::Other),
-                    |machine| machine.registers[pair.assumed.index()].clone(),
-                ))
+        match (node, self.assumed) {
+            (Node::Alone(location), _) => live(*location, Owner::State),
+            (Node::Overtaking(location, blocked), _) => {
+                let ends = blocked.ranges(self.encoded).flat_map(|it| [&it.low, &it.high]);
+                [live(*location, Owner::State), ends.map(|it| layout.index(it)).collect()].concat()
             }
-            Node::Overtaking(_, blocked) => {
-                dimensions.extend(
-                    blocked
-                        .ranges(self.encoded)
-                        .flat_map(|range| [layout.index(&range.low), layout.index(&range.high)]),
-                );
+            (Node::Ahead(pair) | Node::Beside(pair), Assumed::Machine(machine)) => {
+                let registers = machine.registers[pair.assumed.index()].clone();
+                [in_view(pair.actual, Owner::State), registers].concat()
             }
-            Node::Alone(_) => {}
+            (Node::Ahead(pair) | Node::Beside(pair), _) => {
+                [in_view(pair.actual, Owner::State), in_view(pair.assumed, Owner::Other)].concat()
+            }
         }
-        dimensions
     }
 }
 
@@ -183,42 +137,28 @@ impl Widening for PairGraph<'_> {
     ) -> Result<Templates> {
         let (encoded, role) = (self.encoded, self.question.role);
         let layout = &encoded.system.layout;
-        let states = |location: LocationId| {
-            ops.forget(self.listing.states(location), &self.view.at(location).hidden)
-        };
+        let states = |at| ops.forget(self.partitioned.states(at), &self.view.at(at).hidden);
         let mut known = vec![self.cases.clone()];
-        match node {
-            Node::Ahead(pair) | Node::Beside(pair) if self.candidate.is_none() => {
+        match (node, self.assumed) {
+            (Node::Ahead(pair) | Node::Beside(pair), Assumed::State) => {
                 known.extend([states(pair.actual)?, ops.to_other(states(pair.assumed)?)?])
             }
-            _ => known.push(self.listing.states(node.location()).clone()),
+            _ => known.push(self.partitioned.states(node.location()).clone()),
         }
         let mut dimensions = [self.dimensions(node), layout.parameters(encoded.automaton)].concat();
         let mut members = vec![(role, encoded.self_indices(role))];
-        if let Node::Overtaking(_, blocked) = node
-            && let Some(rival) = blocked.rival
-        {
-            members.push((
-                rival.from,
-                encoded.indices(rival.from, true).iter().map(Field::rival).collect(),
-            ));
+        if let Node::Overtaking(_, BlockedSet { rival: Some(rival), .. }) = node {
+            members.push((rival.from, as_rival(&encoded.indices(rival.from, true))));
             dimensions.extend(layout.rival_values(rival.label));
         }
         let mut partitions = Vec::new();
-        for (family, member) in &members {
-            partitions.extend(self.around(ops, *family, member, &dimensions, precision)?);
+        for member in &members {
+            partitions.extend(self.around(ops, member, &dimensions, precision)?);
         }
-        dimensions
-            .extend(members.iter().flat_map(|(_, member)| member).map(|field| layout.index(field)));
-        let hints = &encoded.system.hints;
-        TemplateGenerator {
-            ops,
-            hints,
-            dimensions: &dimensions,
-            forgotten,
-            precision,
-            has_states: true,
-        }
-        .templates(known, partitions)
+        let indices = members.iter().flat_map(|(_, indices)| indices);
+        dimensions.extend(indices.map(|field| layout.index(field)));
+        let (hints, dimensions) = (&encoded.system.hints, &dimensions);
+        TemplateGenerator { ops, hints, dimensions, forgotten, precision, has_states: true }
+            .templates(known, partitions)
     }
 }

@@ -26,7 +26,7 @@ const OUTSIDE: &str =
 
 /// With `known`, the events that the role truly has, the module has just those.
 pub fn module(protocol: &str, part: &RoleMachine, known: Option<Events>) -> Result<String> {
-    let (machine, alphabet) = (&part.verified.machine, &part.model.automaton.alphabet);
+    let (machine, alphabet) = (&part.verified.machine, part.form.alphabet());
     let events = &known.map_or_else(|| events_of(machine, alphabet), Ok)?;
     let mut namespace = Namespace::default();
     namespace.claim("state");
@@ -44,7 +44,7 @@ pub fn module(protocol: &str, part: &RoleMachine, known: Option<Events>) -> Resu
     let writer = Writer { machine, alphabet, events, names: &names, picks: Vec::new() };
     writer.check_sizes()?;
     let is_family = !machine.indices.is_empty();
-    let role = if is_family { &*part.members[0].name.stem } else { &part.name };
+    let role = &if is_family { part.roles[0].name.to_string() } else { part.name() };
     let parts = [
         ("FIELDS", names.values().map(|name| format!("    {name}: i128,\n")).collect()),
         ("ZEROS", names.values().map(|name| format!(", {name}: 0")).collect()),
@@ -65,7 +65,7 @@ pub fn module(protocol: &str, part: &RoleMachine, known: Option<Events>) -> Resu
                 .map(|index| format!("{0}: {0} as i128, ", names[index]))
                 .collect(),
         ),
-        ("START", writer.start(&part.members)),
+        ("START", writer.start(part.members())),
         ("OUTSIDE", if is_family { OUTSIDE } else { "" }.to_owned()),
         ("STOPS", writer.stops()),
         ("CANDIDATES", writer.candidates()),

@@ -21,7 +21,7 @@ const WIDE_BITS: usize = 64;
 
 /// What becomes of indices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
+pub enum IndexMode {
     /// A term is copied for each of their values. Every parameter has one value.
     Expanded,
     /// Those that may be many are held in bits, like data, and so are parameters that have a range.
@@ -61,7 +61,7 @@ impl BindingTimes {
     pub fn in_bits(
         file: &File,
         parameters: &Parameters,
-        form: Form,
+        mode: IndexMode,
         meter: &Meter,
     ) -> Result<BindingTimes> {
         let mut binding_times = BindingTimes::expanded(file);
@@ -86,7 +86,7 @@ impl BindingTimes {
         let needed =
             binding_times.largest_number(file, parameters, &flows, &mentions, meter) + SPARE_BITS;
         let high = (Int::ONE
-            << if form == Form::InWideBits { needed.max(WIDE_BITS) } else { needed })
+            << if mode == IndexMode::InWideBits { needed.max(WIDE_BITS) } else { needed })
             - Int::ONE;
         Ok(BindingTimes { index_range: Interval { low: !&high, high }, ..binding_times })
     }

@@ -7,7 +7,7 @@ mod free;
 mod parameters;
 mod residual;
 
-pub use binding_time::Form;
+pub use binding_time::IndexMode;
 pub use parameters::Defines;
 
 use self::binding_time::BindingTimes;
@@ -24,15 +24,17 @@ use crate::syntax::terms::File;
 pub fn elaborate(
     file: &File,
     defines: &Defines,
-    form: Form,
+    mode: IndexMode,
     meter: &Meter,
 ) -> Result<Option<GlobalAutomaton>> {
     let parameters = Parameters::new(file, defines, meter)?;
-    let binding_times = match form {
-        Form::Expanded => BindingTimes::expanded(file),
-        Form::InBits | Form::InWideBits => BindingTimes::in_bits(file, &parameters, form, meter)?,
+    let binding_times = match mode {
+        IndexMode::Expanded => BindingTimes::expanded(file),
+        IndexMode::InBits | IndexMode::InWideBits => {
+            BindingTimes::in_bits(file, &parameters, mode, meter)?
+        }
     };
-    if form != Form::Expanded && !binding_times.holds_indices() {
+    if mode != IndexMode::Expanded && !binding_times.holds_indices() {
         return Ok(None);
     }
     let (graph, start) = expand::expand(file, &parameters, &binding_times, meter)?;
@@ -49,7 +51,7 @@ pub fn elaborate(
 /// Of the parameters that have a range, those that bits cannot hold, such as an exponent.
 pub fn enumerated(file: &File, defines: &Defines, meter: &Meter) -> Result<Vec<String>> {
     let parameters = Parameters::new(file, defines, meter)?;
-    let binding_times = BindingTimes::in_bits(file, &parameters, Form::InBits, meter)?;
+    let binding_times = BindingTimes::in_bits(file, &parameters, IndexMode::InBits, meter)?;
     let names = parameters
         .ranges()
         .map(|(name, _)| name)

@@ -1,91 +1,70 @@
-//! All instances that differ only in parameters that bits can hold, checked at once.
+//! Checks at once all instances that differ only in parameters that bits can hold.
 
-use super::verdicts::{Class, VerdictMap};
+use super::verdicts::{Axis, VerdictMap};
 use crate::bdd::{Bdd, Field};
 use crate::check::partitioned::classify;
-use crate::check::{Condition, EndAwareness, Method, Obligation, implementability};
-use crate::encode::encode_instances;
-use crate::strategy::Engine;
+use crate::check::{Condition, Obligation, Question, implementability};
+use crate::encode;
+use crate::protocol::alphabet::Role;
 use crate::strategy::model::Model;
-use crate::strategy::roles::{Decided, Outcome, Request};
+use crate::strategy::plans::Solver;
+use crate::strategy::roles::{Outcome, Request, RoleStatus, VerdictKind};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
-use crate::support::parallel::in_order;
 
 pub struct Classified {
-    /// Sets of the tally, which leave the other parameters free.
-    pub classes: Vec<(Class, Bdd)>,
-    /// The roles that some of the instances have.
+    /// These are sets of the verdict map, which leave the other parameters free.
+    pub sets: Vec<(VerdictKind, Bdd)>,
+    /// It has the roles that some of the instances have.
     pub outcome: Outcome,
 }
 
 /// Well-formedness and each role may take `steps`.
 pub fn check(
     model: &Model,
-    verdicts: &VerdictMap,
+    map: &VerdictMap,
     request: Request,
     steps: u64,
     meter: &Meter,
 ) -> Result<Classified> {
     let automaton = &model.automaton;
-    let (system, well_formedness) =
-        encode_instances(automaton, model.approach.schedule(), steps, meter)?;
+    let unchecked = encode::unchecked(automaton, model.schedule(), meter)?;
+    let (system, well_formedness) = unchecked.classified(steps, meter)?;
     let (encoded, ops) = (model.with_system(&system), system.ops(meter));
-    let strictly = (request.strict && automaton.has_end()).then_some(Condition::UnknownEnd);
-    let conditions: &Vec<Condition> =
-        &implementability(request.network).iter().copied().chain(strictly).collect();
-    let one = |position: usize, meter: &Meter| {
-        let question = match model.usages[position].obligation(request.network) {
-            Obligation::Full => request.question(position.into(), conditions),
-            Obligation::EndOnly if automaton.has_end() => {
-                request.question(position.into(), strictly.as_slice())
-            }
-            _ => return Ok(None),
-        };
-        let subject = format!("role {}", automaton.alphabet.role_text(question.role));
-        meter.on(subject, || classify(encoded, question, steps, meter).map(Some))
+    let end = (request.strict && automaton.has_end()).then_some(Condition::UnknownEnd);
+    let all = [implementability(request.network), end.as_slice()].concat();
+    let conditions = |role: Role| match model.obligation(role, request.network) {
+        Obligation::Full => Some((role, &all[..])),
+        Obligation::EndOnly => Some((role, end.as_slice())),
+        Obligation::None => None,
     };
-    let (mut failing, mut unknown, mut outcome) =
-        (ops.constant(false)?, ops.constant(false)?, Outcome::default());
-    for (role, classified) in automaton.alphabet.roles().zip(in_order(
-        meter,
-        automaton.alphabet.role_count(),
-        one,
-        Result::is_err,
-    )?) {
-        let mut method = Method::Inspection;
-        if let Some(classified) = classified? {
-            (failing, unknown) =
-                (ops.or(&failing, &classified.failing)?, ops.or(&unknown, &classified.unknown)?);
-            if let EndAwareness::Members(members) = classified.doubt {
-                outcome.doubting.extend(members);
-            }
-            method = classified.method;
-        }
-        let ranges = encoded.ranges(ops, role, &encoded.members(ops, role, &system.states)?)?;
-        outcome.roles.extend(ranges.into_iter().map(|roles| Decided {
-            roles,
-            engine: Engine::Symbolic,
-            method,
-        }));
+    let asked: Vec<_> = automaton.alphabet.roles().filter_map(conditions).collect();
+    let answer = |question: Question, meter: &Meter| classify(encoded, question, steps, meter);
+    let answers = request.ask(model, &asked, meter, answer, Result::is_err)?;
+
+    // These sets range over `PARAMETER`.
+    let (mut failing, mut unknown) = (ops.constant(false)?, ops.constant(false)?);
+    let mut statuses = vec![RoleStatus::UNCHECKED; automaton.alphabet.role_count()];
+    for (&(role, _), answer) in asked.iter().zip(answers) {
+        let answer = answer?;
+        failing = ops.or(&failing, &answer.failing)?;
+        unknown = ops.or(&unknown, &answer.unknown)?;
+        statuses[role.index()] = RoleStatus { method: answer.method, awareness: answer.awareness };
     }
     let passing = ops.minus(&well_formedness.well_formed, &ops.or(&failing, &unknown)?)?;
+    let mut outcome = Outcome::default();
+    for (role, status) in automaton.alphabet.roles().zip(statuses) {
+        let members = encoded.members(ops, role, &system.states)?;
+        outcome.add(encoded.ranges(ops, role, &members)?, status, Solver::Partitioned);
+    }
 
-    let held: Vec<_> = automaton
-        .data
-        .parameters()
-        .map(|it| (&automaton.data.variable(it).name, &system.layout.slot(it).field))
-        .collect();
-    let own: Vec<&Field> = held.iter().map(|&(_, field)| field).collect();
-    let axes = verdicts.axes.iter().filter(|axis| held.iter().any(|(name, _)| **name == axis.name));
-    let axes: Vec<&Field> = axes.map(|axis| &axis.field).collect();
-    let classes = [
-        (Class::Implementable, passing),
-        (Class::NotImplementable, failing),
-        (Class::IllFormed, well_formedness.ill_formed),
-    ];
-    let imported = classes
-        .into_iter()
-        .map(|(class, set)| Ok((class, verdicts.ops(meter).import(&set, &own, &axes)?)));
-    Ok(Classified { classes: imported.collect::<Result<_>>()?, outcome })
+    // The map has its own bits for each parameter, in the same order.
+    let parameters = || automaton.data.parameters();
+    let own: Vec<&Field> = parameters().map(|it| &system.layout.slot(it).field).collect();
+    let is_held =
+        |axis: &&Axis| parameters().any(|it| automaton.data.variable(it).name == axis.name);
+    let axes: Vec<&Field> = map.axes.iter().filter(is_held).map(|axis| &axis.field).collect();
+    let sets = VerdictKind::ALL.into_iter().zip([passing, failing, well_formedness.ill_formed]);
+    let sets = sets.map(|(kind, set)| Ok((kind, map.ops(meter).import(&set, &own, &axes)?)));
+    Ok(Classified { sets: sets.collect::<Result<_>>()?, outcome })
 }

@@ -2,23 +2,10 @@
 
 use crate::bdd::{Bdd, Field, Linear, Ops, Space, Vars};
 use crate::encode::{Width, interleave};
+use crate::strategy::roles::VerdictKind;
 use crate::support::failure::Result;
 use crate::support::integer::{Count, Int, Interval};
 use crate::support::meter::Meter;
-
-/// What is known of an instance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Class {
-    Implementable,
-    NotImplementable,
-    IllFormed,
-    Undecided,
-}
-
-impl Class {
-    pub const ALL: [Class; 4] =
-        [Class::Implementable, Class::NotImplementable, Class::IllFormed, Class::Undecided];
-}
 
 #[derive(Debug)]
 pub struct Axis {
@@ -33,7 +20,7 @@ pub struct VerdictMap {
     space: Space,
     /// In the order of their declarations, which is also that of their bits in every encoding.
     pub axes: Vec<Axis>,
-    sets: [Bdd; Class::ALL.len()],
+    sets: [Bdd; VerdictKind::ALL.len()],
 }
 
 impl VerdictMap {
@@ -46,11 +33,8 @@ impl VerdictMap {
             (Vars::PARAMETER, width)
         };
         let fields = interleave(&mut space, &ranges.iter().map(width).collect::<Vec<_>>())?;
-        let axes: Vec<Axis> = ranges
-            .into_iter()
-            .zip(fields)
-            .map(|((name, range), field)| Axis { name, range, field })
-            .collect();
+        let axis = |((name, range), field)| Axis { name, range, field };
+        let axes: Vec<Axis> = ranges.into_iter().zip(fields).map(axis).collect();
         let ops = Ops::new(&space, meter);
         let all =
             ops.all(axes.iter().map(|axis| ops.in_range(&Linear::of(&axis.field), &axis.range)))?;
@@ -62,33 +46,48 @@ impl VerdictMap {
         Ops::new(&self.space, meter)
     }
 
-    pub fn set(&self, class: Class) -> &Bdd {
-        &self.sets[class as usize]
+    pub fn set(&self, kind: VerdictKind) -> &Bdd {
+        &self.sets[kind as usize]
     }
 
     /// Gives the undecided instances among `instances` this class.
-    pub fn settle(&mut self, class: Class, instances: &Bdd, meter: &Meter) -> Result<()> {
+    pub fn settle(&mut self, kind: VerdictKind, instances: &Bdd, meter: &Meter) -> Result<()> {
         let ops = self.ops(meter);
-        let settled = ops.and(instances, self.set(Class::Undecided))?;
-        let (larger, rest) =
-            (ops.or(self.set(class), &settled)?, ops.minus(self.set(Class::Undecided), &settled)?);
-        (self.sets[class as usize], self.sets[Class::Undecided as usize]) = (larger, rest);
+        let settled = ops.and(instances, self.set(VerdictKind::Undecided))?;
+        let larger = ops.or(self.set(kind), &settled)?;
+        let rest = ops.minus(self.set(VerdictKind::Undecided), &settled)?;
+        (self.sets[kind as usize], self.sets[VerdictKind::Undecided as usize]) = (larger, rest);
         Ok(())
     }
 
-    pub fn count(&self, class: Class, meter: &Meter) -> Result<Count> {
-        self.ops(meter).count(self.set(class), Vars::PARAMETER)
+    /// Returns the kind of failure to report, if there is any: an ill-formed instance comes before a no.
+    pub fn worst_failure(&self) -> VerdictKind {
+        let are_well_formed = self.set(VerdictKind::Error).is_empty();
+        if are_well_formed { VerdictKind::NotImplementable } else { VerdictKind::Error }
+    }
+
+    pub fn count(&self, kind: VerdictKind, meter: &Meter) -> Result<Count> {
+        self.ops(meter).count(self.set(kind), Vars::PARAMETER)
     }
 
     /// The instances whose values lie in these ranges, one for each axis.
     pub fn within(&self, ranges: &[Interval], meter: &Meter) -> Result<Bdd> {
-        let ops = self.ops(meter);
-        ops.all(
-            self.axes
-                .iter()
-                .zip(ranges)
-                .map(|(axis, range)| ops.in_range(&Linear::of(&axis.field), range)),
-        )
+        let (ops, axes) = (self.ops(meter), self.axes.iter().zip(ranges));
+        ops.all(axes.map(|(axis, range)| ops.in_range(&Linear::of(&axis.field), range)))
+    }
+
+    pub fn without(&self, set: &Bdd, values: &[Int], meter: &Meter) -> Result<Bdd> {
+        self.ops(meter).minus(set, &self.single(values, meter)?)
+    }
+
+    /// Lists the least instances of a set, up to `most`.
+    pub fn first(&self, set: &Bdd, most: usize, meter: &Meter) -> Result<Vec<Vec<Int>>> {
+        let (mut rest, mut instances) = (set.clone(), Vec::new());
+        while let Some(values) = self.least(&rest, meter)?.filter(|_| instances.len() < most) {
+            rest = self.without(&rest, &values, meter)?;
+            instances.push(values);
+        }
+        Ok(instances)
     }
 
     pub fn single(&self, values: &[Int], meter: &Meter) -> Result<Bdd> {

@@ -33,13 +33,13 @@ pub fn check(listed: ListedAutomaton, question: Question, meter: &Meter) -> Resu
         return check.conclude(meter);
     }
     let mut explorer = Explorer::new(&erasure, true);
-    let (piece, bad_pair) =
+    let (piece, bad) =
         explorer.run(&mut check, meter)?.ok_or(Failure::Fault("a clash is not found again"))?;
     let causes =
         std::iter::successors(explorer.causes[piece], |&(earlier, _)| explorer.causes[earlier]);
     let mut word: Vec<EventId> = causes.filter_map(|(_, event)| event).collect();
     word.reverse();
-    check.conflict(bad_pair, Some(&word), meter)
+    check.conflict(bad, Some(&word), meter)
 }
 
 struct Explorer<'a> {
@@ -85,9 +85,9 @@ impl<'a> Explorer<'a> {
                 for other in piece.word.nodes() {
                     if !check.are_harmless(piece.row, other)
                         && erasure.node(other).is_kept
-                        && let Some(bad_pair) = check.inspect(&[piece.row, other], meter)?
+                        && let Some(bad) = check.inspect(&[piece.row, other], meter)?
                     {
-                        return Ok(Some((number, bad_pair)));
+                        return Ok(Some((number, bad)));
                     }
                 }
             }

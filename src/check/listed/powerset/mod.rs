@@ -10,7 +10,7 @@ use crate::bdd::{Bdd, Ops, Vars};
 use crate::check::{Condition, Finding, Question};
 use crate::machine::erasure::{Detail, NodeId};
 use crate::machine::listed::ListedAutomaton;
-use crate::protocol::alphabet::{EventId, Role};
+use crate::protocol::alphabet::{Alphabet, EventId, Role};
 use crate::reach::{Reachability, Visit};
 use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
@@ -28,124 +28,117 @@ pub fn count(listed: ListedAutomaton, role: Role, meter: &Meter) -> Result<(Coun
 }
 
 pub fn check(listed: ListedAutomaton, question: Question, meter: &Meter) -> Result<Finding> {
-    let encoding = Encoding::new(listed, question.role, Detail::Behaviour, meter)?;
+    let encoding = &Encoding::new(listed, question.role, Detail::Behaviour, meter)?;
     let ops = Ops::new(&encoding.space, meter);
-    let states = shifts::subset_states(&encoding, ops)?;
-    let mut check = SubsetCheck::new(listed, &encoding.erasure, question);
+    let states = shifts::subset_states(encoding, ops)?;
+    let check = SubsetCheck::new(listed, &encoding.erasure, question);
+    let mut powerset =
+        Powerset { alphabet: &listed.automaton.alphabet, encoding, states, check, ops };
     let mut bad = ops.constant(false)?;
     for &condition in question.conditions {
-        bad = ops.or(&bad, &breaking(condition, &states, &encoding, &mut check, listed, ops)?)?;
+        bad = ops.or(&bad, &powerset.breaking(condition)?)?;
     }
-    if bad.is_empty() {
-        let doubting =
-            breaking(Condition::UnknownEnd, &states, &encoding, &mut check, listed, ops)?;
-        check.doubts_end = !doubting.is_empty();
-        return check.conclude(meter);
+    if !bad.is_empty() {
+        return powerset.conflict(&bad);
     }
-
-    let mut reach = Reachability::forward(encoding.transitions(ops, |_| true)?);
-    let layers = reach.run_until(ops, encoding.initial(ops)?, &bad)?;
-    let subset = ops.pick(&layers.nearest(ops, &bad)?, Vars::STATE)?;
-    let holds = ops.least(&subset)?;
-    let members: Vec<NodeId> =
-        encoding.members.iter().copied().filter(|&it| holds.get(encoding.bit(it))).collect();
-    let bad_pair = check
-        .inspect(&members, meter)?
-        .ok_or(Failure::Fault("a bad subset state breaks no condition"))?;
-    let mut word = Vec::new();
-    reach.moves.sources = layers.all.clone();
-    let start = reach.walk(ops, &layers, &subset, Vars::STATE, |step| {
-        let ends = ops.leading(&step.earlier, &step.later, Vars::STATE)?;
-        let transition = reach.moves.among(ops, &ends, Vars::STATE | Vars::STATE_NEXT)?;
-        word.push(encoding.events[ops.least(&transition)?.index(&encoding.event)]);
-        Ok(if word.len() > question.max_trace / 2 { Visit::Stop } else { Visit::Onward })
-    })?;
-    word.reverse();
-    check.conflict(bad_pair, start.map(|_| &word[..]), meter)
+    powerset.check.is_unaware = !powerset.breaking(Condition::UnknownEnd)?.is_empty();
+    powerset.check.conclude(meter)
 }
 
-/// The subset states among `states` that break a condition.
-fn breaking(
-    condition: Condition,
-    states: &Bdd,
-    encoding: &Encoding,
-    check: &mut SubsetCheck,
-    listed: ListedAutomaton,
-    ops: Ops,
-) -> Result<Bdd> {
-    let polarities = check.polarities.clone();
-    let taking = |wanted: &dyn Fn(Polarity) -> bool| {
-        encoding.holding_any(ops, |member| wanted(polarities[member.index()]))
-    };
-    let sending = taking(&|polarity| matches!(polarity, Polarity::Sends(_)))?;
-    let receiving = taking(&|polarity| matches!(polarity, Polarity::Receives(_)))?;
-    let both = |first: &Bdd, second: &Bdd| ops.and(&ops.and(states, first)?, second);
-    match condition {
-        Condition::MixedChoice => both(&sending, &receiving),
-        Condition::UnknownEnd => both(
-            &receiving,
-            &encoding.holding_any(ops, |member| encoding.erasure.node(member).is_end)?,
-        ),
-        Condition::SendValidity => {
-            // The numbers of two different offers differ in some bit.
-            let differing = (0..polarities.len().next_power_of_two().ilog2()).map(|place| {
-                let with = |value: u32| taking(&|polarity| matches!(polarity, Polarity::Sends(offer) if offer >> place & 1 == value));
-                both(&with(0)?, &with(1)?)
-            });
-            ops.any(differing.chain([both(
-                &sending,
-                &encoding.holding_any(ops, |member| check.never_sends(member))?,
-            )]))
-        }
-        Condition::EarlyArrival => ops.constant(false),
-        Condition::ReceiveValidity => racing(states, encoding, check, listed, ops),
-    }
+/// Every set here holds subset states, over `STATE`.
+struct Powerset<'a> {
+    alphabet: &'a Alphabet,
+    encoding: &'a Encoding,
+    /// This is Q_p.
+    states: Bdd,
+    check: SubsetCheck<'a>,
+    ops: Ops<'a>,
 }
 
-/// The subset states among `states` in which one message can overtake another.
-fn racing(
-    states: &Bdd,
-    encoding: &Encoding,
-    check: &mut SubsetCheck,
-    listed: ListedAutomaton,
-    ops: Ops,
-) -> Result<Bdd> {
-    let (automaton, erasure) = (listed.automaton, &encoding.erasure);
-    let sender = |event: EventId| automaton.alphabet.event(event).from;
-    let senders: Interner<Role> = encoding
-        .events
-        .iter()
-        .map(|&event| sender(event))
-        .filter(|&it| it != erasure.role)
-        .collect();
-    let moves = encoding.moves_by_event();
-    let (mut races, is_ordered) = (Vec::new(), check.question.network.is_ordered());
-    for &rival in senders.iter().filter(|_| senders.len() > 1 || !is_ordered) {
-        let hears_rival =
-            |member: NodeId| erasure.moves(member).iter().any(|step| sender(step.event) == rival);
-        let expecting = ops.and(states, &encoding.holding_any(ops, hears_rival)?)?;
-        for &member in &encoding.members {
-            let others = erasure.moves(member).iter().filter(|step| {
-                sender(step.event) != erasure.role && (sender(step.event) != rival || !is_ordered)
-            });
-            let holding = encoding.holding(ops, [member])?;
-            if others.clone().next().is_none() || !ops.meet(&expecting, &holding)? {
-                continue;
+impl Powerset<'_> {
+    /// Explains one of the `bad` subset states that the fewest events lead to.
+    fn conflict(&mut self, bad: &Bdd) -> Result<Finding> {
+        let Powerset { encoding, ops, .. } = *self;
+        let mut reach = Reachability::forward(encoding.transitions(ops, |_| true)?, 0);
+        let layers = reach.run_until(ops, encoding.initial(ops)?, bad)?;
+        let subset = ops.pick(&layers.nearest(ops, bad)?, Vars::STATE)?;
+        let holds = ops.least(&subset)?;
+        let mut members = Vec::from_iter(encoding.members.iter().copied());
+        members.retain(|&member| holds.get(encoding.bit(member)));
+        let pair = self.check.inspect(&members, ops.meter)?;
+        let pair = pair.ok_or(Failure::Fault("a bad subset state breaks no condition"))?;
+        let (mut word, longest) = (Vec::new(), self.check.question.max_trace / 2);
+        reach.relation.sources = layers.all.clone();
+        let start = reach.walk(ops, &layers, &subset, Vars::STATE, |step| {
+            let ends = ops.leading(&step.earlier, &step.later, Vars::STATE)?;
+            let events = reach.relation.among(ops, &ends, Vars::STATE | Vars::STATE_NEXT)?;
+            word.push(encoding.events[ops.least(&events)?.index(&encoding.event)]);
+            Ok(if word.len() > longest { Visit::Stop } else { Visit::Onward })
+        })?;
+        word.reverse();
+        self.check.conflict(pair, start.map(|_| &word[..]), ops.meter)
+    }
+
+    /// Returns the subset states of Q_p that break a condition.
+    fn breaking(&mut self, condition: Condition) -> Result<Bdd> {
+        let Powerset { encoding, ref states, ref check, ops, .. } = *self;
+        let holding = |wanted: &dyn Fn(NodeId) -> bool| encoding.holding_any(ops, wanted);
+        let polarity = |member: NodeId| check.polarities[member.index()];
+        let sending = holding(&|it| matches!(polarity(it), Polarity::Sends(_)))?;
+        let receiving = holding(&|it| matches!(polarity(it), Polarity::Receives(_)))?;
+        let both = |first: &Bdd, second: &Bdd| ops.and(&ops.and(states, first)?, second);
+        match condition {
+            Condition::MixedChoice => both(&sending, &receiving),
+            Condition::UnknownEnd => {
+                both(&receiving, &holding(&|it| encoding.erasure.node(it).is_end)?)
             }
-            let mut overtaking = Vec::new();
-            for step in others {
-                let early = check.available.after(step.edge, Some(rival), ops.meter)?;
-                let positions = early
-                    .iter()
-                    .filter(|&&event| event != step.event)
-                    .filter_map(|event| encoding.events.binary_search(event).ok());
-                overtaking
-                    .extend(positions.flat_map(|position| &moves[position]).map(|step| step.0));
+            Condition::SendValidity => {
+                // The numbers of two different offers differ in some bit.
+                let with_bit = |place: u32, value: u32| {
+                    let has_it = |offer: u32| offer >> place & 1 == value;
+                    holding(&|it| matches!(polarity(it), Polarity::Sends(offer) if has_it(offer)))
+                };
+                let places = 0..check.polarities.len().next_power_of_two().ilog2();
+                let differing = places.map(|at| both(&with_bit(at, 0)?, &with_bit(at, 1)?));
+                let refusing = both(&sending, &holding(&|it| check.never_sends(it))?);
+                ops.any(differing.chain([refusing]))
             }
-            races.push(
-                ops.and(&ops.and(&encoding.holding(ops, overtaking)?, &holding)?, &expecting),
-            );
+            Condition::EarlyArrival => ops.constant(false),
+            Condition::ReceiveValidity => self.overtaking(),
         }
     }
-    ops.any(races)
+
+    /// Returns the subset states of Q_p that await both a message and one of its rivals.
+    fn overtaking(&mut self) -> Result<Bdd> {
+        let Powerset { alphabet, encoding, ops, .. } = *self;
+        let Encoding { erasure, events, members, .. } = encoding;
+        let sender = |event: EventId| alphabet.event(event).from;
+        let senders = events.iter().map(|&event| sender(event));
+        let senders: Interner<Role> = senders.filter(|&it| it != erasure.role).collect();
+        let (moves, rivals) = (encoding.moves_by_event(), self.check.question.network.rivals());
+        let mut bad = Vec::new();
+        for &from in &senders {
+            let awaits = |it: NodeId| erasure.moves(it).iter().any(|it| sender(it.event) == from);
+            let awaiting = ops.and(&self.states, &encoding.holding_any(ops, awaits)?)?;
+            for &member in members {
+                let is_first =
+                    |first: Role| first != erasure.role && rivals.may_come_from(from, first);
+                let firsts = erasure.moves(member).iter().filter(|it| is_first(sender(it.event)));
+                let holding = encoding.holding(ops, [member])?;
+                if firsts.clone().next().is_none() || !ops.meet(&awaiting, &holding)? {
+                    continue;
+                }
+                // These members await a rival from `from`.
+                let mut assumed = Vec::new();
+                for first in firsts {
+                    let early = self.check.available.rivals(first.edge, Some(from), ops.meter)?;
+                    let positions = early.filter_map(|event| events.binary_search(&event).ok());
+                    assumed.extend(positions.flat_map(|it| &moves[it]).map(|&(source, _)| source));
+                }
+                let both = ops.and(&encoding.holding(ops, assumed)?, &holding)?;
+                bad.push(ops.and(&both, &awaiting));
+            }
+        }
+        ops.any(bad)
+    }
 }

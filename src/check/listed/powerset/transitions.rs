@@ -110,7 +110,7 @@ impl TransitionRelation for Transitions {
     }
 
     /// Steps taken together move members far along the order of the variables, which explodes.
-    fn relation(&self, _: Ops) -> Result<Option<Bdd>> {
+    fn squarable(&self, _: Ops) -> Result<Option<Bdd>> {
         Ok(None)
     }
 }

@@ -1,0 +1,256 @@
+//! Defines each engine as a list of plans, and follows a list.
+//!
+//! Plans share work as far as they agree. So following a list takes three choices, each made by
+//! [`portfolio::race`]: how indices are held, how data is held, and for each role, which solver decides it.
+
+use self::Representation::{InBits, Listed};
+use super::instance::Instance;
+use super::model::{Expansion, Form, Model};
+use super::portfolio::{self, Entrant, HeadStart};
+use super::roles::{self, Outcome, Request};
+use super::{Engine, budgets};
+use crate::check::listed::{pairs, powerset, subsets};
+use crate::check::{Condition, Encoded, Finding, Method, Question, monolithic, partitioned};
+use crate::encode::{MOST_LISTED_LOCATIONS, advise};
+use crate::machine::listed::ListedAutomaton;
+use crate::reach::Schedule;
+use crate::support::failure::Result;
+use crate::support::meter::Meter;
+
+/// These are the plans of `auto`, with the favourite of each choice first.
+const AUTO: &[Plan] = &[
+    Plan { indices: Listed, solver: Solver::Subsets },
+    Plan { indices: Listed, solver: Solver::Pairs },
+    Plan { indices: Listed, solver: Solver::Partitioned },
+    Plan { indices: Listed, solver: Solver::Monolithic },
+    Plan { indices: InBits, solver: Solver::Partitioned },
+    Plan { indices: InBits, solver: Solver::Monolithic },
+];
+
+/// Up to this many locations, the partitioned solver is the favourite of the two in bits.
+const FEW_LOCATIONS: usize = 400;
+
+impl Engine {
+    pub(super) fn plans(self) -> &'static [Plan] {
+        match self {
+            Engine::Auto => AUTO,
+            Engine::Explicit => &AUTO[..1],
+            Engine::Pairs => &AUTO[1..2],
+            Engine::Symbolic => &AUTO[2..],
+            Engine::Powerset => &[Plan { indices: Listed, solver: Solver::Powerset }],
+        }
+    }
+}
+
+/// This is one way to check a protocol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Plan {
+    /// The indices of families and loops are held so.
+    pub indices: Representation,
+    /// This decides well-formedness and the roles. It also says how data is held.
+    pub solver: Solver,
+}
+
+/// This says how indices or data are held.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Representation {
+    /// Each value has states of its own.
+    Listed,
+    /// The values are those of BDD variables.
+    InBits,
+}
+
+/// A solver answers the questions about one role.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Solver {
+    /// It runs the subset construction.
+    Subsets,
+    /// It lists the pairs of states.
+    Pairs,
+    /// It holds all subset states as one BDD.
+    Powerset,
+    /// It takes exact fixpoints over one relation.
+    Monolithic,
+    /// It lists the locations, and lets invariants and an exact search take turns.
+    Partitioned,
+    /// For tests, this is `Partitioned` with every invariant before the search.
+    Invariants,
+    /// For tests, this is `Partitioned` with no invariant.
+    Search,
+}
+
+impl Solver {
+    pub(super) fn engine(self) -> Engine {
+        match self {
+            Solver::Subsets => Engine::Explicit,
+            Solver::Pairs => Engine::Pairs,
+            Solver::Powerset => Engine::Powerset,
+            _ => Engine::Symbolic,
+        }
+    }
+
+    fn data(self) -> Representation {
+        if self.engine() == Engine::Symbolic { InBits } else { Listed }
+    }
+
+    pub(super) fn schedule(self) -> Schedule {
+        match self {
+            Solver::Invariants => Schedule { alternates: false, ..budgets::SCHEDULE },
+            Solver::Search => Schedule { precisions: &[], ..budgets::SCHEDULE },
+            _ => budgets::SCHEDULE,
+        }
+    }
+
+    fn can_decide(self, form: Form) -> bool {
+        let automaton = &form.model().automaton;
+        let is_unbounded = automaton.has_data() && automaton.data.fitting.is_some();
+        match self {
+            Solver::Monolithic => !automaton.alphabet.has_families() && !is_unbounded,
+            _ => self.data() == InBits || form.indices() == Listed,
+        }
+    }
+}
+
+impl Plan {
+    /// Tells whether it can leave parameters that have a range in bits too.
+    pub(super) fn holds_ranges(self) -> bool {
+        self.indices == InBits && self.solver.data() == InBits && self.solver != Solver::Monolithic
+    }
+}
+
+/// Makes the first choice: checks the instance with its indices expanded, or in bits.
+pub(super) fn check(instance: &Instance, request: Request, meter: &Meter) -> Result<Outcome> {
+    if let Some(Plan { indices, solver }) = request.plan {
+        // A forced plan gets a model of its own, so that its solver also decides well-formedness.
+        let automaton = instance.form(indices, meter)?.model().automaton.clone();
+        let fresh = Expansion::new(Model::new(automaton, Some(solver)));
+        let form =
+            if indices == Listed { Form::Expanded(&fresh) } else { Form::InBits(&fresh.model) };
+        return roles::check(form, request, meter);
+    }
+    let (cap, lead) = match instance.small() {
+        Some(_) => (u64::MAX, budgets::EXPANSION_LEAD),
+        None => (budgets::EXPANSION_CAP, 0),
+    };
+    let mut entrants = vec![Entrant { choice: Listed, cap }];
+    if instance.has_indices() && request.plans().iter().any(|plan| plan.indices == InBits) {
+        entrants.push(Entrant::uncapped(InBits));
+    }
+    let checked = portfolio::race(entrants, HeadStart::Lead(lead), meter, |entrant, meter| {
+        let form = entrant.capped(meter, |meter| instance.form(entrant.choice, meter))?;
+        Ok((roles::check(form, request, meter)?, form.alphabet().has_families()))
+    });
+    match instance.small().filter(|_| instance.has_indices()) {
+        Some(small) => roles::as_expanded(small, checked, request, meter),
+        None => checked.map(|(outcome, _)| outcome),
+    }
+}
+
+/// Makes the second choice: does `work` with the data listed, or in bits. Listing or encoding the data is
+/// what finds it well-formed, even if no role needs checking.
+pub(super) fn with_solvers<T: Send>(
+    form: Form,
+    plans: &[Plan],
+    meter: &Meter,
+    work: impl Fn(&Solvers, &Meter) -> Result<T> + Sync,
+) -> Result<T> {
+    let (model, automaton) = (form.model(), &form.model().automaton);
+    let own = plans.iter().filter(|plan| plan.indices == form.indices());
+    let mut all: Vec<Solver> = own.map(|it| it.solver).filter(|it| it.can_decide(form)).collect();
+    let is_mostly_control =
+        !automaton.has_data() || automaton.location_count() > MOST_LISTED_LOCATIONS;
+    if is_mostly_control && all.contains(&Solver::Monolithic) {
+        all.retain(|&solver| solver != Solver::Partitioned);
+    }
+    // Without data there is nothing to choose here, and all solvers meet in the race for each role.
+    let group = |solver: Solver| if automaton.has_data() { solver.data() } else { all[0].data() };
+    let mut entrants: Vec<_> = all.iter().map(|&it| entrant(group(it), group(it))).collect();
+    entrants.dedup_by_key(|entrant| entrant.choice);
+    let alone = HeadStart::Alone(budgets::listing_alone(automaton.size()));
+    portfolio::race(entrants, alone, meter, |entrant, meter| {
+        entrant.capped(meter, |meter| {
+            let states = match (entrant.choice, form) {
+                (Listed, Form::Expanded(expansion)) => States::Listed(expansion.listed(meter)?),
+                _ => States::InBits(model.encoded(meter)?),
+            };
+            let solvers = all.iter().copied().filter(|&it| group(it) == entrant.choice).collect();
+            work(&Solvers { model, indices: form.indices(), states, solvers }, meter)
+        })
+    })
+}
+
+/// Whatever lists its data gets a cap, since its memory grows with its steps.
+fn entrant<C>(choice: C, data: Representation) -> Entrant<C> {
+    Entrant { choice, cap: if data == Listed { budgets::LISTING_CAP } else { u64::MAX } }
+}
+
+#[derive(Clone, Copy)]
+enum States<'a> {
+    Listed(ListedAutomaton<'a>),
+    InBits(Encoded<'a>),
+}
+
+/// These solvers can all work on the same well-formed states.
+pub(super) struct Solvers<'a> {
+    pub model: &'a Model,
+    pub indices: Representation,
+    states: States<'a>,
+    /// The favourite comes first.
+    pub solvers: Vec<Solver>,
+}
+
+impl Solvers<'_> {
+    /// Makes the third choice: answers a question about one role by whichever solver needs the fewest steps.
+    pub fn answer(&self, question: Question, meter: &Meter) -> Result<(Finding, Method)> {
+        let is_small = self.model.automaton.location_count() <= FEW_LOCATIONS;
+        let head_start = match self.states {
+            States::Listed(it) => HeadStart::Alone(budgets::listing_alone(it.automaton.size())),
+            States::InBits(_) => {
+                HeadStart::Lead(if is_small { budgets::PARTITIONED_LEAD } else { 0 })
+            }
+        };
+        let entrants = self.solvers.iter().map(|&it| entrant(it, it.data())).collect();
+        let answer = portfolio::race(entrants, head_start, meter, |entrant, meter| {
+            entrant.capped(meter, |meter| self.solve(entrant.choice, question, meter))
+        });
+        answer.map_err(|failure| match self.states {
+            States::Listed(_) => failure,
+            States::InBits(encoded) => advise(failure, encoded.automaton),
+        })
+    }
+
+    fn solve(&self, solver: Solver, asked: Question, meter: &Meter) -> Result<(Finding, Method)> {
+        let listed = match self.states {
+            States::Listed(listed) => listed,
+            States::InBits(encoded) => return self.in_bits(solver, encoded, asked, meter),
+        };
+        match solver {
+            Solver::Subsets => Ok((subsets::check(listed, asked, meter)?, Method::Subsets)),
+            Solver::Pairs => Ok((pairs::check(listed, asked, meter)?, Method::Pairs)),
+            Solver::Powerset => Ok((powerset::check(listed, asked, meter)?, Method::Powerset)),
+            _ => self.in_bits(solver, self.model.encoded(meter)?, asked, meter),
+        }
+    }
+
+    fn in_bits(
+        &self,
+        solver: Solver,
+        encoded: Encoded,
+        question: Question,
+        meter: &Meter,
+    ) -> Result<(Finding, Method)> {
+        let monolithic =
+            |it: &Meter| Ok((monolithic::check(encoded, question, it)?, Method::Monolithic));
+        if solver == Solver::Monolithic {
+            return monolithic(meter);
+        }
+        let answer = partitioned::check(encoded, question, meter)?;
+        // Only the monolithic solver can pass over a long path among roles that already wait.
+        let lacks_a_detour = matches!(&answer.0, Finding::Conflict(it)
+            if it.counterexample.is_none() && it.condition == Condition::ReceiveValidity);
+        if lacks_a_detour && self.solvers.contains(&Solver::Monolithic) {
+            return Ok(meter.attempt(budgets::ATTEMPT, monolithic)?.done().unwrap_or(answer));
+        }
+        Ok(answer)
+    }
+}
