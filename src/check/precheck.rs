@@ -1,10 +1,10 @@
-//! Which roles need checking at all.
+//! Decides which roles need checking at all.
 
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::network::{Network, Rivals};
 
-/// What can go wrong for a role, judging only by which events it has.
+/// This says what can go wrong for a role, judging only by which events it has.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Obligation {
     None,
@@ -13,7 +13,7 @@ pub enum Obligation {
     Full,
 }
 
-/// What a role's events say of it.
+/// A role's events say this of it.
 #[derive(Clone, Copy, Default)]
 pub struct RoleUsage {
     /// It takes part in every event, so it always knows the state.
@@ -24,7 +24,7 @@ pub struct RoleUsage {
 }
 
 impl RoleUsage {
-    /// For each role.
+    /// Makes an entry for each role.
     pub fn all(automaton: &GlobalAutomaton) -> Vec<RoleUsage> {
         let alphabet = &automaton.alphabet;
         let is_family: Vec<bool> = alphabet.roles().map(|role| alphabet.arity(role) > 0).collect();
@@ -44,7 +44,7 @@ impl RoleUsage {
         usages
     }
 
-    /// Whether one message to it could come before another that it should take first.
+    /// Tells whether one message to it could come before another that it should take first.
     pub fn may_be_overtaken(self, network: Network) -> bool {
         match network.rivals() {
             // A state has one sender, so a role that knows the state awaits just one.

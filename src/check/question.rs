@@ -1,4 +1,4 @@
-//! The conditions of implementability, and how an engine is asked about them and answers.
+//! Names the conditions of implementability, and says how a solver is asked about them and answers.
 
 use crate::protocol::alphabet::{Exchange, Role};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
@@ -6,7 +6,7 @@ use crate::protocol::network::{Network, Replay, Rivals};
 use crate::protocol::roles::{RoleName, RoleRange};
 use crate::support::source::Span;
 
-/// A condition that every role of an implementable protocol meets.
+/// Every role of an implementable protocol meets these conditions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Condition {
@@ -23,7 +23,7 @@ pub enum Condition {
 }
 
 impl Condition {
-    /// The name that JSON uses.
+    /// Returns the name that JSON uses.
     pub fn name(self) -> &'static str {
         match self {
             Condition::SendValidity => "send_validity",
@@ -35,7 +35,7 @@ impl Condition {
     }
 }
 
-/// The conditions that together are implementability on a network.
+/// Lists the conditions that together are implementability on a network.
 pub fn implementability(network: Network) -> &'static [Condition] {
     match network.rivals() {
         Rivals::All => &[Condition::MixedChoice, Condition::SendValidity, Condition::EarlyArrival],
@@ -58,7 +58,7 @@ impl Question<'_> {
         self.conditions.contains(&condition)
     }
 
-    /// The condition on messages that come first, if it is asked.
+    /// Returns the condition on messages that come first, if it is asked.
     pub fn order_condition(&self) -> Option<Condition> {
         [Condition::ReceiveValidity, Condition::EarlyArrival].into_iter().find(|&it| self.asks(it))
     }
@@ -88,7 +88,7 @@ impl EndAwareness {
     }
 }
 
-/// How a role was decided.
+/// This says how a role was decided.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Method {
     /// Its events alone show that it cannot fail.
@@ -96,15 +96,14 @@ pub enum Method {
     Subsets,
     Pairs,
     Powerset,
-    /// Exact fixpoints over the whole relation.
+    /// Exact fixpoints over one relation decided it.
     Monolithic,
     Invariant,
-    /// An exact search, location by location.
     Search,
 }
 
 impl Method {
-    /// The name that JSON uses, and the words for a sentence.
+    /// Returns the name that JSON uses, and the words for a sentence.
     pub fn names(self) -> (&'static str, &'static str) {
         match self {
             Method::Inspection => ("inspection", "needed no check"),
@@ -118,7 +117,7 @@ impl Method {
     }
 }
 
-/// What the protocol does next in a state, as far as one role can tell.
+/// The protocol does this next in a state, as far as one role can tell.
 #[derive(Clone, Debug)]
 pub enum NextAction {
     Exchange(Exchange),
@@ -127,7 +126,7 @@ pub enum NextAction {
     Silence,
 }
 
-/// A global state, as a report shows it.
+/// A report shows this of a global state.
 #[derive(Clone, Debug)]
 pub struct ShownState {
     pub span: Span,
@@ -147,31 +146,31 @@ impl ShownState {
     }
 }
 
-/// Two global states that a role cannot tell apart, and that break a condition.
+/// A role cannot tell these two global states apart, and they break a condition.
 #[derive(Clone, Debug)]
 pub struct Conflict {
     pub role: RoleName,
     pub network: Network,
     pub condition: Condition,
-    /// The state whose event the role does or waits for, or whose message arrives early.
+    /// The role does or awaits the event of this state, or its message arrives early.
     pub assumed: ShownState,
-    /// Where the protocol really is, or where it gets to without the role.
+    /// The protocol really is here, or gets here without the role.
     pub actual: ShownState,
-    /// `None` if the trace would be too long.
+    /// This is left out if the trace would be too long.
     pub counterexample: Option<Counterexample>,
 }
 
-/// How the protocol gets into a conflict.
+/// The protocol gets into a conflict this way.
 #[derive(Clone, Debug, Default)]
 pub struct Counterexample {
-    /// A run from the start after which the role takes the assumed state for possible.
+    /// After this run from the start, the role takes the assumed state for possible.
     pub run: Vec<Exchange>,
-    /// For a message that comes first: the path from after the actual state's message to just before the
+    /// If a message comes first, this path leads from after the actual state's message to just before the
     /// assumed state's message is sent.
     pub detour: Vec<Exchange>,
 }
 
-/// Whether `early` truly comes before `first`, if `detour` leads from the one to the other. A method
+/// Tells whether `early` truly comes before `first`, if `detour` leads from the one to the other. A method
 /// that knows only some of the roles that wait must ask this before it answers no.
 pub fn replays(network: Network, first: &Exchange, detour: &[Exchange], early: &Exchange) -> bool {
     let mut replay = Replay::new(network, &first.from, &first.to);

@@ -1,4 +1,4 @@
-//! Edges and ε-edges as relations.
+//! Encodes edges and ε-edges as relations.
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -11,12 +11,12 @@ use crate::protocol::automaton::{Arrow, GlobalAutomaton, LocationKind};
 use crate::protocol::data::{Action, ActionId, Expr, MessageField, Sending, VariableId};
 use crate::support::failure::Result;
 
-/// All that an arrow's effect on data depends on. Arrows that agree in it share one table.
+/// An arrow's effect on data depends only on this. Arrows that agree in it share one table.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Effect<'a> {
     action: ActionId,
     live_after: &'a [VariableId],
-    /// The fields of the message's values, each with whether a constant factor is taken out of it.
+    /// The message's values lie in these fields. Each says whether a constant factor is taken out.
     values: Vec<(&'a Field, bool)>,
 }
 
@@ -36,12 +36,12 @@ impl<'a> Encoder<'a> {
         Encoder { automaton, layout, ops, expressions, effects: FxHashMap::default() }
     }
 
-    /// What the arrows that have been encoded suggest. They are handed out once.
+    /// Hands out, once, what the arrows that have been encoded suggest.
     pub fn take_hints(&mut self) -> Hints {
         std::mem::take(&mut self.expressions.hints)
     }
 
-    /// The states at locations of some kind.
+    /// Returns each `STATE` at the locations of some kind.
     pub fn locations(&self, wanted: impl Fn(LocationKind) -> bool) -> Result<Bdd> {
         let locations =
             self.automaton.locations().filter(|&location| wanted(self.automaton.kind(location)));
@@ -49,7 +49,7 @@ impl<'a> Encoder<'a> {
             .table([&self.layout.location], locations.map(|location| [self.layout.code(location)]))
     }
 
-    /// The relation that keeps the location and its live variables as they are.
+    /// Relates each `STATE` to the `STATE_NEXT` with the same location and live variables.
     pub fn same(&self) -> Result<Bdd> {
         let ops = self.ops;
         let data = self.by_live_fields(|live| {
@@ -58,7 +58,7 @@ impl<'a> Encoder<'a> {
         ops.and(&ops.keeping(self.layout.location.all_bits(), true)?, &data)
     }
 
-    /// The states that are not in the guard band of integers without bounds.
+    /// Returns each `STATE` that is not in the guard band of unbounded integers.
     pub fn fitting_states(&self) -> Result<Bdd> {
         let Some(fitting) = &self.automaton.data.fitting else { return self.ops.constant(true) };
         self.by_live_fields(|live| {
@@ -66,7 +66,7 @@ impl<'a> Encoder<'a> {
         })
     }
 
-    /// One encoding for each state: the one whose dead slots are zero.
+    /// Returns one `STATE` for each state: the one whose dead slots are zero.
     pub fn canonical_states(&self) -> Result<Bdd> {
         let is_parameter = |field: &Field| {
             self.automaton.data.parameters().any(|it| self.layout.slot(it).field == *field)
@@ -77,7 +77,7 @@ impl<'a> Encoder<'a> {
         self.by_live_fields(|live| self.zeros_except(slots(), live))
     }
 
-    /// One encoding for each event: the one whose unused values and indices are zero.
+    /// Returns one `EVENT` for each event: the one whose unused values and indices are zero.
     pub fn canonical_events(&self) -> Result<Bdd> {
         let (layout, alphabet) = (self.layout, &self.automaton.alphabet);
         let labels = (0..alphabet.label_count()).map(LabelId::from);
@@ -114,7 +114,7 @@ impl<'a> Encoder<'a> {
         self.by_case(&layout.location, cases, data)
     }
 
-    /// For each number that `field` can hold, what `data` says of that number's case.
+    /// Joins, for each number that `field` can hold, what `data` says of that number's case.
     fn by_case(
         &self,
         field: &Field,
@@ -133,7 +133,8 @@ impl<'a> Encoder<'a> {
         )
     }
 
-    /// State, event and next state, for the edges whose position in their location is `wanted`.
+    /// Encodes the edges at the `wanted` positions in their locations, over `STATE`, `EVENT` and
+    /// `STATE_NEXT`.
     pub fn edges(&mut self, wanted: impl Fn(usize) -> bool) -> Result<Bdd> {
         let (automaton, layout) = (self.automaton, self.layout);
         let mut tables = Tables::default();
@@ -164,7 +165,7 @@ impl<'a> Encoder<'a> {
         )
     }
 
-    /// State and next state, for the ε-edges whose position, after the edges, is `wanted`.
+    /// Encodes the ε-edges at the `wanted` positions, after the edges, over `STATE` and `STATE_NEXT`.
     pub fn epsilons(&mut self, wanted: impl Fn(usize) -> bool) -> Result<Bdd> {
         let (automaton, layout) = (self.automaton, self.layout);
         let mut tables = Tables::default();
@@ -194,7 +195,7 @@ impl<'a> Encoder<'a> {
         Effect { action: arrow.action, live_after: self.automaton.live(arrow.target), values }
     }
 
-    /// What an edge with this event, or an ε-edge, does to the data.
+    /// Encodes what an edge with this event, or an ε-edge, does to the data.
     pub fn arrow(&mut self, arrow: Arrow, event: Option<Event>) -> Result<Bdd> {
         self.effect(self.effect_of(arrow, event))
     }
@@ -208,8 +209,8 @@ impl<'a> Encoder<'a> {
         )
     }
 
-    /// The relation between the data before, the message's values and the data after. It says
-    /// nothing of dead slots and unused value fields, which so cost no nodes.
+    /// Relates the data of `STATE`, the values of `EVENT` and the data of `STATE_NEXT`. It says nothing of
+    /// dead slots and unused value fields, which so cost no nodes.
     fn effect(&mut self, effect: Effect<'a>) -> Result<Bdd> {
         if let Some(known) = self.effects.get(&effect) {
             return Ok(known.clone());
@@ -247,7 +248,7 @@ impl<'a> Encoder<'a> {
         Ok(relation)
     }
 
-    /// The conditions on a message's indices and on its values, which lie in `values`.
+    /// Encodes the conditions on a message's indices and on its values, which lie in `values`.
     fn sending(&mut self, sending: &Sending, values: &[(&Field, bool)]) -> Result<Vec<Bdd>> {
         let (ops, data, expressions) = (self.ops, &self.automaton.data, &mut self.expressions);
         let mut parts = Vec::new();

@@ -15,7 +15,7 @@ use crate::support::text::some_names;
 /// A node that has grown more often than this is deep. Otherwise the sets were wide.
 const DEEP: usize = 24;
 
-/// The failure, with the loop or the variables that kept `search` from ending, and what to try.
+/// Adds to a failure the loop or the variables that kept `search` from ending, and what to try.
 pub fn blame<N: Clone + Eq + Hash>(
     mut failure: Failure,
     automaton: &GlobalAutomaton,

@@ -1,4 +1,4 @@
-//! The transitions of a system, location by location.
+//! Cuts up the transitions of a system by location.
 
 use std::sync::Arc;
 
@@ -9,13 +9,13 @@ use crate::protocol::automaton::{GlobalAutomaton, LocationId};
 use crate::reach::{Flow, Step};
 use crate::support::failure::Result;
 
-/// The transitions from one location to another by events of one channel and label.
+/// These transitions lead from one location to another by events of one channel and label.
 pub struct Branch {
     pub event: Event,
     pub target: LocationId,
-    /// The data before, the indices and values of the event, and the data after.
+    /// It ranges over the data of `STATE`, the indices and values of `EVENT`, and the data of `STATE_NEXT`.
     pub relation: Bdd,
-    /// The same without the event.
+    /// It takes the relation without the event.
     pub step: Arc<Step>,
 }
 
@@ -59,7 +59,7 @@ impl Branches {
     }
 }
 
-/// Those of `fields` that `relation` does not always leave as they are.
+/// Lists those of `fields` that `relation` does not always leave as they are.
 fn changed<'a>(
     ops: Ops,
     relation: &Bdd,

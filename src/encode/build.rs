@@ -1,5 +1,5 @@
-//! From an automaton to its system, in four steps: lay out the bits, bound the data at each location,
-//! resolve the ε-edges, and find the states well-formed.
+//! Builds the system of an automaton: it lays out the bits, bounds the data at each location, resolves the
+//! ε-edges, and encodes the defects.
 
 use super::System;
 use super::actions::Encoder;

@@ -1,4 +1,4 @@
-//! The states that are ill-formed, and what is wrong with one of them.
+//! Finds the states that are ill-formed, and says what is wrong with one of them.
 
 use super::actions::Encoder;
 use super::epsilon::EpsilonClosure;
@@ -10,14 +10,14 @@ use crate::protocol::data::Action;
 use crate::protocol::defect::Defect;
 use crate::support::failure::{Failure, Result};
 
-/// The states, reachable or not, that have each defect or include a choice that has it.
+/// Each set holds each `STATE`, reachable or not, that has one defect.
 pub(super) struct Defects {
     erroneous: Bdd,
     unguarded: Bdd,
-    /// From a choice to a `0` among its branches.
+    /// It leads from a choice to each `STATE_NEXT` that is a `0` among its branches.
     to_end: Bdd,
     two_senders: Bdd,
-    /// A choice, and an event that two of its branches offer.
+    /// It gives a choice each `EVENT` that two of its branches offer.
     overlap: Bdd,
     stuck: Bdd,
 }
@@ -47,7 +47,7 @@ impl Defects {
         })
     }
 
-    /// The states that have some defect.
+    /// Returns each `STATE` that has some defect, or includes a choice that has one.
     pub fn bad(&self, system: &System, ops: Ops) -> Result<Bdd> {
         let in_part = ops.any([
             ops.or(&self.erroneous, &self.unguarded),
@@ -58,7 +58,7 @@ impl Defects {
         ops.or(&ops.preimage(&in_part, &system.includes, Vars::STATE)?, &in_whole)
     }
 
-    /// Those of them that are only more than this form of the protocol can hold.
+    /// Returns each bad `STATE` that only passes a limit of the form in bits, so the protocol may be sound.
     pub fn beyond_bits(
         &self,
         automaton: &GlobalAutomaton,
@@ -75,7 +75,7 @@ impl Defects {
         ops.preimage(&in_part, &system.includes, Vars::STATE)
     }
 
-    /// The error for a bad state, to which `run` leads, as `Defect::report` takes it.
+    /// Makes the error for a bad state, to which `run` leads, as `Defect::report` takes it.
     pub fn report(
         &self,
         automaton: &GlobalAutomaton,
@@ -88,7 +88,7 @@ impl Defects {
         defect.report(automaton, &system.state_of(automaton, ops, &place)?, run, ops.meter)
     }
 
-    /// The defect of a bad state, and the state that shows it.
+    /// Finds the defect of a bad state, and the state that shows it.
     fn diagnose(
         &self,
         automaton: &GlobalAutomaton,

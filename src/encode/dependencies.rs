@@ -1,4 +1,4 @@
-//! Which values share a slot, and which slots share a block.
+//! Decides which values share a slot, and which slots share a block.
 //!
 //! Values that meet in an expression or a message must be interleaved, or their relation is
 //! exponential. Values that never meet stand apart, where their sizes add instead of multiplying.
@@ -17,17 +17,17 @@ use crate::support::recurse;
 /// Once slots have this many bits in all, a variable rather joins another block than takes a new slot.
 const PLENTY_OF_BITS: usize = 1024;
 
-/// Something that holds a value.
+/// A holder holds a value.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Holder {
     Variable(VariableId),
-    /// One of the values of a label.
+    /// It is one of the values of a label.
     Value(LabelId, usize),
-    /// The indices of all roles.
+    /// It stands for the indices of all roles.
     Index,
 }
 
-/// Holders that meet, as a union-find structure.
+/// This union-find structure joins the holders that meet.
 #[derive(Default)]
 pub struct Groups(FxHashMap<Holder, Holder>);
 
@@ -46,17 +46,17 @@ impl Groups {
     }
 }
 
-/// What the actions of an automaton say of its values.
+/// The actions of an automaton say this of its values.
 #[derive(Default)]
 pub struct Dependencies {
     pub groups: Groups,
-    /// The range of each value of each label, and that of all indices of roles.
+    /// Each value of each label has a range here, and so do the indices of roles.
     pub carried: Vec<(Holder, Interval)>,
-    /// The variables that are set to a sum or a difference that they had a part in.
+    /// These variables are set to a sum or a difference that they had a part in.
     pub counters: FxHashSet<VariableId>,
-    /// The variables that an index of a role is computed from.
+    /// An index of a role is computed from these variables.
     pub pickers: FxHashSet<VariableId>,
-    /// For each variable, those that its value is computed from, and those computed from it.
+    /// Each variable is linked to those that its value is computed from, and to those computed from it.
     copies: FxHashMap<VariableId, Vec<VariableId>>,
     seen: FxHashSet<(Option<Holder>, ExprId)>,
 }
@@ -149,7 +149,7 @@ impl Dependencies {
         })
     }
 
-    /// The variables of each slot. Those that are never live together may share one. A variable
+    /// Chooses the variables of each slot. Those that are never live together may share one. A variable
     /// prefers the slot of one that it is copied from or to, so that a call moves no data.
     pub fn share_slots(
         &mut self,

@@ -9,11 +9,12 @@ use crate::support::failure::Result;
 const SHORT_CHAIN: usize = 24;
 
 pub struct EpsilonClosure {
-    /// From any location to the state that it stands for. A circle of transient locations stands for itself.
+    /// It leads from any `STATE` to the `STATE_NEXT` that it stands for. A circle of transient locations
+    /// stands for itself.
     pub resolve: Bdd,
-    /// From a choice to what it includes through one or more ε-edges.
+    /// It leads from a choice to each `STATE_NEXT` that it includes through one or more ε-edges.
     pub parts: Bdd,
-    /// The choices that include themselves.
+    /// It holds each `STATE` that is a choice and includes itself.
     pub circles: Bdd,
 }
 
@@ -37,7 +38,7 @@ impl EpsilonClosure {
     }
 }
 
-/// Any number of `steps`, and then `last`.
+/// Takes any number of `steps`, and then `last`. Both range over `STATE` and `STATE_NEXT`.
 fn after_any(ops: Ops, steps: &Bdd, last: Bdd) -> Result<Bdd> {
     let (mut all, mut newest) = (last.clone(), last);
     for _ in 0..SHORT_CHAIN {

@@ -1,4 +1,4 @@
-//! Expressions as sets and relations.
+//! Encodes expressions as sets and relations, over the fields of their variables.
 //!
 //! Most expressions are linear in pieces, and a comparison of those is built straight as nodes. The
 //! others, such as a remainder of wide data, become bit vectors.
@@ -17,24 +17,24 @@ use crate::support::recurse;
 
 const MOST_PIECES: usize = 24;
 
-/// The variables that a message is picking, each with the field that holds it meanwhile.
+/// A message is picking these variables. Each lies in a field of `EVENT` meanwhile.
 pub type Picked = Vec<(VariableId, Field)>;
 
-/// Where an expression equals a sum. The pieces of one expression do not overlap.
+/// Where the guard holds, an expression equals the sum. The pieces of one expression do not overlap.
 #[derive(Clone)]
 struct Piece {
     guard: Bdd,
     sum: Linear,
 }
 
-/// What the protocol's text suggests may be true somewhere, for invariants to try.
+/// The protocol's text suggests that these may be true somewhere, so invariants try them.
 #[derive(Default)]
 pub struct Hints {
-    /// Each sum that is compared with a constant or set to one, with those constants.
+    /// Each sum that is compared with a constant or set to one has those constants here.
     pub limits: IndexMap<Linear, BTreeSet<Int>, FxBuildHasher>,
-    /// The comparisons on stored values, with the fields that each reads.
+    /// Each comparison on stored values is a set over `STATE`, with the fields that it reads.
     pub tests: Vec<(Vec<Field>, Bdd)>,
-    /// For what messages compute from stored values, the fields read, and the relation to the value.
+    /// Each value that a message computes is a set over `STATE` and `EVENT`, with the fields that it reads.
     pub views: Vec<(Vec<Field>, Bdd)>,
 }
 
@@ -50,12 +50,12 @@ pub struct Expressions<'a> {
     data: &'a Data,
     layout: &'a Layout,
     ops: Ops<'a>,
-    /// What is being picked. The caches below hold for this.
+    /// The caches below hold only while these are being picked.
     picked: Picked,
     pieces: FxHashMap<ExprId, Option<Vec<Piece>>>,
     truths: FxHashMap<ExprId, Bdd>,
     vectors: FxHashMap<ExprId, BitVector>,
-    /// By the sum, and whether it is compared for equality.
+    /// The key is the sum, and whether it is compared for equality.
     comparisons: FxHashMap<(Linear, bool), Bdd>,
     pub hints: Hints,
 }
@@ -83,7 +83,7 @@ impl<'a> Expressions<'a> {
         self.data.variables_of(expr).iter().map(|&variable| self.field(variable).clone()).collect()
     }
 
-    /// Where `sum` is zero, or else at most zero.
+    /// Returns the set where `sum` is zero, or else at most zero.
     pub fn compare(&mut self, sum: Linear, is_equation: bool) -> Result<Bdd> {
         let key = (sum, is_equation);
         if let Some(known) = self.comparisons.get(&key) {
@@ -95,7 +95,7 @@ impl<'a> Expressions<'a> {
         Ok(set)
     }
 
-    /// Where `field` holds the value of `expr`.
+    /// Returns the set where `field` holds the value of `expr`.
     pub fn stored(&mut self, expr: ExprId, field: &Field) -> Result<Bdd> {
         let ops = self.ops;
         let Some(pieces) = self.pieces(expr)? else {
@@ -106,7 +106,7 @@ impl<'a> Expressions<'a> {
         }))
     }
 
-    /// Where `expr` is not zero.
+    /// Returns the set where `expr` is not zero.
     pub fn truth(&mut self, expr: ExprId) -> Result<Bdd> {
         if let Some(known) = self.truths.get(&expr) {
             return Ok(known.clone());
@@ -175,7 +175,7 @@ impl<'a> Expressions<'a> {
         Ok(vec![Piece { guard: self.ops.constant(true)?, sum }])
     }
 
-    /// The expression in pieces, unless it has too many.
+    /// Returns the expression in pieces, unless it has too many.
     fn pieces(&mut self, expr: ExprId) -> Result<Option<Vec<Piece>>> {
         if let Some(known) = self.pieces.get(&expr) {
             return Ok(known.clone());
@@ -269,7 +269,7 @@ impl<'a> Expressions<'a> {
         ])
     }
 
-    /// A piece for each of the quotients.
+    /// Makes a piece for each of the quotients.
     fn divided(
         &mut self,
         operator: Operator,

@@ -1,4 +1,4 @@
-//! Which bits hold what, and in which order.
+//! Decides which bits hold what, and in which order.
 //!
 //! Control bits come first, interleaved by significance with those of the sender, the receiver and
 //! the label, so that "worker i" and "state 2i" stay close. Data follows in blocks, each interleaved
@@ -18,67 +18,67 @@ use crate::support::meter::Meter;
 
 #[derive(Default)]
 pub struct Layout {
-    /// The locations in breadth-first order. Branches that run side by side then have neighbouring
+    /// The locations are in breadth-first order here. Branches that run side by side then have neighbouring
     /// codes, and a step is much the same addition in each.
     pub location_of: Vec<LocationId>,
-    /// For each location, its position in that order, which is what `location` holds.
+    /// Each location has its position in that order, which is what `location` holds.
     code_of: Vec<u32>,
     pub location: Field,
     pub sender: Field,
     pub receiver: Field,
     pub label: Field,
-    /// Storage for variables and parameters.
+    /// These store the variables and parameters.
     pub slots: Vec<Slot>,
-    /// For each parameter, and each variable that is live somewhere, its slot.
+    /// Each parameter, and each variable that is live somewhere, has a slot.
     slot_of: FxHashMap<VariableId, usize>,
-    /// The fields for the values of messages.
+    /// These hold the values of messages.
     pub values: Vec<Field>,
-    /// The block of each.
+    /// Each of those lies in this block.
     pub value_blocks: Vec<usize>,
-    /// For each value of each label that takes data, its entry of `values`.
+    /// Each value of each label that takes data has an entry of `values`.
     value_of: FxHashMap<(LabelId, usize), usize>,
-    /// For each value of an event that is always a multiple of a large constant, that constant. Its field
+    /// A value of an event that is always a multiple of a large constant has that constant here. Its field
     /// holds the other factor, since a product with a constant is a BDD as wide as the constant.
     factors: FxHashMap<(Event, usize), Int>,
-    /// An entry for each index that a family can have.
+    /// Each index that a family can have has an entry.
     pub indices: Vec<Index>,
-    /// The block of `indices` and `ranges`.
+    /// `indices` and `ranges` lie in this block.
     pub index_block: Option<usize>,
-    /// For each index of each family, some of its members that are blocked, and some that are held up.
+    /// Each index of each family has a range of blocked members, and one of members that are held up.
     pub ranges: FxHashMap<(Role, usize), [IndexRange; 2]>,
-    /// Without families: for each role, whether it is blocked, and whether it is at least held up.
-    /// `None` if there are too many roles.
+    /// Without families, each role has a bit for being blocked, and one for being at least held up. This is
+    /// left out if there are too many roles.
     pub waiting: Option<Vec<[Option<Bit>; 2]>>,
 }
 
 pub struct Slot {
-    /// The variables that it holds, one at a time.
+    /// It holds these variables, one at a time.
     pub variables: Vec<VariableId>,
     pub field: Field,
     pub block: usize,
-    /// Whether some variable in it is counted up or down.
+    /// Some variable in it is counted up or down.
     pub is_counter: bool,
-    /// Whether an index of a role is computed from some variable in it.
+    /// An index of a role is computed from some variable in it.
     pub picks_members: bool,
 }
 
-/// The fields for one index of a role.
+/// These fields hold one index of a role.
 #[derive(Default)]
 pub struct Index {
     pub sender: Field,
     pub receiver: Field,
-    /// Of the member that is being checked.
+    /// This one lies in `SELF`.
     pub own: Field,
 }
 
-/// The indices from one to another.
+/// These fields of `BLOCKED` hold the ends of a range.
 #[derive(Clone, Default)]
 pub struct IndexRange {
     pub low: Field,
     pub high: Field,
 }
 
-/// The bits that a field needs.
+/// A field needs these bits.
 #[derive(Clone, Copy, Default)]
 pub struct Width {
     signed: bool,
@@ -113,14 +113,14 @@ pub fn interleave(space: &mut Space, wanted: &[(Vars, Width)]) -> Result<Vec<Fie
     Ok(fields)
 }
 
-/// Fields that are interleaved.
+/// The fields of a block are interleaved.
 #[derive(Default)]
 struct Block<'a> {
-    /// Fields for the values of messages, each with those that it holds.
+    /// Each field for the values of messages comes with those that it holds.
     values: Vec<(Width, Vec<(LabelId, usize)>)>,
-    /// Parameters first.
+    /// The parameters come first.
     slots: Vec<(Vars, Width, &'a [VariableId])>,
-    /// The width of the indices of roles, if they are in this block.
+    /// The indices of roles have this width, if they are in this block.
     indices: Option<Width>,
 }
 
@@ -194,7 +194,7 @@ impl Layout {
         &self.slots[self.slot_of[&variable]]
     }
 
-    /// The fields of the variables that are live at a location.
+    /// Lists the fields of the variables that are live at a location.
     pub fn live<'a>(
         &'a self,
         automaton: &'a GlobalAutomaton,
@@ -203,14 +203,14 @@ impl Layout {
         automaton.live(location).iter().map(|&variable| &self.slot(variable).field)
     }
 
-    /// The fields for the values of a label, if it takes data.
+    /// Lists the fields for the values of a label, if it takes data.
     pub fn values_of(&self, label: LabelId) -> impl Iterator<Item = &Field> {
         (0..)
             .map_while(move |position| self.value_of.get(&(label, position)))
             .map(|&field| &self.values[field])
     }
 
-    /// What the field of an event's value must be multiplied by, if anything.
+    /// Says what the field of an event's value must be multiplied by, if anything.
     pub fn factor(&self, event: Event, position: usize) -> Option<&Int> {
         self.factors.get(&(event, position))
     }

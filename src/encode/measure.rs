@@ -1,4 +1,4 @@
-//! How large an expansion would be at least, found without expanding.
+//! Finds how large an expansion would be at least, without expanding.
 
 use super::actions::Encoder;
 use super::bounds::written_graph;
@@ -12,7 +12,7 @@ use crate::support::integer::Count;
 use crate::support::meter::Meter;
 use crate::support::source::Span;
 
-/// The place at which the expansion of an automaton in bits is seen to have more than `most` terms.
+/// Finds the place at which the expansion of an automaton in bits is seen to have more than `most` terms.
 /// Each location is expanded at least once for each of the values that runs give its live indices.
 pub fn expansion_exceeds(
     automaton: &GlobalAutomaton,

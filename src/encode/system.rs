@@ -1,4 +1,4 @@
-//! The encoded system. Engines see only this, so a protocol without data is the case of no data bits.
+//! Defines the encoded system. Engines see only this, so a protocol without data is the case of no data bits.
 
 use std::hash::Hash;
 use std::sync::Arc;
@@ -22,22 +22,22 @@ pub struct System {
     /// All work on this system follows it.
     pub schedule: Schedule,
     pub initial: Bdd,
-    /// State, event and next state.
+    /// It ranges over `STATE`, `EVENT` and `STATE_NEXT`. `initial` and `end` range over `STATE`.
     pub step: Bdd,
     pub end: Bdd,
     /// It holds all states that some run reaches, and no step leaves it. The sets above lie inside.
     pub states: Bdd,
-    /// Whether it holds no others.
+    /// It holds no others, if this is set.
     pub is_exact: bool,
-    /// The relation that leaves a state as it is.
+    /// It relates each `STATE` to the same `STATE_NEXT`.
     pub same: Bdd,
     /// Sets leave dead slots and unused value fields free. These give each state and each event
     /// just one encoding, for counting and listing.
     pub canonical_states: Bdd,
     pub canonical_events: Bdd,
-    /// From a state to each choice that it offers the edges of, itself included.
+    /// It leads from a `STATE` to each choice that it offers the edges of, itself included.
     pub(super) includes: Bdd,
-    /// A choice, and the event of one of its own edges.
+    /// It gives a choice the `EVENT` of each of its own edges.
     pub(super) own_offers: Bdd,
 }
 
@@ -70,7 +70,7 @@ impl System {
         Ok(self.forward(ops.exists(&self.step, Vars::EVENT)?))
     }
 
-    /// The events that `role` sends, or any member of it if it is a family.
+    /// Returns each `EVENT` that `role` sends, or any member of it if it is a family.
     pub fn sent_by(&self, ops: Ops, role: Role) -> Result<Bdd> {
         ops.number(&self.layout.sender, role.0)
     }
@@ -79,13 +79,13 @@ impl System {
         ops.number(&self.layout.receiver, role.0)
     }
 
-    /// The events of one channel and label, with any indices and values.
+    /// Returns each `EVENT` of one channel and label, with any indices and values.
     pub fn events(&self, ops: Ops, event: Event) -> Result<Bdd> {
         let Layout { sender, receiver, label, .. } = &self.layout;
         ops.table([sender, receiver, label], [[event.from.0, event.to.0, event.label.0]])
     }
 
-    /// The indices and values of a message, without its channel and label.
+    /// Returns each `EVENT` with the indices and values of a message, on any channel and with any label.
     pub fn data_of(&self, ops: Ops, message: &Message) -> Result<Bdd> {
         let layout = &self.layout;
         let senders = layout.indices.iter().map(|index| &index.sender).zip(&message.from.indices);
@@ -101,7 +101,7 @@ impl System {
         ops.all(indices.chain(values))
     }
 
-    /// The fields that tell apart the events of one channel and label.
+    /// Lists the fields that tell apart the events of one channel and label.
     pub fn fields_of(&self, automaton: &GlobalAutomaton, event: Event) -> Vec<Field> {
         let indices = |role: Role| self.layout.indices.iter().take(automaton.alphabet.arity(role));
         let (senders, receivers) =
@@ -109,7 +109,7 @@ impl System {
         senders.chain(receivers).chain(self.layout.values_of(event.label)).cloned().collect()
     }
 
-    /// The data that a set of states has at each of its locations.
+    /// Splits a set over `STATE` into the data that it has at each of its locations.
     pub fn by_location(&self, ops: Ops, states: &Bdd) -> Result<Vec<(LocationId, Bdd)>> {
         let rows = ops.rows(states, [&self.layout.location])?.into_iter();
         Ok(rows
@@ -117,7 +117,7 @@ impl System {
             .collect())
     }
 
-    /// The reverse of `by_location`.
+    /// This undoes `by_location`.
     pub fn joined<'a>(
         &self,
         ops: Ops,
@@ -126,7 +126,7 @@ impl System {
         ops.any(parts.map(|(&location, data)| ops.and(&self.layout.at(ops, location)?, data)))
     }
 
-    /// The state of the least member of `set`.
+    /// Decodes the `STATE` of the least member of `set`.
     pub fn state_of(&self, automaton: &GlobalAutomaton, ops: Ops, set: &Bdd) -> Result<State> {
         let least = ops.least(set)?;
         let location = self.layout.location_of[least.index(&self.layout.location)];
@@ -137,7 +137,7 @@ impl System {
         Ok(State { location, values, parameters: parameters.collect() })
     }
 
-    /// The message of the least member of `set`.
+    /// Decodes the `EVENT` of the least member of `set`.
     pub fn message_of(&self, automaton: &GlobalAutomaton, ops: Ops, set: &Bdd) -> Result<Message> {
         let (least, layout) = (ops.least(set)?, &self.layout);
         let member = |role: &Field, index: fn(&Index) -> &Field| {
@@ -184,8 +184,8 @@ impl System {
         ops.and(&ops.leading(&segment.earlier, &segment.later, Vars::STATE)?, relation)
     }
 
-    /// Where the first and the second branch stand that offer an event in a state, both of which
-    /// `offer` fixes. They are the same if there is only one.
+    /// Finds the first and the second branch that offer the `EVENT` of `offer` in its `STATE`. They are the
+    /// same if there is only one.
     pub fn places(&self, automaton: &GlobalAutomaton, ops: Ops, offer: &Bdd) -> Result<[Span; 2]> {
         let message = self.message_of(automaton, ops, offer)?;
         let mut choices =
@@ -209,7 +209,7 @@ impl System {
         }
     }
 
-    /// The numbers of the states of a set, and of the transitions from them.
+    /// Counts the members of a set over `STATE`, and the transitions from them.
     pub fn count(&self, ops: Ops, states: &Bdd) -> Result<(Count, Count)> {
         let states = ops.and(states, &self.canonical_states)?;
         let offers =
@@ -217,8 +217,8 @@ impl System {
         Ok((ops.count(&states, Vars::STATE)?, ops.count(&offers, Vars::STATE | Vars::EVENT)?))
     }
 
-    /// Whether every run is finite. Round `i` looks at the runs of exactly `2^i` steps: either
-    /// there are none, or, once no state drops out, every state that has one has an endless run.
+    /// Tells whether every run is finite. Round `i` looks at the runs of exactly `2^i` steps: either there
+    /// are none, or, once no state drops out, every state that has one has an endless run.
     pub fn terminates(&self, ops: Ops, reachable: &Bdd) -> Result<bool> {
         let mut runs = ops.product(&self.step, reachable, Vars::EVENT)?;
         let mut starts = ops.exists(&runs, Vars::STATE_NEXT)?;

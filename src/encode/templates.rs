@@ -1,4 +1,4 @@
-//! The facts that an invariant tries, from the variables at a node and the hints of the protocol's text.
+//! Suggests templates for an invariant, from the variables at a node and the hints of the protocol's text.
 //!
 //! Each inequality that is kept can double the width of a BDD, and an equality costs nothing. So a
 //! coarse invariant tries equalities between all values, and inequalities only where counters need them.
@@ -21,30 +21,30 @@ const MOST_PARTITIONS: usize = 6;
 /// Sums of three are tried among no more values than this.
 const FEW_DIMENSIONS: usize = 6;
 
-/// Whose a value is.
+/// This says whose a value is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Owner {
-    /// The only state, or the first of a pair.
+    /// It belongs to the only state, or to the first of a pair.
     State,
     Other,
     /// It is no part of a state: a parameter, or an index of a role.
     Nobody,
 }
 
-/// A value at a node.
+/// A dimension is one value at a node.
 #[derive(Clone)]
 pub struct Dimension {
     pub field: Field,
     pub block: usize,
     pub owner: Owner,
     pub is_counter: bool,
-    /// Whether an index of a role is computed from it.
+    /// An index of a role is computed from it.
     pub picks_members: bool,
     pub range: Interval,
 }
 
 impl Layout {
-    /// The variables that are live at a location, on one side of a pair.
+    /// Lists the variables that are live at a location, on one side of a pair.
     pub fn dimensions(
         &self,
         automaton: &GlobalAutomaton,
@@ -58,7 +58,7 @@ impl Layout {
             .collect()
     }
 
-    /// What the slot of a variable holds.
+    /// Describes what the slot of a variable holds.
     pub fn dimension(&self, variable: VariableId, range: Interval, owner: Owner) -> Dimension {
         let Slot { ref field, block, is_counter, picks_members, .. } = *self.slot(variable);
         let field = if owner == Owner::Other { field.other() } else { field.clone() };
@@ -78,7 +78,7 @@ impl Layout {
         automaton.data.parameters().map(dimension).collect()
     }
 
-    /// The values of a message that is being rival.
+    /// Lists the values of a rival, in `RIVAL`.
     pub fn rival_values(&self, label: LabelId) -> impl Iterator<Item = Dimension> {
         let used = self
             .values
@@ -95,7 +95,7 @@ impl Layout {
         })
     }
 
-    /// A field that holds an index of a role.
+    /// Describes a field that holds an index of a role.
     pub fn index(&self, field: &Field) -> Dimension {
         let block = self.index_block.unwrap_or(usize::MAX);
         Dimension {
@@ -115,7 +115,7 @@ pub struct TemplateGenerator<'a> {
     pub dimensions: &'a [Dimension],
     pub forgotten: &'a [Field],
     pub precision: Precision,
-    /// Whether each state by itself is covered by an invariant already, so that it needs few facts here.
+    /// Each state by itself has an invariant already, so it needs few facts here.
     pub has_states: bool,
 }
 
@@ -149,12 +149,12 @@ impl TemplateGenerator<'_> {
         self.forgotten.contains(field)
     }
 
-    /// Whether facts on a single state are worth trying.
+    /// Tells whether facts on a single state are worth trying.
     fn looks_at_states(&self) -> bool {
         !self.has_states || self.precision > Precision::Coarse
     }
 
-    /// A sum of the fields of one state, in those of the first state.
+    /// Moves a sum of the fields of one state into those of the first state.
     fn as_written(&self, sum: &Linear) -> Linear {
         let first = |field: &Field| {
             let mut slots = self.hints.limits.keys().flat_map(Linear::fields);
@@ -170,7 +170,7 @@ impl TemplateGenerator<'_> {
         self.dimensions.iter().find(|it| it.field == *field).map(|it| it.owner)
     }
 
-    /// Bounds on both sides of `sum`, at zero and around the constants that the text compares it with.
+    /// Adds bounds on both sides of `sum`, at zero and around the constants that the text compares it with.
     fn bounds(&self, sum: &Linear, facts: &mut Vec<Template>) {
         let (sum, _) = sum.normalised();
         let mut marks = self.hints.limits.get(&self.as_written(&sum)).cloned().unwrap_or_default();
@@ -248,7 +248,7 @@ impl TemplateGenerator<'_> {
         Ok(())
     }
 
-    /// The fields of one state on this side of a pair, if all of them hold something at the node.
+    /// Returns the fields of one state on this side of a pair, if all of them hold something at the node.
     fn on_side<'f>(
         &self,
         fields: impl Iterator<Item = &'f Field>,
@@ -262,7 +262,7 @@ impl TemplateGenerator<'_> {
         fields.map(own).collect()
     }
 
-    /// The protocol's own sums and tests, and that both states would send the same value.
+    /// Adds the protocol's own sums and tests, and that both states would send the same value.
     fn hinted(&self, facts: &mut Vec<Template>, inequalities: &mut Vec<Template>) -> Result<()> {
         let matters = |fields: &Vec<Field>| fields.iter().any(|field| self.is_forgotten(field));
         for side in [Owner::State, Owner::Other].into_iter().filter(|_| self.looks_at_states()) {
@@ -311,7 +311,7 @@ impl TemplateGenerator<'_> {
         Ok(())
     }
 
-    /// That two counters keep their sum, or that one is the sum of two others.
+    /// Adds that two counters keep their sum, or that one is the sum of two others.
     fn sums(&self, facts: &mut Vec<Template>) {
         let counters: Vec<&Dimension> = self.dimensions.iter().filter(|it| it.is_counter).collect();
         for (position, one) in counters.iter().enumerate() {
@@ -333,7 +333,7 @@ impl TemplateGenerator<'_> {
         }
     }
 
-    /// Cases for the values of flags, and at the finest, for the protocol's own tests.
+    /// Adds cases for the values of flags, and at the finest, for the protocol's own tests.
     fn divide(&self, partitions: &mut Vec<Vec<Bdd>>) -> Result<()> {
         for flag in self.dimensions.iter().filter(|it| it.range.count() <= Int::from(FEW_VALUES)) {
             partitions.push(

@@ -14,21 +14,21 @@ pub(super) struct Loop {
     /// Entry `k` takes the cycle from 1 to `2^k` times. For a line, entry 1 takes it any number of times.
     pub powers: Vec<Bdd>,
     pub moving: Vars,
-    /// For a line, a counter that changes by one each time.
+    /// A translation changes this counter by one each time.
     pub counter: Option<Field>,
-    /// Whether the last power takes it any number of times.
+    /// The last power takes the cycle any number of times, if this is set.
     pub is_complete: bool,
-    /// The steps that were not enough for the next power.
+    /// This many steps were not enough for the next power.
     pub refused: u64,
-    /// The steps of the cycle, in order. They are kept, since a loop is known by their addresses.
+    /// The cycle has these steps, in order. They are kept, since a loop is known by their addresses.
     steps: Vec<Arc<Step>>,
 }
 
-/// What comes of one more doubling.
+/// One more doubling ends in one of these.
 enum Doubling {
     Power(Bdd),
     AddsNothing,
-    /// The cycle moves along a line, and `closure` takes it any number of times.
+    /// The cycle is a translation, and `closure` takes it any number of times.
     Translation {
         once: Bdd,
         closure: Bdd,
@@ -79,7 +79,7 @@ impl Loop {
         ops.or(&twice, &self.powers[0]).map(Doubling::Power)
     }
 
-    /// If `once` only adds constants, one of which is 1 or -1: that counter, and the closure.
+    /// Closes `once` if it only adds constants, one of which is 1 or -1, and returns that counter too.
     fn translation(&self, ops: Ops, once: &Bdd) -> Result<Option<(Field, Bdd)>> {
         if once.is_empty() {
             return Ok(None);
@@ -115,7 +115,7 @@ impl Loop {
         Ok(Some(((*counter).clone(), ops.minus(&ops.and(&forward, &guard)?, &past_a_stop)?)))
     }
 
-    /// The last power as a step, unless the cycle cannot follow itself.
+    /// Returns the last power as a step, unless the cycle cannot follow itself.
     pub fn step(&self) -> Option<Arc<Step>> {
         let last = self.powers.last().filter(|_| self.powers.len() > 1)?;
         let changes = self.steps.iter().flat_map(|step| step.changes.clone()).collect();

@@ -13,7 +13,7 @@ use super::TransitionRelation;
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::support::failure::{Failure, Result};
 
-/// For each node, a set of its data. A node that is left out has none.
+/// Each node has a set of its data here. A node that is left out has none.
 pub type Sets<N> = FxHashMap<N, Bdd>;
 
 fn require(holds: bool, complaint: &'static str) -> Result<()> {
@@ -47,23 +47,23 @@ pub fn invariant<N: Eq + Hash>(
     Ok(())
 }
 
-/// A witness of progress: it says why some states cannot keep a flow among them for ever.
+/// This witness says why some states cannot keep a flow among them for ever.
 #[derive(Clone, Default)]
 pub struct Progress<N> {
     /// A route may speak of earlier ones, by their positions.
     pub routes: Vec<Route<N>>,
-    /// In the order in which they cleared candidates.
+    /// These are in the order in which they pruned candidates.
     pub reasons: Vec<Reason<N>>,
 }
 
-/// Some paths of one or more steps.
+/// A route is some paths of one or more steps.
 #[derive(Clone)]
 pub enum Route<N> {
-    /// The arrow at this position among those of `source`, taken from the data `from`.
+    /// It takes the arrow at this position among those of `source`, from the `STATE` data `from`.
     Step { source: N, position: usize, from: Bdd },
-    /// The routes of `cycle` in turn, from 1 to `2^doublings` times.
+    /// It takes the routes of `cycle` in turn, from 1 to `2^doublings` times.
     Squared { cycle: Vec<usize>, doublings: usize },
-    /// The same any number of times, which `closure` claims to be. Each time moves `counter` one way.
+    /// It takes them any number of times, which `closure` claims to do. Each time moves `counter` one way.
     Translation { cycle: Vec<usize>, counter: Field, closure: Bdd },
 }
 
@@ -75,7 +75,7 @@ pub enum Reason<N> {
     Ranked(Ranking<N>),
 }
 
-/// An order on states: by the stage of the node, and within one stage by each of its counters.
+/// This orders states by the stage of the node, and within one stage by each of its counters.
 #[derive(Clone)]
 pub struct Ranking<N> {
     pub stages: FxHashMap<N, usize>,
@@ -89,7 +89,7 @@ pub struct Counter {
 }
 
 impl Counter {
-    /// The transitions that move it forward, over `Vars::STATE` and its next copy.
+    /// Returns the transitions that move it forward, over `STATE` and `STATE_NEXT`.
     pub fn forward(&self, ops: Ops) -> Result<Bdd> {
         let (before, after) = (&self.field, &self.field.next());
         let (lower, higher) = if self.rises { (before, after) } else { (after, before) };
@@ -101,14 +101,14 @@ impl Counter {
     }
 }
 
-/// The transitions of a route, over `Vars::STATE` and its next copy.
+/// These are the transitions of a route, over `STATE` and `STATE_NEXT`.
 struct Paths<N> {
     source: N,
     target: N,
     relation: Bdd,
 }
 
-/// The candidates that `witness` does not clear. The flow's steps move `Vars::STATE`.
+/// Returns the candidates that `witness` does not prune. The flow's steps move `STATE`.
 ///
 /// Take a set of candidates that no step leaves, and in which each state leads to each other. No state
 /// of it has an escape, or a step that lies on no cycle. So all of it is among those that are returned.
@@ -180,7 +180,7 @@ fn paths<N: Clone + Eq>(
     }
 }
 
-/// The routes of a cycle, one after the other.
+/// Takes the routes of a cycle, one after the other.
 fn lap<N: Clone + Eq>(ops: Ops, cycle: &[usize], routes: &[Paths<N>]) -> Result<Paths<N>> {
     let (&first, later) = cycle.split_first().ok_or(Failure::Fault(NO_SUCH_PATH))?;
     let Paths { source, target, relation } = known(routes, first)?;
@@ -195,7 +195,7 @@ fn lap<N: Clone + Eq>(ops: Ops, cycle: &[usize], routes: &[Paths<N>]) -> Result<
     Ok(Paths { source: source.clone(), target: source.clone(), relation })
 }
 
-/// The data from which `paths` lead to a state that is no candidate.
+/// Returns each `STATE` from which `paths` lead to a state that is no candidate.
 fn escaping<N: Clone + Eq + Hash>(
     ops: Ops,
     paths: &Paths<N>,
@@ -211,7 +211,7 @@ fn escaping<N: Clone + Eq + Hash>(
     Ok(vec![(paths.source.clone(), ops.preimage(&outside, &paths.relation, Vars::STATE)?)])
 }
 
-/// The candidates that have a step forward in `ranking`, provided that none has a step back.
+/// Returns the candidates that have a step forward in `ranking`, provided that none has a step back.
 fn advancing<N: Clone + Eq + Hash>(
     ops: Ops,
     flow: &impl Flow<Node = N>,

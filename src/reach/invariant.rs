@@ -1,4 +1,4 @@
-//! An inductive superset of all that a flow reaches.
+//! Finds an inductive invariant of a flow: a superset of all that it reaches.
 //!
 //! Where a set grows round a cycle, the fields that the cycle changes are forgotten, but for those
 //! facts that have held there so far. Widening only ever adds members, and whatever is added is
@@ -17,12 +17,12 @@ use crate::support::failure::Result;
 /// forgets the variables that never change, too. That bounds the rounds.
 const MOST_GROWTH: usize = 40;
 
-/// A flow that can be covered by an invariant.
+/// Such a flow can be widened.
 pub trait Widening: Flow {
-    /// The fields that hold data at a node, and that steps can change.
+    /// Lists the fields that hold data at a node, and that steps can change.
     fn fields(&self, node: &Self::Node) -> Vec<Field>;
 
-    /// What may be worth keeping of `forgotten`.
+    /// Suggests what may be worth keeping of `forgotten`.
     fn templates(
         &self,
         ops: Ops,
@@ -32,16 +32,16 @@ pub trait Widening: Flow {
     ) -> Result<Templates>;
 }
 
-/// A node where sets are widened.
+/// Sets are widened at this node.
 struct WideningPoint {
     forgotten: Vec<Field>,
     templates: Templates,
-    /// By the part of each division.
+    /// The key names one part of each partition.
     cases: FxHashMap<Vec<usize>, Case>,
 }
 
 struct Case {
-    /// The values of all that is not forgotten.
+    /// The fields that are not forgotten have had these values.
     rest: Bdd,
     facts: Vec<Fact>,
     /// All facts hold here, within the case and what is known.
@@ -52,7 +52,7 @@ pub struct Invariant<N> {
     work: Worklist<N>,
     precision: Precision,
     points: FxHashMap<usize, WideningPoint>,
-    /// For each node, how often it has grown round a cycle that no head covers.
+    /// Each node has grown this often round a cycle that no widening point covers.
     laps: FxHashMap<usize, usize>,
 }
 
@@ -79,12 +79,12 @@ impl<N: Clone + Eq + std::hash::Hash> Invariant<N> {
         Ok(invariant)
     }
 
-    /// Each node that may be reached, with the data that it may have.
+    /// Lists each node that may be reached, with the data that it may have.
     pub fn sets(&self) -> impl Iterator<Item = (&N, &Bdd)> {
         self.work.sets()
     }
 
-    /// A superset of `reached`, which has come to `node`.
+    /// Returns a superset of `reached`, which has come to `node`.
     fn widened(
         &mut self,
         ops: Ops,
@@ -117,7 +117,7 @@ impl<N: Clone + Eq + std::hash::Hash> Invariant<N> {
         }
     }
 
-    /// The fields to forget at `node`, if what has come there came round a cycle that needs it.
+    /// Lists the fields to forget at `node`, if what has come there came round a cycle that needs it.
     fn changed_round_a_cycle(
         &mut self,
         ops: Ops,

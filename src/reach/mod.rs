@@ -41,7 +41,7 @@ pub type Arrows<N> = Vec<(Arc<Step>, N)>;
 pub trait Flow {
     type Node: Clone + Eq + Hash;
 
-    /// The ways on from a node. A solver asks once, when it first gets there.
+    /// Lists the arrows from a node. A solver asks once, when it first gets there.
     fn arrows(&self, ops: Ops, node: &Self::Node) -> Result<Arrows<Self::Node>>;
 }
 

@@ -24,16 +24,16 @@ const ROUNDS_BEFORE_RETRY: u32 = 64;
 /// A cycle passes its node at most this many times.
 const MOST_LAPS: usize = 4;
 
-/// An arrow that stands for a loop.
+/// This arrow stands for a loop.
 struct MetaTransition {
-    /// The arrows of the cycle, in order.
+    /// The cycle has these arrows, in order.
     cycle: Vec<usize>,
-    /// Its entry of `Search::loops`, and how many powers that had at the time.
+    /// This is its entry of `Search::loops`, and how many powers that had at the time.
     closure: usize,
     powers: usize,
 }
 
-/// One step of a path. Its ends are single members.
+/// The two ends of this step of a path are single members of the nodes' data.
 pub struct PathStep<'a, N> {
     pub source: &'a N,
     pub target: &'a N,
@@ -42,28 +42,28 @@ pub struct PathStep<'a, N> {
     pub later: Bdd,
 }
 
-/// What one arrow of a search stands for. A cycle is a list of earlier arrows.
+/// This says what one arrow of a search stands for. A cycle is a list of earlier arrows.
 pub enum ArrowKind<'a> {
-    /// A step of the flow.
+    /// It is a step of the flow.
     Step(&'a Arc<Step>),
-    /// The cycle, from 1 to `2^doublings` times.
+    /// It takes the cycle, from 1 to `2^doublings` times.
     Squared { cycle: &'a [usize], doublings: usize },
-    /// The cycle any number of times, which is `closure`. Each time changes `counter` by one.
+    /// It takes the cycle any number of times, by `closure`. Each time changes `counter` by one.
     Translation { cycle: &'a [usize], counter: &'a Field, closure: &'a Bdd },
 }
 
 pub struct Deep<'a, N> {
     pub node: &'a N,
     pub growth: usize,
-    /// The fields that the cycle changes.
+    /// The cycle changes these fields.
     pub changes: Vec<Field>,
 }
 
-/// A part of a path that is yet to be unrolled.
+/// This part of a path, between two single members, is yet to be unrolled.
 #[derive(Clone)]
 struct Stretch {
     arrow: usize,
-    /// For a meta-transition, the power that is known to lead from one end to the other.
+    /// Along a meta-transition, this power is known to lead from one end to the other.
     power: Option<usize>,
     earlier: Bdd,
     later: Bdd,
@@ -73,12 +73,12 @@ pub struct Search<N> {
     work: Worklist<N>,
     /// The deltas before this one have been handed out.
     reported: usize,
-    /// How often each cycle has been seen, by its sorted arrows.
+    /// Growth has come round each cycle this often. The key is its sorted arrows.
     rounds: FxHashMap<Vec<usize>, u32>,
     loops: Vec<Loop>,
-    /// By the addresses of its steps, so that nodes with the same cycle share a loop.
+    /// The key is the addresses of a loop's steps, so that nodes with the same cycle share one.
     loop_of: FxHashMap<Vec<usize>, usize>,
-    /// By their arrows.
+    /// The key is the number of the arrow.
     metas: FxHashMap<usize, MetaTransition>,
     /// Plain images have taken this many steps.
     stepping: u64,
@@ -102,12 +102,12 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         self.work.start(ops, start)
     }
 
-    /// Each node that has been reached so far, with its data.
+    /// Lists each node that has been reached so far, with its data.
     pub fn sets(&self) -> impl Iterator<Item = (&N, &Bdd)> {
         self.work.sets()
     }
 
-    /// What each of its arrows stands for, in order.
+    /// Says what each of its arrows stands for, in order.
     pub fn arrow_kinds(&self) -> impl Iterator<Item = ArrowKind<'_>> {
         self.work.arrows.iter().enumerate().map(|(number, arrow)| {
             let Some(MetaTransition { cycle, closure, powers }) = self.metas.get(&number) else {
@@ -123,13 +123,13 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         })
     }
 
-    /// The arrows by which it has found something new, in the order in which it did.
+    /// Lists the arrows by which it has found something new, in the order in which it did.
     pub fn arrows_taken(&self) -> impl Iterator<Item = usize> {
         self.work.deltas.iter().filter_map(|delta| Some(delta.origin?.arrow))
     }
 
-    /// The next new members of some node, or `None` if there are no more. Only values of the rigid
-    /// variables that lie in `wanted` are followed, and `wanted` may only shrink from call to call.
+    /// Returns the next new members of some node, until there are no more. Only the values of `FROZEN` that
+    /// lie in `wanted` are followed, and `wanted` may only shrink from call to call.
     pub fn next(
         &mut self,
         ops: Ops,
@@ -240,7 +240,7 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         Ok(())
     }
 
-    /// The node that has grown most often, if it last did so round a cycle.
+    /// Finds the node that has grown most often, if it last did so round a cycle.
     pub fn deepest(&self, ops: Ops) -> Result<Option<Deep<'_, N>>> {
         let data = self.work.data.iter().enumerate();
         let Some((node, data)) = data.max_by_key(|(_, data)| data.deltas.len()) else {
@@ -253,7 +253,7 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         Ok(Some(Deep { node: &self.work.nodes[node], growth: data.deltas.len(), changes }))
     }
 
-    /// The latest delta of `node`, up to the delta `latest`, that meets `goal`, and a member of both.
+    /// Finds the latest delta of `node`, up to the delta `latest`, that meets `goal`, and a member of both.
     fn latest(&self, ops: Ops, node: usize, latest: usize, goal: &Bdd) -> Result<(usize, Bdd)> {
         let deltas = &self.work.data[node].deltas;
         for &delta in deltas[..deltas.partition_point(|&delta| delta <= latest)].iter().rev() {

@@ -1,10 +1,10 @@
-//! The facts that widening keeps of the data that it forgets.
+//! Defines the templates: the facts that widening tries to keep of the data that it forgets.
 
 use crate::bdd::{Bdd, Linear, Ops};
 use crate::support::failure::Result;
 use crate::support::integer::Int;
 
-/// How hard an invariant tries. A finer one proves more, and has larger BDDs and more rounds.
+/// This says how hard an invariant tries. A finer one proves more, and has larger BDDs and more rounds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Precision {
     Coarse,
@@ -15,7 +15,7 @@ pub enum Precision {
 impl Precision {
     pub const ALL: [Precision; 3] = [Precision::Coarse, Precision::Fine, Precision::Finest];
 
-    /// How often a set may grow round a cycle before it is widened.
+    /// A set may grow round a cycle this often before it is widened.
     pub(super) fn widening_delay(self) -> usize {
         match self {
             Precision::Coarse => 0,
@@ -25,7 +25,7 @@ impl Precision {
     }
 }
 
-/// Something that may hold at a node.
+/// A template may hold at a node. Its set ranges over the node's data.
 #[derive(Clone)]
 pub enum Template {
     Holds(Bdd),
@@ -36,14 +36,14 @@ pub enum Template {
 }
 
 pub struct Templates {
-    /// What is known of the node for sure. The parts stay apart, since the facts make their meet small.
+    /// These sets surely hold at the node. They stay apart, since the facts make their meet small.
     pub known: Vec<Bdd>,
-    /// Ways to divide all values. Facts are kept apart for each combination of parts.
+    /// Each of these divides all data into parts. Facts are kept apart for each combination of parts.
     pub partitions: Vec<Vec<Bdd>>,
     pub facts: Vec<Template>,
 }
 
-/// A candidate, in the strongest form that has held so far.
+/// A fact is a template in the strongest form that has held so far.
 pub(super) struct Fact {
     template: Template,
     /// `None` before any set has been seen.
@@ -60,7 +60,7 @@ impl Fact {
         self.holds.as_ref()
     }
 
-    /// The fact, weakened as far as it takes to hold of `set` too, unless nothing is left of it.
+    /// Weakens the fact until it holds of `set` too, unless nothing is left of it.
     pub fn weakened(mut self, ops: Ops, set: &Bdd) -> Result<Option<Fact>> {
         loop {
             let outside = match &self.holds {

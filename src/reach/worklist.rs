@@ -1,4 +1,4 @@
-//! What both solvers keep: a set for each node, the deltas in which it came, and what is left to do.
+//! Keeps a set for each node, the deltas in which it came, and what is left to do, for both solvers.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -15,18 +15,18 @@ pub(super) struct Arrow {
     pub step: Arc<Step>,
 }
 
-/// What one arrow added to a node's set.
+/// One arrow added this to a node's set.
 pub(super) struct Delta {
     pub node: usize,
     pub set: Bdd,
-    /// `None` for a delta of the start.
+    /// A delta of the start has no origin.
     pub origin: Option<Origin>,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Origin {
     pub arrow: usize,
-    /// The latest delta at the arrow's source that it was applied to.
+    /// This is the latest delta at the arrow's source that it was applied to.
     pub parent: usize,
 }
 
@@ -41,13 +41,13 @@ pub(super) struct Lap {
 pub(super) struct NodeData {
     pub all: Bdd,
     pub deltas: Vec<usize>,
-    /// How many of the deltas have been passed on.
+    /// This many of the deltas have been passed on.
     passed: usize,
     /// `None` until the flow has been asked.
     arrows: Option<Vec<usize>>,
 }
 
-/// The deltas of a node that have not been passed on, and where they go.
+/// This joins the deltas of a node that have not been passed on, and says where they go.
 pub(super) struct Task {
     pub frontier: Bdd,
     pub origins: Vec<Origin>,
@@ -60,7 +60,7 @@ pub(super) struct Worklist<N> {
     pub deltas: Vec<Delta>,
     /// Nodes are taken in the order in which they were found.
     waiting: BTreeSet<usize>,
-    /// Whether that is done in sweeps, so that none starves. Otherwise each loop settles first.
+    /// If this is set, that is done in sweeps, so that none starves. Otherwise each loop settles first.
     is_fair: bool,
     sweep_at: usize,
 }
@@ -160,7 +160,7 @@ impl<N: Clone + Eq + std::hash::Hash> Worklist<N> {
         ops.meter.charge(arrows.len() / 8).map(|()| None)
     }
 
-    /// Each node that has been reached, with its set.
+    /// Lists each node that has been reached, with its set.
     pub fn sets(&self) -> impl Iterator<Item = (&N, &Bdd)> {
         let sets = self.nodes.iter().zip(self.data.iter().map(|data| &data.all));
         sets.filter(|(_, set)| !set.is_empty())

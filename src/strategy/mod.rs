@@ -26,25 +26,25 @@ pub use instance::Instance;
 pub use model::{Form, Model};
 pub use roles::{Outcome, Request, VerdictKind};
 
-/// A way to decide implementability. All give the same verdicts.
+/// An engine is a way to decide implementability. All give the same verdicts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Engine {
-    /// A race of the explicit, the pairs and the symbolic engine, judged by their work.
+    /// It races the explicit, the pairs and the symbolic engine, and judges them by their work.
     #[default]
     Auto,
-    /// BDD fixpoints over pairs of global states. It lists neither subsets nor data.
+    /// It takes BDD fixpoints over pairs of global states. It lists neither subsets nor data.
     Symbolic,
-    /// All of a role's subset states as one BDD.
+    /// It holds all of a role's subset states as one BDD.
     Powerset,
-    /// The subset construction, one state at a time.
+    /// It runs the subset construction, one state at a time.
     Explicit,
-    /// The pairs of global states that lie in a common subset state, one at a time.
+    /// It lists the pairs of global states that lie in a common subset state, one at a time.
     Pairs,
 }
 
 impl Engine {
-    /// The name that the command line and JSON use.
+    /// Returns the name that the command line and JSON use.
     pub fn name(self) -> &'static str {
         match self {
             Engine::Auto => "auto",

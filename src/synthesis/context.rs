@@ -1,4 +1,4 @@
-//! The variables that a machine is built from, and what its expressions mean as BDDs.
+//! Holds the variables that a machine is built from, and says what its expressions mean as BDDs.
 //!
 //! A register lies in the slot of the variables that it stands for, and a value of a message in that
 //! value's field. An *unknown* stands for a value that the role has not been told, and has no bits.
@@ -18,7 +18,7 @@ use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, Operator};
 use crate::support::kind::Kind;
 
-/// Where an unknown comes from, besides its location and its variable.
+/// This says where an unknown comes from, besides its location and its variable.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Origin {
     /// It was unknown at the role's last event.
@@ -29,7 +29,7 @@ pub enum Origin {
     Join,
 }
 
-/// The field of a value of a message, and what that must be multiplied by.
+/// This field holds a value of a message, divided by `factor`.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct PayloadField {
     pub field: Field,
@@ -41,19 +41,19 @@ pub struct SymbolicContext<'a> {
     pub encoded: Encoded<'a>,
     pub ops: Ops<'a>,
     pub data: Data,
-    /// For each variable that has bits, its field.
+    /// Each variable that has bits lies in this field.
     fields: FxHashMap<VariableId, Field>,
-    /// For each value that its field holds only a factor of, that product.
+    /// A value whose field holds only a factor of it has that product here.
     products: Replacements,
-    /// For each register, a variable of the protocol that it stands for.
+    /// Each register stands for this variable of the protocol.
     pub originals: FxHashMap<VariableId, VariableId>,
     registers: FxHashMap<(String, Field), VariableId>,
     values: FxHashMap<(String, PayloadField, Interval), VariableId>,
     unknowns: FxHashMap<(LocationId, VariableId, Origin), VariableId>,
     truths: FxHashMap<ExprId, Bdd>,
-    /// Whether nothing has been given up so far.
+    /// Nothing has been given up so far.
     is_exact: bool,
-    /// The names of the unknowns that a send depends on.
+    /// A send depends on the unknowns of these names.
     pub missed: BTreeSet<String>,
 }
 
@@ -91,7 +91,7 @@ impl<'a> SymbolicContext<'a> {
         self.missed.extend(Vec::from_iter(names));
     }
 
-    /// A new variable, which lies in `field` unless it is an unknown.
+    /// Adds a new variable, which lies in `field` unless it is an unknown.
     pub fn add(&mut self, variable: Variable, field: Option<Field>) -> VariableId {
         let id = VariableId::from(self.data.variables.len());
         self.data.variables.push(variable);
@@ -123,7 +123,7 @@ impl<'a> SymbolicContext<'a> {
         register
     }
 
-    /// The fields of an event: the indices of the peer, and then the values.
+    /// Lists the fields of an event: the indices of the peer, and then the values.
     pub fn payloads(&self, event: Event, is_send: bool) -> Vec<PayloadField> {
         let (alphabet, layout) = (&self.encoded.automaton.alphabet, &self.encoded.system.layout);
         let indices = self.encoded.indices(if is_send { event.to } else { event.from }, !is_send);
@@ -138,7 +138,7 @@ impl<'a> SymbolicContext<'a> {
         indices.chain(values).collect()
     }
 
-    /// The variable for a value of a message, whose field holds something in `held`.
+    /// Returns the variable for a value of a message, whose field holds something in `held`.
     pub fn value(&mut self, name: &str, payload: &PayloadField, held: Interval) -> VariableId {
         let key = (name.to_owned(), payload.clone(), held.clone());
         if let Some(&known) = self.values.get(&key) {
@@ -158,7 +158,7 @@ impl<'a> SymbolicContext<'a> {
         value
     }
 
-    /// A value of a message, before it has a name.
+    /// Returns a value of a message, before it has a name.
     pub fn placeholder(&mut self, payload: &PayloadField) -> ExprId {
         let value = self.value("", payload, payload.field.capacity());
         self.data.of(value)
@@ -186,7 +186,7 @@ impl<'a> SymbolicContext<'a> {
         self.unknowns_of(expr).next().is_none()
     }
 
-    /// That `value` lies in `range`, as far as its bounds leave that open.
+    /// Returns tests that `value` lies in `range`, as far as its bounds leave that open.
     pub fn within(&mut self, value: ExprId, range: &Interval) -> Vec<ExprId> {
         let bounds = self.data.bounds(value).clone();
         let sides = [
@@ -214,7 +214,7 @@ impl<'a> SymbolicContext<'a> {
         work(&mut expressions, expr)
     }
 
-    /// Where a known expression is not zero.
+    /// Returns the set over `STATE`, `EVENT` and `SELF` where a known expression is not zero.
     pub fn truth(&mut self, expr: ExprId) -> Result<Bdd> {
         if !self.truths.contains_key(&expr) {
             let truth = self.encode(expr, |expressions, expr| expressions.truth(expr))?;
@@ -228,20 +228,20 @@ impl<'a> SymbolicContext<'a> {
         tests.iter().try_fold(ops.constant(true)?, |all, &test| ops.and(&all, &self.truth(test)?))
     }
 
-    /// Where a variable with bits lies in its range.
+    /// Returns the set where a variable with bits lies in its range.
     pub fn in_range(&self, variable: VariableId, factor: &Int) -> Result<Bdd> {
         let value = Linear::of(self.field(variable)).times(factor);
         self.ops.in_range(&value, &self.data.variable(variable).range)
     }
 
-    /// Where a register is given a value that lies in its range.
+    /// Returns the set where a register's field in `STATE_NEXT` has the value, and that lies in its range.
     pub fn stored(&mut self, register: VariableId, value: ExprId) -> Result<Bdd> {
         let (ops, field) = (self.ops, self.field(register).next());
         let stored = self.encode(value, |expressions, value| expressions.stored(value, &field))?;
         ops.and(&stored, &ops.in_range(&Linear::of(&field), &self.data.variable(register).range)?)
     }
 
-    /// The tests without those that the others imply within `care`. Later ones are dropped first.
+    /// Drops the tests that the others imply within `care`. Later ones are dropped first.
     pub fn pruned(&mut self, mut tests: Vec<ExprId>, care: &Bdd) -> Result<Vec<ExprId>> {
         for position in (0..tests.len()).rev() {
             let test = tests.remove(position);

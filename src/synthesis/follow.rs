@@ -1,4 +1,4 @@
-//! Which events of the role can follow which, found with BDDs.
+//! Finds with BDDs which events of the role can follow which.
 //!
 //! Expressions do not say that a loop over a family has passed a member, and will not come to it again.
 
@@ -19,13 +19,13 @@ use crate::support::meter::Meter;
 /// A set of members that makes more boxes than this counts as all members.
 const MOST_BOXES: usize = 8;
 
-/// What can follow an event.
+/// This can follow an event.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct FollowSet {
-    /// The role's edges that can come next, and `None` for the end. Each has the members for which it can, as
-    /// boxes of indices, unless it can for all that get there.
+    /// These edges of the role can come next, and `None` stands for the end. Each has the members for which
+    /// it can, as boxes of indices, unless it can for all that get there.
     pub next: BTreeMap<Option<ObservedEdge>, Option<Vec<Vec<Interval>>>>,
-    /// The edges that may be taken on the way there.
+    /// These edges may be taken on the way there.
     pub unseen: BTreeSet<EdgeId>,
 }
 
@@ -35,7 +35,7 @@ pub struct FollowSets<'a> {
     role: Role,
     members: Bdd,
     view: PartitionedView,
-    /// For each location, the edges that it or a choice that it includes has.
+    /// Each location has its own edges here, and those of the choices that it includes.
     edges: Vec<Vec<EdgeId>>,
     search: Search<LocationId>,
 }

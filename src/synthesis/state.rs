@@ -1,4 +1,4 @@
-//! What a role can say of the data at the end of some paths through the protocol.
+//! Holds what a role can say of the data at the end of some paths through the protocol.
 
 use std::collections::BTreeMap;
 
@@ -14,21 +14,21 @@ const MOST_PARTS: usize = 200;
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct SymbolicState {
-    /// The value of each live variable, in registers, unknowns and values of the message at hand.
+    /// Each live variable has its value here, in registers, unknowns and values of the message at hand.
     pub store: BTreeMap<VariableId, ExprId>,
-    /// What holds if one of the paths is taken.
+    /// These tests hold if one of the paths is taken.
     pub guard: Vec<ExprId>,
 }
 
 impl SymbolicState {
-    /// The value of an expression of the protocol.
+    /// Returns the value of an expression of the protocol.
     pub fn value(&self, expr: ExprId, cx: &mut SymbolicContext) -> ExprId {
         let mut values: Replacements =
             self.store.iter().map(|(&variable, &value)| (cx.data.of(variable), value)).collect();
         cx.data.rewritten(expr, &mut values)
     }
 
-    /// The path on which `tests` hold too, unless they plainly cannot. Equations fix unknowns.
+    /// Adds `tests` to the guard, unless they plainly cannot hold. Equations fix unknowns.
     pub fn assuming(
         mut self,
         tests: impl IntoIterator<Item = ExprId>,
@@ -98,10 +98,10 @@ impl SymbolicState {
     }
 }
 
-/// What an equation says of an unknown.
+/// An equation says this of an unknown.
 struct Solution {
     replacement: Replacements,
-    /// What is left of the equation after that.
+    /// These tests are left of the equation after that.
     remainder: Vec<ExprId>,
 }
 

@@ -9,7 +9,7 @@ use crate::protocol::data::ExprId;
 use crate::support::failure::Result;
 use crate::support::integer::Operator;
 
-/// Without the transitions, tests and final states that no run needs. `reached` holds the registers' values in each state.
+/// Drops the transitions, tests and final states that no run needs, given what each state has `reached`.
 pub fn trimmed(
     machine: &RegisterMachine,
     reached: &[Reached],
@@ -65,7 +65,7 @@ fn simplified(
     Ok(kept)
 }
 
-/// A guard that holds, within `care`, where one of two does.
+/// Makes a guard that holds, within `care`, where one of two does.
 fn either(
     one: &[ExprId],
     other: &[ExprId],

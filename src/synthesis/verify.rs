@@ -13,7 +13,7 @@ use crate::protocol::data::{MessageField, VariableId};
 use crate::support::failure::Result;
 use crate::support::integer::Operator;
 
-/// The machine as BDDs.
+/// Encodes the machine as BDDs.
 pub fn encode(
     machine: &RegisterMachine,
     role: Role,
@@ -55,7 +55,7 @@ pub fn encode(
     Ok(candidate)
 }
 
-/// The registers and messages that a transition's fields let through.
+/// Returns the registers in `STATE` and the messages in `EVENT` that a transition's fields let through.
 fn matching(transition: &Transition, cx: &mut SymbolicContext) -> Result<Bdd> {
     let (ops, mut parts) = (cx.ops, vec![picking(transition, cx)]);
     for (&field, payload) in
@@ -70,7 +70,7 @@ fn matching(transition: &Transition, cx: &mut SymbolicContext) -> Result<Bdd> {
     ops.all(parts)
 }
 
-/// The registers with which a transition's guard holds, and an exact value does not fit its field.
+/// Returns each `STATE` in which a transition's guard holds, and an exact value does not fit its field.
 fn beyond_the_fields(transition: &Transition, cx: &mut SymbolicContext) -> Result<Bdd> {
     let ops = cx.ops;
     let allowed = ops.and(&picking(transition, cx)?, &cx.all(&transition.guard)?)?;
@@ -82,7 +82,7 @@ fn beyond_the_fields(transition: &Transition, cx: &mut SymbolicContext) -> Resul
     ops.product(&allowed, &fitting.not(), Vars::EVENT)
 }
 
-/// The messages whose picked values lie in their ranges.
+/// Returns each `EVENT` whose picked values lie in their ranges.
 pub fn picking(transition: &Transition, cx: &SymbolicContext) -> Result<Bdd> {
     let fields = transition.fields.iter().zip(cx.payloads(transition.event, transition.is_send));
     cx.ops.all(fields.filter_map(|(field, payload)| match *field {

@@ -1,5 +1,4 @@
-//! From a conflict to a trace that the roles' machines can execute and no run of the protocol
-//! explains.
+//! Turns a conflict into a trace that the roles' machines can execute and no run of the protocol explains.
 
 use std::collections::VecDeque;
 
@@ -10,7 +9,7 @@ use crate::check::{Condition, Conflict, NextAction, ShownState};
 use crate::protocol::alphabet::{Exchange, Shown};
 use crate::protocol::network::{Delay, Network, Replay};
 
-/// Whether an event is the sending or the receiving of a message.
+/// An event is the sending or the receiving of a message.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, serde::Deserialize,
 )]
@@ -23,27 +22,27 @@ pub enum EventKind {
     Receive,
 }
 
-/// One role's step. It serialises as the command line's JSON does.
+/// An event is one role's step. It serialises as the command line's JSON does.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Event {
-    /// Whether the message is sent or received.
+    /// This says whether the message is sent or received.
     pub kind: EventKind,
-    /// The message's sender, for both kinds.
+    /// This role is the message's sender, for both kinds.
     pub from: String,
-    /// The message's receiver, for both kinds.
+    /// This role is the message's receiver, for both kinds.
     pub to: String,
-    /// The label, with its value or payload types if it has any.
+    /// This is the label, with its value or payload types if it has any.
     pub message: String,
 }
 
 impl Event {
-    /// An event, as a [`Monitor`](crate::Monitor) takes it.
+    /// Makes an event, as a [`Monitor`](crate::Monitor) takes it.
     pub fn new(kind: EventKind, from: &str, to: &str, message: &str) -> Event {
         Event { kind, from: from.to_owned(), to: to.to_owned(), message: message.to_owned() }
     }
 
-    /// The part that `role` has in an exchange.
+    /// Returns the part that `role` has in an exchange.
     pub(crate) fn of_role(role: &str, exchange: &Exchange) -> Event {
         Event::of(
             if *exchange.from == *role { EventKind::Send } else { EventKind::Receive },
@@ -66,7 +65,7 @@ impl std::fmt::Display for Event {
     }
 }
 
-/// The trace of a conflict, unless it has more than `max_trace` events. For `UnknownEnd` it is a
+/// Returns the trace of a conflict, unless it has more than `max_trace` events. For `UnknownEnd` it is a
 /// complete run; otherwise its last event is the one that goes wrong.
 pub fn trace(conflict: &Conflict, max_trace: usize) -> Option<Vec<Event>> {
     use EventKind::{Receive, Send};
@@ -92,7 +91,7 @@ pub fn trace(conflict: &Conflict, max_trace: usize) -> Option<Vec<Event>> {
     (events.len() <= max_trace).then(|| events.into_iter().map(spell).collect())
 }
 
-/// What happens of `detour` while the receiver of `first` stands still. A blocked role sends and
+/// Lists what happens of `detour` while the receiver of `first` stands still. A blocked role sends and
 /// receives nothing.
 fn meanwhile<'a>(
     network: Network,

@@ -1,4 +1,4 @@
-//! The paper's available messages, by a search over states and the delays of roles.
+//! Finds the paper's available messages, by a search over states and the delays of roles.
 
 use std::rc::Rc;
 
@@ -14,21 +14,21 @@ use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
 use crate::support::meter::Meter;
 
-/// Whether all of a role's senders wait is tested at each state only if they are no more than this.
+/// If a role has no more senders than this, the search stops at a state where all of them wait.
 const FEW_SENDERS: usize = 8;
 
-/// The messages that can come first to a role that has stopped.
+/// This finds the messages that can come first to a role that stands still.
 pub struct AvailableMessages<'a> {
     listed: ListedAutomaton<'a>,
     role: Role,
     network: Network,
-    /// The roles that ever send to it.
+    /// Only these roles ever send to it.
     senders: Vec<Role>,
     /// It keeps the messages that each search has found, by its start and its sender.
     known: FxHashMap<(Start, Option<Role>), Vec<EventId>>,
 }
 
-/// The delays that matter, in the order of their roles. All other roles are free.
+/// These delays matter, and are in the order of their roles. All other roles are free.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Delays(Rc<[(Role, Delay)]>);
 
@@ -43,7 +43,8 @@ impl Delays {
         self.0 = [&self.0[..before], &[(role, delay)], &self.0[after..]].concat().into();
     }
 
-    /// Whether no role waits more than in `other`. A search from here finds all that one from there would.
+    /// Tells whether no role waits more than in `other`. A search from here finds all that one from there
+    /// would.
     fn are_looser(&self, other: &Delays) -> bool {
         self.0.iter().all(|&(role, delay)| other.of(role) <= delay)
     }
@@ -51,7 +52,7 @@ impl Delays {
 
 type Start = (LocationId, Delays);
 
-/// A state that the search has reached.
+/// The search has reached this state.
 struct Visit {
     state: LocationId,
     delays: Delays,
@@ -113,14 +114,14 @@ impl<'a> AvailableMessages<'a> {
         Ok(events.iter().copied().filter(|&event| event != edge.event))
     }
 
-    /// A path from after `first` that ends with a message that is available.
+    /// Finds a path from after `first` that ends with a message that is available.
     pub fn path(&self, first: EdgeId, message: EventId, meter: &Meter) -> Result<Vec<EdgeId>> {
         let sender = self.listed.automaton.alphabet.event(message).from;
         let path = self.search(first, Some(sender), meter, |event| event == message)?;
         path.ok_or(Failure::Fault("no path sends a message that is available"))
     }
 
-    /// The same for any message, if there is one. The network must not be selective.
+    /// Finds such a path for any message, if there is one. Any message must be a rival on the network.
     pub fn path_to_any(&self, first: EdgeId, meter: &Meter) -> Result<Option<Vec<EdgeId>>> {
         self.search(first, None, meter, |_| true)
     }

@@ -1,4 +1,4 @@
-//! The conditions on one listed subset state, and the conflict that a failure makes.
+//! Checks the conditions on one listed subset state, and makes the conflict if one fails.
 
 use rustc_hash::FxHashSet;
 
@@ -17,22 +17,22 @@ use crate::support::meter::Meter;
 /// With more senders than this in one subset state, one coarse search is tried before one for each.
 const FEW_SENDERS: usize = 4;
 
-/// What the role does at a node.
+/// This says what the role does at a node.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Polarity {
     /// Two nodes have the same number if they offer the same events.
     Sends(u32),
-    /// From this role, or from several.
+    /// It receives from this role, or else from several.
     Receives(Option<Role>),
     Idle,
 }
 
-/// A failed condition.
+/// The source of the `assumed` edge and the `actual` state break the condition.
 pub struct BadPair {
     condition: Condition,
     assumed: EdgeId,
     actual: LocationId,
-    /// The role's event in the actual state, if it has one.
+    /// The role has this event in the actual state.
     actual_edge: Option<EdgeId>,
 }
 
@@ -42,7 +42,7 @@ pub struct SubsetCheck<'a> {
     pub question: Question<'a>,
     pub polarities: Vec<Polarity>,
     pub available: AvailableMessages<'a>,
-    /// Whether some inspected state was final and could receive.
+    /// Some inspected state was final and could receive.
     pub is_unaware: bool,
 }
 
@@ -66,8 +66,8 @@ impl<'a> SubsetCheck<'a> {
         SubsetCheck { listed, erasure, question, polarities, available, is_unaware: false }
     }
 
-    /// Whether silent steps come to rest at this node, and the role cannot send there. Every state
-    /// of a subset leads silently to a node of rest, so Send Validity need look at no others.
+    /// Tells whether silent steps come to rest at this node, and the role cannot send there. Every state of a
+    /// subset leads silently to a node of rest, so Send Validity need look at no others.
     pub fn never_sends(&self, id: NodeId) -> bool {
         !matches!(self.polarities[id.index()], Polarity::Sends(_))
             && self.erasure.silent(id).is_empty()
@@ -158,7 +158,7 @@ impl<'a> SubsetCheck<'a> {
         BadPair { condition, assumed: rival, actual, actual_edge: Some(first) }
     }
 
-    /// Whether two nodes can break no condition by standing together, going by their polarities alone.
+    /// Tells whether two nodes can break no condition by standing together, going by their polarities alone.
     pub fn are_harmless(&self, one: NodeId, other: NodeId) -> bool {
         match (self.polarities[one.index()], self.polarities[other.index()]) {
             (Polarity::Receives(from), Polarity::Receives(also)) => {
@@ -170,7 +170,7 @@ impl<'a> SubsetCheck<'a> {
         }
     }
 
-    /// The finding for a role whose subset states all pass. An early arrival needs no subset state.
+    /// Makes the finding for a role whose subset states all pass. An early arrival needs no subset state.
     pub fn conclude(&self, meter: &Meter) -> Result<Finding> {
         let automaton = self.listed.automaton;
         let asked = self.erasure.node_ids().filter(|_| self.question.asks(Condition::EarlyArrival));
@@ -188,7 +188,7 @@ impl<'a> SubsetCheck<'a> {
         Ok(Finding::Valid(EndAwareness::of(self.is_unaware)))
     }
 
-    /// The conflict for a clash in the subset state that the role's events `word` lead to.
+    /// Makes the conflict for a bad pair in the subset state that the role's events `word` lead to.
     pub fn conflict(
         &self,
         bad: BadPair,
@@ -228,7 +228,8 @@ impl<'a> SubsetCheck<'a> {
         ShownState { span: automaton.edge(edge).span, values, next_action }
     }
 
-    /// A shortest run to `goal` that the role sees as `word` if there is one, unless its trace is too long.
+    /// Finds a shortest run to `goal` that the role sees as `word` if there is one, unless its trace is too
+    /// long.
     fn run(
         &self,
         word: Option<&[EventId]>,

@@ -1,4 +1,4 @@
-//! The explicit engine: the subset construction, with the conditions checked on each state.
+//! Runs the subset construction, and checks the conditions on each state. This is the explicit engine.
 
 use super::conditions::SubsetCheck;
 use crate::check::{Finding, Question};

@@ -1,4 +1,4 @@
-//! From the events that a role has seen to a run of the whole protocol.
+//! Finds a run of the whole protocol for the events that a role has seen.
 
 use super::Context;
 use crate::bdd::{Bdd, Vars};
@@ -7,8 +7,8 @@ use crate::protocol::alphabet::Exchange;
 use crate::reach::Visit;
 use crate::support::failure::Result;
 
-/// A run that the role sees as `word` and that ends in `goal`, with the state that it ends in.
-/// There must be one. It takes few silent steps, and is `None` if a trace has no room for it.
+/// Finds a run that the role sees as `word` and that ends in `goal`, with the `STATE` that it ends in. There
+/// must be one. It takes few silent steps, and is `None` if a trace has no room for it.
 pub fn find(context: Context, word: &[Bdd], goal: &Bdd) -> Result<Option<(Vec<Exchange>, Bdd)>> {
     let Context { system, view, ops, question, .. } = context;
     let mut silently = system.forward(view.silent.clone());

@@ -1,4 +1,4 @@
-//! The encoded system as one role sees it: the paper's projection by erasure.
+//! Erases what one role does not see from the encoded system: the paper's projection by erasure.
 
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::encode::System;
@@ -6,13 +6,13 @@ use crate::protocol::alphabet::Role;
 use crate::support::failure::Result;
 
 pub struct View {
-    /// State and next state, of the steps that the role takes no part in.
+    /// It leads from `STATE` to `STATE_NEXT` by the steps that the role takes no part in.
     pub silent: Bdd,
-    /// State, event and next state, of the others.
+    /// It holds the other steps, over `STATE`, `EVENT` and `STATE_NEXT`.
     pub visible: Bdd,
-    /// A state, and an event that the role can send there.
+    /// It gives each `STATE` each `EVENT` that the role can send there.
     pub sends: Bdd,
-    /// A state, and an event that the role can receive there.
+    /// It gives each `STATE` each `EVENT` that the role can receive there.
     pub receives: Bdd,
 }
 
@@ -29,7 +29,7 @@ impl View {
         })
     }
 
-    /// Where one of the role's `events` leads from `states`, before any silent step.
+    /// Returns each `STATE` that one of the role's `events` leads to from `states`, before any silent step.
     pub fn after(&self, ops: Ops, states: &Bdd, events: &Bdd) -> Result<Bdd> {
         let targets =
             ops.product(&ops.and(states, events)?, &self.visible, Vars::STATE | Vars::EVENT)?;

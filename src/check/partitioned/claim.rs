@@ -1,4 +1,4 @@
-//! What an invariant claims of a role, and how that is put to the audit.
+//! Says what an invariant claims of a role, and puts that to the audit.
 
 use std::sync::Arc;
 
@@ -12,15 +12,15 @@ use crate::support::failure::{Failure, Result};
 
 #[derive(Clone)]
 pub struct Claim {
-    /// The members and values of the parameters for which the conditions hold, over `Vars::FROZEN`.
+    /// The conditions hold for these values of `FROZEN`.
     pub cases: Bdd,
-    /// The cases among them in which a condition that was not asked may fail.
+    /// In these cases among them, a condition that was not asked may fail.
     pub unaware: Bdd,
-    /// For each node, all the data that those cases reach there, and perhaps more.
+    /// Each node has all the data here that those cases reach there, and perhaps more.
     pub sets: Sets<Node>,
-    /// Why the role gets its turn from each state in `sets` where it may send.
+    /// This says why the role gets its turn from each state in `sets` where it may send.
     pub progress: Progress<LocationId>,
-    /// The view whose steps do not leave `sets`, if that is not the true one.
+    /// The steps of this view do not leave `sets`. If there is none, the true steps do not.
     pub wider_view: Option<Arc<PartitionedView>>,
 }
 
@@ -53,7 +53,7 @@ impl Claim {
     }
 }
 
-/// Whether `wide` has the branches of `exact`, each with at least its transitions.
+/// Tells whether `wide` has the branches of `exact`, each with at least its transitions.
 fn covers(ops: Ops, wide: &LocalView, exact: &LocalView) -> Result<bool> {
     let mut is_alike =
         wide.seen.len() == exact.seen.len() && wide.silent.len() == exact.silent.len();

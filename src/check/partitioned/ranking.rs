@@ -1,5 +1,5 @@
-//! Which transitions lie on no cycle: those that leave a component of the control, and those that
-//! move a counter which nothing in their component moves back.
+//! Finds which transitions lie on no cycle: those that leave a component of the control, and those that move
+//! a counter which nothing in their component moves back.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,18 +13,18 @@ use crate::support::failure::{Result, unless_too_large};
 use crate::support::graph::components;
 use crate::support::meter::Meter;
 
-/// Transitions from one location to another.
+/// These transitions lead from one location to another. The relation ranges over `STATE` and `STATE_NEXT`.
 #[derive(Clone)]
 pub struct Move {
     pub source: LocationId,
     pub target: LocationId,
     pub relation: Bdd,
-    /// The slots that it may change.
+    /// It may change only these slots.
     pub changes: Vec<Field>,
 }
 
 pub struct Split {
-    /// Transitions that lie on no cycle of the given ones, and the rest.
+    /// These transitions lie on no cycle of the given ones, and the rest may.
     pub acyclic: Vec<Move>,
     pub rest: Vec<Move>,
     /// The first go forward in this order, and none go back.
@@ -63,7 +63,7 @@ pub fn split(encoded: Encoded, moves: Vec<Move>, ops: Ops) -> Result<Split> {
     Ok(split)
 }
 
-/// The counters that none of `moves` moves back.
+/// Finds the counters that none of `moves` moves back.
 fn counters(encoded: Encoded, moves: &[Move], ops: Ops) -> Result<Vec<Counter>> {
     let is_live = |field: &Field, location: LocationId| {
         encoded.system.layout.live(encoded.automaton, location).any(|live| live == field)
@@ -84,7 +84,7 @@ fn counters(encoded: Encoded, moves: &[Move], ops: Ops) -> Result<Vec<Counter>> 
     Ok(counters)
 }
 
-/// Whether counters alone show that no transitions among `states` make a cycle.
+/// Tells whether counters alone show that no transitions among `states` make a cycle.
 fn ranks_all_cycles(encoded: Encoded, states: &Bdd, ops: Ops) -> Result<bool> {
     let (branches, mut moves) = (&encoded.partitioned(ops.meter)?.branches, Vec::new());
     for (source, data) in encoded.system.by_location(ops, states)? {
@@ -109,7 +109,8 @@ fn ranks_all_cycles(encoded: Encoded, states: &Bdd, ops: Ops) -> Result<bool> {
 }
 
 impl Encoded<'_> {
-    /// Whether every run is finite, if that can be told. Without the `reachable` states, only a yes can.
+    /// Tells whether every run is finite, if that can be told. Without the `reachable` states, only a yes
+    /// can.
     pub fn terminates(self, reachable: Option<&Bdd>, meter: &Meter) -> Result<Option<bool>> {
         let (system, ops) = (self.system, self.system.ops(meter));
         let ranked = ranks_all_cycles(self, reachable.unwrap_or(&system.states), ops);

@@ -1,4 +1,4 @@
-//! Subset states as a BDD for each location, for following one member of a role event by event.
+//! Follows one member of a role event by event, with its subset state as a BDD for each location.
 
 use super::view::{Observable, PartitionedView};
 use crate::bdd::{Bdd, Ops, Vars};
@@ -8,7 +8,7 @@ use crate::protocol::automaton::{LocationId, LocationKind};
 use crate::reach::Search;
 use crate::support::failure::Result;
 
-/// The locations at which the role acts or the protocol has ended, in order, each with its data.
+/// It lists the locations at which the role acts or the protocol has ended, each with its `STATE` data.
 pub type Subset = Vec<(LocationId, Bdd)>;
 
 pub struct Stepper<'a> {
@@ -31,7 +31,7 @@ impl<'a> Stepper<'a> {
         ops.all(fields.iter().zip(&member.indices).map(|(field, index)| ops.value(field, index)))
     }
 
-    /// The initial subset state of these members.
+    /// Returns the initial subset state of these members, which range over `SELF`.
     pub fn initial(&mut self, ops: Ops, members: &Bdd) -> Result<Subset> {
         let system = self.encoded.system;
         self.closed(ops, system.by_location(ops, &ops.and(&system.initial, members)?)?)
@@ -56,13 +56,13 @@ impl<'a> Stepper<'a> {
         self.encoded.automaton.kind(location) == LocationKind::End
     }
 
-    /// The members that may stop in a subset state.
+    /// Returns the members that may stop in a subset state, over `SELF`.
     pub fn stopping(&self, ops: Ops, subset: &Subset) -> Result<Bdd> {
         let ends = subset.iter().filter(|(location, _)| self.is_end(*location));
         ops.any(ends.map(|(_, data)| ops.exists(data, Vars::STATE)))
     }
 
-    /// The subset state after a message, unless the role has no transition for it.
+    /// Returns the subset state after a message, unless the role has no transition for it.
     pub fn after(
         &mut self,
         ops: Ops,

@@ -1,4 +1,4 @@
-//! What an invariant of pairs keeps: the facts that are tried, and the cases that they are kept in.
+//! Chooses the templates for an invariant of pairs, and the partitions that they are kept in.
 //!
 //! What a member of a family knows of a loop depends on whether the loop has passed it. So each index
 //! that picks members divides the invariant into the cases before, at and after the member.
@@ -20,10 +20,10 @@ use crate::support::integer::{Int, Interval};
 /// More members than this that the text names by a constant get no cases of their own.
 const MOST_NAMED: usize = 8;
 
-/// Where the text picks members of a family, for one of its indices.
+/// The text picks members of a family so, for one of its indices.
 #[derive(Default)]
 struct Picks {
-    /// For each slot, by how much it can exceed the index that it picks.
+    /// Each slot can exceed the index that it picks by these amounts.
     offsets: BTreeMap<Field, BTreeSet<Int>>,
     named: BTreeSet<Int>,
 }
@@ -109,7 +109,8 @@ impl PairGraph<'_> {
     }
 }
 
-/// The sets in which `sum` is each of `marks`, and those in which it lies before, between and after them.
+/// Returns the sets in which `sum` is each of `marks`, and those in which it lies before, between and after
+/// them.
 fn stretches(ops: Ops, sum: &Linear, marks: &BTreeSet<Int>) -> Result<Vec<Bdd>> {
     let (mut parts, mut passed) = (Vec::new(), ops.constant(false)?);
     for mark in marks {

@@ -1,4 +1,4 @@
-//! Which instances of a protocol have which verdict, as sets over the parameters that have a range.
+//! Records which instances of a protocol have which verdict, as sets over `PARAMETER`.
 
 use crate::bdd::{Bdd, Field, Linear, Ops, Space, Vars};
 use crate::encode::{Width, interleave};
@@ -18,7 +18,7 @@ pub struct Axis {
 #[derive(Debug)]
 pub struct VerdictMap {
     space: Space,
-    /// In the order of their declarations, which is also that of their bits in every encoding.
+    /// These are in the order of their declarations, which is also that of their bits in every encoding.
     pub axes: Vec<Axis>,
     sets: [Bdd; VerdictKind::ALL.len()],
 }
@@ -70,7 +70,7 @@ impl VerdictMap {
         self.ops(meter).count(self.set(kind), Vars::PARAMETER)
     }
 
-    /// The instances whose values lie in these ranges, one for each axis.
+    /// Returns the instances whose values lie in these ranges, one for each axis.
     pub fn within(&self, ranges: &[Interval], meter: &Meter) -> Result<Bdd> {
         let (ops, axes) = (self.ops(meter), self.axes.iter().zip(ranges));
         ops.all(axes.map(|(axis, range)| ops.in_range(&Linear::of(&axis.field), range)))
@@ -95,7 +95,7 @@ impl VerdictMap {
         ops.all(self.axes.iter().zip(values).map(|(axis, value)| ops.value(&axis.field, value)))
     }
 
-    /// The least instance of a set, with the first parameter counting most.
+    /// Finds the least instance of a set, with the first parameter counting most.
     pub fn least(&self, set: &Bdd, meter: &Meter) -> Result<Option<Vec<Int>>> {
         let (ops, mut rest, mut values) = (self.ops(meter), set.clone(), Vec::new());
         for axis in self.axes.iter().filter(|_| !set.is_empty()) {
@@ -105,7 +105,7 @@ impl VerdictMap {
         Ok((!set.is_empty()).then_some(values))
     }
 
-    /// `n = 3, w = 8`.
+    /// Writes an instance as in `n = 3, w = 8`.
     pub fn show(&self, values: &[Int]) -> String {
         let settings =
             self.axes.iter().zip(values).map(|(axis, value)| format!("{} = {value}", axis.name));

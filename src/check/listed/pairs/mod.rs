@@ -1,5 +1,5 @@
-//! The pairs engine: Together, listed. There are only quadratically many pairs, however many subsets
-//! they lie in.
+//! Lists the self-product of a role. This is the pairs engine. There are only quadratically many pairs,
+//! however many subsets they lie in.
 //!
 //! The relation is rows of bits over the nodes of the role's erasure. A piece of work is one word of
 //! one row: a silent step of the row's node passes the whole word on at once.
@@ -15,14 +15,14 @@ use crate::protocol::alphabet::EventId;
 use crate::support::failure::{Failure, Result};
 use crate::support::meter::Meter;
 
-/// Pairs that have been found and not yet followed.
+/// These pairs have been found and not yet followed.
 #[derive(Clone, Copy)]
 struct Piece {
     row: NodeId,
     word: Word,
 }
 
-/// The piece that another was found from, and the role's event between them, if any.
+/// A piece was found from this other one, through this event of the role if any.
 type Cause = (usize, Option<EventId>);
 
 pub fn check(listed: ListedAutomaton, question: Question, meter: &Meter) -> Result<Finding> {
@@ -46,7 +46,7 @@ struct Explorer<'a> {
     erasure: &'a Erasure,
     rows: Rows,
     queue: std::collections::VecDeque<Piece>,
-    /// For each piece so far, if they are kept. All pairs of a piece are reached by the same events.
+    /// Each piece so far has an entry, if they are kept. All pairs of a piece are reached by the same events.
     causes: Vec<Option<Cause>>,
     keeps_causes: bool,
     targets: Vec<Word>,
@@ -75,7 +75,7 @@ impl<'a> Explorer<'a> {
         Ok(())
     }
 
-    /// The first clash, with the number of its piece.
+    /// Finds the first bad pair, with the number of its piece.
     fn run(&mut self, check: &mut SubsetCheck, meter: &Meter) -> Result<Option<(usize, BadPair)>> {
         let erasure = self.erasure;
         self.add(erasure.initial, Word::of(erasure.initial), None, meter)?;

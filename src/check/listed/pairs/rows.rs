@@ -1,4 +1,4 @@
-//! A relation on nodes, as rows of bits.
+//! Holds a relation on nodes as rows of bits.
 
 use rustc_hash::FxHashMap;
 
@@ -9,7 +9,7 @@ use crate::support::meter::Meter;
 /// Up to this many nodes, all rows are kept whole, which takes up to 32 MiB.
 const DENSE: usize = 1 << 14;
 
-/// Some of the 64 nodes from `64 * position` on.
+/// This holds some of the 64 nodes from `64 * position` on.
 #[derive(Clone, Copy)]
 pub struct Word {
     pub position: u32,

@@ -1,4 +1,4 @@
-//! Subset states as valuations: each kept node of the erasure has a variable.
+//! Encodes subset states as valuations: each kept node of the erasure has a variable of `STATE`.
 
 use std::collections::VecDeque;
 
@@ -11,14 +11,14 @@ use crate::support::Interner;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
 
-/// The variables for a role's subset states and events.
+/// This holds the variables for a role's subset states and events.
 pub struct Encoding {
     pub erasure: Erasure,
     pub space: Space,
-    /// The role's events, and the field that holds a position among them.
+    /// The role has these events, and `event` holds a position among them.
     pub events: Vec<EventId>,
     pub event: Field,
-    /// The kept nodes, in the order of their variables.
+    /// The kept nodes are in the order of their variables here.
     pub members: Interner<NodeId>,
     bits: Vec<Bit>,
 }
@@ -45,7 +45,7 @@ impl Encoding {
         Ok(Encoding { erasure, space, events, event, members, bits })
     }
 
-    /// The position of a kept node among the members.
+    /// Returns the position of a kept node among the members.
     pub fn position(&self, member: NodeId) -> usize {
         self.members.get_index_of(&member).expect("the node is kept")
     }
@@ -54,7 +54,7 @@ impl Encoding {
         self.bits[self.position(member)]
     }
 
-    /// The subset states that hold one of `members`.
+    /// Returns the subset states that hold one of `members`.
     pub fn holding(&self, ops: Ops, members: impl IntoIterator<Item = NodeId>) -> Result<Bdd> {
         let mut bits: Vec<(Bit, bool)> =
             members.into_iter().map(|member| (self.bit(member), false)).collect();
@@ -67,7 +67,7 @@ impl Encoding {
         self.holding(ops, self.members.iter().copied().filter(|&member| wanted(member)))
     }
 
-    /// For each of `events`, the members that can do it, with the targets.
+    /// Lists for each of `events` the members that can do it, with the targets.
     pub fn moves_by_event(&self) -> Vec<Vec<(NodeId, NodeId)>> {
         let mut moves = vec![Vec::new(); self.events.len()];
         for &member in &self.members {
@@ -79,7 +79,7 @@ impl Encoding {
         moves
     }
 
-    /// A subset state and an event that it has a transition for.
+    /// Gives each subset state each `EVENT` that it has a transition for.
     pub fn enabled(&self, ops: Ops) -> Result<Bdd> {
         ops.any(self.moves_by_event().into_iter().enumerate().map(|(event, moves)| {
             ops.and(
@@ -89,7 +89,7 @@ impl Encoding {
         }))
     }
 
-    /// For each member, the members whose `moves` lead to it.
+    /// Lists for each member the members whose `moves` lead to it.
     pub fn sources(&self, ops: Ops, moves: &[(NodeId, NodeId)]) -> Result<Vec<Vec<NodeId>>> {
         let (mut closer, mut closure) = (Closer::new(&self.erasure), Vec::new());
         let mut sources = vec![Vec::new(); self.bits.len()];
@@ -104,7 +104,7 @@ impl Encoding {
         Ok(sources)
     }
 
-    /// Formulas that say that each of some members, by its position, is held next just if one of its sources is.
+    /// Says of each of some members, by its position, that it is held next just if one of its sources is.
     pub fn conjuncts(
         &self,
         ops: Ops,
@@ -120,7 +120,7 @@ impl Encoding {
         [absent].into_iter().chain(present).collect()
     }
 
-    /// The initial subset state.
+    /// Returns the initial subset state.
     pub fn initial(&self, ops: Ops) -> Result<Bdd> {
         let mut initial = Vec::new();
         Closer::new(&self.erasure).close(&self.erasure, [self.erasure.initial], &mut initial);
@@ -133,7 +133,7 @@ impl Encoding {
         ops.cube(initial)
     }
 
-    /// The transitions by the events at the positions that are `wanted`.
+    /// Builds the transitions by the events at the positions that are `wanted`.
     pub fn transitions(&self, ops: Ops, wanted: impl Fn(usize) -> bool) -> Result<Transitions> {
         let relation = |(event, moves): (usize, Vec<(NodeId, NodeId)>)| {
             let mut conjuncts =
@@ -154,7 +154,7 @@ impl Encoding {
     }
 }
 
-/// The kept nodes in breadth-first order, so that a move changes variables that are close.
+/// Lists the kept nodes in breadth-first order, so that a move changes variables that are close.
 fn along_the_automaton(erasure: &Erasure) -> Interner<NodeId> {
     let mut seen = vec![false; erasure.node_count()];
     let (mut order, mut queue) = (Interner::default(), VecDeque::from([erasure.initial]));

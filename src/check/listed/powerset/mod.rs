@@ -1,4 +1,4 @@
-//! The powerset engine: all of a role's subset states, Q_p, as one BDD.
+//! Holds all of a role's subset states, Q_p, as one BDD. This is the powerset engine.
 
 mod encoding;
 mod shifts;
@@ -17,7 +17,7 @@ use crate::support::failure::{Failure, Result};
 use crate::support::integer::Count;
 use crate::support::meter::Meter;
 
-/// The numbers of a role's subset states and transitions, and the nodes of the BDD of those states.
+/// Counts a role's subset states and transitions, and the nodes of the BDD of those states.
 pub fn count(listed: ListedAutomaton, role: Role, meter: &Meter) -> Result<(Count, Count, usize)> {
     let encoding = Encoding::new(listed, role, Detail::Exact, meter)?;
     let ops = Ops::new(&encoding.space, meter);

@@ -19,16 +19,16 @@ use crate::support::meter::Effort;
 const FEWEST_RENAMED: usize = 4;
 const MOST_REPAIRS: usize = 8;
 
-/// What an image does to the variables, before its product.
+/// An image does this to the variables, before its product.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Shift {
-    /// The members that lead to none.
+    /// These members lead to none.
     dropped: Field,
-    /// Each with the next copy of the member that it becomes.
+    /// Each of these members comes with the next copy of the one that it becomes.
     renamed: Vec<(Bit, Bit)>,
 }
 
-/// Q_p.
+/// Returns Q_p, over `STATE`.
 pub fn subset_states(encoding: &Encoding, ops: Ops) -> Result<Bdd> {
     let moves = encoding.moves_by_event();
     // Each shift, with the relation for the members that it does not rename.
@@ -81,7 +81,7 @@ fn is_worthwhile(renamed: usize, encoding: &Encoding) -> bool {
     renamed >= FEWEST_RENAMED.max(encoding.members.len() / FEWEST_RENAMED)
 }
 
-/// An event's shift and the rest of its relation, unless that does not pay.
+/// Finds an event's shift and the rest of its relation, unless that does not pay.
 fn split(encoding: &Encoding, sources: Vec<Vec<NodeId>>, ops: Ops) -> Result<Option<(Shift, Bdd)>> {
     let (members, position) = (&encoding.members, |member: &NodeId| encoding.position(*member));
     let mut fanouts = vec![0; members.len()];

@@ -1,4 +1,4 @@
-//! The transitions between subset states: subset state, event and next subset state.
+//! Holds the transitions between subset states, over `STATE`, `EVENT` and `STATE_NEXT`.
 
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::reach::TransitionRelation;
@@ -11,16 +11,16 @@ const STEPS_PER_NODE: u64 = 12;
 const CLUSTER: (usize, usize) = (1000, 16);
 
 pub struct Transitions {
-    /// The relations that are small. The event is at the root, so they stand side by side.
+    /// This joins the relations that are small. The event is at the root, so they stand side by side.
     whole: Bdd,
-    /// The others, each as conjuncts. Moves that cross far along the order of the variables make a
-    /// relation exponential, even when it is only ever applied to a few subset states.
+    /// The others stay conjuncts. Moves that cross far along the order of the variables make a relation
+    /// exponential, even when it is only ever applied to a few subset states.
     clustered: Vec<Vec<Bdd>>,
-    /// The only subset states that a preimage looks at.
+    /// A preimage looks only at these subset states, over `STATE`.
     pub sources: Bdd,
 }
 
-/// The result of an operation, unless it has more than `most` nodes or takes too long to tell.
+/// Returns the result of an operation, unless it has more than `most` nodes or takes too long to tell.
 #[track_caller]
 fn small(
     ops: Ops,
@@ -83,7 +83,7 @@ impl Transitions {
         })
     }
 
-    /// The transitions that lie in `set`, with the variables of `hidden` quantified away.
+    /// Returns the transitions that lie in `set`, with the variables of `hidden` quantified away.
     pub fn among(&self, ops: Ops, set: &Bdd, hidden: Vars) -> Result<Bdd> {
         let clustered = self.clustered.iter().map(|clusters| {
             let all = clusters
