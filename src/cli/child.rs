@@ -75,6 +75,8 @@ pub struct Measurement {
     pub reason: Option<String>,
     /// What the process said on standard error.
     pub complaint: String,
+    /// The process ended without a report, and not by a fault of its own.
+    pub was_killed: bool,
 }
 
 /// The parts of `check --json --stats` that matter here.
@@ -114,11 +116,7 @@ impl Subject {
     /// A run that is killed says nothing of the engine, so it gets a second try.
     pub fn measure(&self, engine: Engine) -> anyhow::Result<Measurement> {
         let first = self.run(engine)?;
-        if first.reason.as_deref().is_some_and(is_death) && first.status != Status::Fault {
-            self.run(engine)
-        } else {
-            Ok(first)
-        }
+        if first.was_killed { self.run(engine) } else { Ok(first) }
     }
 
     fn run(&self, engine: Engine) -> anyhow::Result<Measurement> {
@@ -147,6 +145,7 @@ impl Subject {
             .filter(|_| output.status.code().is_some());
         let is_fault = output.status.code() == Some(Status::Fault.code().into())
             || (report.is_none() && has_crashed(output.status));
+        let was_killed = report.is_none() && !is_fault;
         let report = report.unwrap_or_else(|| Report {
             verdict: if is_fault || output.status.code().is_some() {
                 Outcome::Error
@@ -170,13 +169,14 @@ impl Subject {
                 .filter(|_| said.is_empty())
                 .map_or(said, |reason| format!("error: {reason}")),
             reason,
+            was_killed,
         })
     }
 }
 
 const DEATH: &str = "the process ended with";
 
-/// Whether a reason says that the process ended without a report.
+/// Tells whether a note of a results file says that the process ended without a report. No column does.
 pub fn is_death(reason: &str) -> bool {
     reason.starts_with(DEATH)
 }

@@ -6,32 +6,11 @@ use crate::machine::registers::{RegisterMachine, Transition, Updates};
 use crate::protocol::alphabet::{Alphabet, Shown};
 use crate::protocol::data::{Expr, ExprId, MessageField, VariableId};
 use crate::protocol::roles::indexed;
-use crate::support::integer::{Int, Operator, is_negative};
+use crate::support::integer::{COMPARISON, Int, Operator, is_negative};
 use crate::support::kind::Kind;
 use crate::support::recurse;
 
-const COMPARISON: u8 = 3;
 const TIGHTEST: u8 = 6;
-
-/// The mark of an infix operator, and how tightly it binds.
-pub fn infix(operator: Operator) -> Option<(&'static str, u8)> {
-    Some(match operator {
-        Operator::Or => ("||", 1),
-        Operator::And => ("&&", 2),
-        Operator::Equal => ("==", COMPARISON),
-        Operator::NotEqual => ("!=", COMPARISON),
-        Operator::Less => ("<", COMPARISON),
-        Operator::LessOrEqual => ("<=", COMPARISON),
-        Operator::Greater => (">", COMPARISON),
-        Operator::GreaterOrEqual => (">=", COMPARISON),
-        Operator::Add => ("+", 4),
-        Operator::Subtract => ("-", 4),
-        Operator::Multiply => ("*", 5),
-        Operator::Divide => ("/", 5),
-        Operator::Remainder => ("%", 5),
-        Operator::Minimum | Operator::Maximum | Operator::Distance => return None,
-    })
-}
 
 /// A transition in words.
 pub struct PrintedTransition {
@@ -146,7 +125,7 @@ impl<'a> Printer<'a> {
         let kind =
             kind_of(left).or(kind_of(right)).filter(|_| operator.is_test()).unwrap_or_default();
         let is_against_zero = data.as_constant(right).is_some_and(Int::is_zero);
-        let text = match (operator, infix(operator)) {
+        let text = match (operator, operator.infix()) {
             (Operator::NotEqual, _) if kind == Kind::Bool && is_against_zero => {
                 self.operand(left, kind, TIGHTEST)
             }

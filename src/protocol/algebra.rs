@@ -1,4 +1,4 @@
-//! Rewrites expressions into the form in which a person would write them.
+//! Substitutes, simplifies and solves expressions. The results are in the form in which a person would write them.
 
 use rustc_hash::FxHashMap;
 
@@ -9,6 +9,11 @@ use crate::support::recurse;
 /// Expressions, each with what is to stand in its place.
 pub type Replacements = FxHashMap<ExprId, ExprId>;
 
+type Constructor = fn(&mut Data, Operator, ExprId, ExprId) -> ExprId;
+
+/// A negation is pushed into a connective only if that has no more parts than this.
+const FEW_PARTS: usize = 16;
+
 fn opposite(operator: Operator) -> Option<Operator> {
     use Operator::*;
     let pairs = [(Equal, NotEqual), (Less, GreaterOrEqual), (Greater, LessOrEqual)];
@@ -18,24 +23,34 @@ fn opposite(operator: Operator) -> Option<Operator> {
 }
 
 impl Data {
-    /// The expression with the replacements made, and simplified. They gain an entry for each part.
+    /// Replaces each of these variables, and leaves the rest as it is written.
+    pub fn substituted(&mut self, id: ExprId, values: &[(VariableId, ExprId)]) -> ExprId {
+        let mut replacements = values.iter().map(|&(it, value)| (self.of(it), value)).collect();
+        self.rebuilt(id, &mut replacements, Data::binary)
+    }
+
+    /// Makes the replacements, and simplifies. They gain an entry for each part.
     pub fn rewritten(&mut self, id: ExprId, replacements: &mut Replacements) -> ExprId {
-        if let Some(&known) = replacements.get(&id) {
+        self.rebuilt(id, replacements, Data::simplified)
+    }
+
+    fn rebuilt(&mut self, id: ExprId, done: &mut Replacements, binary: Constructor) -> ExprId {
+        if let Some(&known) = done.get(&id) {
             return known;
         }
         let result = recurse(|| match *self.expr(id) {
             Expr::Constant(_) | Expr::Variable(_) => id,
             Expr::Binary(operator, left, right) => {
-                let [left, right] = [left, right].map(|part| self.rewritten(part, replacements));
-                self.simplified(operator, left, right)
+                let [left, right] = [left, right].map(|part| self.rebuilt(part, done, binary));
+                binary(self, operator, left, right)
             }
             Expr::Select(condition, then, otherwise) => {
                 let [condition, then, otherwise] =
-                    [condition, then, otherwise].map(|part| self.rewritten(part, replacements));
+                    [condition, then, otherwise].map(|part| self.rebuilt(part, done, binary));
                 self.select(condition, then, otherwise)
             }
         });
-        replacements.insert(id, result);
+        done.insert(id, result);
         result
     }
 
@@ -70,7 +85,6 @@ impl Data {
                 let sign = if is_negative(&total) { Operator::Subtract } else { Operator::Add };
                 if total.is_zero() { base } else { self.binary(sign, base, size) }
             }
-            (Operator::Multiply | Operator::Divide, _, Some(one)) if one == Int::ONE => left,
             (Operator::Multiply, Some(one), _) if one == Int::ONE => right,
             (Operator::Equal, _, Some(zero)) if zero.is_zero() && self.is_test(left) => {
                 self.negated(left)
@@ -91,14 +105,11 @@ impl Data {
     pub fn negated(&mut self, id: ExprId) -> ExprId {
         match *self.expr(id) {
             Expr::Binary(operator @ (Operator::And | Operator::Or), left, right)
-                if self.is_smaller(id, &mut 16) =>
+                if self.is_smaller(id, &mut { FEW_PARTS }) =>
             {
                 let [left, right] = [left, right].map(|part| self.negated(part));
-                self.binary(
-                    if operator == Operator::And { Operator::Or } else { Operator::And },
-                    left,
-                    right,
-                )
+                let dual = if operator == Operator::And { Operator::Or } else { Operator::And };
+                self.binary(dual, left, right)
             }
             Expr::Binary(operator, left, right) => match opposite(operator) {
                 Some(opposite) => self.binary(opposite, left, right),
@@ -205,5 +216,110 @@ impl Data {
                 _ => return None,
             };
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::protocol::data::{Nature, Variable};
+    use crate::support::integer::{INFIX, Interval};
+    use crate::support::meter::Meter;
+    use crate::support::resources::Resources;
+
+    const X: VariableId = VariableId(0);
+    const Y: VariableId = VariableId(1);
+
+    fn data() -> Data {
+        let mut data = Data::default();
+        let range = Interval { low: (-3).into(), high: 3.into() };
+        let (name, kind, nature) = (String::new(), Default::default(), Nature::Data);
+        data.variables = vec![Variable { name, range, kind, nature }; 2];
+        data
+    }
+
+    /// Builds an expression just as it is drawn, with nothing simplified.
+    fn random(data: &mut Data, depth: u32, random: &mut Rng) -> ExprId {
+        use Operator::*;
+        if depth == 0 || random.u8(..6) == 0 {
+            let variable = random.choice([X, Y]).unwrap();
+            return if random.bool() {
+                data.of(variable)
+            } else {
+                data.constant(random.i8(-2..=2))
+            };
+        }
+        let [left, right, third] = [(); 3].map(|()| self::random(data, depth - 1, random));
+        let operators =
+            INFIX.map(|entry| entry.0).into_iter().chain([Add, Subtract, Minimum, Distance]);
+        let constant = data.constant(random.choice([-2, 1, 3]).unwrap());
+        let expr = match random.choice(Vec::from_iter(operators)).unwrap() {
+            Multiply if random.bool() => Expr::Binary(Multiply, constant, right),
+            operator @ (Multiply | Divide | Remainder) => Expr::Binary(operator, left, constant),
+            Minimum if random.bool() => Expr::Select(left, right, third),
+            operator => Expr::Binary(operator, left, right),
+        };
+        data.add(expr)
+    }
+
+    fn value(data: &Data, id: ExprId, values: &[Int; 2]) -> Int {
+        let meter = Meter::new(&Resources::default());
+        data.evaluate(id, &|it| Ok(values[it.index()].clone()), &meter).unwrap()
+    }
+
+    fn valuations() -> impl Iterator<Item = [Int; 2]> {
+        (-3..=3).flat_map(|x| (-3..=3).map(move |y| [x, y].map(Int::from)))
+    }
+
+    #[test]
+    fn rewriting_negating_and_splitting_keep_every_value() {
+        let mut shorter = 0;
+        for seed in 0..1500 {
+            let (data, rng) = (&mut data(), &mut Rng::with_seed(seed));
+            let (expr, for_x) = (random(data, 3, rng), random(data, 1, rng));
+            let simple = data.rewritten(expr, &mut Replacements::default());
+            let substituted = data.substituted(expr, &[(X, for_x)]);
+            let (negation, conjuncts) = (data.negated(expr), data.conjuncts(expr));
+            shorter += usize::from(simple != expr);
+            for at in valuations() {
+                let truth = value(data, expr, &at);
+                assert_eq!(value(data, simple, &at), truth, "seed {seed}");
+                assert_eq!(value(data, negation, &at), Int::from(truth.is_zero()), "seed {seed}");
+                let all_hold = conjuncts.iter().all(|&it| value(data, it, &at) == Int::ONE);
+                assert_eq!(all_hold, !truth.is_zero(), "seed {seed}");
+                let moved = [value(data, for_x, &at), at[1].clone()];
+                assert_eq!(value(data, substituted, &at), value(data, expr, &moved), "seed {seed}");
+            }
+        }
+        assert!(shorter > 500, "{shorter}");
+    }
+
+    #[test]
+    fn a_solution_holds_just_where_its_equation_does_and_a_limit_where_its_test_does() {
+        let (mut solved, mut limited) = (0, 0);
+        for seed in 0..4000 {
+            let (data, rng) = (&mut data(), &mut Rng::with_seed(seed));
+            let (left, right) = (random(data, 2, rng), random(data, 2, rng));
+            if let Some((variable, solution)) = data.solved(left, right, |it| it == X) {
+                assert!(variable == X && !data.variables_of(solution).contains(&X), "seed {seed}");
+                for at in valuations() {
+                    let holds = value(data, left, &at) == value(data, right, &at);
+                    assert_eq!(holds, at[0] == value(data, solution, &at), "seed {seed}");
+                }
+                solved += 1;
+            }
+            let test = data.add(Expr::Binary(Operator::LessOrEqual, left, right));
+            if let Some((is_upper, limit)) = data.limit(test, &[X]) {
+                for at in valuations() {
+                    let limit = value(data, limit, &at);
+                    let is_within = if is_upper { at[0] <= limit } else { at[0] >= limit };
+                    assert_eq!(is_within, value(data, test, &at) == Int::ONE, "seed {seed}");
+                }
+                limited += 1;
+            }
+        }
+        assert!(solved > 200 && limited > 200, "{solved}, {limited}");
     }
 }

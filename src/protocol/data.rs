@@ -247,27 +247,6 @@ impl Data {
         }
     }
 
-    /// The expression with each of these variables replaced.
-    pub fn substituted(&mut self, id: ExprId, values: &[(VariableId, ExprId)]) -> ExprId {
-        let value_of = |variable: &VariableId| values.iter().find(|(other, _)| other == variable);
-        if !self.variables_of(id).iter().any(|variable| value_of(variable).is_some()) {
-            return id;
-        }
-        recurse(|| match *self.expr(id) {
-            Expr::Constant(_) => id,
-            Expr::Variable(variable) => value_of(&variable).map_or(id, |&(_, value)| value),
-            Expr::Binary(operator, left, right) => {
-                let [left, right] = [left, right].map(|part| self.substituted(part, values));
-                self.binary(operator, left, right)
-            }
-            Expr::Select(condition, then, otherwise) => {
-                let [condition, then, otherwise] =
-                    [condition, then, otherwise].map(|part| self.substituted(part, values));
-                self.select(condition, then, otherwise)
-            }
-        })
-    }
-
     /// Whether `value` lies from `low` to `high`.
     pub fn between(&mut self, low: ExprId, value: ExprId, high: ExprId) -> ExprId {
         let above = self.binary(Operator::LessOrEqual, low, value);

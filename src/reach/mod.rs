@@ -19,6 +19,8 @@ mod query;
 mod search;
 mod step;
 mod templates;
+#[cfg(test)]
+mod tests;
 mod worklist;
 
 pub use invariant::{Invariant, Widening};

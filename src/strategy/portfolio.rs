@@ -81,3 +81,41 @@ pub fn race<C: Copy + Sync, T: Send>(
         result => result,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::support::resources::Resources;
+
+    /// Each choice is a number of steps. An odd one ends in a refusal that names it.
+    fn winner(entrants: &[(u64, u64)], head_start: HeadStart) -> Result<u64> {
+        let entrants = entrants.iter().map(|&(choice, cap)| Entrant { choice, cap }).collect();
+        race(entrants, head_start, &Meter::new(&Resources::default()), |entrant, meter| {
+            let steps = entrant.choice;
+            entrant.capped(meter, |meter| (0..steps).try_for_each(|_| meter.charge(1)))?;
+            let refusal = Failure::too_large(Diagnostic::new(steps.to_string()));
+            if steps % 2 == 0 { Ok(steps) } else { Err(refusal) }
+        })
+    }
+
+    #[test]
+    fn the_fewest_steps_win_but_for_the_head_start() -> Result<()> {
+        let entrants = [(50_000, u64::MAX), (30_000, u64::MAX)];
+        assert_eq!(winner(&entrants, HeadStart::Lead(10_000))?, 30_000);
+        assert_eq!(winner(&entrants, HeadStart::Lead(30_000))?, 50_000);
+        assert_eq!(winner(&entrants, HeadStart::Alone(40_000))?, 30_000);
+        assert_eq!(winner(&entrants, HeadStart::Alone(60_000))?, 50_000);
+        Ok(())
+    }
+
+    #[test]
+    fn a_cap_holds_only_while_another_entrant_may_arrive() -> Result<()> {
+        assert_eq!(winner(&[(1000, 100), (9000, u64::MAX)], HeadStart::Alone(10))?, 9000);
+        assert_eq!(winner(&[(1000, 100), (9001, u64::MAX)], HeadStart::Alone(10))?, 1000);
+        assert_eq!(winner(&[(1000, 100)], HeadStart::Alone(10))?, 1000);
+        let refusal = winner(&[(1001, 100), (9001, u64::MAX)], HeadStart::Lead(0)).unwrap_err();
+        let Diagnostic { title, notes, .. } = refusal.diagnostic();
+        assert_eq!((&*title, &notes[..]), ("1001", &["in bits, 9001".to_owned()][..]));
+        Ok(())
+    }
+}

@@ -28,7 +28,31 @@ pub enum Operator {
     Distance,
 }
 
+/// Comparisons bind this tightly.
+pub const COMPARISON: u8 = 3;
+/// Each infix operator of `.gt` has its mark here, and how tightly it binds.
+pub const INFIX: [(Operator, &str, u8); 13] = [
+    (Operator::Or, "||", 1),
+    (Operator::And, "&&", 2),
+    (Operator::Equal, "==", COMPARISON),
+    (Operator::NotEqual, "!=", COMPARISON),
+    (Operator::Less, "<", COMPARISON),
+    (Operator::LessOrEqual, "<=", COMPARISON),
+    (Operator::Greater, ">", COMPARISON),
+    (Operator::GreaterOrEqual, ">=", COMPARISON),
+    (Operator::Add, "+", 4),
+    (Operator::Subtract, "-", 4),
+    (Operator::Multiply, "*", 5),
+    (Operator::Divide, "/", 5),
+    (Operator::Remainder, "%", 5),
+];
+
 impl Operator {
+    /// Returns its mark and how tightly it binds, if it is an infix operator.
+    pub fn infix(self) -> Option<(&'static str, u8)> {
+        INFIX.iter().find(|entry| entry.0 == self).map(|&(_, mark, tightness)| (mark, tightness))
+    }
+
     /// Whether the result is 1 or 0.
     pub fn is_test(self) -> bool {
         use Operator::*;

@@ -194,3 +194,94 @@ impl Traps {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::protocol::alphabet::Role;
+    use crate::protocol::automaton::{GlobalAutomaton, State};
+    use crate::protocol::listing::{Listing, list};
+    use crate::strategy::tests::expansion;
+    use crate::support::meter::Meter;
+    use crate::support::resources::Resources;
+
+    /// Writes a loop of A and B over two counters, which only some values let P interrupt.
+    fn waiting(random: &mut Rng) -> String {
+        let mut branch = |label: &str| {
+            let updates =
+                ["(x + 1) % 24", "(x + 9) % 24", "min(x + 1, 23)", "max(x - 2, 0)", "x", "y"];
+            let x = random.choice(updates).unwrap();
+            let y = random.choice(["y", "y", "(y + 1) % 4", "min(y + 1, 3)"]).unwrap();
+            format!("A -> B : {label} . L({x}, {y})")
+        };
+        let (one, other) = (branch("one"), branch("other"));
+        let (x, y, split) = (random.u8(..24), random.u8(..4), random.u8(..30));
+        let exit = random.choice(["P -> A : done", "A -> B : end"]).unwrap();
+        format!(
+            "def L(x: 0..23, y: 0..3) = if x == {x} && y <= {y} then {exit} else ({one} + when x > {split} . {other});
+            P -> A : start(x: 0..23, y: 0..3) . L(x, y)"
+        )
+    }
+
+    /// Marks each state from which steps that the role does not see lead to a marked one.
+    fn leading_to(automaton: &GlobalAutomaton, role: Role, mut marks: Vec<bool>) -> Vec<bool> {
+        loop {
+            let is_marked = |state: LocationId| {
+                let mut silent =
+                    automaton.edges(state).iter().filter(|it| !automaton.event(it).involves(role));
+                marks[state.index()] || silent.any(|edge| marks[edge.target.index()])
+            };
+            let more: Vec<bool> = automaton.locations().map(is_marked).collect();
+            if std::mem::replace(&mut marks, more) == marks {
+                return marks;
+            }
+        }
+    }
+
+    #[test]
+    fn only_traps_are_left_and_each_trap_of_a_listing_leads_to_one() -> Result<()> {
+        let (mut with_traps, mut without, mut searched) = (0, 0, 0);
+        for seed in 0..60 {
+            let (text, meter) =
+                (waiting(&mut Rng::with_seed(seed)), &Meter::new(&Resources::default()));
+            let expansion = expansion(&text, meter)?;
+            let encoded @ Encoded { automaton, system, .. } = expansion.model.encoded(meter)?;
+            let (ops, role) =
+                (system.ops(meter), automaton.alphabet.find_member("P").unwrap().role);
+            let view = PartitionedView::new(encoded, role, ops)?;
+            let all = system.by_location(ops, &system.states)?.into_iter().collect();
+            let quick = Traps::among(encoded, &view, all, ops)?;
+            let mut closed = quick.clone();
+            closed.close(encoded, &view, ops)?;
+
+            let holds = |traps: &Traps, state: &State| {
+                let fields = system.layout.live(automaton, state.location).zip(&state.values);
+                let data = ops.all(fields.map(|(field, value)| ops.value(field, value)))?;
+                ops.meet(&data, &traps.at(state.location, ops)?)
+            };
+            let Listing { automaton: listed, states, .. } = &list(automaton, meter)?;
+            let is_a_turn = |state: LocationId| {
+                let edges = listed.edges(state);
+                edges.is_empty() || listed.event(&edges[0]).involves(role)
+            };
+            let turns = leading_to(listed, role, listed.locations().map(is_a_turn).collect());
+            let left: Vec<bool> =
+                states.iter().map(|it| holds(&closed, it)).collect::<Result<_>>()?;
+            let leads_to_one = leading_to(listed, role, left.clone());
+            let mut is_searched = false;
+            for (at, state) in states.iter().enumerate() {
+                assert!(if turns[at] { !left[at] } else { leads_to_one[at] }, "{state:?}: {text}");
+                is_searched |= turns[at] && holds(&quick, state)?;
+            }
+            searched += usize::from(is_searched);
+            *if turns.contains(&false) { &mut with_traps } else { &mut without } += 1;
+        }
+        assert!(
+            with_traps > 10 && without > 3 && searched > 10,
+            "{with_traps}, {without}, {searched}"
+        );
+        Ok(())
+    }
+}

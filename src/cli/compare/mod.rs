@@ -155,6 +155,7 @@ mod tests {
                 process_seconds: 0.0,
                 reason: None,
                 complaint: String::new(),
+                was_killed: false,
             };
             judge(&ENGINES.into_iter().zip(verdicts.map(run)).collect::<Vec<_>>()).code()
         };

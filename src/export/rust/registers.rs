@@ -5,7 +5,6 @@ use rustc_hash::FxBuildHasher;
 
 use super::events::{Variant, fixed_values};
 use super::{Events, preamble};
-use crate::export::formula::infix;
 use crate::export::identifier::{Namespace, field_name};
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
 use crate::protocol::alphabet::Alphabet;
@@ -151,7 +150,7 @@ impl Writer<'_> {
             Expr::Binary(operator, left, right) => {
                 let (is_downward, left, right) =
                     (is_negative(&data.bounds(right).low), self.number(left), self.number(right));
-                match (operator, infix(operator)) {
+                match (operator, operator.infix()) {
                     (Operator::Divide, _) if is_downward => {
                         format!("(-{left}).div_euclid(-{right})")
                     }
@@ -183,7 +182,7 @@ impl Writer<'_> {
                 format!(
                     "{} {} {}",
                     self.number(left),
-                    infix(operator).expect("a comparison has a mark").0,
+                    operator.infix().expect("a comparison has a mark").0,
                     self.number(right)
                 )
             }

@@ -2,33 +2,12 @@
 
 use super::parser::Parser;
 use crate::support::failure::{Diagnostic, Result};
+use crate::support::integer::{COMPARISON, INFIX};
 use crate::support::integer::{Int, Operator};
 
 use crate::support::source::Span;
 use crate::syntax::scanner::Kind;
 use crate::syntax::terms::{ExprId, ExprKind, Sort};
-
-const COMPARISON: u8 = 2;
-
-/// The operator that a mark stands for, and how tightly it binds.
-fn infix(mark: &str) -> Option<(Operator, u8)> {
-    Some(match mark {
-        "||" => (Operator::Or, 0),
-        "&&" => (Operator::And, 1),
-        "==" => (Operator::Equal, COMPARISON),
-        "!=" => (Operator::NotEqual, COMPARISON),
-        "<" => (Operator::Less, COMPARISON),
-        "<=" => (Operator::LessOrEqual, COMPARISON),
-        ">" => (Operator::Greater, COMPARISON),
-        ">=" => (Operator::GreaterOrEqual, COMPARISON),
-        "+" => (Operator::Add, 3),
-        "-" => (Operator::Subtract, 3),
-        "*" => (Operator::Multiply, 4),
-        "/" => (Operator::Divide, 4),
-        "%" => (Operator::Remainder, 4),
-        _ => return None,
-    })
-}
 
 impl Parser<'_> {
     pub fn expression(&mut self) -> Result<ExprId> {
@@ -75,7 +54,9 @@ impl Parser<'_> {
     fn binary(&mut self, loosest: u8) -> Result<ExprId> {
         let start = self.cursor.token.span;
         let (mut left, mut compared) = (self.unary()?, false);
-        while let Some((operator, tightness)) = infix(self.cursor.token.text) {
+        while let Some(&(operator, _, tightness)) =
+            INFIX.iter().find(|it| it.1 == self.cursor.token.text)
+        {
             if tightness < loosest
                 || (operator == Operator::Add && self.plus_may_branch && self.plus_branches())
             {
