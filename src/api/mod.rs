@@ -1,4 +1,7 @@
-//! The library's interface. The command line uses nothing else.
+//! Defines the library's interface, and may use every layer below.
+//!
+//! - A release's items keep working in every later one, so public enums and structs are `#[non_exhaustive]`.
+//! - Each call gets its own meter, under the limits of its options.
 
 mod census;
 mod document;

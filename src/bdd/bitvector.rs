@@ -1,14 +1,14 @@
-//! Integers that depend on variables: one BDD for each bit of the two's complement.
+//! Holds integers that depend on variables, with one BDD for each bit of the two's complement.
 
 use super::{Bdd, Field, Ops};
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval, Operator, bit, bit_length, is_negative};
 
-/// An integer, with an interval that holds it. Each result gets the bits that its own interval
-/// needs, so nothing wraps.
+/// This is an integer, with an interval that holds it. Each result gets the bits that its own interval needs,
+/// so nothing wraps.
 #[derive(Clone, Debug)]
 pub struct BitVector {
-    /// Least significant first. The last is the sign, and stands for all higher bits too.
+    /// The least significant bit comes first. The last is the sign, and stands for all higher bits too.
     bits: Vec<Bdd>,
     bounds: Interval,
 }
@@ -20,7 +20,7 @@ impl BitVector {
         Ok(BitVector { bits: bits.collect::<Result<_>>()?, bounds })
     }
 
-    /// The content of a field that is known to lie in `bounds`.
+    /// Returns the content of a field that is known to lie in `bounds`.
     pub fn of_field(ops: Ops, field: &Field, bounds: &Interval) -> Result<Self> {
         let sign = match field.sign {
             Some(sign) if is_negative(&bounds.low) => ops.bit(sign)?,
@@ -43,17 +43,17 @@ impl BitVector {
         &self.bits[place.min(self.bits.len() - 1)]
     }
 
-    /// Where the integer is not zero.
+    /// Returns the set where the integer is not zero.
     pub fn truth(&self, ops: Ops) -> Result<Bdd> {
         ops.any(self.bits.iter().cloned().map(Ok))
     }
 
-    /// Where `field` holds this integer.
+    /// Returns the set where `field` holds this integer.
     pub fn stored_in(&self, ops: Ops, field: &Field) -> Result<Bdd> {
         self.equals(ops, &BitVector::of_field(ops, field, &field.capacity())?)
     }
 
-    /// `self` where `condition` holds, and `otherwise` elsewhere.
+    /// Takes `self` where `condition` holds, and `otherwise` elsewhere.
     pub fn select(&self, ops: Ops, condition: &Bdd, otherwise: &Self) -> Result<Self> {
         let width = self.bits.len().max(otherwise.bits.len());
         let bit = |place| {
@@ -205,7 +205,7 @@ fn majority(ops: Ops, a: &Bdd, b: &Bdd, c: &Bdd) -> Result<Bdd> {
     ops.or(&ops.and(a, b)?, &ops.and(&ops.or(a, b)?, c)?)
 }
 
-/// The lowest `width` bits of a sum, or of a difference if `subtract`.
+/// Returns the lowest `width` bits of a sum, or of a difference if `subtract`.
 fn add(ops: Ops, left: &[Bdd], right: &[Bdd], subtract: bool, width: usize) -> Result<Vec<Bdd>> {
     let mut carry = ops.constant(subtract)?;
     let mut sum = Vec::with_capacity(width);

@@ -12,10 +12,10 @@ use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, is_negative};
 use crate::support::recurse;
 
-/// A sum of fields with factors, and of a constant.
+/// This is a sum of fields with factors, and of a constant.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Linear {
-    /// In the order of the fields. No factor is zero.
+    /// These are in the order of the fields. No factor is zero.
     terms: Vec<(Field, Int)>,
     pub constant: Int,
 }
@@ -70,7 +70,7 @@ impl Linear {
         Linear { terms: self.terms.clone(), constant: &self.constant + amount }
     }
 
-    /// The sum without a constant and with a positive first factor that is zero just where this one
+    /// Returns the sum without a constant and with a positive first factor that is zero just where this one
     /// is if it has the returned value.
     pub fn normalised(&self) -> (Linear, Int) {
         let is_flipped = self.terms.first().is_some_and(|(_, factor)| is_negative(factor));
@@ -78,7 +78,7 @@ impl Linear {
         (Linear { terms: upright.terms, constant: Int::ZERO }, -upright.constant)
     }
 
-    /// The same sum of other fields.
+    /// Returns the same sum of other fields.
     pub fn moved(&self, copy: impl Fn(&Field) -> Field) -> Linear {
         let term = |(field, factor): &(Field, Int)| Linear::of(&copy(field)).times(factor);
         self.terms
@@ -102,19 +102,19 @@ impl Ops<'_> {
         Builder::run(self, sum, false)
     }
 
-    /// The set in which `sum` lies in `range`.
+    /// Returns the set in which `sum` lies in `range`.
     pub fn in_range(&self, sum: &Linear, range: &Interval) -> Result<Bdd> {
         let above = self.at_most_zero(&Linear::constant(range.low.clone()).minus(sum))?;
         self.and(&above, &self.at_most_zero(&sum.offset(&-&range.high))?)
     }
 }
 
-/// One variable of the sum.
+/// A level is one variable of the sum.
 struct Level {
     bit: Bit,
-    /// What it adds by being set.
+    /// It adds this by being set.
     weight: Int,
-    /// What it and the levels below it can add.
+    /// It and the levels below it can add these amounts.
     reach: Interval,
 }
 
@@ -150,7 +150,7 @@ impl Builder<'_> {
         ops.assemble(&builder.nodes[..=root.to_index()])
     }
 
-    /// The node for the levels from `depth` on, if those above it have made `sum`.
+    /// Returns the node for the levels from `depth` on, if those above it have made `sum`.
     fn build(&mut self, depth: usize, sum: Int) -> Result<BddPointer> {
         let (least, most) = match self.levels.get(depth) {
             Some(Level { reach, .. }) => (&reach.low + &sum, &reach.high + &sum),

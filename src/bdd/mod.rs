@@ -1,4 +1,10 @@
-//! Sets and relations as binary decision diagrams. No other module names biodivine.
+//! Holds sets and relations as binary decision diagrams. No other layer names biodivine.
+//!
+//! Every variable has a kind, in [`Vars`], and comments say what a BDD "ranges over" by those kinds. Any set may
+//! also range over `FROZEN`. This layer uses only `support`.
+//!
+//! - Each operation is charged to a meter, and can be stopped midway.
+//! - A copy of a variable lies right below it, so renaming one to another keeps the order.
 
 mod bitvector;
 mod linear;
@@ -19,7 +25,7 @@ pub use linear::Linear;
 pub use ops::Ops;
 pub use space::{Bit, Field, Space, Valuation, Vars};
 
-/// A set of valuations of the variables of one [`Space`]. Clones share their nodes.
+/// This is a set of valuations of the variables of one [`Space`]. Clones share their nodes.
 #[derive(Clone, Debug)]
 pub struct Bdd(Arc<biodivine_lib_bdd::Bdd>);
 
@@ -45,8 +51,8 @@ impl Bdd {
     }
 }
 
-/// Whether each node comes after its children, tests an earlier variable than they do, has two different
-/// ones, and is like no other node. The first two are the terminals.
+/// Tells whether each node comes after its children, tests an earlier variable than they do, has two
+/// different ones, and is like no other node. The first two are the terminals.
 fn is_canonical(nodes: &[BddNode]) -> bool {
     let mut seen = rustc_hash::FxHashSet::with_capacity_and_hasher(nodes.len(), Default::default());
     nodes.iter().enumerate().skip(2).all(|(position, node)| {

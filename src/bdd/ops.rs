@@ -1,4 +1,4 @@
-//! The algebra of sets and relations. Every operation is metered, and can be stopped midway.
+//! Provides the algebra of sets and relations. Every operation is metered, and can be stopped midway.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -71,12 +71,12 @@ impl<'a> Ops<'a> {
         Ok(())
     }
 
-    /// The start of every list of nodes.
+    /// Returns the start of every list of nodes.
     pub(super) fn terminals(&self) -> Vec<BddNode> {
         vec![BddNode::mk_zero(self.space.len()), BddNode::mk_one(self.space.len())]
     }
 
-    /// The BDD of `nodes`, in which each comes after its children and the root is last.
+    /// Returns the BDD of `nodes`, in which each comes after its children and the root is last.
     pub(super) fn assemble(&self, nodes: &[BddNode]) -> Result<Bdd> {
         debug_assert!(is_canonical(nodes), "BDD nodes are not ordered and reduced");
         self.meter.charge(1 + nodes.len() / 4)?;
@@ -90,7 +90,7 @@ impl<'a> Ops<'a> {
         self.assemble(&self.terminals()[..=usize::from(truth)])
     }
 
-    /// The valuations that give each of these variables its value.
+    /// Returns the valuations that give each of these variables its value.
     pub fn cube(&self, literals: impl IntoIterator<Item = (Bit, bool)>) -> Result<Bdd> {
         let mut literals: Vec<(Bit, bool)> = literals.into_iter().collect();
         literals.sort();
@@ -151,7 +151,7 @@ impl<'a> Ops<'a> {
         Ok(!self.product(left, right, Vars::all())?.is_empty())
     }
 
-    /// Whether `set` lies inside `outer`.
+    /// Tells whether `set` lies inside `outer`.
     pub fn within(&self, set: &Bdd, outer: &Bdd) -> Result<bool> {
         Ok(!self.meet(set, &outer.not())?)
     }
@@ -203,7 +203,7 @@ impl<'a> Ops<'a> {
         self.assemble(&nodes)
     }
 
-    /// The set with each first variable of `pairs` as the second. That must keep their order.
+    /// Returns the set with each first variable of `pairs` as the second. That must keep their order.
     pub fn renamed(&self, set: Bdd, pairs: &[(Bit, Bit)]) -> Result<Bdd> {
         let mut new: Vec<u16> = (0..self.space.len()).collect();
         pairs.iter().for_each(|(from, to)| new[usize::from(from.0)] = to.0);
@@ -215,44 +215,44 @@ impl<'a> Ops<'a> {
         self.assemble(&nodes)
     }
 
-    /// A set over `current` variables, as one over their next copies.
+    /// Renames the `current` variables of a set to their next copies.
     pub fn to_next(self, set: Bdd, current: Vars) -> Result<Bdd> {
         self.shift(set, current, 2)
     }
 
-    /// A set over the next copies of `current`, as one over `current`.
+    /// Renames the next copies of `current` to `current`.
     pub fn to_current(self, set: Bdd, current: Vars) -> Result<Bdd> {
         self.shift(set, current.next(), -2)
     }
 
-    /// A set or relation about the first state of a pair, as one about the second.
+    /// Renames `STATE` to `OTHER`, and `STATE_NEXT` to `OTHER_NEXT`.
     pub fn to_other(self, set: Bdd) -> Result<Bdd> {
         self.shift(set, Vars::STATE | Vars::STATE_NEXT, 3)
     }
 
-    /// A set about the second state of a pair, as one about the first.
+    /// Renames `OTHER` to `STATE`.
     pub fn to_state(self, set: Bdd) -> Result<Bdd> {
         self.shift(set, Vars::OTHER, -3)
     }
 
-    /// A set of events, as one about the second event.
+    /// Renames `EVENT` to `RIVAL`.
     pub fn to_rival(self, set: Bdd) -> Result<Bdd> {
         self.shift(set, Vars::EVENT, 1)
     }
 
-    /// A set about the second event only, as one about the first.
+    /// Renames `RIVAL` to `EVENT`. The set must not range over `EVENT`.
     pub fn to_event(self, set: Bdd) -> Result<Bdd> {
         self.shift(set, Vars::RIVAL, -1)
     }
 
-    /// A relation between states, the other way round.
+    /// Swaps `STATE` and `STATE_NEXT` in a relation.
     pub fn reversed(&self, relation: &Bdd) -> Result<Bdd> {
         let from_middle = self.shift(relation.clone(), Vars::STATE, 1)?;
         let same = self.keeping(self.space.bits(Vars::STATE), true)?;
         self.shift(self.product(&from_middle, &same, Vars::STATE_NEXT)?, Vars::STATE_MIDDLE, 1)
     }
 
-    /// A relation between states, as the set of its pairs.
+    /// Renames `STATE_NEXT` to `OTHER`.
     pub fn relation_as_pairs(self, relation: Bdd) -> Result<Bdd> {
         self.shift(relation, Vars::STATE_NEXT, 1)
     }
@@ -261,7 +261,7 @@ impl<'a> Ops<'a> {
         self.shift(pairs, Vars::OTHER, -1)
     }
 
-    /// Where `relation`, which changes the `moving` variables, leads from `set`.
+    /// Returns where `relation`, which changes the `moving` variables, leads from `set`.
     pub fn image(&self, set: &Bdd, relation: &Bdd, moving: Vars) -> Result<Bdd> {
         self.to_current(self.product(set, relation, moving)?, moving)
     }
@@ -270,17 +270,17 @@ impl<'a> Ops<'a> {
         self.product(&self.to_next(set.clone(), moving)?, relation, moving.next())
     }
 
-    /// The relation that leads from each member of `sources` to each member of `targets`.
+    /// Returns the relation that leads from each member of `sources` to each member of `targets`.
     pub fn leading(&self, sources: &Bdd, targets: &Bdd, moving: Vars) -> Result<Bdd> {
         self.and(sources, &self.to_next(targets.clone(), moving)?)
     }
 
-    /// `first`, and then `second`.
+    /// Takes `first`, and then `second`.
     pub fn compose(&self, first: &Bdd, second: &Bdd, moving: Vars) -> Result<Bdd> {
         self.compose_apart(first, moving, second, moving)
     }
 
-    /// The same for relations that each change variables of their own. The result changes both.
+    /// Composes relations that each change variables of their own. The result changes both.
     pub fn compose_apart(
         &self,
         first: &Bdd,
@@ -294,7 +294,7 @@ impl<'a> Ops<'a> {
         self.product(&first, &second, shared.middle())
     }
 
-    /// One or more steps of `relation`.
+    /// Takes one or more steps of `relation`.
     pub fn transitive_closure(&self, mut relation: Bdd, moving: Vars) -> Result<Bdd> {
         loop {
             let longer = self.minus(&self.compose(&relation, &relation, moving)?, &relation)?;
@@ -305,7 +305,7 @@ impl<'a> Ops<'a> {
         }
     }
 
-    /// The relation in which each of `bits` stays true if it is, and stays false too if `exactly`.
+    /// Returns the relation in which each of `bits` stays true if it is, and stays false too if `exactly`.
     pub fn keeping(&self, bits: impl Iterator<Item = Bit>, exactly: bool) -> Result<Bdd> {
         let mut bits: Vec<Bit> = bits.collect();
         bits.sort();
@@ -321,19 +321,19 @@ impl<'a> Ops<'a> {
         self.assemble(&nodes)
     }
 
-    /// The `moving` variables whose next copies a relation speaks of.
+    /// Returns the `moving` variables whose next copies a relation speaks of.
     pub fn targets(&self, relation: &Bdd, moving: Vars) -> Vec<Bit> {
         let support = relation.0.support_set();
         self.space.bits(moving).filter(|bit| support.contains(&variable(bit.next()))).collect()
     }
 
-    /// The set in which two fields of one width hold the same.
+    /// Returns the set in which two fields of one width hold the same.
     pub fn alike(&self, one: &Field, other: &Field) -> Result<Bdd> {
         let pairs = one.all_bits().zip(other.all_bits());
         self.all(pairs.map(|(one, other)| self.iff(&self.bit(one)?, &self.bit(other)?)))
     }
 
-    /// The set in which `field` holds `value`.
+    /// Returns the set in which `field` holds `value`.
     pub fn value(&self, field: &Field, value: &Int) -> Result<Bdd> {
         if !field.capacity().contains(value) {
             return self.constant(false);
@@ -343,8 +343,8 @@ impl<'a> Ops<'a> {
         self.cube(magnitude.chain(field.sign.map(|sign| (sign, negative))))
     }
 
-    /// The member of `set` that is least in the order of the variables. A negative value counts as less
-    /// the nearer it is to zero.
+    /// Returns the member of `set` that is least in the order of the variables. A negative value counts as
+    /// less the nearer it is to zero.
     pub fn least(&self, set: &Bdd) -> Result<Valuation> {
         self.extreme(set, false)
     }
@@ -373,13 +373,13 @@ impl<'a> Ops<'a> {
             .ok_or(Failure::Fault("a set lacks a member that it must have"))
     }
 
-    /// The least member of `set`, as a set that fixes the variables of `kinds`.
+    /// Returns the least member of `set`, as a set that fixes the variables of `kinds`.
     pub fn pick(&self, set: &Bdd, kinds: Vars) -> Result<Bdd> {
         let least = self.least(set)?;
         self.cube(self.space.bits(kinds).map(|bit| (bit, least.get(bit))))
     }
 
-    /// The least member of a set of data, as a set that fixes all of it that is no next copy, and
+    /// Returns the least member of a set of data, as a set that fixes all of it that is no next copy, and
     /// leaves the control and the first event free.
     pub fn pick_data(&self, set: &Bdd) -> Result<Bdd> {
         let least = self.least(set)?;
@@ -389,12 +389,12 @@ impl<'a> Ops<'a> {
         )
     }
 
-    /// The number of members of a set that depends only on the variables of `kinds`.
+    /// Returns the number of members of a set that depends only on the variables of `kinds`.
     pub fn count(&self, set: &Bdd, kinds: Vars) -> Result<Count> {
         self.count_among(set, self.space.bits(kinds).count())
     }
 
-    /// The same for a set that depends only on these fields.
+    /// Counts the members of a set that depends only on these fields.
     pub fn count_values<'f>(
         &self,
         set: &Bdd,
@@ -415,7 +415,7 @@ pub(super) fn variable(bit: Bit) -> BddVariable {
     BddVariable::from_index(bit.0.into())
 }
 
-/// The node that goes on to `rest` if `bit` has `value`.
+/// Returns the node that goes on to `rest` if `bit` has `value`.
 fn literal(bit: Bit, value: bool, rest: BddPointer) -> BddNode {
     let (low, high) = if value { (BddPointer::zero(), rest) } else { (rest, BddPointer::zero()) };
     BddNode::mk_node(variable(bit), low, high)

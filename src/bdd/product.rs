@@ -1,4 +1,4 @@
-//! The relational product, on the library's nodes.
+//! Computes the relational product, on the library's nodes.
 //!
 //! Fixpoints spend nearly all their time here, and the library's own product does not suit them: it
 //! allocates in proportion to the larger operand, explores both sides of a quantified variable even
@@ -25,16 +25,16 @@ const KEPT_SLOTS: usize = 1 << 20;
 struct Slot {
     key: [u32; 2],
     value: u32,
-    /// The generation that wrote it, and in the low half a variable that is part of the key.
+    /// It holds the generation that wrote it, and in the low half a variable that is part of the key.
     stamp: u32,
 }
 
-/// A hash table that is emptied in no time, and that uses only as much of its memory as it needs.
+/// This hash table is emptied in no time, and uses only as much of its memory as it needs.
 #[derive(Default)]
 struct Table {
     slots: Vec<Slot>,
     mask: usize,
-    /// The entries that fit before it must grow.
+    /// This many more entries fit before it must grow.
     room: usize,
     generation: u16,
 }
@@ -54,7 +54,7 @@ impl Table {
         self.mask.div_ceil(2) - self.room
     }
 
-    /// The value of a key, or else the free slot for it.
+    /// Returns the value of a key, or else the free slot for it.
     #[inline]
     fn find(&self, key: [u32; 2], variable: u16) -> Result<u32, usize> {
         let stamp = u32::from(self.generation) << 16 | u32::from(variable);
@@ -105,7 +105,7 @@ impl Table {
     }
 }
 
-/// A result that fits into two registers.
+/// This result fits into two registers.
 type Step<T = u32> = Result<T, Box<Failure>>;
 
 #[derive(Clone, Copy)]
@@ -117,7 +117,7 @@ struct Node {
 
 #[derive(Default)]
 struct Scratch {
-    /// The nodes of the result, among those of parts that were quantified away.
+    /// The nodes of the result lie among those of parts that were quantified away.
     nodes: Vec<Node>,
     unique: Table,
     products: Table,
@@ -147,7 +147,7 @@ fn read(bdd: &lib::Bdd, id: u32) -> Node {
     Node { variable: bdd.var_of(pointer).to_index() as u16, low, high }
 }
 
-/// The first variable of two nodes, and the pairs that they lead to when it is false and true.
+/// Returns the first variable of two nodes, and the pairs that they lead to when it is false and true.
 #[inline]
 fn split(ids: [u32; 2], nodes: [Node; 2]) -> (u16, [u32; 2], [u32; 2]) {
     let variable = nodes[0].variable.min(nodes[1].variable);
@@ -270,7 +270,7 @@ impl Scratch {
 }
 
 impl Ops<'_> {
-    /// The intersection, with the variables of `hidden` quantified away.
+    /// Returns the intersection, with the variables of `hidden` quantified away.
     pub fn product(&self, left: &Bdd, right: &Bdd, hidden: Vars) -> Result<Bdd> {
         if left.is_empty() || right.is_empty() {
             return self.constant(false);
@@ -278,7 +278,7 @@ impl Ops<'_> {
         self.product_by(&self.space.kinds, left, right, hidden)
     }
 
-    /// The set with these fields quantified away.
+    /// Returns the set with these fields quantified away.
     pub fn forget<'f>(
         &self,
         set: &Bdd,
@@ -288,7 +288,7 @@ impl Ops<'_> {
         if fields.peek().is_none() { Ok(set.clone()) } else { self.quantify(set, fields, true) }
     }
 
-    /// The set with all but these fields quantified away.
+    /// Returns the set with all but these fields quantified away.
     pub fn project<'f>(
         &self,
         set: &Bdd,

@@ -1,4 +1,4 @@
-//! Sets of integers and of tuples of them, as intervals and boxes.
+//! Reads sets of integers, and of tuples of them, as intervals and boxes.
 
 use biodivine_lib_bdd::{BddNode, BddVariable};
 
@@ -7,7 +7,7 @@ use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, Operator, is_negative};
 
 impl Ops<'_> {
-    /// The least and the greatest value that `field` has in a set that is not empty.
+    /// Returns the least and the greatest value that `field` has in a set that is not empty.
     pub fn extremes(&self, set: &Bdd, field: &Field) -> Result<Interval> {
         let values = self.project(set, [field])?;
         // The order of the variables is that of the magnitudes, with the negative values last.
@@ -23,7 +23,7 @@ impl Ops<'_> {
         Ok(Interval { low: first.min(last), high })
     }
 
-    /// The values that `field` has in `set`, in order, unless they make more than `most` intervals.
+    /// Returns the values that `field` has in `set`, in order, unless they make more than `most` intervals.
     pub fn intervals(
         &self,
         set: &Bdd,
@@ -46,15 +46,15 @@ impl Ops<'_> {
         Ok(Some(intervals))
     }
 
-    /// Of a set that is not empty, the values of `field` that go with the same values of all other
-    /// variables as its least does, and those other values.
+    /// Splits off the values of `field` that go with the same values of all other variables as its least
+    /// does, and returns them and those other values. The set is not empty.
     pub fn first_slab(&self, set: &Bdd, field: &Field) -> Result<(Bdd, Bdd)> {
         let least = self.value(field, &self.extremes(set, field)?.low)?;
         let rest = self.forget(&self.and(set, &least)?, [field])?;
         Ok((self.project(&self.xor(set, &rest)?, [field])?.not(), rest))
     }
 
-    /// A set over `fields` as boxes that do not overlap, unless that takes more than `most`.
+    /// Cuts a set over `fields` into boxes that do not overlap, unless that takes more than `most`.
     pub fn boxes(
         &self,
         set: &Bdd,
@@ -80,7 +80,7 @@ impl Ops<'_> {
         Ok(Some(boxes))
     }
 
-    /// The set in which `field` leaves one of these remainders.
+    /// Returns the set in which `field` leaves one of these remainders.
     pub fn with_residues(&self, field: &Field, modulus: &Int, residues: &[Int]) -> Result<Bdd> {
         let value = BitVector::of_field(*self, field, &field.capacity())?;
         let remainder =
@@ -90,7 +90,7 @@ impl Ops<'_> {
         }))
     }
 
-    /// A set of another space, in this one. Each of its fields `from` becomes the one of `to`, which
+    /// Copies a set of another space into this one. Each of its fields `from` becomes the one of `to`, which
     /// is as wide, and the bits of both lists stand in the same order.
     pub fn import(&self, set: &Bdd, from: &[&Field], to: &[&Field]) -> Result<Bdd> {
         let pairs = from.iter().zip(to).flat_map(|(from, to)| from.all_bits().zip(to.all_bits()));

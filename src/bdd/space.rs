@@ -1,4 +1,4 @@
-//! Variables, their order and their meaning.
+//! Defines the variables, their order and their meaning.
 
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval};
@@ -13,59 +13,59 @@ bitflags::bitflags! {
         const STATE = 1;
         const STATE_MIDDLE = 1 << 1;
         const STATE_NEXT = 1 << 2;
-        /// The second state of a pair.
+        /// This is the second state of a pair.
         const OTHER = 1 << 3;
         const OTHER_MIDDLE = 1 << 4;
         const OTHER_NEXT = 1 << 5;
-        /// A set of roles.
+        /// This says which roles wait.
         const BLOCKED = 1 << 6;
         const BLOCKED_MIDDLE = 1 << 7;
         const BLOCKED_NEXT = 1 << 8;
         const SENDER = 1 << 9;
         const RECEIVER = 1 << 10;
         const MESSAGE = 1 << 11;
-        /// A second event. Each of its bits lies right below that of the first.
+        /// This is a second event. Each of its bits lies right below that of the first.
         const RIVAL = 1 << 12;
-        /// The parameters that have a range.
+        /// These are the parameters that have a range.
         const PARAMETER = 1 << 13;
-        /// The indices of the member of a family that is being checked.
+        /// These are the indices of the member of a family that is being checked.
         const SELF = 1 << 14;
 
         const EVENT = Self::SENDER.bits() | Self::RECEIVER.bits() | Self::MESSAGE.bits();
-        /// What no step changes.
+        /// No step changes these.
 const FROZEN = Self::PARAMETER.bits() | Self::SELF.bits();
         const PAIR = Self::STATE.bits() | Self::OTHER.bits();
     }
 }
 
 impl Vars {
-    /// The copies that hold the point between two composed steps.
+    /// Returns the copies that hold the point between two composed steps.
     pub(super) fn middle(self) -> Vars {
         Vars::from_bits_retain(self.bits() << 1)
     }
 
-    /// The copies that hold the target of a step.
+    /// Returns the copies that hold the target of a step.
     pub fn next(self) -> Vars {
         Vars::from_bits_retain(self.bits() << 2)
     }
 }
 
-/// One variable.
+/// This is one variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Bit(pub(super) u16);
 
 impl Bit {
-    /// The copy that holds the target of a step.
+    /// Returns the copy that holds the target of a step.
     pub fn next(self) -> Bit {
         Bit(self.0 + 2)
     }
 }
 
-/// Variables that hold an integer, in two's complement.
+/// These variables hold an integer, in two's complement.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Field {
     pub sign: Option<Bit>,
-    /// Least significant first.
+    /// The least significant bit comes first.
     pub bits: Vec<Bit>,
 }
 
@@ -75,22 +75,22 @@ impl Field {
         Field { sign: self.sign.map(copy), bits: self.bits.iter().copied().map(copy).collect() }
     }
 
-    /// The copy that holds the target of a step.
+    /// Returns the copy that holds the target of a step.
     pub fn next(&self) -> Field {
         self.copy(2)
     }
 
-    /// For a field of a state, the copy in the second state of a pair.
+    /// Returns the copy in `OTHER` of a field of `STATE`.
     pub fn other(&self) -> Field {
         self.copy(3)
     }
 
-    /// For a field of an event, the copy in the second event.
+    /// Returns the copy in `RIVAL` of a field of `EVENT`.
     pub fn rival(&self) -> Field {
         self.copy(1)
     }
 
-    /// All values that it can hold.
+    /// Returns all values that it can hold.
     pub fn capacity(&self) -> Interval {
         let high = (Int::ONE << self.bits.len()) - Int::ONE;
         Interval { low: if self.sign.is_some() { !&high } else { Int::ZERO }, high }
@@ -101,7 +101,7 @@ impl Field {
     }
 }
 
-/// A value for every variable.
+/// It has a value for every variable.
 pub struct Valuation(pub(super) Vec<bool>);
 
 impl Valuation {
@@ -109,7 +109,7 @@ impl Valuation {
         self.0[usize::from(bit.0)]
     }
 
-    /// The value of a field that numbers things.
+    /// Returns the value of a field that numbers things.
     pub fn index(&self, field: &Field) -> usize {
         field.bits.iter().rev().fold(0, |value, &bit| value << 1 | usize::from(self.get(bit)))
     }
@@ -124,14 +124,14 @@ impl Valuation {
     }
 }
 
-/// The variables of a family of BDDs, from the root down.
+/// This lists the variables of a family of BDDs, from the root down.
 #[derive(Clone, Debug, Default)]
 pub struct Space {
     pub(super) kinds: Vec<Vars>,
-    /// For each variable, how far above it the sign of its field lies, or 0.
+    /// Each variable says here how far above it the sign of its field lies, or 0.
     pub(super) signs: Vec<u16>,
 
-    /// The variables that hold data, rather than control.
+    /// These variables hold data, rather than control.
     pub(super) data: std::ops::Range<u16>,
 }
 
@@ -177,7 +177,7 @@ impl Space {
         self.kinds.len() as u16
     }
 
-    /// The variables of these kinds, from the root down.
+    /// Returns the variables of these kinds, from the root down.
     pub(super) fn bits(&self, kinds: Vars) -> impl DoubleEndedIterator<Item = Bit> {
         (0..self.len()).map(Bit).filter(move |bit| kinds.intersects(self.kinds[usize::from(bit.0)]))
     }

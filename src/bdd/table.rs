@@ -10,7 +10,7 @@ use super::{Bdd, Bit, Field, Ops};
 use crate::support::failure::{Diagnostic, Failure, Result};
 
 impl Ops<'_> {
-    /// The set in which the fields hold the numbers of one of the rows.
+    /// Returns the set in which the fields hold the numbers of one of the rows.
     pub fn table<const N: usize>(
         &self,
         fields: [&Field; N],
@@ -52,8 +52,8 @@ impl Ops<'_> {
         self.assemble(&builder.nodes[..=root.to_index()])
     }
 
-    /// The reverse of `table`, for fields that lie above all other variables of `set`: each row that
-    /// it has, with the set of those other variables. Equal sets are shared.
+    /// Undoes `table`, for fields that lie above all other variables of `set`: it lists each row that the set
+    /// has, with the set of those other variables. Equal sets are shared.
     pub fn rows<const N: usize>(
         &self,
         set: &Bdd,
@@ -92,7 +92,7 @@ impl Ops<'_> {
         Ok(rows)
     }
 
-    /// The BDD whose root is a node of `set`, other than the one for false.
+    /// Returns the BDD whose root is a node of `set`, other than the one for false.
     fn below(&self, set: &Bdd, root: BddPointer) -> Result<Bdd> {
         let (mut nodes, mut pending) = (self.terminals(), vec![root]);
         let mut copies =
@@ -112,7 +112,7 @@ impl Ops<'_> {
         self.assemble(&nodes)
     }
 
-    /// The set in which `field` holds `number`.
+    /// Returns the set in which `field` holds `number`.
     pub fn number(&self, field: &Field, number: u32) -> Result<Bdd> {
         self.cube(
             field.bits.iter().enumerate().map(|(place, &bit)| (bit, number >> place & 1 == 1)),
@@ -122,16 +122,16 @@ impl Ops<'_> {
 
 struct Builder<'a> {
     ops: &'a Ops<'a>,
-    /// The variable of each bit of a key.
+    /// Each bit of a key has this variable.
     bits: &'a [Bit],
     nodes: Vec<BddNode>,
     unique: FxHashMap<BddNode, BddPointer>,
-    /// The chain for the last bits of a single key. Regular tables end in few different ways.
+    /// It keeps the chain for the last bits of a single key. Regular tables end in few different ways.
     tails: FxHashMap<(usize, u128), BddPointer>,
 }
 
 impl Builder<'_> {
-    /// The node for the lowest `width` bits of `keys`, which agree on all higher ones.
+    /// Returns the node for the lowest `width` bits of `keys`, which agree on all higher ones.
     fn build(&mut self, keys: &[u128], width: usize) -> Result<BddPointer> {
         if keys.is_empty() || width == 0 {
             return Ok(BddPointer::from_bool(!keys.is_empty()));

@@ -1,4 +1,6 @@
-//! The `sympst` command: flags, calls of the public library, and printing.
+//! Runs the `sympst` command: it reads flags, calls the public library, and prints. It uses nothing private.
+//!
+//! - No other layer prints or exits. A failed write leaves no half file.
 
 mod check;
 mod child;

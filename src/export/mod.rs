@@ -1,4 +1,7 @@
-//! Machines as text, JSON, DOT, SVG, KMC, local types and Rust.
+//! Writes machines as text, JSON, DOT, SVG, KMC, local types and Rust. It uses `strategy` and those below.
+//!
+//! - It returns text, and neither prints nor writes files.
+//! - A user's name is escaped for each format, so it stays text there.
 
 pub mod built;
 pub mod dot;

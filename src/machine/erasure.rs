@@ -1,4 +1,4 @@
-//! The paper's projection by erasure, with its silent steps condensed.
+//! Builds the paper's projection by erasure, with its silent steps condensed.
 //!
 //! A subset state is closed under silent steps, so it holds a silent cycle whole or not at all, and
 //! a state that only leads silently to one place adds nothing to that place. What is left are
@@ -19,17 +19,17 @@ identifiers! {
     NodeId;
 }
 
-/// Which subset states must be told apart.
+/// This says which subset states must be told apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Detail {
-    /// Only those that differ in where the role acts, or in where silent steps come to rest.
-    /// The conditions and the role's language depend on nothing else.
+    /// States differ only by where the role acts, or by where silent steps come to rest. The conditions and
+    /// the role's language depend on nothing else.
     Behaviour,
-    /// All of them, as in the paper.
+    /// All are told apart, as in the paper.
     Exact,
 }
 
-/// An event of the role.
+/// A move is an event of the role.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Move {
     pub event: EventId,
@@ -39,7 +39,7 @@ pub struct Move {
 
 #[derive(Clone, Debug)]
 pub struct Node {
-    /// One of the states of the node.
+    /// This is one of the states of the node.
     pub state: LocationId,
     pub is_kept: bool,
     pub is_end: bool,
@@ -125,19 +125,19 @@ impl Erasure {
         &self.nodes[id.index()]
     }
 
-    /// The role's events at a node, in order.
+    /// Returns the role's events at a node, in order.
     pub fn moves(&self, id: NodeId) -> &[Move] {
         slice(&self.moves, &self.node(id).moves)
     }
 
-    /// Where an event leads from a node.
+    /// Returns where an event leads from a node.
     pub fn targets(&self, id: NodeId, event: EventId) -> impl Iterator<Item = NodeId> {
         let moves = self.moves(id);
         let from_first = &moves[moves.partition_point(|step| step.event < event)..];
         from_first.iter().take_while(move |step| step.event == event).map(|step| step.target)
     }
 
-    /// All the role's events, in order.
+    /// Returns all the role's events, in order.
     pub fn events(&self) -> Vec<EventId> {
         let events: FxHashSet<EventId> = self.moves.iter().map(|step| step.event).collect();
         let mut events: Vec<EventId> = events.into_iter().collect();
@@ -156,7 +156,7 @@ impl Erasure {
 
 /// Closes sets of nodes under silent steps.
 pub struct Closer {
-    /// For each node, the last closure that met it.
+    /// Each node has the last closure here that met it.
     met: Vec<u64>,
     closure: u64,
     pending: Vec<NodeId>,
@@ -191,14 +191,14 @@ impl Closer {
 const UNSEEN: u32 = 0;
 const DONE: u32 = u32::MAX;
 
-/// A vertex that the search is inside of.
+/// The search is inside this vertex.
 struct Frame {
-    /// Its place in `Condenser::open`, counted from 1.
+    /// This is its place in `Condenser::open`, counted from 1.
     rank: u32,
-    /// The lowest rank that it is known to reach.
+    /// It is known to reach this rank, and no lower.
     lowest: u32,
     edges: Range<u32>,
-    /// The length of `Condenser::exits` when it was entered.
+    /// `Condenser::exits` had this length when it was entered.
     exits: usize,
 }
 
@@ -211,9 +211,9 @@ struct Condenser<'a> {
     rank: Vec<u32>,
     node_of: Vec<NodeId>,
     path: Vec<Frame>,
-    /// The vertices that have no node yet.
+    /// These vertices have no node yet.
     open: Vec<usize>,
-    /// The nodes that those vertices step to.
+    /// Those vertices step to these nodes.
     exits: Vec<NodeId>,
     meter: &'a Meter,
 }
@@ -245,7 +245,7 @@ impl Condenser<'_> {
         Ok(())
     }
 
-    /// The node of a state.
+    /// Returns the node of a state.
     fn node(&mut self, state: LocationId) -> Result<NodeId> {
         let (automaton, root) = (self.listed.automaton, self.vertex(state));
         if self.rank[root] == UNSEEN {
@@ -288,7 +288,7 @@ impl Condenser<'_> {
         first
     }
 
-    /// The node for the open vertices from `members` on, which have the exits from `exits` on.
+    /// Returns the node for the open vertices from `members` on, which have the exits from `exits` on.
     fn condense(&mut self, members: usize, exits: usize) -> NodeId {
         let automaton = self.listed.automaton;
         let is_marked = self.open[members..].iter().any(|&vertex| vertex < self.marked.len());

@@ -11,11 +11,11 @@ use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
 
 pub struct BasicBlocks {
-    /// The states that do not simply go on to the next-numbered state, in order.
+    /// These states do not simply go on to the next-numbered one. They are in order.
     pub(super) block_ends: Vec<LocationId>,
-    /// For each state, the position in `block_ends` of the first stop at or after it.
+    /// Each state has the position in `block_ends` of the end of its block.
     pub(super) end_of: Vec<u32>,
-    /// For each role, the states where it can send or receive, in order.
+    /// Each role can send or receive in these states, which are in order.
     active: Vec<Vec<LocationId>>,
     sends: Vec<bool>,
 }

@@ -1,4 +1,4 @@
-//! A role's state machine, listed in full.
+//! Lists a role's state machine in full.
 
 use rustc_hash::FxHashSet;
 
@@ -17,29 +17,29 @@ pub struct Transition {
     pub target: u32,
 }
 
-/// A deterministic machine whose initial state is 0.
+/// This machine is deterministic, and its initial state is 0.
 #[derive(Clone, Debug)]
 pub struct Machine {
     pub role: Role,
-    /// For each state, whether the role may stop there.
+    /// Each state says here whether the role may stop there.
     pub is_final: Vec<bool>,
-    /// In the order of their sources, and then of their events.
+    /// These are in the order of their sources, and then of their events.
     pub transitions: Vec<Transition>,
-    /// For each state, the global states behind it, in order. Empty unless they were asked for.
+    /// Each state has the global states behind it here, in order, if they were asked for.
     pub behind: Vec<Vec<LocationId>>,
 }
 
-/// What to build.
+/// This says what to build.
 #[derive(Clone, Copy)]
 pub struct BuildOptions {
     pub detail: Detail,
     pub with_global_states: bool,
-    /// The most states and transitions together.
+    /// It may have this many states and transitions together.
     pub largest: usize,
 }
 
 impl Machine {
-    /// The subset construction for `role`, unless it is larger than the blueprint allows.
+    /// Runs the subset construction for `role`, unless that is larger than the options allow.
     pub fn build(
         listed: ListedAutomaton,
         role: Role,

@@ -7,7 +7,7 @@ use crate::support::failure::{Failure, Result};
 use crate::support::meter::Meter;
 
 impl Machine {
-    /// The smallest machine with the same traces, finite and infinite, and the same places to stop.
+    /// Returns the smallest machine with the same traces, finite and infinite, and the same places to stop.
     pub fn minimized(&self, meter: &Meter) -> Result<Machine> {
         let class_of = equivalence_classes(self, meter)?;
         let mut small = Machine {
@@ -44,12 +44,12 @@ impl Machine {
     }
 }
 
-/// The states, arranged so that each class is one stretch.
+/// This arranges the states so that each class is one stretch.
 struct Partition {
     states: Vec<u32>,
     position: Vec<usize>,
     class_of: Vec<u32>,
-    /// Each class's stretch, and how many states at its start are marked.
+    /// Each class has its stretch here, and the number of marked states at its start.
     classes: Vec<(Range<usize>, usize)>,
     touched: Vec<u32>,
 }
@@ -86,7 +86,7 @@ impl Partition {
     }
 }
 
-/// For each state, the number of its class of states with the same future.
+/// Gives each state the number of its class of states with the same future.
 fn equivalence_classes(machine: &Machine, meter: &Meter) -> Result<Vec<u32>> {
     let count = machine.state_count();
     let mut incoming = machine.transitions.clone();

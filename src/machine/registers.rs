@@ -1,4 +1,4 @@
-//! A role's state machine with registers, guards and updates. Its size follows the protocol's text,
+//! Defines a role's state machine with registers, guards and updates. Its size follows the protocol's text,
 //! however wide the data is.
 
 use std::collections::BTreeSet;
@@ -17,12 +17,12 @@ pub type Updates = Vec<(VariableId, ExprId)>;
 pub struct Transition {
     pub event: Event,
     pub is_send: bool,
-    /// The indices of the peer, if it is of a family that is held in bits, and then the message's values.
-    /// A picked variable holds its value just for the guard and the updates.
+    /// The indices of the peer come first, if it is of a family in bits, and then the message's values. A
+    /// picked variable holds its value just for the guard and the updates.
     pub fields: Vec<MessageField>,
     /// All of these must hold.
     pub guard: Vec<ExprId>,
-    /// One for each register of the target. They happen at once.
+    /// Each register of the target has one. They happen at once.
     pub updates: Updates,
     pub target: usize,
 }
@@ -44,7 +44,7 @@ pub struct RegisterMachine {
     pub states: Vec<State>,
 }
 
-/// A state with the values of its registers, and of the member's own indices.
+/// This is a state with the values of its registers, and of the member's own indices.
 #[derive(Clone)]
 pub struct Configuration {
     pub state: usize,
@@ -59,7 +59,7 @@ fn lookup(variable: VariableId, values: &[(VariableId, Int)]) -> Result<Int> {
 }
 
 impl Transition {
-    /// All that decides whether it is taken.
+    /// Returns all that decides whether it is taken.
     pub fn tests(&self) -> impl Iterator<Item = ExprId> {
         let exact = self.fields.iter().filter_map(|field| {
             if let MessageField::Exact(value) = *field { Some(value) } else { None }
@@ -69,7 +69,7 @@ impl Transition {
 }
 
 impl RegisterMachine {
-    /// For each state, its registers, in order.
+    /// Lists the registers of each state, in order.
     pub fn registers(&self) -> Vec<Vec<VariableId>> {
         let mut registers = vec![Vec::new(); self.states.len()];
         let entries = self.transitions().map(|(_, it)| (it.target, &it.updates));
@@ -79,7 +79,7 @@ impl RegisterMachine {
         registers
     }
 
-    /// Each transition, with its source.
+    /// Returns each transition, with its source.
     pub fn transitions(&self) -> impl Iterator<Item = (usize, &Transition)> {
         self.states
             .iter()
@@ -87,7 +87,7 @@ impl RegisterMachine {
             .flat_map(|(source, state)| state.transitions.iter().map(move |it| (source, it)))
     }
 
-    /// Whether the update leaves its register as it is.
+    /// Tells whether the update leaves its register as it is.
     pub fn keeps(&self, (register, value): (VariableId, ExprId)) -> bool {
         *self.data.expr(value) == Expr::Variable(register)
     }
@@ -111,7 +111,8 @@ impl RegisterMachine {
         Ok(!self.data.evaluate(self.states[at.state].may_stop, &value_of, meter)?.is_zero())
     }
 
-    /// The configuration after the member sends or receives `message`, unless it has no such transition.
+    /// Returns the configuration after the member sends or receives `message`, unless it has no such
+    /// transition.
     pub fn after(
         &self,
         at: &Configuration,

@@ -1,4 +1,4 @@
-//! The paper's subset construction, explored breadth first.
+//! Explores the paper's subset construction, breadth first.
 
 use std::hash::{BuildHasher, Hash};
 use std::ops::BitOr;
@@ -20,11 +20,11 @@ identifiers! {
 /// Words try every event in every state, which pays only while events are few.
 const FEW_EVENTS: usize = 32;
 
-/// A subset state as the exploration shows it.
+/// The exploration shows this of a subset state.
 pub struct Subset<'a> {
     pub id: SubsetId,
     pub members: &'a [NodeId],
-    /// Its transitions, in the order of their events.
+    /// Its transitions are in the order of their events.
     pub transitions: &'a [(EventId, SubsetId)],
 }
 
@@ -43,7 +43,7 @@ pub fn explore<T>(
     }
 }
 
-/// A way to hold subset states.
+/// A store holds subset states.
 trait Store {
     fn len(&self) -> usize;
     /// Gives the members and the transitions of a state, and numbers the targets that are new.
@@ -87,10 +87,10 @@ fn make_room(length: usize, capacity: usize, entry: usize, meter: &Meter) -> Res
     meter.reserve(length * entry * 16 / 7)
 }
 
-/// A machine word as a set of members.
+/// A machine word holds a set of members.
 trait Word: Copy + Default + Eq + Hash + BitOr<Output = Self> {
     fn single(member: usize) -> Self;
-    /// The members from `8 * position` to `8 * position + 7`.
+    /// Returns the members from `8 * position` to `8 * position + 7`.
     fn byte(self, position: usize) -> usize;
     /// Removes the least member.
     fn pop(&mut self) -> Option<usize>;
@@ -117,10 +117,10 @@ macro_rules! words {
 }
 words!(u64, u128);
 
-/// Subset states as words. A transition is looked up a byte at a time.
+/// This holds subset states as words. A transition is looked up a byte at a time.
 struct Words<W> {
     members: Vec<NodeId>,
-    /// For each event, each byte of a state and each value of that byte, the closed targets.
+    /// Each event, each byte of a state and each value of that byte has its closed targets here.
     targets: Vec<(EventId, Vec<Vec<W>>)>,
     states: Vec<W>,
     numbers: FxHashMap<W, SubsetId>,
@@ -204,15 +204,15 @@ impl<W: Word> Store for Words<W> {
     }
 }
 
-/// Subset states as sorted lists, one after another.
+/// This holds subset states as sorted lists, one after another.
 struct Lists<'a> {
     erasure: &'a Erasure,
     closer: Closer,
     members: Vec<NodeId>,
-    /// Where each state starts in `members`, and then where the last one ends.
+    /// Each state starts here in `members`. One more entry says where the last one ends.
     starts: Vec<usize>,
     numbers: HashTable<(u32, SubsetId)>,
-    /// The state for a single target, and for sets of targets whose closure was dear.
+    /// These remember the state for a single target, and for sets of targets whose closure was dear.
     of_node: Vec<Option<SubsetId>>,
     of_kernel: FxHashMap<Box<[NodeId]>, SubsetId>,
     moves: Vec<(EventId, NodeId)>,
@@ -235,7 +235,7 @@ impl<'a> Lists<'a> {
         lists.number(meter).map(|_| lists)
     }
 
-    /// The state that is the closure of `self.kernel`.
+    /// Returns the state that is the closure of `self.kernel`.
     fn number(&mut self, meter: &Meter) -> Result<SubsetId> {
         let known = match self.kernel[..] {
             [only] => self.of_node[only.index()],

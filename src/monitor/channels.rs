@@ -1,4 +1,4 @@
-//! The messages in flight, in the order that the network keeps.
+//! Holds the messages in flight, in the order that the network keeps.
 
 use std::collections::VecDeque;
 
@@ -10,7 +10,7 @@ use crate::protocol::network::Network;
 pub struct Channels {
     network: Network,
     queues: FxHashMap<(Option<Member>, Option<Member>), VecDeque<Message>>,
-    /// Without order: how often each message is in flight.
+    /// Without order, this counts how often each message is in flight.
     bag: FxHashMap<Message, usize>,
     pub in_flight: usize,
 }
@@ -36,7 +36,7 @@ impl Channels {
         }
     }
 
-    /// The message at the head of the queue that one from `from` to `to` would be in.
+    /// Returns the message at the head of the queue that one from `from` to `to` would be in.
     pub fn head(&self, from: &Member, to: &Member) -> Option<&Message> {
         self.queues.get(&self.network.queue(from.clone(), to.clone()))?.front()
     }

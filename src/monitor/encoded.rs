@@ -1,4 +1,4 @@
-//! Each role's current subset state as BDDs, where data or roles are too many to list.
+//! Holds each role's current subset state as BDDs, where data or roles are too many to list.
 
 use rustc_hash::FxHashMap;
 
@@ -14,10 +14,10 @@ use crate::support::meter::Meter;
 pub struct Subsets<'a> {
     encoded: Encoded<'a>,
     stepper: Stepper<'a>,
-    /// The initial subset state of all members, and those that may stop there.
+    /// All members start in this subset state, and those in `stopping`, over `SELF`, may stop there.
     initial: Subset,
     stopping: Bdd,
-    /// Those of the members that have had an event.
+    /// Each member that has had an event has an entry.
     current: FxHashMap<Member, Subset>,
 }
 

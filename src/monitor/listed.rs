@@ -1,4 +1,4 @@
-//! Each role's current subset state, as a list of members.
+//! Holds each role's current subset state as a list of members.
 
 use super::tracker::{Tracker, Wanted};
 use crate::machine::erasure::{Closer, Detail, Erasure, NodeId};

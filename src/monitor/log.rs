@@ -42,17 +42,17 @@ pub struct Log<'a> {
     name: &'a str,
     reader: BufReader<Box<dyn Read + 'a>>,
     bytes: Vec<u8>,
-    /// The number of the line that was read last.
+    /// This line was read last.
     pub line: u64,
-    /// Whether that line ended in CR, so that an LF after it ends no further line.
+    /// That line ended in CR, so an LF after it ends no further line.
     after_return: bool,
-    /// `None` for JSON Lines.
+    /// JSON Lines have none.
     array: Option<Array>,
-    /// Whether some bytes were not UTF-8.
+    /// Some bytes were not UTF-8.
     is_legacy: bool,
 }
 
-/// How far a log that is one array has been read.
+/// This says how far a log that is one array has been read.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Array {
     Opened,

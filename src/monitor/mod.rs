@@ -1,5 +1,10 @@
 //! Checks events against a protocol as they come. No role's subset states are listed: a role has an exact
 //! machine with registers, or else holds its current subset state and computes the next.
+//!
+//! This layer uses `strategy` and those below.
+//!
+//! - Each kind of `Tracker` accepts just the events of the role's subset construction.
+//! - An event that is refused changes nothing.
 
 mod channels;
 mod encoded;
@@ -31,19 +36,19 @@ use crate::witness::{self, EventKind};
 /// A report names at most this many allowed events.
 const MOST_ALLOWED: usize = 20;
 
-/// An event that breaks the protocol.
+/// This event breaks the protocol.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Breach {
-    /// The event's line in its log, counted from 1. Events that came one by one have none.
+    /// The event stands on this line of its log, counted from 1. Events that came one by one have none.
     pub line: Option<u64>,
-    /// The event.
+    /// This is the event itself.
     pub event: witness::Event,
-    /// Why it cannot happen now.
+    /// This says why it cannot happen now.
     pub reason: String,
-    /// Up to 20 things that the event's role could have done. Data stands as a range of values.
+    /// These are up to 20 things that the event's role could have done. Data stands as a range of values.
     pub allowed: Vec<witness::Event>,
-    /// Whether the role could have done more than that.
+    /// The role could have done more than that.
     #[serde(skip)]
     pub allows_more: bool,
 }
@@ -52,9 +57,9 @@ pub struct Monitor<'a> {
     model: &'a Model,
     listed: Option<ListedAutomaton<'a>>,
     alphabet: &'a Alphabet,
-    /// For each role, its members.
+    /// Each role has these members.
     role_ranges: Vec<Vec<RoleRange>>,
-    /// The one role whose log this is. Channels are then not checked.
+    /// The log is that of this one role. Channels are then not checked.
     only: Option<Member>,
     /// Each is made at the role's first event.
     trackers: Vec<Option<Box<dyn Tracker + 'a>>>,
@@ -171,7 +176,7 @@ impl<'a> Monitor<'a> {
         }
     }
 
-    /// Why a message cannot be taken.
+    /// Says why a message cannot be taken.
     fn out_of_order(&self, entry: &log::Entry, from: &Member, to: &Member) -> String {
         let channel = format!("from {} to {}", entry.from, entry.to);
         match self.channels.head(from, to) {
@@ -213,7 +218,8 @@ impl<'a> Monitor<'a> {
         Ok(exchanges.iter().map(|exchange| witness::Event::of_role(&name, exchange)).collect())
     }
 
-    /// Events that a role may do now, with at least `most` of each channel and label that has so many.
+    /// Returns events that a role may do now, with at least `most` of each channel and label that has so
+    /// many.
     pub fn choices(
         &mut self,
         role: &str,
@@ -230,7 +236,7 @@ impl<'a> Monitor<'a> {
         self.channels.in_flight
     }
 
-    /// The first `most` of the watched roles that may not stop here, and whether there are more.
+    /// Returns the first `most` of the watched roles that may not stop here, and whether there are more.
     pub fn unfinished_roles(&mut self, most: usize, meter: &Meter) -> Result<(Vec<String>, bool)> {
         let (role_ranges, mut unfinished) = (self.role_ranges.clone(), Vec::new());
         let ranges = self

@@ -1,4 +1,4 @@
-//! The events that a role may do, from sets of them.
+//! Spells out the events that a role may do, from sets of them.
 
 use std::collections::BTreeMap;
 
@@ -50,7 +50,7 @@ pub fn spell(
     Ok(exchanges)
 }
 
-/// Events of one channel and label as one exchange, with a range for each index and value.
+/// Sums up the events of one channel and label as one exchange, with a range for each index and value.
 fn summed_up(encoded: Encoded, ops: Ops, event: Event, events: &Bdd) -> Result<Exchange> {
     let (automaton, system) = (encoded.automaton, encoded.system);
     let alphabet = &automaton.alphabet;

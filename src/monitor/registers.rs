@@ -1,4 +1,4 @@
-//! Each role's state as a machine with registers, where that accepts just what its subset states do.
+//! Holds each role's state as a machine with registers, where that accepts just what its subset states do.
 
 use rustc_hash::FxHashMap;
 
@@ -14,7 +14,7 @@ use crate::synthesis::Verified;
 pub struct Registers<'a> {
     encoded: Encoded<'a>,
     verified: Box<Verified>,
-    /// Those of the members that have had an event.
+    /// Each member that has had an event has an entry.
     current: FxHashMap<Member, Configuration>,
 }
 

@@ -1,15 +1,15 @@
-//! What the monitor needs of a role's machine.
+//! Says what the monitor needs of a role's machine.
 
 use crate::protocol::alphabet::{Exchange, Member, Message};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
-/// How to give the events that a role may do.
+/// This says how to give the events that a role may do.
 #[derive(Clone, Copy)]
 pub enum Wanted {
-    /// Up to this many, in which wide data may stand as a range.
+    /// It gives up to this many, in which wide data may stand as a range.
     Ranges(usize),
-    /// For each channel and label, up to this many.
+    /// It gives up to this many for each channel and label.
     Samples(usize),
 }
 
@@ -20,6 +20,6 @@ pub trait Tracker: Send {
 
     fn may_stop(&mut self, member: &Member, meter: &Meter) -> Result<bool>;
 
-    /// The events that its machine has a transition for.
+    /// Returns the events that its machine has a transition for.
     fn allowed(&mut self, member: &Member, wanted: Wanted, meter: &Meter) -> Result<Vec<Exchange>>;
 }

@@ -6,7 +6,7 @@ use crate::protocol::data::{Data, Expr, ExprId, VariableId};
 use crate::support::integer::{Int, Operator, is_negative};
 use crate::support::recurse;
 
-/// Expressions, each with what is to stand in its place.
+/// Each expression has here what is to stand in its place.
 pub type Replacements = FxHashMap<ExprId, ExprId>;
 
 type Constructor = fn(&mut Data, Operator, ExprId, ExprId) -> ExprId;
@@ -54,7 +54,7 @@ impl Data {
         result
     }
 
-    /// The expression as a part and a constant that is added to it.
+    /// Splits the expression into a part and a constant that is added to it.
     pub fn offset(&self, id: ExprId) -> (ExprId, Int) {
         match *self.expr(id) {
             Expr::Binary(operator @ (Operator::Add | Operator::Subtract), left, right) => self
@@ -96,7 +96,7 @@ impl Data {
         }
     }
 
-    /// 1 where the expression is not zero.
+    /// Returns the test that the expression is not zero.
     fn as_test(&mut self, id: ExprId) -> ExprId {
         let zero = self.constant(0);
         if self.is_test(id) { id } else { self.binary(Operator::NotEqual, id, zero) }
@@ -119,7 +119,7 @@ impl Data {
         }
     }
 
-    /// The tests that all hold just where the expression is not zero.
+    /// Returns the tests that all hold just where the expression is not zero.
     pub fn conjuncts(&mut self, id: ExprId) -> Vec<ExprId> {
         let (mut conjuncts, mut pending) = (Vec::new(), vec![id]);
         while let Some(id) = pending.pop() {
@@ -132,7 +132,7 @@ impl Data {
         conjuncts
     }
 
-    /// `operands`, joined by `&&` or by `||`.
+    /// Joins `operands` by `&&` or by `||`.
     pub fn joined(&mut self, operator: Operator, operands: &[ExprId]) -> ExprId {
         let neutral = self.constant(operator == Operator::And);
         operands.iter().fold(neutral, |all, &operand| self.simplified(operator, all, operand))
@@ -145,14 +145,15 @@ impl Data {
         (shared, [own, others].map(|tests| self.joined(Operator::And, &tests)))
     }
 
-    /// Whether the expression, written out, has no more parts than there is `room` for.
+    /// Tells whether the expression, written out, has no more parts than there is `room` for.
     pub fn is_smaller(&self, id: ExprId, room: &mut usize) -> bool {
         let Some(left) = room.checked_sub(1) else { return false };
         *room = left;
         self.parts(id).into_iter().all(|part| self.is_smaller(part, room))
     }
 
-    /// If `test` bounds the first of `open` and speaks of no other: whether from above, and by what.
+    /// If `test` bounds the first of `open` and speaks of no other, this says whether from above, and by
+    /// what.
     pub fn limit(&mut self, test: ExprId, open: &[VariableId]) -> Option<(bool, ExprId)> {
         let Expr::Binary(operator, left, right) = *self.expr(test) else { return None };
         let (less, more) = match operator {
@@ -167,7 +168,7 @@ impl Data {
         is_free.then_some((is_upper == self.rises(side, open[0]), limit))
     }
 
-    /// Whether a sum in which `variable` stands once adds it, rather than subtracts it.
+    /// Tells whether a sum in which `variable` stands once adds it, rather than subtracts it.
     fn rises(&self, sum: ExprId, variable: VariableId) -> bool {
         let Expr::Binary(operator, left, right) = *self.expr(sum) else { return true };
         match self.variables_of(left).contains(&variable) {
@@ -186,7 +187,8 @@ impl Data {
         self.isolated(left, right, &is_unknown).or_else(|| self.isolated(right, left, &is_unknown))
     }
 
-    /// A variable that `is_unknown`, and its value, if `side` only adds others to it and equals `value`.
+    /// Returns a variable that `is_unknown`, and its value, if `side` only adds others to it and equals
+    /// `value`.
     fn isolated(
         &mut self,
         mut side: ExprId,

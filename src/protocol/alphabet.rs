@@ -1,4 +1,4 @@
-//! Roles, message labels and events.
+//! Defines roles, message labels and events.
 
 use std::fmt;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ identifiers! {
     EventId;
 }
 
-/// What a message carries beside its name.
+/// A message carries this beside its name.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Payload {
     None,
@@ -42,7 +42,7 @@ impl indexmap::Equivalent<Key<Name>> for Key<&str> {
     }
 }
 
-/// One role: an entry of the alphabet, and if that is a family, the indices of one of its members.
+/// A member is an entry of the alphabet, with its indices if that is a family.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Member {
     pub role: Role,
@@ -57,14 +57,14 @@ impl From<Role> for Member {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Label {
-    /// The name, as an entry of `Alphabet::names`.
+    /// This is an entry of `Alphabet::names`.
     name: usize,
     pub payload: Payload,
-    /// What its values are, as an entry of `Alphabet::kinds` for its name. Channels may differ in that.
+    /// This entry of `Alphabet::kinds` for its name says what its values are. Channels may differ in that.
     typing: usize,
 }
 
-/// A synchronous event: `from` sends a message, and `to` receives it.
+/// In this synchronous event, `from` sends a message and `to` receives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Event {
     pub from: Role,
@@ -78,7 +78,7 @@ impl Event {
     }
 }
 
-/// An event with all its data.
+/// A message is an event with all its data.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Message {
     pub from: Member,
@@ -94,10 +94,10 @@ impl Message {
     }
 }
 
-/// A role as users write it, indices included.
+/// This is a role as users write it, indices included.
 pub type Name = Arc<str>;
 
-/// An event spelt out, values included. It displays as `P -> Q : m`.
+/// An exchange is an event spelt out, values included. It displays as `P -> Q : m`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Exchange {
     pub from: Name,
@@ -120,11 +120,12 @@ pub struct Alphabet {
     labels: Interner<Label>,
     events: Interner<Event>,
     pub enumerations: Vec<Enumeration>,
-    /// For each name and number of values, each way in which they are typed. Without any, all are numbers.
+    /// Each name and number of values has here each way in which they are typed. Without any, all are
+    /// numbers.
     kinds: FxHashMap<(usize, usize), Interner<Box<[Kind]>>>,
 }
 
-/// The values in the brackets of a message. One that is a generic type of Scribble may hold commas.
+/// Returns the values in the brackets of a message. One that is a generic type of Scribble may hold commas.
 fn split_fields(fields: &str) -> impl Iterator<Item = &str> + Clone {
     let mut depth = 0_isize;
     fields.split(move |character| {
@@ -173,7 +174,7 @@ impl Alphabet {
         self.add_labelled(from, to, Label { name, payload, typing })
     }
 
-    /// The event that is like `event`, but carries exactly `values`.
+    /// Returns the event that is like `event`, but carries exactly `values`.
     pub fn add_values(&mut self, event: EventId, values: Box<[Int]>) -> EventId {
         let Event { from, to, label } = self.event(event);
         let Label { name, typing, .. } = self.labels[label.index()];
@@ -222,7 +223,7 @@ impl Alphabet {
         &self.labels[label.index()].payload
     }
 
-    /// The number of indices that tell the members of a role apart. It is 0 unless it is a family.
+    /// Returns the number of indices that tell the members of a role apart. It is 0 unless it is a family.
     pub fn arity(&self, role: Role) -> usize {
         self.roles[role.index()].arity
     }
@@ -231,14 +232,14 @@ impl Alphabet {
         self.roles.iter().any(|key| key.arity > 0)
     }
 
-    /// The role of this name, or the member of a family, whether or not the protocol uses that one.
+    /// Returns the role of this name, or the member of a family, whether or not the protocol uses that one.
     pub fn find_member(&self, name: &str) -> Option<Member> {
         let (role, indices) = find(&self.roles, name)?;
         Some(Member { role: role.into(), indices: indices.into() })
     }
 
-    /// The same for a role that the protocol is known to name. An expansion has only those that its
-    /// parameters leave in the text, so it can lack one that the form in bits has.
+    /// Finds a role that the protocol is known to name. An expansion has only those that its parameters leave
+    /// in the text, so it can lack one that the form in bits has.
     pub fn expect_member(&self, name: &RoleName) -> Result<Member> {
         self.find_member(&name.to_string()).ok_or_else(|| {
             let complaint =
@@ -258,7 +259,7 @@ impl Alphabet {
         if member.indices.is_empty() { text.clone() } else { indexed(text, &member.indices).into() }
     }
 
-    /// What each value of a label is.
+    /// Returns what each value of a label is.
     pub fn kinds(&self, label: LabelId) -> impl ExactSizeIterator<Item = Kind> {
         let Label { name, ref payload, typing } = self.labels[label.index()];
         let count = match *payload {
@@ -270,8 +271,8 @@ impl Alphabet {
         (0..count).map(move |position| kinds.map_or(Kind::Number, |kinds| kinds[position]))
     }
 
-    /// The label of a message on this channel, written as `message` does, and its values if the label takes
-    /// data.
+    /// Returns the label of a message on this channel, written as `message` does, and its values if the label
+    /// takes data.
     pub fn find_message(&self, from: Role, to: Role, text: &str) -> Option<(LabelId, Box<[Int]>)> {
         let label_of = |name: usize, payload: Payload, typing: usize| {
             self.labels.get_index_of(&Label { name, payload, typing }).map(LabelId::from)
@@ -305,7 +306,7 @@ impl Alphabet {
         })
     }
 
-    /// A message as users write it. `data` has the values of a label that takes data.
+    /// Returns a message as users write it. `data` has the values of a label that takes data.
     pub fn message(&self, label: LabelId, data: &[Int]) -> String {
         let values = if let Payload::Fixed(values) = self.payload(label) { values } else { data };
         let shown =
@@ -313,7 +314,7 @@ impl Alphabet {
         self.message_with(label, &shown.collect::<Vec<_>>())
     }
 
-    /// A message with these texts in the places of its values.
+    /// Returns a message with these texts in the places of its values.
     pub fn message_with(&self, label: LabelId, values: &[String]) -> String {
         let Key { text, arity } = self.label_name(label);
         let (indices, fields) = values.split_at(values.len().min(*arity));
@@ -321,7 +322,7 @@ impl Alphabet {
         if fields.is_empty() { head } else { format!("{head}({})", fields.join(",")) }
     }
 
-    /// An event that has no data.
+    /// Returns an event that has no data.
     pub fn exchange(&self, event: Event) -> Exchange {
         let [from, to] = [event.from, event.to].map(|role| self.role_text(role).clone());
         Exchange { from, to, message: self.message(event.label, &[]) }
@@ -332,7 +333,7 @@ impl Alphabet {
         Exchange { from, to, message: self.message(message.label, &message.values) }
     }
 
-    /// A warning for roles whose names differ only by case, once for each pair of stems.
+    /// Makes a warning for roles whose names differ only by case, once for each pair of stems.
     pub fn lookalike_roles(&self) -> Vec<Diagnostic> {
         let mut first_spelling = FxHashMap::default();
         let mut warned = rustc_hash::FxHashSet::default();
@@ -352,7 +353,7 @@ impl Alphabet {
     }
 }
 
-/// A message in prose and pictures, where Scribble's empty one would vanish.
+/// This shows a message in prose and pictures, where Scribble's empty one would vanish.
 pub struct Shown<'a>(pub &'a str);
 
 impl fmt::Display for Shown<'_> {

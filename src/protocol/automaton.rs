@@ -1,4 +1,4 @@
-//! The global automaton.
+//! Defines the global automaton.
 //!
 //! Without data, its locations are its states. With data, a state is a location together with the values
 //! of the variables that are live there, and *ε-edges* stand for the `if`s and calls that only those
@@ -65,13 +65,13 @@ impl Edge {
     }
 }
 
-/// An error that counts only if a run reaches it.
+/// This error counts only if a run reaches it.
 #[derive(Clone, Debug)]
 pub struct ErrorLocation {
     pub diagnostic: Diagnostic,
-    /// An expression whose value the error shows, and what to call it.
+    /// The error shows the value of this expression, under this name.
     pub subject: Option<(&'static str, ExprId)>,
-    /// Whether it is no fault of the protocol, but only more than this form of it can hold.
+    /// The protocol may be sound, and only more than this form of it can hold.
     pub is_limit: bool,
 }
 
@@ -81,12 +81,12 @@ impl From<Diagnostic> for ErrorLocation {
     }
 }
 
-/// A location, with a value for each variable that is live there.
+/// A state is a location, with a value for each variable that is live there.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct State {
     pub location: LocationId,
     pub values: Box<[Int]>,
-    /// The values of the parameters that have a range. They are the first variables.
+    /// The parameters that have a range have these values. They are the first variables.
     pub parameters: Box<[Int]>,
 }
 
@@ -104,12 +104,12 @@ pub struct GlobalAutomaton {
     pub errors: Vec<ErrorLocation>,
     /// Some indices or parameters are held in bits, rather than expanded.
     pub(super) in_bits: bool,
-    /// In bits, the locations at which an instance of a definition or a round of a loop starts.
+    /// In bits, an instance of a definition or a round of a loop starts at each of these locations.
     pub(super) entries: rustc_hash::FxHashSet<LocationId>,
     locations: Vec<Location>,
     edges: Vec<Edge>,
     epsilons: Vec<Arrow>,
-    /// For each location, its live variables, in order. Empty if there is no data.
+    /// Each location has its live variables here, in order. Without data there are no entries.
     pub(super) live: Vec<Box<[VariableId]>>,
 }
 
@@ -147,7 +147,7 @@ impl GlobalAutomaton {
         Ok(())
     }
 
-    /// Whether the states are more than the locations.
+    /// Tells whether the states are more than the locations.
     pub fn has_data(&self) -> bool {
         !self.live.is_empty()
     }
@@ -156,7 +156,7 @@ impl GlobalAutomaton {
         self.locations.len()
     }
 
-    /// Locations, edges and ε-edges together.
+    /// Counts locations, edges and ε-edges together.
     pub fn size(&self) -> usize {
         self.locations.len() + self.edges.len() + self.epsilons.len()
     }
@@ -194,7 +194,7 @@ impl GlobalAutomaton {
         &self.edges[start as usize..end as usize]
     }
 
-    /// The location that an edge leaves.
+    /// Returns the location that an edge leaves.
     pub fn source(&self, edge: EdgeId) -> LocationId {
         self.locations.partition_point(|location| location.edges.end <= edge.0).into()
     }
@@ -208,7 +208,7 @@ impl GlobalAutomaton {
         &self.epsilons[start as usize..end as usize]
     }
 
-    /// The action and the target of each edge, and then of each ε-edge.
+    /// Returns the action and the target of each edge, and then of each ε-edge.
     pub fn arrows(&self, location: LocationId) -> impl DoubleEndedIterator<Item = Arrow> {
         let edges = self.edges(location).iter();
         let edges = edges.map(Edge::arrow);
@@ -228,7 +228,7 @@ impl GlobalAutomaton {
         parties.flatten().filter(move |party| party.0 == family).map(|party| party.1)
     }
 
-    /// The exchange of an edge that has no data.
+    /// Returns the exchange of an edge that has no data.
     pub fn exchange(&self, edge: EdgeId) -> Exchange {
         self.alphabet.exchange(self.event(self.edge(edge)))
     }
@@ -237,7 +237,7 @@ impl GlobalAutomaton {
         self.live.get(location.index()).map_or(&[], |variables| variables)
     }
 
-    /// The names and values of a state's variables.
+    /// Returns the names and values of a state's variables.
     pub fn named_values(&self, state: &State) -> Vec<(String, String)> {
         let variables = self.live(state.location).iter().map(|&id| self.data.variable(id));
         let named = variables.zip(&state.values).map(|(variable, value)| {
@@ -246,7 +246,7 @@ impl GlobalAutomaton {
         named.collect()
     }
 
-    /// The value of an expression in `state`, where `picked` has the values that are just being sent.
+    /// Returns the value of an expression in `state`, where `picked` has the values that are just being sent.
     pub fn evaluate(
         &self,
         expr: ExprId,
@@ -273,7 +273,7 @@ impl GlobalAutomaton {
             .ok_or(Failure::Fault("a variable is read where it has no value"))
     }
 
-    /// The message of `edge` in `state` for these picked values, unless its filter refuses them.
+    /// Returns the message of `edge` in `state` for these picked values, unless its filter refuses them.
     pub fn message(
         &self,
         edge: &Edge,
@@ -312,7 +312,7 @@ impl GlobalAutomaton {
         }))
     }
 
-    /// Whether `edge` can send `message` in `state`.
+    /// Tells whether `edge` can send `message` in `state`.
     pub fn admits(
         &self,
         edge: &Edge,
@@ -338,7 +338,7 @@ impl GlobalAutomaton {
             && self.message(edge, state, &picked, meter)?.as_ref() == Some(message))
     }
 
-    /// Whether no run comes back to a location.
+    /// Tells whether no run comes back to a location.
     pub fn is_acyclic(&self) -> bool {
         let mut entries = vec![0_u32; self.locations.len()];
         let arrows = self.locations().flat_map(|location| self.arrows(location));
@@ -356,7 +356,7 @@ impl GlobalAutomaton {
         entries.iter().all(|&left| left == 0)
     }
 
-    /// In bits, the terms that each copy of a location counts for in an expansion, at least.
+    /// In bits, each copy of a location counts for at least this many terms of an expansion.
     pub fn terms_at(&self, location: LocationId) -> usize {
         self.edges(location).len().max(if self.entries.contains(&location) {
             INSTANCE_TERMS
@@ -365,7 +365,7 @@ impl GlobalAutomaton {
         })
     }
 
-    /// Whether a state has a value that does not fit, though it is followed.
+    /// Tells whether a state has a value that does not fit, though it is followed.
     pub fn is_in_guard_band(&self, state: &State) -> bool {
         self.data
             .fitting

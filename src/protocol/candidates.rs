@@ -1,4 +1,4 @@
-//! The values that a message may pick, narrowed by its filter before any is tried. A wide field that must
+//! Narrows the values that a message may pick by its filter, before any is tried. A wide field that must
 //! equal some value, or lie near one, can so be listed.
 
 use super::automaton::{GlobalAutomaton, State};
@@ -53,7 +53,7 @@ pub fn candidates(
     Ok(kept)
 }
 
-/// Whether all values of an interval count as true, or all as false.
+/// Tells whether all values of an interval count as true, or all as false.
 fn truth(values: &Interval) -> Option<bool> {
     match values.contains(&Int::ZERO) {
         false => Some(true),
@@ -61,7 +61,7 @@ fn truth(values: &Interval) -> Option<bool> {
     }
 }
 
-/// An interval that holds each value of an expression, while the variables lie in their ranges.
+/// Returns an interval that holds each value of an expression, while the variables lie in their ranges.
 fn bounds(
     data: &Data,
     id: ExprId,
@@ -87,7 +87,7 @@ fn bounds(
     })
 }
 
-/// The result of a test, if it is the same for all values of the two intervals.
+/// Returns the result of a test, if it is the same for all values of the two intervals.
 fn outcome(operator: Operator, left: &Interval, right: &Interval) -> Option<bool> {
     let holds = |one: &Int, other: &Int| !operator.apply(one, other).is_zero();
     match operator {

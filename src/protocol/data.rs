@@ -1,4 +1,4 @@
-//! Data variables, and the expressions and actions over them that expansion leaves behind.
+//! Defines data variables, and the expressions and actions over them that expansion leaves behind.
 
 use smallvec::{SmallVec, smallvec};
 
@@ -29,9 +29,9 @@ pub struct Variable {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Nature {
     Data,
-    /// An index that is held in bits, and that expansion would have listed.
+    /// It is an index that is held in bits, and that expansion would have listed.
     Index,
-    /// A parameter with a range. It never changes, and is no part of a state.
+    /// It is a parameter with a range. It never changes, and is no part of a state.
     Parameter,
 }
 
@@ -41,11 +41,11 @@ pub enum Expr {
     Constant(Int),
     Variable(VariableId),
     Binary(Operator, ExprId, ExprId),
-    /// `if`, `then` and `else`.
+    /// Its parts are `if`, `then` and `else`.
     Select(ExprId, ExprId, ExprId),
 }
 
-/// What an edge or an ε-edge does with data. Variables that it does not set keep their values.
+/// An edge or an ε-edge does this with data. Variables that it does not set keep their values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Action {
     None,
@@ -58,15 +58,15 @@ pub enum Action {
     Assign(Box<[(VariableId, ExprId)]>),
 }
 
-/// The data of a message.
+/// This is the data of a message.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Sending {
-    /// The indices of the sender and of the receiver, where those are held in bits.
+    /// The sender and the receiver have these indices, where those are held in bits.
     pub from: Box<[ExprId]>,
     pub to: Box<[ExprId]>,
-    /// Any indices of the label that are held in bits, and then the values that it carries.
+    /// Any indices of the label that are held in bits come first, and then the values that it carries.
     pub fields: Box<[MessageField]>,
-    /// What the picked values must meet.
+    /// The picked values must meet this.
     pub filter: ExprId,
 }
 
@@ -84,7 +84,7 @@ impl Sending {
         let peer = if is_sender { &self.to } else { &self.from };
         peer.iter().map(|&index| MessageField::Exact(index)).chain(self.fields.iter().copied())
     }
-    /// The variables that the sender gives a value, in order.
+    /// Returns the variables that the sender gives a value, in order.
     pub fn picked(&self) -> impl Iterator<Item = VariableId> {
         self.fields.iter().filter_map(|&field| match field {
             MessageField::Pick(variable) => Some(variable),
@@ -97,7 +97,7 @@ impl Action {
     pub fn sending(&self) -> Option<&Sending> {
         if let Action::Send(sending) = self { Some(sending) } else { None }
     }
-    /// The expressions that are evaluated whether or not any variable is needed later.
+    /// Returns the expressions that are evaluated whether or not any variable is needed later.
     pub fn tests(&self) -> SmallVec<[ExprId; 4]> {
         match self {
             Action::Send(Sending { from, to, fields, filter }) => {
@@ -111,7 +111,7 @@ impl Action {
         }
     }
 
-    /// The expression that an ε-edge gives to `variable`.
+    /// Returns the expression that an ε-edge gives to `variable`.
     pub fn assigned(&self, variable: VariableId) -> Option<ExprId> {
         let Action::Assign(values) = self else { return None };
         values.iter().find(|&&(set, _)| set == variable).map(|&(_, expr)| expr)
@@ -137,7 +137,7 @@ pub struct Data {
     /// If integers have no bounds, those that fit. A state with any other value is never blamed for
     /// what it cannot do, since it may only lack the room.
     pub fitting: Option<Interval>,
-    /// For such integers, the bits of those that are followed, without the sign.
+    /// Such integers are followed up to this many bits, without the sign.
     pub followed_bits: Option<usize>,
 
     exprs: Interner<Expr>,
@@ -172,7 +172,7 @@ impl Data {
         &self.actions[id.index()]
     }
 
-    /// An interval that holds the value whenever the variables lie in their ranges.
+    /// Returns an interval that holds the value whenever the variables lie in their ranges.
     pub fn bounds(&self, id: ExprId) -> &Interval {
         &self.facts[id.index()].bounds
     }
@@ -194,17 +194,17 @@ impl Data {
         factors.filter(|(constant, _)| **constant > Int::ZERO)
     }
 
-    /// Whether an integer without bounds is as large as those that are followed can be.
+    /// Tells whether an integer without bounds is as large as those that are followed can be.
     pub fn is_edge(&self, value: &Int) -> bool {
         self.followed_bits.is_some_and(|bits| bit_length(value) >= bits)
     }
 
-    /// Whether the expression is a comparison or a connective.
+    /// Tells whether the expression is a comparison or a connective.
     pub fn is_test(&self, id: ExprId) -> bool {
         matches!(self.expr(id), Expr::Binary(operator, ..) if operator.is_test())
     }
 
-    /// The expressions directly inside one.
+    /// Returns the expressions directly inside one.
     pub fn parts(&self, id: ExprId) -> SmallVec<[ExprId; 3]> {
         match *self.expr(id) {
             Expr::Constant(_) | Expr::Variable(_) => smallvec![],
@@ -221,7 +221,7 @@ impl Data {
         self.add(Expr::Constant(value.into()))
     }
 
-    /// The expression that is just this variable.
+    /// Returns the expression that is just this variable.
     pub fn of(&mut self, variable: VariableId) -> ExprId {
         self.add(Expr::Variable(variable))
     }
@@ -247,7 +247,7 @@ impl Data {
         }
     }
 
-    /// Whether `value` lies from `low` to `high`.
+    /// Tells whether `value` lies from `low` to `high`.
     pub fn between(&mut self, low: ExprId, value: ExprId, high: ExprId) -> ExprId {
         let above = self.binary(Operator::LessOrEqual, low, value);
         let below = self.binary(Operator::LessOrEqual, value, high);
@@ -258,7 +258,7 @@ impl Data {
         (0..self.variables.len()).map(VariableId::from)
     }
 
-    /// The parameters that have a range, in the order of their declarations.
+    /// Returns the parameters that have a range, in the order of their declarations.
     pub fn parameters(&self) -> impl Iterator<Item = VariableId> {
         self.variable_ids().filter(|&id| self.variable(id).nature == Nature::Parameter)
     }
@@ -290,7 +290,7 @@ impl Data {
         self.exprs.insert_full(expr).0.into()
     }
 
-    /// The value of an expression.
+    /// Returns the value of an expression.
     pub fn evaluate(
         &self,
         id: ExprId,

@@ -1,4 +1,4 @@
-//! The ways in which a reachable state can be ill-formed, and what users are told of each.
+//! Lists the ways in which a reachable state can be ill-formed, and what users are told of each.
 
 use std::collections::VecDeque;
 
@@ -26,7 +26,7 @@ pub enum Defect {
 }
 
 impl Defect {
-    /// The defect of a choice that offers `edges`, whose values are in their events.
+    /// Returns the defect of a choice that offers `edges`, whose values are in their events.
     pub fn among(edges: &[Edge], alphabet: &Alphabet) -> Option<Defect> {
         let sender = |edge: &Edge| (edge.span, alphabet.event(edge.event).from);
         let (first, others) = match edges {
@@ -47,7 +47,7 @@ impl Defect {
         })
     }
 
-    /// The message for a state that stands at `place`.
+    /// Returns the message for a state that stands at `place`.
     pub fn diagnostic(&self, place: Span) -> Diagnostic {
         match self {
             Defect::Error | Defect::Stuck => {
@@ -80,8 +80,8 @@ impl Defect {
         }
     }
 
-    /// The error for this defect of `state`. `run` holds the last messages of a run that leads
-    /// there, latest first, and more than `RUN_SHOWN` of them if there are more.
+    /// Returns the error for this defect of `state`. `run` holds the last messages of a run that leads there,
+    /// latest first, and more than `RUN_SHOWN` of them if there are more.
     pub fn report(
         &self,
         automaton: &GlobalAutomaton,
@@ -120,7 +120,7 @@ impl Defect {
     }
 }
 
-/// `x = 1, y = 2`.
+/// Writes values as in `x = 1, y = 2`.
 pub fn show_values(values: &[(String, String)]) -> String {
     values.iter().map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
 }
@@ -158,7 +158,7 @@ pub fn check_without_data(automaton: &GlobalAutomaton, meter: &Meter) -> Result<
     Ok(())
 }
 
-/// The end of a shortest run to `goal`, as `Defect::report` takes it. The automaton may be
+/// Returns the end of a shortest run to `goal`, as `Defect::report` takes it. The automaton may be
 /// unfinished: edges may lead to locations that it does not have yet.
 pub fn run_to(automaton: &GlobalAutomaton, goal: LocationId) -> Vec<Exchange> {
     let mut entered_by = FxHashMap::<LocationId, EdgeId>::default();

@@ -1,4 +1,4 @@
-//! A file in any notation, and the protocols that it holds.
+//! Reads a file in any notation, and holds its protocols.
 
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -16,36 +16,36 @@ use crate::syntax::scribble::{self, ModuleId, Program, ProtocolId};
 use crate::syntax::terms::{File, Sort};
 use crate::syntax::{self, Language, input};
 
-/// How to read a file.
+/// This says how to read a file.
 #[derive(Clone, Debug, Default)]
 pub struct Reading {
     pub language: Option<Language>,
     pub files: input::Files,
     pub defines: Vec<(String, Interval)>,
-    /// The one protocol that is wanted.
+    /// Only this protocol is wanted.
     pub protocol: Option<String>,
-    /// The bits of an integer without bounds, if not `INT_BITS`.
+    /// An unbounded integer has this many bits, if not `INT_BITS`.
     pub int_bits: Option<u32>,
 }
 
 pub const INT_BITS: u32 = 64;
-/// The bits that the guard band of such integers has to spare, and those that it has to confirm a verdict.
+/// The guard band of such integers has this many bits to spare, and that many to confirm a verdict.
 const SPARE_BITS: usize = 1;
 const CONFIRMING_BITS: usize = 64;
 
-/// A file's bytes, and where they come from.
+/// This holds a file's bytes, and where they come from.
 pub struct Input<'a> {
-    /// The name that messages give the file.
+    /// Messages give the file this name.
     pub name: &'a str,
     pub path: Option<&'a Path>,
     pub bytes: Vec<u8>,
 }
 
-/// One protocol of a file.
+/// This is one protocol of a file.
 #[derive(Clone)]
 struct Entry {
     name: String,
-    /// Where its terms come from, unless they are made already.
+    /// Its terms come from here, unless they are made already.
     origin: Option<(Arc<Program>, ProtocolId)>,
     terms: Arc<OnceLock<File>>,
 }
@@ -53,18 +53,18 @@ struct Entry {
 #[derive(Clone)]
 pub struct Document {
     language: Language,
-    /// The protocols that were asked for.
+    /// These protocols were asked for.
     entries: Vec<Entry>,
-    /// Why there are none, if the file holds only parts for other protocols to call.
+    /// This says why there are none, if the file holds only parts for other protocols to call.
     emptiness: Option<Diagnostic>,
-    /// The parameters of all protocols of the file.
+    /// The protocols of the file have these parameters.
     parameters: Arc<[String]>,
-    /// The names in protocols that could not be read, which may be parameters too.
+    /// These names stand in protocols that could not be read, and may be parameters too.
     unread_names: Arc<FxHashSet<String>>,
     int_bits: usize,
 }
 
-/// The name of the protocol of a `.gt` file.
+/// Returns the name of the protocol of a `.gt` file.
 pub fn stem(name: &str) -> String {
     let stem = Path::new(name).file_stem().map_or(name.into(), |stem| stem.to_string_lossy());
     if stem == "-" { "stdin".to_owned() } else { stem.into_owned() }
@@ -113,7 +113,7 @@ impl Document {
         Ok(document)
     }
 
-    /// The document with the wanted protocols of a Scribble file.
+    /// Returns the document with the wanted protocols of a Scribble file.
     fn with_protocols(
         mut self,
         mut program: Program,
@@ -160,18 +160,18 @@ impl Document {
         self.entries.iter().map(|entry| entry.name.as_str())
     }
 
-    /// A document for each protocol.
+    /// Returns a document for each protocol.
     pub fn split(mut self) -> impl Iterator<Item = Document> {
         let entries = std::mem::take(&mut self.entries);
         entries.into_iter().map(move |entry| Document { entries: vec![entry], ..self.clone() })
     }
 
-    /// The bits of an integer, if the protocol has integers without bounds.
+    /// Returns the bits of an integer, if the protocol has integers without bounds.
     pub fn int_bits(&self, meter: &Meter) -> Result<Option<usize>> {
         self.file(meter).map(File::integer_bits)
     }
 
-    /// The same protocol, whose integers are followed much further past those that fit.
+    /// Returns the same protocol, whose integers are followed much further past those that fit.
     pub fn widened(&self, meter: &Meter) -> Result<Document> {
         let mut file = self.file(meter)?.clone();
         file.bound_integers(self.int_bits, CONFIRMING_BITS);
@@ -192,7 +192,7 @@ impl Document {
         Err(complaint.help("name one with --protocol").into())
     }
 
-    /// The automaton of the one protocol, with every index expanded.
+    /// Returns the automaton of the one protocol, with every index expanded.
     pub fn expand(&self, defines: &Defines, meter: &Meter) -> Result<GlobalAutomaton> {
         meter.announce("expanding the protocol");
         let automaton =
@@ -204,7 +204,7 @@ impl Document {
         Ok(self.file(meter)?.binders.iter().any(|binder| binder.sort == Sort::Index))
     }
 
-    /// The same with indices in bits, unless it has none that are worth holding so.
+    /// Returns the automaton with indices in bits, unless it has none that are worth holding so.
     pub fn in_bits(
         &self,
         defines: &Defines,
@@ -214,7 +214,7 @@ impl Document {
         elaborate::elaborate(self.file(meter)?, defines, mode, meter)
     }
 
-    /// Each parameter with its value or range, given `defines`, which must all name parameters.
+    /// Returns each parameter with its value or range, given `defines`, which must all name parameters.
     pub fn settings(&self, defines: &Defines, meter: &Meter) -> Result<Vec<(String, Interval)>> {
         for (name, values) in defines {
             self.expect_parameter(name)?;
@@ -227,12 +227,12 @@ impl Document {
         elaborate::settings(self.file(meter)?, defines, meter)
     }
 
-    /// Of the parameters that have a range, those that bits cannot hold.
+    /// Lists the parameters that have a range, and that bits cannot hold.
     pub fn enumerated(&self, defines: &Defines, meter: &Meter) -> Result<Vec<String>> {
         elaborate::enumerated(self.file(meter)?, defines, meter)
     }
 
-    /// The terms of the first protocol.
+    /// Returns the terms of the first protocol.
     fn file(&self, meter: &Meter) -> Result<&File> {
         let Some(Entry { origin, terms, .. }) = self.entries.first() else {
             return Err(self.emptiness.clone().unwrap_or_default().into());

@@ -1,5 +1,5 @@
-//! From the graph of closed terms to the global automaton: jumps are resolved, and nested choices
-//! become one.
+//! Turns the graph of closed terms into the global automaton: jumps are resolved, and nested choices become
+//! one.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -13,7 +13,7 @@ use crate::support::Interner;
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::source::Span;
 
-/// What to do with two branches that start with the same message.
+/// This says what to do with two branches that start with the same message.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Repeats {
     Refuse,
@@ -94,12 +94,12 @@ struct Flattener<'a> {
     graph: Graph<'a>,
     repeats: Repeats,
     merged: Interner<Box<[NodeId]>>,
-    /// For each node: `visit` while the current walk is inside it, `visit + 1` once it has left.
+    /// A node has `visit` here while the current walk is inside it, and `visit + 1` once that has left.
     visits: Vec<u64>,
     visit: u64,
-    /// What the last walk met, other than choices.
+    /// The last walk met these nodes, other than choices.
     leaves: Vec<NodeId>,
-    /// The choices of several branches that it met, and that name who chooses.
+    /// It met these choices of several branches that name who chooses.
     choosers: Vec<(NodeId, Role)>,
     walk: Vec<(NodeId, bool)>,
     edges: Vec<Edge>,
@@ -124,7 +124,7 @@ impl Flattener<'_> {
         self.epsilons.push(Arrow { action, target: self.target(node) });
     }
 
-    /// The location that `key` names. Its edges and ε-edges are left in `self`.
+    /// Returns the location that `key` names. Its edges and ε-edges are left in `self`.
     fn location(&mut self, key: LocationId) -> Result<(LocationKind, Span)> {
         self.edges.clear();
         self.epsilons.clear();
@@ -201,7 +201,7 @@ impl Flattener<'_> {
         Ok(None)
     }
 
-    /// The location that offers the gathered leaves.
+    /// Returns the location that offers the gathered leaves.
     fn choice(&mut self, span: Span) -> Result<LocationKind> {
         let mut end = None;
         for position in 0..self.leaves.len() {
@@ -254,7 +254,7 @@ impl Flattener<'_> {
         kind
     }
 
-    /// The complaint about a choice with a branch that another role can start.
+    /// Returns the complaint about a choice with a branch that another role can start.
     fn foreign_branch(&mut self) -> Result<Option<Diagnostic>> {
         let sender = |this: &Self, event: EventId| this.graph.alphabet.event(event).from;
         let Some(first) = self

@@ -17,7 +17,7 @@ identifiers! {
 pub enum Node {
     End,
     Overflow,
-    /// A binder, a variable or a call: it stands for its target.
+    /// This is a binder, a variable or a call, and stands for its target.
     Jump(NodeId),
     /// Scribble names the role that chooses.
     Choice {
@@ -38,7 +38,7 @@ pub enum Node {
         action: ActionId,
         next: NodeId,
     },
-    /// One branch for each value of the variable.
+    /// It has one branch for each value of the variable.
     Choose {
         variable: VariableId,
         next: NodeId,
@@ -53,10 +53,10 @@ pub struct Graph<'a> {
     pub data: Data,
     pub errors: Vec<ErrorLocation>,
     pub in_bits: bool,
-    /// In bits, the nodes at which an instance of a definition or a round of a loop starts.
+    /// In bits, an instance of a definition or a round of a loop starts at each of these nodes.
     pub entries: Vec<NodeId>,
     pub meter: &'a Meter,
-    /// How much further the protocol may grow.
+    /// The protocol may grow this much further.
     room: usize,
 }
 
@@ -96,7 +96,7 @@ impl<'a> Graph<'a> {
         Ok((self.nodes.len() - 1).into())
     }
 
-    /// A node whose content is set later.
+    /// Returns a node whose content is set later.
     pub fn reserve(&mut self, span: Span) -> Result<NodeId> {
         self.add(Node::End, span)
     }

@@ -54,7 +54,7 @@ struct Lister<'a> {
     listed: GlobalAutomaton,
     states: Interner<State>,
     is_narrowed: bool,
-    /// What is left of the limit, in tries.
+    /// This many tries are left of the limit.
     room: usize,
     meter: &'a Meter,
 }
@@ -66,7 +66,7 @@ impl Lister<'_> {
         self.meter.charge(tries.div_ceil(4))
     }
 
-    /// The number of the state that `state` stands for.
+    /// Returns the number of the state that `state` stands for.
     fn number(&mut self, state: State) -> Result<LocationId> {
         let state = self.resolve(state)?;
         let span = self.automaton.span(state.location);
@@ -105,7 +105,7 @@ impl Lister<'_> {
         Ok(state)
     }
 
-    /// The state after an edge or an ε-edge, where `picked` has what the edge's message picks.
+    /// Returns the state after an edge or an ε-edge, where `picked` has what the edge's message picks.
     fn follow(&self, state: &State, arrow: Arrow, picked: &[(VariableId, Int)]) -> Result<State> {
         let action = self.automaton.data.action(arrow.action);
         let values = self.automaton.live(arrow.target).iter().map(|&variable| {

@@ -1,4 +1,4 @@
-//! Which data variables can still matter at each location.
+//! Finds which data variables can still matter at each location.
 
 use smallvec::SmallVec;
 
@@ -8,23 +8,23 @@ use super::data::{Action, Expr, ExprId, MessageField, Nature, VariableId};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
-/// For each location, some of the variables, in order.
+/// Each location has some of the variables here, in order.
 pub type Variables = Vec<Box<[VariableId]>>;
 
-/// What one arrow does with variables, besides setting some.
+/// One arrow does this with variables, besides setting some.
 struct Use {
     reads: SmallVec<[ExprId; 4]>,
-    /// Those whose earlier values no longer matter after it.
+    /// The earlier values of these no longer matter after it.
     reveals: SmallVec<[VariableId; 2]>,
 }
 
-/// The variables that some path from each location reads before it sets them.
+/// Returns the variables that some path from each location reads before it sets them.
 pub fn live_variables(automaton: &GlobalAutomaton, meter: &Meter) -> Result<Variables> {
     needed(automaton, meter, |_, _, action| Use { reads: action.tests(), reveals: SmallVec::new() })
 }
 
-/// The variables that a role plausibly has to know: those that pick members of families, or decide
-/// what it sends, and that it is not told first. This is a guess, which a summary may start from.
+/// Lists the variables that a role plausibly has to know: those that pick members of families, or decide what
+/// it sends, and that it is not told first. This is a guess, which an invariant may start from.
 pub fn relevant_to(automaton: &GlobalAutomaton, role: Role, meter: &Meter) -> Result<Variables> {
     // The locations from which ε-edges alone lead to a send of the role.
     let sends_at = |location: LocationId| {

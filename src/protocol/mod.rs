@@ -1,7 +1,13 @@
-//! From terms to the global automaton, and its well-formedness.
+//! Turns terms into the global automaton, and defines the networks.
 //!
-//! Each language is first expanded into a `graph::Graph` of closed terms, which `flatten` turns
-//! into the automaton.
+//! `elaborate` expands a file into a graph of closed terms, with its indices expanded or in bits, and `flatten`
+//! makes the automaton of that. `data` and `algebra` hold its expressions, and `listing` lists its states.
+//!
+//! This layer uses `syntax` and `support`.
+//!
+//! - Each location can be reached from the initial one along arrows, and a dead variable is in no state.
+//! - An automaton without data has been found well-formed. One with data has not, until it is listed or encoded.
+//! - The steps that it charges decide the shape of generated modules, so they must not change.
 
 pub mod algebra;
 pub mod alphabet;

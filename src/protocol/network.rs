@@ -7,25 +7,26 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 
-/// How messages travel. Every network is reliable and unbounded, and a message carries its sender.
+/// A network says how messages travel. Every network is reliable and unbounded, and a message carries its
+/// sender.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Network {
-    /// A FIFO queue for each sender and receiver.
+    /// It has a FIFO queue for each sender and receiver.
     #[default]
     P2p,
-    /// A FIFO queue for each sender.
+    /// It has a FIFO queue for each sender.
     Senderbox,
-    /// A FIFO queue for each receiver.
+    /// It has a FIFO queue for each receiver.
     Mailbox,
-    /// One FIFO queue in all.
+    /// It has one FIFO queue in all.
     Monobox,
-    /// No order: any message in flight can be taken.
+    /// It keeps no order: any message in flight can be taken.
     Bag,
 }
 
-/// How closely a role is tied to the one that stands still. A lower delay is tighter. Under every rule,
-/// delays only fall, and lower delays never let more messages arrive.
+/// A delay says how closely a role is tied to the one that stands still. A lower delay is tighter. Under
+/// every rule, delays only fall, and lower delays never let more messages arrive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Delay(u32);
 
@@ -38,7 +39,7 @@ impl Delay {
     pub const FREE: Delay = Delay(u32::MAX);
 }
 
-/// The delays of the two roles of a step.
+/// The two roles of a step have these delays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Ends {
     pub sender: Delay,
@@ -64,11 +65,11 @@ impl Rivals {
 }
 
 impl Network {
-    /// All networks.
+    /// This lists all networks.
     pub const ALL: &[Network] =
         &[Network::P2p, Network::Senderbox, Network::Mailbox, Network::Monobox, Network::Bag];
 
-    /// The name that the command line and JSON use.
+    /// Returns the name that the command line and JSON use.
     pub fn name(self) -> &'static str {
         match self {
             Network::P2p => "p2p",
@@ -79,7 +80,7 @@ impl Network {
         }
     }
 
-    /// The sender and the receiver that a message shares with all others in its queue.
+    /// Returns the sender and the receiver that a message shares with all others in its queue.
     pub(crate) fn queue<R>(self, from: R, to: R) -> (Option<R>, Option<R>) {
         match self {
             Network::P2p | Network::Bag => (Some(from), Some(to)),
@@ -89,7 +90,7 @@ impl Network {
         }
     }
 
-    /// Whether only the head of a queue can be taken.
+    /// Tells whether only the head of a queue can be taken.
     pub(crate) fn is_ordered(self) -> bool {
         self != Network::Bag
     }
@@ -102,7 +103,7 @@ impl Network {
         }
     }
 
-    /// Whether a role that is held up can make others wait. If not, only blocked roles need be known.
+    /// Tells whether a role that is held up can make others wait. If not, only blocked roles need be known.
     pub(crate) fn spreads_delay(self) -> bool {
         self.queue((), ()).1.is_none()
     }
@@ -112,8 +113,8 @@ impl Network {
         self == Network::Monobox
     }
 
-    /// The delay that the sender of the message that p should take has at first. Without selection, a
-    /// message gets ahead by being sent first, so that sender has not acted yet.
+    /// Returns the first delay of the role whose message p should take. Where any message is a rival, one
+    /// gets ahead by being sent first, so that role has not acted yet.
     pub(crate) fn first_delay(self) -> Delay {
         match self {
             Network::P2p | Network::Senderbox => Delay::HELD,
@@ -122,12 +123,12 @@ impl Network {
         }
     }
 
-    /// Whether a message to p from a sender with this delay comes first.
+    /// Tells whether a message to p from a sender with this delay comes first.
     pub(crate) fn arrives(self, sender: Delay) -> bool {
         sender > if self.rivals() == Rivals::All { Delay::BLOCKED } else { Delay::HELD }
     }
 
-    /// The delays after a step. p is always blocked.
+    /// Returns the delays after a step. p is always blocked.
     pub(crate) fn step(self, before: Ends, is_to_p: bool) -> Ends {
         let Ends { sender, receiver } = before;
         match self {
@@ -145,14 +146,14 @@ impl Network {
         }
     }
 
-    /// Whether a search must remember this delay of a role, other than for the sender that it seeks.
+    /// Tells whether a search must remember this delay of a role, other than for the sender that it seeks.
     pub(crate) fn remembers(self, delay: Delay, role_ever_sends: bool) -> bool {
         delay != Delay::FREE
             && (self.spreads_delay() || (delay == Delay::BLOCKED && role_ever_sends))
     }
 }
 
-/// The true delays along one path.
+/// This follows the true delays along one path.
 pub struct Replay<R> {
     network: Network,
     waiting: R,
@@ -160,7 +161,7 @@ pub struct Replay<R> {
 }
 
 impl<R: Copy + Eq + Hash> Replay<R> {
-    /// Just after the step from `first` to `waiting`.
+    /// Starts just after the step from `first` to `waiting`.
     pub fn new(network: Network, first: R, waiting: R) -> Self {
         let delays = [(first, network.first_delay()), (waiting, Delay::BLOCKED)];
         Replay { network, waiting, delays: FxHashMap::from_iter(delays) }

@@ -1,4 +1,4 @@
-//! The names of roles, as a stem and indices. They become text only where they are shown.
+//! Names roles by a stem and indices. They become text only where they are shown.
 
 use std::fmt;
 use std::sync::Arc;
@@ -94,7 +94,7 @@ impl RoleRange {
         ranges.into_iter().map(RoleRange::count).sum()
     }
 
-    /// Each member's name if `is_listed`, and otherwise that of the whole.
+    /// Returns each member's name if `is_listed`, and otherwise that of the whole.
     pub fn entries(&self, is_listed: bool) -> impl Iterator<Item = String> {
         let members = is_listed.then(|| self.names()).into_iter().flatten();
         let members = members.map(|name| name.to_string());

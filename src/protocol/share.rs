@@ -19,8 +19,8 @@ enum Visit {
     Done,
 }
 
-/// The automaton in which no two locations have the same branches to the same targets, loops aside.
-/// A shared transition keeps the place of its first occurrence.
+/// Returns the automaton in which no two locations have the same branches to the same targets, loops aside. A
+/// shared transition keeps the place of its first occurrence.
 pub fn share(automaton: &GlobalAutomaton, meter: &Meter) -> Result<GlobalAutomaton> {
     let twin = twins(automaton, meter)?;
     let (alphabet, data) = (automaton.alphabet.clone(), automaton.data.clone());
@@ -43,7 +43,7 @@ pub fn share(automaton: &GlobalAutomaton, meter: &Meter) -> Result<GlobalAutomat
     Ok(shared)
 }
 
-/// For each location, the location that stands for it.
+/// Gives each location the location that stands for it.
 fn twins(automaton: &GlobalAutomaton, meter: &Meter) -> Result<Vec<LocationId>> {
     let mut twin: Vec<LocationId> = automaton.locations().collect();
     let mut visits = vec![Visit::Unseen; twin.len()];

@@ -1,4 +1,6 @@
-//! Results as text, JSON, HTML and charts. Nothing here prints.
+//! Writes verdicts, counts and diagnostics as text, JSON, HTML and charts. It uses `export` and those below.
+//!
+//! - It decides nothing and prints nothing. A user's name stays text in each format.
 
 pub mod census;
 mod chart;

@@ -1,4 +1,4 @@
-//! Work that is given up once it has taken too many steps.
+//! Gives up work once it has taken too many steps.
 //!
 //! Such work can stop at any operation, so it must leave nothing half changed for others to use. Its
 //! type sees to that: a closure that is `Fn + Sync` holds no `&mut`, `Cell` or `RefCell`. It only reads
@@ -13,7 +13,7 @@
 use super::failure::{Diagnostic, Failure, Result};
 use super::meter::Meter;
 
-/// How an attempt ended. Any other failure, such as an error in the input or a lack of time, is the
+/// This says how an attempt ended. Any other failure, such as an error in the input or a lack of time, is the
 /// caller's too.
 #[derive(Debug)]
 #[must_use]
@@ -25,7 +25,7 @@ pub enum Attempt<T> {
 }
 
 impl<T> Attempt<T> {
-    /// The result, for a caller that has another way whichever limit was met.
+    /// Returns the result, for a caller that has another way whichever limit was met.
     pub fn done(self) -> Option<T> {
         match self {
             Attempt::Done(value) => Some(value),
@@ -33,7 +33,7 @@ impl<T> Attempt<T> {
         }
     }
 
-    /// The result, for a caller that has no other way. `refusal` says what a lack of steps means.
+    /// Returns the result, for a caller that has no other way. `refusal` says what a lack of steps means.
     pub fn or_refuse(self, refusal: impl FnOnce() -> Failure) -> Result<T> {
         match self {
             Attempt::Done(value) => Ok(value),
@@ -43,9 +43,9 @@ impl<T> Attempt<T> {
     }
 }
 
-/// What is left of work that hands out its results as it goes.
+/// This is left of work that hands out its results as it goes.
 pub struct Stages<S, T> {
-    /// The last result that it handed out.
+    /// It handed out this result last.
     pub last: Option<S>,
     pub end: Attempt<T>,
 }
@@ -61,7 +61,7 @@ impl Meter {
         self.limited(steps, || work(self))
     }
 
-    /// The same for work that changes `state`. Only its result can give that back.
+    /// Makes an attempt at work that changes `state`. Only its result can give that back.
     #[track_caller]
     pub fn attempt_on<S: 'static, T>(
         &self,
@@ -72,7 +72,7 @@ impl Meter {
         self.limited(steps, || work(state, self))
     }
 
-    /// The same for work whose results are of use before it is done. It hands each to its second
+    /// Makes an attempt at work whose results are of use before it is done. It hands each to its second
     /// argument.
     #[track_caller]
     pub fn attempt_in_stages<'m, S, T>(

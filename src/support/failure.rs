@@ -1,10 +1,10 @@
-//! Why a computation gave no result.
+//! Says why a computation gave no result.
 
 use super::source::Span;
 
 pub type Result<T, E = Failure> = std::result::Result<T, E>;
 
-/// A message about the input: a title, a label on each place involved, and a line of help.
+/// A message about the input has a title, a label on each place involved, and a line of help.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Diagnostic {
     pub title: String,
@@ -50,7 +50,7 @@ impl Diagnostic {
     }
 }
 
-/// The known name that `name` is most likely a misspelling of. A known name is none.
+/// Returns the known name that `name` is most likely a misspelling of. A known name is none.
 pub fn closest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     // Edit distance is quadratic, and nobody types names that are longer than this.
     const LONGEST: usize = 200;

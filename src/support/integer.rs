@@ -1,9 +1,9 @@
-//! Integers that never wrap, and the operators of the `.gt` language on them.
+//! Provides integers that never wrap, and the operators of the `.gt` language on them.
 
 use dashu_int::ops::{BitTest, DivRem, UnsignedAbs};
 
 pub type Int = dashu_int::IBig;
-/// A number of states or transitions.
+/// This is a number of states or transitions.
 pub type Count = dashu_int::UBig;
 
 /// Comparisons and connectives give 1 or 0, and take every integer but 0 as true.
@@ -24,7 +24,7 @@ pub enum Operator {
     Remainder,
     Minimum,
     Maximum,
-    /// The absolute value of the difference.
+    /// It gives the absolute value of the difference.
     Distance,
 }
 
@@ -53,7 +53,7 @@ impl Operator {
         INFIX.iter().find(|entry| entry.0 == self).map(|&(_, mark, tightness)| (mark, tightness))
     }
 
-    /// Whether the result is 1 or 0.
+    /// Tells whether the result is 1 or 0.
     pub fn is_test(self) -> bool {
         use Operator::*;
         matches!(self, Or | And | Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual)
@@ -87,7 +87,7 @@ impl Operator {
     }
 }
 
-/// The quotient rounded down, and the remainder with the sign of the divisor.
+/// Returns the quotient rounded down, and the remainder with the sign of the divisor.
 fn divide_down(dividend: &Int, divisor: &Int) -> (Int, Int) {
     let (quotient, remainder) = dividend.div_rem(divisor);
     if remainder.is_zero() || is_negative(&remainder) == is_negative(divisor) {
@@ -101,19 +101,19 @@ pub fn is_negative(value: &Int) -> bool {
     *value < Int::ZERO
 }
 
-/// The number of bits of the absolute value.
+/// Returns the number of bits of the absolute value.
 pub fn bit_length(value: &Int) -> usize {
     value.unsigned_abs().bit_len()
 }
 
-/// A bit of the two's complement.
+/// Returns a bit of the two's complement.
 pub fn bit(value: &Int, position: usize) -> bool {
     let negative = is_negative(value);
     let magnitude = if negative { !value } else { value.clone() };
     magnitude.unsigned_abs().bit(position) != negative
 }
 
-/// The integers from `low` to `high`, both included.
+/// This holds the integers from `low` to `high`, both included.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Interval {
     pub low: Int,
@@ -129,7 +129,7 @@ impl Interval {
         (&self.high - &self.low + Int::ONE).max(Int::ZERO)
     }
 
-    /// The number of tuples with one value from each of `intervals`.
+    /// Returns the number of tuples with one value from each of `intervals`.
     pub fn count_tuples<'a>(intervals: impl IntoIterator<Item = &'a Interval>) -> Int {
         intervals.into_iter().map(Interval::count).product()
     }
@@ -142,7 +142,7 @@ impl Interval {
         self.contains(&other.low) && self.contains(&other.high)
     }
 
-    /// The least interval that holds both.
+    /// Returns the least interval that holds both.
     pub fn hull(&self, other: &Interval) -> Interval {
         Interval {
             low: (&self.low).min(&other.low).clone(),
@@ -155,7 +155,7 @@ impl Interval {
             .take_while(|value| *value <= self.high)
     }
 
-    /// Each way to take a value from every interval, with the last one changing fastest.
+    /// Returns each way to take a value from every interval, with the last one changing fastest.
     pub fn tuples(intervals: &[Interval]) -> impl Iterator<Item = Vec<Int>> {
         let is_empty = intervals.iter().any(|interval| interval.low > interval.high);
         let first =
@@ -175,18 +175,18 @@ impl Interval {
         })
     }
 
-    /// `3` for a single value, and else `3..5`.
+    /// Writes `3` for a single value, and else `3..5`.
     pub fn short(&self) -> String {
         if self.low == self.high { self.low.to_string() } else { self.to_string() }
     }
 
-    /// The bits that two's complement needs for every value, without the sign.
+    /// Returns the bits that two's complement needs for every value, without the sign.
     pub fn magnitude_bits(&self) -> usize {
         let bits = |end: &Int| if is_negative(end) { bit_length(&!end) } else { bit_length(end) };
         bits(&self.low).max(bits(&self.high))
     }
 
-    /// An interval that holds every result of the operator. A divisor is a single value, not zero.
+    /// Returns an interval that holds every result of the operator. A divisor is a single value, not zero.
     pub fn combine(&self, operator: Operator, right: &Interval) -> Interval {
         match operator {
             Operator::Distance => {

@@ -1,4 +1,4 @@
-//! What an integer stands for, and so how it is written.
+//! Says what an integer stands for, and so how it is written.
 
 use super::integer::Int;
 
@@ -8,7 +8,7 @@ pub enum Kind {
     Number,
     /// 0 is `false`, and 1 is `true`.
     Bool,
-    /// The position of a value in the enumeration with this number.
+    /// It is the position of a value in the enumeration with this number.
     Enumeration(u32),
 }
 
@@ -19,7 +19,7 @@ pub struct Enumeration {
 }
 
 impl Kind {
-    /// The number of its values, unless it is a number.
+    /// Returns the number of its values, unless it is a number.
     pub fn count(self, enumerations: &[Enumeration]) -> Option<Int> {
         match self {
             Kind::Number => None,
@@ -28,7 +28,7 @@ impl Kind {
         }
     }
 
-    /// The value as users write it.
+    /// Returns the value as users write it.
     pub fn show(self, value: &Int, enumerations: &[Enumeration]) -> String {
         let position = usize::try_from(value).unwrap_or(usize::MAX);
         let name = match self {
@@ -41,7 +41,7 @@ impl Kind {
         name.map_or_else(|| value.to_string(), str::to_owned)
     }
 
-    /// The value that `show` writes as `text`.
+    /// Returns the value that `show` writes as `text`.
     pub fn read(self, text: &str, enumerations: &[Enumeration]) -> Option<Int> {
         let position = match self {
             Kind::Number => return Int::from_str_radix(text, 10).ok(),

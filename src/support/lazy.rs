@@ -1,5 +1,5 @@
-//! Values that are made when they are first needed. One is kept only once it is whole, so attempts and
-//! runners that are stopped midway can share these.
+//! Makes values when they are first needed. One is kept only once it is whole, so attempts and runners that
+//! are stopped midway can share these.
 
 use std::hash::Hash;
 use std::sync::{Mutex, OnceLock};
@@ -11,9 +11,9 @@ use super::failure::Result;
 use super::meter::Meter;
 use super::parallel::locked;
 
-/// A value that is made when it is first needed. Making it may fail, and is then tried again.
+/// This value is made when it is first needed. Making it may fail, and is then tried again.
 pub struct Lazy<T> {
-    /// The value, and the steps that making it took.
+    /// This holds the value, and the steps that making it took.
     made: OnceLock<(T, u64)>,
     making: Mutex<()>,
 }
@@ -47,13 +47,14 @@ impl<T> Lazy<T> {
         }
     }
 
-    /// The value, if it has been made.
+    /// Returns the value, if it has been made.
     pub fn peek(&self) -> Option<&T> {
         self.made.get().map(|(value, _)| value)
     }
 }
 
-/// The results of a function. Only its first caller is charged for one, so threads must not share it.
+/// This keeps the results of a function. Only its first caller is charged for one, so threads must not share
+/// it.
 pub struct Memo<K, V>(Mutex<FxHashMap<K, V>>);
 
 impl<K, V> Default for Memo<K, V> {

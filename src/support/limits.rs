@@ -1,25 +1,25 @@
-//! The limits of size, and the refusal that each one gives.
+//! Defines the limits of size, and the refusal that each one gives.
 
 use super::failure::{Diagnostic, Failure};
 use super::source::Span;
 
-/// A limit of size. Past one, the answer is "undecided".
+/// Past a limit of size, the answer is "undecided".
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Limit {
-    /// The size of a file, in MiB.
+    /// It limits the size of a file, in MiB.
     FileSize,
-    /// How deep brackets, binders, blocks, operators and calls may nest.
+    /// It limits how deep brackets, binders, blocks, operators and calls may nest.
     Nesting,
-    /// How many terms and transitions definitions, sums and calls may expand to.
+    /// It limits how many terms and transitions definitions, sums and calls may expand to.
     Expansion,
-    /// The size of an integer, in bits.
+    /// It limits the size of an integer, in bits.
     IntegerBits,
-    /// How many states and transitions may be listed for a protocol with data.
+    /// It limits how many states and transitions may be listed for a protocol with data.
     Listed,
-    /// The size of a BDD of the powerset engine, in nodes.
+    /// It limits the size of a BDD of the powerset engine, in nodes.
     Nodes,
-    /// How many instances of a range of parameters may be checked one by one.
+    /// It limits how many instances of a range of parameters may be checked one by one.
     Instances,
 }
 
@@ -34,7 +34,7 @@ impl Limit {
         Limit::Instances,
     ];
 
-    /// The value that holds unless another is set.
+    /// Returns the value that holds unless another is set.
     pub const fn default_value(self) -> u64 {
         match self {
             Limit::FileSize => 256,
@@ -47,7 +47,7 @@ impl Limit {
         }
     }
 
-    /// The flag of the command line that sets it, and that errors name.
+    /// Returns the flag of the command line that sets it, and that errors name.
     pub fn flag(self) -> &'static str {
         match self {
             Limit::FileSize => "--max-file-size",
@@ -61,7 +61,7 @@ impl Limit {
     }
 }
 
-/// A value for each [`Limit`].
+/// It has a value for each [`Limit`].
 #[derive(Clone, Copy, Debug)]
 pub struct Limits([u64; Limit::ALL.len()]);
 
@@ -83,7 +83,7 @@ impl Limits {
         self.0[limit as usize] = value.min(Self::HIGHEST);
     }
 
-    /// The refusal for passing `limit`, at a place if there is one.
+    /// Returns the refusal for passing `limit`, at a place if there is one.
     pub fn refuse(&self, limit: Limit, place: Option<Span>) -> Failure {
         let (value, flag) = (self.get(limit), limit.flag());
         let (title, advice) = match limit {

@@ -1,18 +1,18 @@
-//! What the system says about memory. All sizes are bytes.
+//! Reads what the system says about memory. All sizes are bytes.
 
 use std::path::{Path, PathBuf};
 
-/// The resident memory of this process.
+/// Returns the resident memory of this process.
 pub fn resident() -> Option<u64> {
     memory_stats::memory_stats().map(|stats| stats.physical_mem as u64)
 }
 
-/// The most memory that this process has had resident. Only Linux tells.
+/// Returns the most memory that this process has had resident. Only Linux tells.
 pub fn peak() -> Option<u64> {
     kibibytes("/proc/self/status", "VmHWM:")
 }
 
-/// The memory of the machine, or of the process's control groups if that is less. Only Linux tells.
+/// Returns the memory of the machine, or of the process's control groups if that is less. Only Linux tells.
 pub fn installed() -> Option<u64> {
     let machine = kibibytes("/proc/meminfo", "MemTotal:")?;
     let read = |path: &Path| std::fs::read_to_string(path).unwrap_or_default();
@@ -21,7 +21,7 @@ pub fn installed() -> Option<u64> {
     files.iter().filter_map(|file| read(file).trim().parse().ok()).chain([machine]).min()
 }
 
-/// The files that may limit the memory of a process: those of its group and of each group above it,
+/// Returns the files that may limit the memory of a process: those of its group and of each group above it,
 /// in version 1 or 2.
 fn limit_files(groups: &str, mounts: &str) -> Vec<PathBuf> {
     let mut files = Vec::new();
@@ -45,7 +45,7 @@ fn limit_files(groups: &str, mounts: &str) -> Vec<PathBuf> {
     files
 }
 
-/// What `ulimit -v` and `ulimit -d` let the process map, if either is set. Only Linux tells.
+/// Returns what `ulimit -v` and `ulimit -d` let the process map, if either is set. Only Linux tells.
 pub fn address_space() -> Option<u64> {
     let limits = std::fs::read_to_string("/proc/self/limits").ok()?;
     let soft = |line: &str| {

@@ -1,4 +1,4 @@
-//! Accounting of work, time and memory.
+//! Accounts for work, time and memory.
 //!
 //! Every long loop charges its steps to a [`Meter`]. Strategies are chosen by steps, never by the
 //! clock, so that the output is the same on every run. A step is some tens of nanoseconds.
@@ -17,14 +17,14 @@ const STEPS_BETWEEN_CHECKS: u64 = 1 << 13;
 /// not wait for good, since the competitor may need a value that it is making.
 const REST: Duration = Duration::from_millis(2);
 
-/// The size of an engine's work, as users compare it.
+/// This is the size of an engine's work, as users compare it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Effort {
-    /// Subset states that were listed.
+    /// This many subset states were listed.
     pub subsets: u64,
-    /// Nodes of the largest BDD.
+    /// The largest BDD had this many nodes.
     pub nodes: u64,
-    /// Rounds of all fixpoints.
+    /// All fixpoints took this many rounds.
     pub rounds: u64,
 }
 
@@ -38,20 +38,20 @@ impl Effort {
     }
 }
 
-/// The line at which other threads can stop a forked meter.
+/// Other threads can stop a forked meter at this line.
 pub(super) struct FinishLine {
     /// The meter is interrupted once it has spent this many steps.
     steps: AtomicU64,
-    /// The line of the meter that this one was forked from, and the steps that came before the fork.
+    /// This one was forked from the meter of that line, after that many steps.
     outer: Option<(Arc<FinishLine>, u64)>,
-    /// The steps that the meter had spent when it last looked.
+    /// The meter had spent this many steps when it last looked.
     progress: Mutex<u64>,
     has_progressed: Condvar,
-    /// The least progress that another thread waits for.
+    /// Another thread waits for at least this progress.
     awaited: AtomicU64,
-    /// The lines of the other runners of its race.
+    /// The other runners of its race have these lines.
     competitors: OnceLock<Vec<Weak<FinishLine>>>,
-    /// How many meters, its own and those forked from it, are at work that does not count.
+    /// This many meters, its own and those forked from it, are at work that does not count.
     paused: AtomicU64,
 }
 
@@ -99,7 +99,7 @@ impl FinishLine {
         std::iter::successors(Some(self), |line| line.outer.as_ref().map(|it| &*it.0))
     }
 
-    /// Whether a competitor with fewer steps is at work that does not count. It is then likely to win.
+    /// Tells whether a competitor with fewer steps is at work that does not count. It is then likely to win.
     fn is_ahead_of_a_pause(&self, spent: u64) -> bool {
         let mut competitors =
             self.competitors.get().into_iter().flatten().filter_map(Weak::upgrade);
@@ -119,7 +119,7 @@ impl FinishLine {
     }
 }
 
-/// What another thread needs to work on behalf of a meter, within that meter's allowance.
+/// Another thread needs this to work on behalf of a meter, within that meter's allowance.
 pub(super) struct Fork {
     resources: Resources,
     line: Option<Arc<FinishLine>>,
@@ -128,10 +128,10 @@ pub(super) struct Fork {
     activity: Activity,
 }
 
-/// What a thread is doing.
+/// This says what a thread is doing.
 #[derive(Clone, Default)]
 struct Activity {
-    /// What the work is on, from the outside in, such as an instance and then a role.
+    /// The work is on these, from the outside in, such as an instance and then a role.
     subjects: Vec<Arc<str>>,
     phase: &'static str,
 }
@@ -144,7 +144,7 @@ impl Activity {
 }
 
 impl Fork {
-    /// A line for work whose steps will be charged after `earlier` steps of other forked work.
+    /// Returns a line for work whose steps will be charged after `earlier` steps of other forked work.
     pub(super) fn line(&self, earlier: u64) -> Arc<FinishLine> {
         let outer = self.line.clone().map(|outer| (outer, self.spent + earlier));
         let [steps, awaited] = [u64::MAX; 2].map(AtomicU64::new);
@@ -172,7 +172,7 @@ impl Fork {
     }
 }
 
-/// One thread's account with a [`Resources`].
+/// A meter is one thread's account with the job's [`Resources`].
 pub struct Meter {
     resources: Resources,
     line: Option<Arc<FinishLine>>,
@@ -282,7 +282,7 @@ impl Meter {
         }
     }
 
-    /// The steps that it may have spent before the innermost attempt is given up.
+    /// Returns the steps that it may have spent before the innermost attempt is given up.
     pub(super) fn allowance(&self) -> u64 {
         self.allowance.get()
     }

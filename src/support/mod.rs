@@ -1,4 +1,9 @@
-//! What every stage needs: source places, failures, limits and integers.
+//! Provides what every layer needs: source places, failures, limits, integers, and the meter of work.
+//!
+//! It uses no other layer.
+//!
+//! - Every long loop charges a [`meter::Meter`], and its steps are the same on every run.
+//! - Work that may be given up changes nothing that it shares. See [`attempt`].
 
 pub mod attempt;
 pub mod failure;
@@ -17,7 +22,7 @@ pub mod source;
 pub mod table;
 pub mod text;
 
-/// A set that numbers its elements in the order of their insertion.
+/// This set numbers its elements in the order of their insertion.
 pub type Interner<T> = indexmap::IndexSet<T, rustc_hash::FxBuildHasher>;
 
 /// Declares 32-bit identifiers that cannot be mistaken for one another.

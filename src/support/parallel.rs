@@ -1,4 +1,4 @@
-//! Work on several threads, with results that do not depend on how the threads run: what counts is
+//! Runs work on several threads, with results that do not depend on how the threads run: what counts is
 //! decided by steps and by positions, never by which thread ends first.
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -6,10 +6,11 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use super::failure::{Failure, Result};
 use super::meter::{Effort, FinishLine, Meter};
 
-/// One way to a result. It may be stopped anywhere, so like an attempt it can change nothing shared.
+/// A runner is one way to a result. It may be stopped anywhere, so like an attempt it can change nothing
+/// shared.
 pub type Runner<'a, T> = &'a (dyn Fn(&Meter) -> Result<T> + Sync);
 
-/// What forked work gave, and what it cost.
+/// This holds what forked work gave, and what it cost.
 struct TaskResult<T> {
     result: Result<T>,
     steps: u64,
@@ -26,7 +27,7 @@ impl<T> TaskResult<T> {
         matches!(self.result, Err(Failure::OverAllowance | Failure::Interrupted))
     }
 
-    /// Whether the work came to a result or to an error that no other method would avoid.
+    /// Tells whether the work came to a result or to an error that no other method would avoid.
     fn has_arrived(&self) -> bool {
         !self.was_stopped() && !self.result.as_ref().is_err_and(Failure::is_limit)
     }
@@ -93,20 +94,20 @@ pub fn race<T: Send>(meter: &Meter, lead: u64, runners: &[Runner<T>]) -> Result<
     tasks.swap_remove(0).result
 }
 
-/// The progress of `in_order`.
+/// This is the progress of `in_order`.
 struct Queue<T> {
-    /// An entry for each item that has been started.
+    /// Each item that has been started has an entry.
     tasks: Vec<Option<TaskResult<T>>>,
     /// No item from this position on is needed.
     end: usize,
     /// The items before this position are done, and have taken `settled_steps`.
     settled: usize,
     settled_steps: u64,
-    /// For each thread, the position and the finish of its item.
+    /// Each thread has the position and the finish line of its item here.
     running: Vec<Option<(usize, Arc<FinishLine>)>>,
 }
 
-/// The results of `work` for the positions below `count`, in order, up to the first that `is_last`.
+/// Returns the results of `work` for the positions below `count`, in order, up to the first that `is_last`.
 pub fn in_order<T: Send>(
     meter: &Meter,
     count: usize,

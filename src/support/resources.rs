@@ -1,4 +1,4 @@
-//! The time, memory and sizes that one job may use, over all its threads.
+//! Bounds the time, memory and sizes that one job may use, over all its threads.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -19,7 +19,7 @@ struct Shared {
     limits: Limits,
     started: Instant,
     timeout: Option<Duration>,
-    /// Bytes. If none is given, it is found out when first needed.
+    /// It is in bytes. If none is given, it is found out when first needed.
     max_memory: OnceLock<u64>,
     next_memory_check: AtomicU64,
     activity: Mutex<String>,
@@ -55,7 +55,7 @@ impl Resources {
         self.0.started.elapsed()
     }
 
-    /// What the job last said that it was doing.
+    /// Returns what the job last said that it was doing.
     pub fn activity(&self) -> String {
         self.0.activity.lock().map(|text| text.clone()).unwrap_or_default()
     }

@@ -1,9 +1,9 @@
-//! Source files, and places in them.
+//! Holds source files, and places in them.
 
 use std::ops::Range;
 use std::sync::OnceLock;
 
-/// A stretch of source text. Offsets run through all files of a [`Sources`], one after another.
+/// A span is a stretch of source text. Offsets run through all files of a [`Sources`], one after another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Span {
     pub start: u32,
@@ -11,7 +11,7 @@ pub struct Span {
 }
 
 impl Span {
-    /// From the start of this span to the end of `last`.
+    /// Returns the span from the start of this one to the end of `last`.
     pub fn to(self, last: Span) -> Span {
         Span { start: self.start, end: last.end }
     }
@@ -22,7 +22,7 @@ pub struct SourceFile {
     pub name: String,
     /// Decoded text, whose lines end in `\n` alone.
     pub text: String,
-    /// The offset that spans give to the first byte.
+    /// Spans give this offset to the first byte.
     pub base: u32,
     line_starts: OnceLock<Vec<u32>>,
 }
@@ -32,7 +32,7 @@ impl SourceFile {
         (span.start - self.base) as usize..(span.end - self.base) as usize
     }
 
-    /// The number, from 1, and the bytes of the line that holds a byte of the text.
+    /// Returns the number, from 1, and the bytes of the line that holds a byte of the text.
     pub fn line_at(&self, byte: usize) -> (usize, Range<usize>) {
         let starts = self.line_starts.get_or_init(|| {
             let breaks = self.text.match_indices('\n').map(|(at, _)| at as u32 + 1);
@@ -44,7 +44,7 @@ impl SourceFile {
     }
 }
 
-/// A place as people count: lines and characters from 1.
+/// This is a place as people count: lines and characters from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 pub struct Position<'a> {
     pub file: &'a str,
@@ -52,7 +52,7 @@ pub struct Position<'a> {
     pub column: usize,
 }
 
-/// A protocol's file, and the modules that it imports.
+/// This holds a protocol's file, and the modules that it imports.
 #[derive(Debug, Default)]
 pub struct Sources {
     files: Vec<SourceFile>,

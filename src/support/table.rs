@@ -5,7 +5,7 @@ use unicode_width::UnicodeWidthStr;
 use crate::support::integer::Count;
 use crate::support::text::push_line;
 
-/// Columns aligned by their widest cell. Those in `numeric` are aligned to the right.
+/// Aligns columns by their widest cell. Those in `numeric` are aligned to the right.
 pub fn aligned(rows: &[Vec<String>], numeric: std::ops::Range<usize>) -> String {
     let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
     let widths: Vec<usize> = (0..columns)
@@ -28,7 +28,7 @@ pub fn aligned(rows: &[Vec<String>], numeric: std::ops::Range<usize>) -> String 
     text
 }
 
-/// A duration, in the unit that suits it.
+/// Writes a duration, in the unit that suits it.
 pub fn seconds(seconds: f64) -> String {
     match seconds {
         ..0.01 => format!("{:.2} ms", seconds * 1e3),
@@ -37,12 +37,12 @@ pub fn seconds(seconds: f64) -> String {
     }
 }
 
-/// An amount of memory.
+/// Writes an amount of memory.
 pub fn mebibytes(mebibytes: f64) -> String {
     format!("{mebibytes:.1} MiB")
 }
 
-/// A count for a sentence: exact while it is short enough to read.
+/// Writes a count for a sentence: exact while it is short enough to read.
 pub fn count(count: &Count) -> String {
     let digits = count.to_string();
     if digits.len() <= 24 {

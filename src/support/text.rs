@@ -8,12 +8,12 @@ macro_rules! push_line {
 }
 pub(crate) use push_line;
 
-/// Text with no control characters, so that it stays on its line and sends nothing to a terminal.
+/// Returns text with no control characters, so that it stays on its line and sends nothing to a terminal.
 pub fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")
 }
 
-/// Text as XML and HTML take it, in content and in quoted attributes.
+/// Returns text as XML and HTML take it, in content and in quoted attributes.
 pub fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for character in text.chars() {

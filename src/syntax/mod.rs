@@ -1,4 +1,7 @@
-//! From bytes to terms with spans.
+//! Reads the text of each notation into the shared [`terms`], with a span on each. It uses only `support`.
+//!
+//! - Each name in the terms is tied to its binder, and no later layer sees a notation's own constructs.
+//! - Any bytes give terms or a diagnostic with its place. No depth of nesting overflows the stack.
 
 pub mod braced;
 mod formula;

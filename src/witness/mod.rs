@@ -1,4 +1,8 @@
 //! Turns a conflict into a trace that the roles' machines can execute and no run of the protocol explains.
+//!
+//! It uses `check` and `protocol`. It searches nothing: it orders the steps that the solver has found.
+//!
+//! - Each receive follows its send, in an order that the network allows.
 
 use std::collections::VecDeque;
 

@@ -19,7 +19,7 @@ const FEW_BRANCHES: u8 = 3;
 const SPARE_BITS: usize = 2;
 const WIDE_BITS: usize = 64;
 
-/// What becomes of indices.
+/// This says what becomes of indices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum IndexMode {
     /// A term is copied for each of their values. Every parameter has one value.
@@ -27,7 +27,7 @@ pub enum IndexMode {
     /// Those that may be many are held in bits, like data, and so are parameters that have a range.
     /// An index gets somewhat more bits than the numbers that it meets.
     InBits,
-    /// The same, with as many bits for an index as data can have.
+    /// They are held in bits too, with as many for an index as data can have.
     InWideBits,
 }
 
@@ -39,13 +39,13 @@ enum Static {
 
 pub struct BindingTimes {
     held: FxHashSet<Static>,
-    /// For each expression, whether it uses data or anything that is held.
+    /// Each expression says here whether it uses data or anything that is held.
     is_dynamic: Vec<bool>,
-    /// The values that an index can take in bits. A run that leaves them is not followed.
+    /// An index can take these values in bits. A run that leaves them is not followed.
     pub index_range: Interval,
 }
 
-/// An index or a parameter, and an expression that its values come from.
+/// The values of this index or parameter come from this expression.
 type DataFlow = (Static, ExprId);
 
 impl BindingTimes {
@@ -171,7 +171,7 @@ impl BindingTimes {
         Ok(flows)
     }
 
-    /// For each expression, whether it mentions something that is held.
+    /// Says of each expression whether it mentions something that is held.
     fn mentions(&self, file: &File, meter: &Meter) -> Result<Vec<bool>> {
         meter.charge(file.exprs.len())?;
         let mut mentions: Vec<bool> = Vec::with_capacity(file.exprs.len());
@@ -201,7 +201,7 @@ impl BindingTimes {
         Ok(())
     }
 
-    /// The bits of the largest number that a held index is given, computed with or compared to.
+    /// Returns the bits of the largest number that a held index is given, computed with or compared to.
     fn largest_number(
         &self,
         file: &File,
@@ -235,7 +235,7 @@ fn source(kind: &ExprKind) -> Option<Static> {
     }
 }
 
-/// The expressions that must be constants.
+/// Returns the expressions that must be constants.
 fn demands(file: &File, mentions: &[bool]) -> Vec<ExprId> {
     let is_data = |expr: ExprId| file.expr(expr).uses_data;
     let varies = |expr: ExprId| mentions[expr.index()] || is_data(expr);

@@ -1,4 +1,4 @@
-//! The values of expressions that hold nothing in bits.
+//! Evaluates the expressions that hold nothing in bits.
 
 use rustc_hash::FxHashMap;
 
@@ -19,7 +19,7 @@ pub struct Evaluator<'a> {
 }
 
 impl Evaluator<'_> {
-    /// The value of an expression without data, where `index` gives the value of each index.
+    /// Returns the value of an expression without data, where `index` gives the value of each index.
     pub fn value(&self, id: ExprId, index: &impl Fn(BinderId) -> Int) -> Result<Int> {
         let expr = self.file.expr(id);
         let inner = |id: ExprId| recurse(|| self.value(id, index));

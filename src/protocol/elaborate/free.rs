@@ -1,4 +1,4 @@
-//! The free variables of every term. An instance of a term is known by their values alone.
+//! Finds the free variables of every term. An instance of a term is known by their values alone.
 
 use crate::support::Interner;
 use crate::support::failure::Result;
@@ -32,7 +32,7 @@ impl FreeVariables {
         Ok(free)
     }
 
-    /// The binders that `term` uses and does not hold, in order.
+    /// Returns the binders that `term` uses and does not hold, in order.
     pub fn of(&self, term: TermId) -> &[BinderId] {
         &self.sets[self.of_terms[term.index()]]
     }

@@ -1,4 +1,4 @@
-//! The meaning of terms: from a file to its global automaton.
+//! Gives terms their meaning: it turns a file into its global automaton.
 
 mod binding_time;
 mod evaluate;
@@ -20,7 +20,7 @@ use crate::support::meter::Meter;
 use crate::syntax::gt;
 use crate::syntax::terms::File;
 
-/// The automaton of `file` in this form, or `None` if it would hold nothing in bits.
+/// Returns the automaton of `file` in this form, or `None` if it would hold nothing in bits.
 pub fn elaborate(
     file: &File,
     defines: &Defines,
@@ -48,7 +48,7 @@ pub fn elaborate(
         .into())
 }
 
-/// Of the parameters that have a range, those that bits cannot hold, such as an exponent.
+/// Lists the parameters that have a range, and that bits cannot hold, such as an exponent.
 pub fn enumerated(file: &File, defines: &Defines, meter: &Meter) -> Result<Vec<String>> {
     let parameters = Parameters::new(file, defines, meter)?;
     let binding_times = BindingTimes::in_bits(file, &parameters, IndexMode::InBits, meter)?;
@@ -59,12 +59,12 @@ pub fn enumerated(file: &File, defines: &Defines, meter: &Meter) -> Result<Vec<S
     Ok(names.map(|name| file.symbols.text(name).to_owned()).collect())
 }
 
-/// Each parameter with its value or its range. One that follows from a range is left out.
+/// Returns each parameter with its value or its range. One that follows from a range is left out.
 pub fn settings(file: &File, defines: &Defines, meter: &Meter) -> Result<Vec<(String, Interval)>> {
     Ok(Parameters::new(file, defines, meter)?.settings(file))
 }
 
-/// The value of an expression without names, such as `10^9`.
+/// Returns the value of an expression without names, such as `10^9`.
 pub fn constant(text: &str, meter: &Meter) -> Result<Int> {
     let (file, expr) = gt::parse_constant(text, meter)?;
     Parameters::new(&file, &[], meter)?.evaluator(&file, meter).value(expr, &|_| Int::ZERO)

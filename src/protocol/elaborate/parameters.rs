@@ -1,4 +1,4 @@
-//! The values of a file's parameters.
+//! Finds the values of a file's parameters.
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -10,10 +10,10 @@ use crate::support::meter::Meter;
 use crate::syntax::Symbol;
 use crate::syntax::terms::{ExprId, ExprKind, File};
 
-/// The values that replace the defaults of parameters. Of two for one name, the later counts.
+/// These values replace the defaults of parameters. Of two for one name, the later counts.
 pub type Defines = [(String, Interval)];
 
-/// A parameter that has no single value.
+/// This parameter has no single value.
 pub enum Varying {
     Range(Interval),
     /// Its default depends on a parameter with a range.
@@ -23,7 +23,7 @@ pub enum Varying {
 #[derive(Default)]
 pub struct Parameters {
     fixed: FxHashMap<Symbol, Int>,
-    /// In the order of their declarations.
+    /// These are in the order of their declarations.
     pub varying: IndexMap<Symbol, Varying, FxBuildHasher>,
 }
 
@@ -63,7 +63,7 @@ impl Parameters {
         Ok(parameters)
     }
 
-    /// Whether a default depends on a parameter that varies.
+    /// Tells whether a default depends on a parameter that varies.
     fn varies(&self, file: &File, default: ExprId) -> Result<bool> {
         let (mut pending, mut varies, mut undeclared) = (vec![default], false, None);
         while let Some(expr) = pending.pop().map(|id| file.expr(id)) {

@@ -1,5 +1,5 @@
-//! What is left of an expression when all that is expanded has its value: a data expression, and the
-//! errors that evaluating it can meet.
+//! Evaluates an expression partially, once all that is expanded has its value. That leaves a data expression,
+//! and the errors that evaluating it can meet.
 
 use super::binding_time::BindingTimes;
 use super::evaluate::{Evaluator, division_by_zero, short_circuit};
@@ -15,13 +15,13 @@ use crate::syntax::terms::{BinderId, ExprId, ExprKind};
 /// A division by something that is held in bits is followed while its quotient lies in this range.
 const NEAR_QUOTIENTS: std::ops::RangeInclusive<i8> = -1..=2;
 
-/// An error location that is met only for data that makes `when` true.
+/// This error location is met only for data that makes `when` true.
 pub struct ErrorCondition {
     pub when: data::ExprId,
     pub error: ErrorLocation,
 }
 
-/// A variable for each of `indices`, numbered from `first` on.
+/// It has a variable for each of `indices`, numbered from `first` on.
 #[derive(Clone)]
 pub struct Array {
     pub first: VariableId,
@@ -34,7 +34,7 @@ impl Array {
     }
 }
 
-/// What the names of an expression stand for.
+/// A scope says what the names of an expression stand for.
 pub trait Scope {
     fn index(&self, binder: BinderId) -> Int;
     fn variable(&self, binder: BinderId) -> VariableId;
@@ -203,7 +203,7 @@ impl<S: Scope> Residual<'_, S> {
         Ok(value)
     }
 
-    /// The elements that `index` can mean, each with the test for whether it does.
+    /// Returns the elements that `index` can mean, each with the test for whether it does.
     pub fn elements(
         &mut self,
         binder: BinderId,
@@ -250,7 +250,7 @@ impl<S: Scope> Residual<'_, S> {
     }
 }
 
-/// The error location for what only the form in bits cannot follow.
+/// Returns the error location for what only the form in bits cannot follow.
 pub fn beyond_bits(title: &str, span: Span) -> ErrorLocation {
     let diagnostic = Diagnostic::new(title)
         .at(span, "a run gets here")

@@ -13,11 +13,11 @@ use crate::syntax::terms::{
     BinderId, Declaration, Definition, ExprId, ExprKind, Range, Sort, TermId,
 };
 
-/// The variables that one step sets, all at once.
+/// One step sets these variables, all at once.
 type Assignments = Vec<(VariableId, data::ExprId)>;
 
 impl Expander<'_, '_> {
-    /// The body of a call. What its formals are set to in bits is added to `values`.
+    /// Returns the body of a call. What its formals are set to in bits is added to `values`.
     pub(super) fn call(
         &mut self,
         definition: &Definition,
@@ -54,7 +54,7 @@ impl Expander<'_, '_> {
         self.assign(values, next, span)
     }
 
-    /// The node that sets `values` and goes on to `next`, behind the error conditions met so far.
+    /// Returns the node that sets `values` and goes on to `next`, behind the error conditions met so far.
     pub(super) fn assign(&mut self, values: Assignments, next: NodeId, span: Span) -> Result<Node> {
         let node = match values.is_empty() {
             true => Node::Jump(next),
@@ -206,7 +206,8 @@ impl Expander<'_, '_> {
         Ok(Ranged { low, high, hull, span: first.to(last) })
     }
 
-    /// The range of a data variable. Its ends may speak of formals that are just being set to `values`.
+    /// Returns the range of a data variable. Its ends may speak of formals that are just being set to
+    /// `values`.
     pub(super) fn data_range(
         &mut self,
         range: Range,

@@ -11,7 +11,7 @@ use crate::support::source::Span;
 use crate::syntax::terms::{BinderId, ExprId, Range, TermId, TermKind};
 
 impl Expander<'_, '_> {
-    /// An `if`. A `when` or a branch of a sum with a filter has no `otherwise`.
+    /// Expands an `if`. A `when` or a branch of a sum with a filter has no `otherwise`.
     pub(super) fn conditional(
         &mut self,
         condition: ExprId,
@@ -112,7 +112,7 @@ impl Expander<'_, '_> {
         self.guarded(Node::Choose { variable, next }, error_conditions, span)
     }
 
-    /// The content of `node`, which is an instance of the `TermKind::Round` at `term`.
+    /// Returns the content of `node`, which is an instance of the `TermKind::Round` at `term`.
     pub(super) fn round(
         &mut self,
         node: NodeId,

@@ -1,4 +1,4 @@
-//! What the binders stand for in one instance of a term.
+//! Says what the binders stand for in one instance of a term.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -11,11 +11,11 @@ use crate::support::source::Span;
 use crate::syntax::Symbol;
 use crate::syntax::terms::BinderId;
 
-/// A number for each binder, ordered by binder. For an expanded index, an array or a role, it is an
+/// It has a number for each binder, ordered by binder. For an expanded index, an array or a role, it is an
 /// entry of [`Meanings`]. For data it is a `VariableId`, and for a recursion variable a `NodeId`.
 pub type Environment = SmallVec<[(BinderId, u32); 2]>;
 
-/// The values of indices, in 32 bits each. Most are small, and stand for themselves.
+/// This holds the values of indices, in 32 bits each. Most are small, and stand for themselves.
 #[derive(Default)]
 pub struct Integers(Interner<Int>);
 
@@ -47,20 +47,20 @@ pub fn extended(environment: &Environment, binder: BinderId, number: u32) -> Env
     extended
 }
 
-/// A role or a label, with its indices. In the expanded form they are constants.
+/// This is a role or a label, with its indices. In the expanded form they are constants.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Indexed {
     pub stem: Symbol,
     pub indices: SmallVec<[data::ExprId; 2]>,
 }
 
-/// What the numbers of environments stand for.
+/// The numbers of environments stand for these.
 #[derive(Default)]
 pub struct Meanings {
     pub integers: Integers,
     pub arrays: Vec<Array>,
     pub roles: Interner<Indexed>,
-    /// The parameters that are held in bits.
+    /// These parameters are held in bits.
     pub parameters: FxHashMap<Symbol, data::ExprId>,
 }
 
@@ -88,17 +88,17 @@ impl Scope for InScope<'_> {
     }
 }
 
-/// What a variable is for.
+/// This says what a variable is for.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Holder {
     Whole(BinderId),
-    /// One index of the role that a formal stands for.
+    /// It holds one index of the role that a formal stands for.
     RoleIndex(BinderId, usize),
-    /// The elements of an array with these indices.
+    /// It holds the elements of an array with these indices.
     Elements(BinderId, Interval),
 }
 
-/// A range whose ends may be held in bits.
+/// The ends of this range may be held in bits.
 #[derive(Clone)]
 pub struct Ranged {
     pub low: data::ExprId,

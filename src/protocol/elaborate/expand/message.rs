@@ -18,7 +18,7 @@ use crate::support::source::Span;
 use crate::syntax::terms::{self, Message, Name, TermId};
 
 impl Expander<'_, '_> {
-    /// What the stem of a name stands for, with any indices that a role formal brings along.
+    /// Returns what the stem of a name stands for, with any indices that a role formal brings along.
     fn stem(&self, name: Name, environment: &Environment) -> Indexed {
         match name.formal {
             Some(formal) => self.meanings.roles[lookup(environment, formal) as usize].clone(),
@@ -79,7 +79,7 @@ impl Expander<'_, '_> {
         self.error_conditions.push(ErrorCondition { when, error });
     }
 
-    /// The event of a message whose label is in `self.text`, and has this many indices in bits.
+    /// Returns the event of a message whose label is in `self.text`, and has this many indices in bits.
     fn event(
         &mut self,
         message: &Message,

@@ -27,10 +27,10 @@ use crate::syntax::terms::{BinderId, ExprId, File, Sort, TermId, TermKind};
 
 /// Long expressions and names make few terms and much work, so the limit also bounds the steps.
 const STEPS_PER_TERM: u64 = 12;
-/// What follows the whole protocol. Each term that runs on into it gets an end with its own place.
+/// This follows the whole protocol. Each term that runs on into it gets an end with its own place.
 const THE_END: NodeId = NodeId(u32::MAX);
 
-/// The graph of the file's protocol, and the node that it starts at.
+/// Returns the graph of the file's protocol, and the node that it starts at.
 pub fn expand<'a>(
     file: &File,
     parameters: &Parameters,
@@ -59,13 +59,13 @@ struct Expander<'a, 'g> {
     free: &'a FreeVariables,
     graph: Graph<'g>,
     meanings: Meanings,
-    /// The variable of each holder with each range, or the entry of `Meanings::arrays`.
+    /// Each holder with each range has its variable here, or its entry of `Meanings::arrays`.
     variables: FxHashMap<(Holder, Interval), u32>,
-    /// The declared range of each `var`, by the number that environments have for it.
+    /// Each `var` has its declared range here, by the number that environments have for it.
     declared: FxHashMap<(BinderId, u32), Ranged>,
     instances: FxHashMap<(TermId, Environment), NodeId>,
     pending: Vec<(NodeId, TermId, Environment)>,
-    /// The error conditions of the expressions of the node that is being built.
+    /// The expressions of the node that is being built have these error conditions.
     error_conditions: Vec<ErrorCondition>,
     text: String,
     indices: Vec<Int>,
@@ -189,7 +189,7 @@ impl<'a, 'g> Expander<'a, 'g> {
         if target == THE_END { self.graph.add(Node::End, span) } else { Ok(target) }
     }
 
-    /// The node of `term`, which stands directly inside a term that has `environment`.
+    /// Returns the node of `term`, which stands directly inside a term that has `environment`.
     fn instance(&mut self, mut term: TermId, environment: &Environment) -> Result<NodeId> {
         // What is settled without data needs no node. If it fails, `build` meets the error again.
         loop {
@@ -245,7 +245,7 @@ impl<'a, 'g> Expander<'a, 'g> {
         self.graph.reserve(span)
     }
 
-    /// The content of `node`. An error counts only if a run reaches the node, so it is kept there.
+    /// Returns the content of `node`. An error counts only if a run reaches the node, so it is kept there.
     fn build(&mut self, node: NodeId, term: TermId, environment: &Environment) -> Result<Node> {
         let span = self.file.term(term).span;
         let built = match self.file.term(term).kind {
@@ -296,7 +296,7 @@ impl<'a, 'g> Expander<'a, 'g> {
         }
     }
 
-    /// The node of `first`, which runs on into the node that `onward` makes. That node is made once,
+    /// Returns the node of `first`, which runs on into the node that `onward` makes. That node is made once,
     /// however many branches run into it, and not at all if none does.
     fn followed(
         &mut self,
@@ -322,7 +322,7 @@ impl<'a, 'g> Expander<'a, 'g> {
         self.graph.add(Node::Error(error), span)
     }
 
-    /// `node`, behind a test for each of `error_conditions`.
+    /// Puts `node` behind a test for each of `error_conditions`.
     fn guarded(
         &mut self,
         mut node: Node,
