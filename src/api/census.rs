@@ -8,7 +8,7 @@ use crate::report;
 use crate::strategy::census;
 use crate::support::failure::Result;
 
-/// What `sympst info` tells, and displays as. A fact that was out of reach is `None`. Counts are
+/// A census is what `sympst info` tells, and displays as. A fact that was out of reach is `None`. Counts are
 /// decimal, since they can have thousands of digits.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -18,17 +18,17 @@ pub struct Census {
     stopped: Option<Error>,
 }
 
-/// The facts of one role.
+/// These are the facts of one role.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct RoleCensus {
-    /// The role, or some members of a family, as in `Worker[1..1000000]`.
+    /// This names the role, or some members of a family, as in `Worker[1..1000000]`.
     pub role: String,
-    /// The states of its subset construction.
+    /// Its subset construction has this many states.
     pub subset_states: Option<String>,
-    /// The transitions of its subset construction.
+    /// Its subset construction has this many transitions.
     pub subset_transitions: Option<String>,
-    /// Whether it can be left waiting when the protocol has ended.
+    /// This says whether it can be left waiting when the protocol has ended.
     pub unknown_end: Option<bool>,
 }
 
@@ -43,8 +43,8 @@ impl Protocol {
         Ok(Census { subject: self.subject.clone(), facts, stopped })
     }
 
-    /// Like [`Protocol::census`], with only the numbers of global states and transitions, and only if a
-    /// short try finds those.
+    /// Counts like [`Protocol::census`], with only the numbers of global states and transitions, and only if
+    /// a short try finds those.
     ///
     /// # Errors
     /// As for [`Protocol::census`].
@@ -59,27 +59,27 @@ impl Protocol {
 }
 
 impl Census {
-    /// The number of reachable global states.
+    /// Returns the number of reachable global states.
     pub fn states(&self) -> Option<String> {
         self.facts.global.as_ref().map(|size| size.states.to_string())
     }
 
-    /// The number of transitions between them.
+    /// Returns the number of transitions between them.
     pub fn transitions(&self) -> Option<String> {
         self.facts.global.as_ref().map(|size| size.transitions.to_string())
     }
 
-    /// Whether every run is finite.
+    /// Tells whether every run is finite.
     pub fn terminating(&self) -> Option<bool> {
         self.facts.terminating
     }
 
-    /// Whether no run ends.
+    /// Tells whether no run ends.
     pub fn never_terminating(&self) -> Option<bool> {
         self.facts.never_terminating
     }
 
-    /// The facts of each role.
+    /// Lists the facts of each role.
     pub fn roles(&self) -> impl Iterator<Item = RoleCensus> {
         self.facts.roles.iter().map(|entry| RoleCensus {
             role: entry.role.to_string(),
@@ -89,12 +89,12 @@ impl Census {
         })
     }
 
-    /// The limit of time or memory that cut the census short, if one did.
+    /// Returns the limit of time or memory that cut the census short, if one did.
     pub fn stopped(&self) -> Option<&Error> {
         self.stopped.as_ref()
     }
 
-    /// One JSON object, on one line.
+    /// Writes one JSON object, on one line.
     pub fn json(&self) -> String {
         report::json::info(
             &self.subject.file,

@@ -1,4 +1,4 @@
-//! A file that has been parsed.
+//! Holds a file that has been parsed.
 
 use std::fmt;
 use std::io::Read;
@@ -13,12 +13,12 @@ use crate::support::source::Sources;
 use crate::support::text::printable;
 use crate::syntax::{Language, input};
 
-/// A parsed file and all that it imports. It may hold several protocols, and can be given other
+/// A document is a parsed file and all that it imports. It may hold several protocols, and can be given other
 /// parameters without being read again: see [`Protocol::new`](crate::Protocol::new).
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Document {
-    /// What reports call the file.
+    /// Reports call the file so.
     pub(super) file: String,
     pub(super) terms: document::Document,
     pub(super) sources: Arc<Sources>,
@@ -64,27 +64,27 @@ impl Document {
         Ok(Document { file: file.to_owned(), terms, sources, warnings })
     }
 
-    /// The names of its protocols. A Scribble file whose protocols are all `aux` has none.
+    /// Lists the names of its protocols. A Scribble file whose protocols are all `aux` has none.
     pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
         self.terms.names()
     }
 
-    /// The language that it was read as.
+    /// Returns the language that it was read as.
     pub fn language(&self) -> Language {
         self.terms.language()
     }
 
-    /// The decoded text of the file, and then that of each file that it imports.
+    /// Lists the decoded text of the file, and then that of each file that it imports.
     pub fn texts(&self) -> impl Iterator<Item = &str> {
         self.sources.files().iter().map(|file| file.text.as_str())
     }
 
-    /// The path of each of those files, which [`Options::supply`] takes with its text.
+    /// Lists the path of each of those files, which [`Options::supply`] takes with its text.
     pub fn paths(&self) -> impl Iterator<Item = &str> {
         self.sources.files().iter().map(|file| file.name.as_str())
     }
 
-    /// A document for each of its protocols.
+    /// Makes a document for each of its protocols.
     pub fn split(self) -> Vec<Document> {
         let Document { file, terms, sources, warnings } = self;
         let part = |terms| Document {
@@ -116,7 +116,7 @@ impl Document {
         Error::of(failure, &self.sources)
     }
 
-    /// What reports say that they are about: its first protocol, with the parameters of `options`.
+    /// Returns what reports say that they are about: its first protocol, with the parameters of `options`.
     pub fn subject(&self, options: &Options) -> Subject {
         let settings =
             self.terms.settings(&options.reading.defines, &options.meter()).unwrap_or_default();
@@ -140,23 +140,23 @@ fn shown(file: &str) -> &str {
     if file == "-" { "stdin" } else { file }
 }
 
-/// The file and the protocol that a report is about. It displays as the report's title.
+/// A subject is the file and the protocol that a report is about. It displays as the report's title.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Subject {
     pub(super) file: String,
     pub(super) protocol: String,
-    /// Whether the protocol has a name of its own, rather than that of its file.
+    /// The protocol has a name of its own, rather than that of its file.
     is_named: bool,
-    /// The bits of an integer, if the notation means integers without bounds.
+    /// An integer has this many bits, if the notation means integers without bounds.
     pub(super) int_bits: Option<usize>,
 
-    /// Each parameter, with its value or its range.
+    /// Each parameter has its value or its range.
     pub(super) parameters: Vec<(String, String)>,
 }
 
 impl Subject {
-    /// A file whose protocols are not known.
+    /// Names a file whose protocols are not known.
     pub fn of_file(file: &str) -> Subject {
         Subject {
             file: file.to_owned(),

@@ -1,4 +1,4 @@
-//! The library's errors and warnings.
+//! Defines the library's errors and warnings.
 
 use std::fmt;
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use crate::report::diagnostic::{Severity, render};
 use crate::support::failure::{Diagnostic, Failure};
 use crate::support::source::Sources;
 
-/// What kind of thing went wrong.
+/// This says what kind of thing went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -15,13 +15,13 @@ pub enum ErrorKind {
     Input,
     /// A limit of time, memory or size was reached.
     Limit,
-    /// A fault in sympst itself.
+    /// sympst itself is at fault.
     Fault,
     /// The call needs an implementable protocol, and this one is not.
     NotImplementable,
 }
 
-/// Why there is no result. It displays with the source lines involved and a hint.
+/// An error says why there is no result. It displays with the source lines involved and a hint.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Error {
@@ -31,12 +31,12 @@ pub struct Error {
 }
 
 impl Error {
-    /// An error of the caller's own, which displays like those of the library.
+    /// Makes an error of the caller's own, which displays like those of the library.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Error {
         Error::placed(kind, Diagnostic::new(message), &Arc::default())
     }
 
-    /// The same error, with this line of advice.
+    /// Returns the same error, with this line of advice.
     #[must_use]
     pub fn with_help(mut self, help: impl Into<String>) -> Error {
         self.diagnostic.help = Some(help.into());
@@ -56,28 +56,28 @@ impl Error {
         Error::placed(kind, failure.diagnostic(), sources)
     }
 
-    /// For a failure that points at no source.
+    /// Makes the error for a failure that points at no source.
     pub(super) fn unplaced(failure: Failure) -> Error {
         Error::of(&failure, &Arc::default())
     }
 
-    /// The kind of the error.
+    /// Returns the kind of the error.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }
 
-    /// The error in one line.
+    /// Returns the error in one line.
     pub fn message(&self) -> &str {
         &self.diagnostic.title
     }
 
-    /// The line and the column of its main place, both counted from 1, if it has a place.
+    /// Returns the line and the column of its main place, both counted from 1, if it has a place.
     pub fn position(&self) -> Option<(usize, usize)> {
         let place = self.sources.locate(self.diagnostic.labels.first()?.0);
         Some((place.line, place.column))
     }
 
-    /// The error as it displays, and if asked for, in a terminal's colours.
+    /// Writes the error as it displays, and if asked for, in a terminal's colours.
     pub fn render(&self, colour: bool) -> String {
         let severity =
             if self.kind == ErrorKind::Limit { Severity::Undecided } else { Severity::Error };
@@ -102,7 +102,7 @@ impl fmt::Debug for Error {
 
 impl std::error::Error for Error {}
 
-/// What looks like a slip in the input. It displays with its place.
+/// A warning is what looks like a slip in the input. It displays with its place.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Warning {
@@ -116,7 +116,7 @@ impl Warning {
         diagnostics.into_iter().map(warning).collect()
     }
 
-    /// The warning as it displays, and if asked for, in a terminal's colours.
+    /// Writes the warning as it displays, and if asked for, in a terminal's colours.
     pub fn render(&self, colour: bool) -> String {
         render(&self.diagnostic, Severity::Warning, &self.sources, colour)
     }

@@ -1,4 +1,4 @@
-//! A role as Rust.
+//! Writes a role as Rust.
 
 use super::machine::RoleArgument;
 use super::{Error, Options, Protocol};
@@ -12,7 +12,7 @@ use crate::support::meter::Meter;
 use crate::syntax::Language;
 
 impl Protocol {
-    /// A Rust module that implements a role, as `sympst generate` prints it. `P` stands for the whole
+    /// Writes a Rust module that implements a role, as `sympst generate` prints it. `P` stands for the whole
     /// family `P[1]`, `P[2]`, ..., and its machine then takes the index.
     ///
     /// # Errors
@@ -31,7 +31,7 @@ impl Protocol {
         })
     }
 
-    /// The first that there is of a module with registers, one with a table, and one on this library.
+    /// Writes the first that there is of a module with registers, one with a table, and one on this library.
     fn module(&self, name: &RoleName, options: &Options, meter: &Meter) -> Result<String> {
         let role = |meter: &Meter| {
             let listed = self.listed_in_full(meter)?;
@@ -68,7 +68,7 @@ impl Protocol {
         library::module(&recipe, automaton, member.role)
     }
 
-    /// The calls on `Options` that make another program read this protocol, with no file at hand.
+    /// Lists the calls on `Options` that make another program read this protocol, with no file at hand.
     fn recipe(&self, network: Network) -> Vec<String> {
         let reading = &self.reading;
         let mut calls = vec![format!(".network(sympst::Network::{network:?})")];

@@ -1,4 +1,4 @@
-//! The roles' machines, as data and in each format.
+//! Gives the roles' machines, as data and in each format.
 
 use super::{Error, Options, Protocol, Warning};
 use crate::export::built::Built;
@@ -15,30 +15,30 @@ use crate::support::meter::Meter;
 use crate::syntax::input;
 use crate::witness::Event;
 
-/// A role's deterministic state machine. State 0 is the initial one.
+/// This is a role's deterministic state machine. State 0 is the initial one.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Machine {
-    /// For each state, whether the role may stop there.
+    /// Each state has an entry, which says whether the role may stop there.
     pub is_final: Vec<bool>,
-    /// In the order of their sources.
+    /// They are in the order of their sources.
     pub transitions: Vec<Transition>,
 }
 
-/// A step of a [`Machine`].
+/// A transition is a step of a [`Machine`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Transition {
-    /// The state before.
+    /// This is the state before.
     pub source: usize,
-    /// What the role does.
+    /// The role does this.
     pub event: Event,
-    /// The state after.
+    /// This is the state after.
     pub target: usize,
 }
 
-/// What [`Protocol::export`] writes: by default, a machine for every role. Where there is data, text
-/// and pictures have machines with registers. Others are listed as long as that is within reach.
+/// This says what [`Protocol::export`] writes: by default, a machine for every role. Where there is data,
+/// text and pictures have machines with registers. Others are listed as long as that is within reach.
 #[derive(Clone, Debug)]
 #[must_use]
 #[non_exhaustive]
@@ -46,12 +46,12 @@ pub struct Export {
     settings: ExportOptions,
     roles: Vec<String>,
     automaton: bool,
-    /// Whether machines are to have registers, if that is asked.
+    /// The caller may ask for machines with registers, or without.
     with_registers: Option<bool>,
 }
 
 impl Export {
-    /// All machines, in this format.
+    /// Asks for all machines, in this format.
     pub fn new(format: Format) -> Export {
         Export {
             settings: ExportOptions::new(format),
@@ -61,7 +61,8 @@ impl Export {
         }
     }
 
-    /// Only this role, and others that are named so. `P` stands for the whole family `P[1]`, `P[2]`, ...
+    /// Asks for only this role, and others that are named so. `P` stands for the whole family `P[1]`, `P[2]`,
+    /// ...
     pub fn role(mut self, name: impl Into<String>) -> Export {
         self.roles.push(name.into());
         self
@@ -99,8 +100,8 @@ impl Export {
 }
 
 impl Protocol {
-    /// A role's minimal machine, with any data listed. The machines implement the protocol exactly
-    /// if it is implementable, which this does not check.
+    /// Builds a role's minimal machine, with any data listed. The machines implement the protocol exactly if
+    /// it is implementable, which this does not check.
     ///
     /// # Errors
     /// If the protocol lacks the role, or the machine is too large to list.
@@ -124,7 +125,7 @@ impl Protocol {
         })
     }
 
-    /// Machines as `sympst project` prints them. Like [`Protocol::machine`], it checks nothing.
+    /// Writes machines as `sympst project` prints them. Like [`Protocol::machine`], it checks nothing.
     ///
     /// # Errors
     /// As for [`Protocol::machine`].
@@ -175,8 +176,8 @@ impl Protocol {
         self.instance()?.expanded(meter)?.shared(meter)?.listed(meter)
     }
 
-    /// The listing, for output whose shape depends on whether there is one. It counts only if each value of
-    /// each field could be tried, so that a sharper reading of filters changes no shape.
+    /// Returns the listing, for output whose shape depends on whether there is one. It counts only if each
+    /// value of each field could be tried, so that a sharper reading of filters changes no shape.
     pub(super) fn listed_in_full(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
         let listed = self.listed(meter)?;
         if listed.is_narrowed() {
@@ -207,7 +208,7 @@ impl Protocol {
         })
     }
 
-    /// Whether it has data, or more roles or steps than are worth expanding.
+    /// Tells whether it has data, or more roles or steps than are worth expanding.
     pub(super) fn suits_registers(&self, meter: &Meter) -> Result<bool> {
         let form = self.instance()?.preferably_expanded(shapes::LISTED_MACHINES, meter)?;
         Ok(matches!(form, Form::InBits(_)) || form.model().automaton.has_data())
@@ -305,9 +306,9 @@ impl Protocol {
     }
 }
 
-/// What the name of a role stands for.
+/// The name of a role stands for one of these.
 pub(super) enum RoleArgument {
     One(RoleName),
-    /// A role of the form in bits.
+    /// It is a role of the form in bits.
     Family(Role),
 }

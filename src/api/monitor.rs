@@ -26,21 +26,21 @@ pub struct Monitor<'a> {
     events: u64,
 }
 
-/// What is still open after the events so far. It displays as a list of that.
+/// This is what is still open after the events so far. It displays as a list of that.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Standing {
-    /// The watched roles that may not stop here, up to 100,000 of them.
+    /// These watched roles may not stop here. At most 100,000 are listed.
     pub waiting: Vec<String>,
-    /// Whether there are more.
+    /// This says whether there are more.
     pub more_waiting: bool,
-    /// The messages that were sent and not received.
+    /// This many messages were sent and not received.
     pub in_flight: usize,
 }
 
 impl Protocol {
-    /// A monitor for the events of all roles, or for those of one role only. With one role, it
-    /// passes over other roles' events and checks no channels.
+    /// Makes a monitor for the events of all roles, or for those of one role only. With one role, it passes
+    /// over other roles' events and checks no channels.
     ///
     /// # Errors
     /// If the protocol is not implementable or lacks the role, or if a limit is reached.
@@ -89,7 +89,7 @@ impl Monitor<'_> {
         read.map_err(|failure| protocol.error(&failure))
     }
 
-    /// Events that a role's own history allows next. Where the data is wide, each kind of message comes
+    /// Lists events that a role's own history allows next. Where the data is wide, each kind of message comes
     /// with at most `most` values.
     ///
     /// # Errors
@@ -98,12 +98,12 @@ impl Monitor<'_> {
         self.inner.choices(role, most, &self.meter).map_err(|failure| self.protocol.error(&failure))
     }
 
-    /// The number of events that have passed.
+    /// Returns the number of events that have passed.
     pub fn events(&self) -> u64 {
         self.events
     }
 
-    /// What is still open.
+    /// Says what is still open.
     ///
     /// # Errors
     /// If a limit is reached.
@@ -121,7 +121,7 @@ impl fmt::Debug for Monitor<'_> {
 }
 
 impl Standing {
-    /// Whether every watched role may stop, and no message is in flight.
+    /// Tells whether every watched role may stop, and no message is in flight.
     pub fn is_finished(&self) -> bool {
         self.waiting.is_empty() && self.in_flight == 0
     }

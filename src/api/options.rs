@@ -1,4 +1,4 @@
-//! The library's options.
+//! Defines the library's options.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -15,7 +15,7 @@ use crate::support::meter::Meter;
 use crate::support::resources::Resources;
 use crate::syntax::Language;
 
-/// How to read and to check a protocol. The defaults are those of the command line.
+/// Options say how to read and to check a protocol. The defaults are those of the command line.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 #[non_exhaustive]
@@ -25,19 +25,19 @@ pub struct Options {
     limits: Limits,
     timeout: Option<Duration>,
     max_memory: Option<u64>,
-    /// The clock that all calls share, once it is started.
+    /// All calls share this clock, once it is started.
     running: Option<Resources>,
     listener: Option<fn(&Warning)>,
 }
 
 impl Options {
-    /// The default of [`Options::max_trace`].
+    /// This is the default of [`Options::max_trace`].
     pub const MAX_TRACE: usize = Request::DEFAULT_MAX_TRACE;
 
-    /// The default of [`Options::int_bits`].
+    /// This is the default of [`Options::int_bits`].
     pub const INT_BITS: u32 = INT_BITS;
 
-    /// The defaults.
+    /// Returns the defaults.
     pub fn new() -> Self {
         Options::default()
     }
@@ -54,8 +54,8 @@ impl Options {
         self
     }
 
-    /// Like [`Options::define`] or [`Options::define_range`], with the value as the command line
-    /// takes it, such as `10^9` or `2..10^6`.
+    /// Works like [`Options::define`] or [`Options::define_range`], with the value as the command line takes
+    /// it, such as `10^9` or `2..10^6`.
     ///
     /// # Errors
     /// If the text is no such value.
@@ -66,7 +66,7 @@ impl Options {
         Ok(self)
     }
 
-    /// The value of an expression, which errors blame on `source`.
+    /// Returns the value of an expression, which errors blame on `source`.
     pub(super) fn integer(&self, source: &str, text: &str) -> Result<Int, Error> {
         constant(text, &self.meter()).map_err(|mut failure| {
             if let Failure::Invalid(why) | Failure::TooLarge(why) = &mut failure {
@@ -177,23 +177,23 @@ impl Options {
     }
 }
 
-/// A view of running calls, from [`Options::start`].
+/// This is a view of running calls, from [`Options::start`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Progress(Resources);
 
 impl Progress {
-    /// The time since the start.
+    /// Returns the time since the start.
     pub fn elapsed(&self) -> Duration {
         self.0.elapsed()
     }
 
-    /// What the work last said that it was doing. It may be empty.
+    /// Returns what the work last said that it was doing. It may be empty.
     pub fn activity(&self) -> String {
         self.0.activity()
     }
 
-    /// The limit of time or memory that has run out, if one has. Work notices that by itself, unless
+    /// Returns the limit of time or memory that has run out, if one has. Work notices that by itself, unless
     /// it is waiting for input.
     pub fn exhausted(&self) -> Option<Error> {
         self.0.check().err().map(Error::unplaced)

@@ -13,10 +13,10 @@ use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
 const MOST_MACHINES: usize = 12;
-/// The most states and transitions of a machine that is drawn.
+/// A machine is drawn if it has at most this many states and transitions.
 const LARGEST_MACHINE: usize = 120;
 
-/// A page that needs no other file, no script and no network.
+/// A page needs no other file, no script and no network.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Page {
@@ -24,7 +24,7 @@ pub struct Page {
 }
 
 impl Page {
-    /// An empty page.
+    /// Makes an empty page.
     pub fn new() -> Page {
         Page::default()
     }
@@ -66,13 +66,13 @@ impl Page {
         };
     }
 
-    /// The whole page.
+    /// Writes the whole page.
     pub fn html(&self, title: &str) -> String {
         html::page(title, &self.sections)
     }
 }
 
-/// The machines that are small and quick to build. No failure here touches the verdict.
+/// Builds the machines that are small and quick to build. No failure here touches the verdict.
 fn small_machines(protocol: &Protocol, options: &Options) -> Vec<Picture> {
     let meter = &options.meter();
     let with_registers = meter.attempt_in_stages(budgets::LONG_TASK / 2, |meter, keep| {
@@ -104,7 +104,7 @@ fn draw_with_registers(
     })
 }
 
-/// The same with listed machines, for the roles that `pictures` lack.
+/// Does the same with listed machines, for the roles that `pictures` lack.
 fn draw_listed(
     protocol: &Protocol,
     mut pictures: Vec<Picture>,

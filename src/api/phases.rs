@@ -22,13 +22,13 @@ pub fn encode(protocol: &Protocol) -> Result<usize, Error> {
     })
 }
 
-/// A fixpoint of the symbolic engine.
+/// This names a fixpoint of the symbolic engine.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Fixpoint {
-    /// Together, with the silent closure that it needs.
+    /// This is the self-product, with the silent closure that it needs.
     Together,
-    /// The silent closure, from which Next is one product.
+    /// This is the silent closure, from which Next is one product.
     Next,
     /// Available, for every message that the role receives.
     Available,
@@ -59,7 +59,7 @@ pub fn fixpoint(protocol: &Protocol, role: &str, which: Fixpoint) -> Result<usiz
     })
 }
 
-/// The options under which a check follows this plan.
+/// Returns the options under which a check follows this plan.
 pub fn forced(mut options: Options, plan: Plan) -> Options {
     options.request.plan = Some(plan);
     options

@@ -1,4 +1,4 @@
-//! A protocol, and the way to each result.
+//! Holds a protocol, and the way to each result.
 
 use std::fmt;
 use std::path::Path;
@@ -17,17 +17,17 @@ use crate::support::meter::Meter;
 use crate::support::source::Sources;
 use crate::syntax::input;
 
-/// One protocol, with a value or a range for each of its parameters.
+/// This is one protocol, with a value or a range for each of its parameters.
 #[non_exhaustive]
 pub struct Protocol {
     pub(super) subject: Subject,
     pub(super) sources: Arc<Sources>,
     warnings: Vec<Warning>,
     pub(super) body: Body,
-    /// How it was read.
+    /// This says how it was read.
     pub(super) reading: Reading,
     role_names: OnceLock<Vec<String>>,
-    /// The networks on which it has been found implementable.
+    /// It has been found implementable on these networks.
     passed: Mutex<Vec<Network>>,
 }
 
@@ -61,7 +61,7 @@ impl Protocol {
         Protocol::parse_with(text, &Options::new())
     }
 
-    /// Like [`Protocol::parse`], with parameters, a choice of protocol and limits.
+    /// Parses like [`Protocol::parse`], with parameters, a choice of protocol and limits.
     ///
     /// # Errors
     /// As for [`Protocol::parse`], and for a parameter or protocol that the text does not have.
@@ -77,7 +77,7 @@ impl Protocol {
         Protocol::new(Document::open(path, options)?, options)
     }
 
-    /// The one protocol of a document, with the parameters of `options`.
+    /// Takes the one protocol of a document, with the parameters of `options`.
     ///
     /// # Errors
     /// As for [`Protocol::parse_with`].
@@ -105,19 +105,19 @@ impl Protocol {
         })
     }
 
-    /// The name of a Scribble protocol, or else the stem of the file's name.
+    /// Returns the name of a Scribble protocol, or else the stem of the file's name.
     pub fn name(&self) -> &str {
         &self.subject.protocol
     }
 
-    /// Each parameter with its value, or with its range as `low..high`. One that follows from a range
+    /// Lists each parameter with its value, or with its range as `low..high`. One that follows from a range
     /// is left out.
     pub fn parameters(&self) -> impl Iterator<Item = (&str, &str)> {
         self.subject.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
-    /// The names of the roles; with ranges, those of the greatest instance. Past 100,000 roles, a
-    /// name may stand for a family, as `Worker[1..1000000]` does.
+    /// Lists the names of the roles; with ranges, those of the greatest instance. Past 100,000 roles, a name
+    /// may stand for a family, as `Worker[1..1000000]` does.
     pub fn roles(&self) -> impl Iterator<Item = &str> {
         let names = self.role_names.get_or_init(|| {
             let meter = Options::new().meter();
@@ -152,7 +152,7 @@ impl Protocol {
         self.run(options, |meter| self.role_argument(name, options, meter).map(drop))
     }
 
-    /// What looks like a slip in the source, each with its place.
+    /// Lists what looks like a slip in the source, each with its place.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.warnings.iter().map(Warning::to_string)
     }
@@ -165,7 +165,7 @@ impl Protocol {
         self.check_with(&Options::new())
     }
 
-    /// Like [`Protocol::check`], with a choice of engine, conditions and limits.
+    /// Checks like [`Protocol::check`], with a choice of engine, conditions and limits.
     ///
     /// # Errors
     /// As for [`Protocol::check`]. A limit that is reached gives [`Verdict::Undecided`].
@@ -173,7 +173,7 @@ impl Protocol {
         self.report(options).verdict()
     }
 
-    /// Like [`Protocol::check_with`], with all that the check found, as data, text and JSON.
+    /// Checks like [`Protocol::check_with`], and returns all that it found, as data, text and JSON.
     pub fn report(&self, options: &Options) -> Report {
         let (meter, request) = (options.meter(), options.request);
         let (outcome, survey) = match &self.body {
@@ -198,7 +198,7 @@ impl Protocol {
             .fold(report, |report, (verdicts, instance)| report.with_survey(verdicts, instance))
     }
 
-    /// The report for each of [`Network::ALL`], as one whose verdict is the worst.
+    /// Makes the report for each of [`Network::ALL`], as one whose verdict is the worst.
     pub fn report_on_all_networks(&self, options: &Options) -> Report {
         let on = |&network: &Network| self.report(&options.clone().network(network));
         Report::of_networks(on(&Network::P2p), Network::ALL[1..].iter().map(on))
@@ -250,7 +250,7 @@ impl Protocol {
         }
     }
 
-    /// The name of a role as the protocol spells it.
+    /// Returns the name of a role as the protocol spells it.
     pub(super) fn role(&self, name: &str, meter: &Meter) -> Result<RoleName> {
         let (ranges, name) = (self.instance()?.roles(meter)?, input::canonical(name));
         let role = RoleName::parse(&name);

@@ -1,4 +1,4 @@
-//! All that a check found.
+//! Holds all that a check found.
 
 use std::sync::Arc;
 
@@ -21,23 +21,23 @@ use crate::support::text::printable;
 use crate::support::{memory, table};
 use crate::witness::{self, Event};
 
-/// What a check cost.
+/// These say what a check cost.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stats {
-    /// The time of the check, or the time since [`Options::start`].
+    /// This is the time of the check, or the time since [`Options::start`].
     pub seconds: f64,
-    /// The peak of the whole process's resident memory. Only Linux tells it.
+    /// This is the peak of the whole process's resident memory. Only Linux tells it.
     pub peak_memory_mib: Option<f64>,
-    /// The subset states that were listed.
+    /// This many subset states were listed.
     pub subsets: u64,
-    /// The nodes of the largest BDD.
+    /// The largest BDD had this many nodes.
     pub bdd_nodes: u64,
-    /// The rounds of all fixpoints.
+    /// All fixpoints took this many rounds.
     pub rounds: u64,
 }
 
-/// The result of a check, or the reason why there is none, as `sympst check` gives it.
+/// A report is the result of a check, or the reason why there is none, as `sympst check` gives it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
@@ -47,7 +47,7 @@ pub struct Report {
     pub(super) trace: Option<Vec<Event>>,
     pub(super) network: Network,
     pub(super) survey: Option<Survey>,
-    /// If all networks were checked, the report for each.
+    /// If all networks were checked, each has its report here.
     pub(super) networks: Vec<Report>,
     stats: Stats,
     /// The check charged this many steps to its meter.
@@ -55,28 +55,28 @@ pub struct Report {
     shows_stats: bool,
 }
 
-/// What a check of ranges found.
+/// A check of ranges found this.
 #[derive(Clone, Debug)]
 pub(super) struct Survey {
     pub verdicts: Arc<VerdictMap>,
     pub instances: Instances,
-    /// The parameters of the instance that is reported, unless all are implementable.
+    /// The instance that is reported has these parameters, unless all are implementable.
     pub reported: Option<Vec<(String, String)>>,
 }
 
-/// How many instances of a range have each verdict. Counts are decimal, since they can be huge.
+/// These say how many instances of a range have each verdict. Counts are decimal, since they can be huge.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Counts {
-    /// All instances.
+    /// This counts all instances.
     pub total: String,
-    /// Those that are proved implementable.
+    /// These are proved implementable.
     pub implementable: String,
-    /// Those that are proved not to be.
+    /// These are proved not to be.
     pub not_implementable: String,
-    /// Those that reach an ill-formed state.
+    /// These reach an ill-formed state.
     pub ill_formed: String,
-    /// The rest.
+    /// These are the rest.
     pub undecided: String,
 }
 
@@ -151,7 +151,7 @@ impl Report {
         }
     }
 
-    /// The worst of some reports, with all of them in it.
+    /// Returns the worst of some reports, with all of them in it.
     pub(super) fn of_networks(first: Report, others: impl Iterator<Item = Report>) -> Report {
         let severity = |report: &Report| {
             (
@@ -170,18 +170,18 @@ impl Report {
         Report { stats: networks.last().map_or(worst.stats, |last| last.stats), networks, ..worst }
     }
 
-    /// The network that the verdict is for.
+    /// Returns the network that the verdict is for.
     pub fn network(&self) -> Network {
         self.network
     }
 
-    /// After [`Protocol::report_on_all_networks`](crate::Protocol::report_on_all_networks), the
-    /// report for each network.
+    /// Returns the report for each network, after
+    /// [`Protocol::report_on_all_networks`](crate::Protocol::report_on_all_networks).
     pub fn networks(&self) -> &[Report] {
         &self.networks
     }
 
-    /// With ranges, how many instances have each verdict.
+    /// With ranges, counts the instances that have each verdict.
     pub fn counts(&self) -> Option<Counts> {
         let instances = &self.survey.as_ref()?.instances;
         let [implementable, not_implementable, ill_formed, undecided] =
@@ -195,7 +195,7 @@ impl Report {
         })
     }
 
-    /// With ranges, the parameters of the least instance that has the verdict, unless that is a yes.
+    /// With ranges, returns the parameters of the least instance that has the verdict, unless that is a yes.
     pub fn instance(&self) -> Option<&[(String, String)]> {
         self.survey.as_ref()?.reported.as_deref()
     }
@@ -212,19 +212,19 @@ impl Report {
         (!parts.is_empty()).then(|| printable(&parts.join(" ")))
     }
 
-    /// The report for a protocol that could not be read or handled.
+    /// Makes the report for a protocol that could not be read or handled.
     pub fn of_error(subject: &Subject, error: Error, options: &Options) -> Report {
         let sources = error.sources.clone();
         Report::new(subject, &sources, Err(error), options, &options.meter())
     }
 
-    /// The same report, whose text and JSON also give the [`Stats`] if `shown`.
+    /// Returns the same report, whose text and JSON also give the [`Stats`] if `shown`.
     #[must_use]
     pub fn with_stats(self, shown: bool) -> Report {
         Report { shows_stats: shown, ..self }
     }
 
-    /// The verdict.
+    /// Returns the verdict.
     ///
     /// # Errors
     /// If the protocol is unreadable or ill-formed.
@@ -246,17 +246,17 @@ impl Report {
         }))
     }
 
-    /// Why there is neither a yes nor a no, if so.
+    /// Says why there is neither a yes nor a no, if so.
     pub fn error(&self) -> Option<&Error> {
         self.outcome.as_ref().err()
     }
 
-    /// What the check cost.
+    /// Says what the check cost.
     pub fn stats(&self) -> Stats {
         self.stats
     }
 
-    /// For a yes, a sentence on the roles that were found unable to tell that the protocol has ended.
+    /// For a yes, writes a sentence on the roles that were found unable to tell that the protocol has ended.
     pub fn note(&self) -> Option<String> {
         let doubt = explain::doubt(&self.outcome.as_ref().ok()?.unaware)?;
         Some(format!("{}: {doubt}", self.subject))
@@ -270,7 +270,7 @@ impl Report {
         }
     }
 
-    /// The verdict, with the counterexample for a no. The [`error`](Report::error) is not part of it.
+    /// Writes the verdict, with the counterexample for a no. The [`error`](Report::error) is not part of it.
     pub fn text(&self, colour: bool) -> String {
         let shade = match self.word() {
             VerdictKind::Implementable => 32,
@@ -345,7 +345,7 @@ impl Report {
         )
     }
 
-    /// One JSON object, on one line.
+    /// Writes one JSON object, on one line.
     pub fn json(&self) -> String {
         self.object().to_string()
     }

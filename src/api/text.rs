@@ -1,4 +1,4 @@
-//! Text as the library reads and writes it, for a front end that wants to match.
+//! Reads and writes text as the library does, for a front end that wants to match.
 
 use std::path::Path;
 
@@ -9,7 +9,7 @@ pub use crate::support::table::{aligned, mebibytes, seconds};
 pub use crate::support::text::printable;
 use crate::syntax::input;
 
-/// A text file however it was saved, with lines that end in `\n` and in Unicode's composed form.
+/// Reads a text file however it was saved, with lines that end in `\n` and in Unicode's composed form.
 ///
 /// # Errors
 /// If the file cannot be read, or is larger than [`Limit::FileSize`](crate::Limit::FileSize).
@@ -21,12 +21,12 @@ pub fn read(path: &Path, options: &Options) -> Result<String, Error> {
     Ok(canonical(&text))
 }
 
-/// A name in the form in which the library compares names.
+/// Returns a name in the form in which the library compares names.
 pub fn canonical(name: &str) -> String {
     input::canonical(name).into_owned()
 }
 
-/// The value of an expression such as `2^64-1`, in decimal.
+/// Returns the value of an expression such as `2^64-1`, in decimal.
 ///
 /// # Errors
 /// If the text is no expression. The message starts with `source`, which says where it came from.
@@ -34,7 +34,7 @@ pub fn evaluate(source: &str, expression: &str, options: &Options) -> Result<Str
     options.integer(source, expression).map(|value| value.to_string())
 }
 
-/// The memory that this process can count on, in MiB, if the system tells.
+/// Returns the memory that this process can count on, in MiB, if the system tells.
 pub fn installed_memory() -> Option<u64> {
     memory::installed().map(|bytes| bytes >> 20)
 }

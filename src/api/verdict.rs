@@ -1,4 +1,4 @@
-//! The answer of a check.
+//! Defines the answer of a check.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use super::Error;
 use crate::check::Condition;
 use crate::witness::Event;
 
-/// The answer of a check. It holds for the given parameters and ranges only.
+/// A verdict is the answer of a check. It holds for the given parameters and ranges only.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Verdict {
@@ -18,7 +18,7 @@ pub enum Verdict {
     Undecided(Error),
 }
 
-/// Why a protocol is not implementable. It displays as the command line explains it.
+/// A violation says why a protocol is not implementable. It displays as the command line explains it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Violation {
@@ -29,18 +29,19 @@ pub struct Violation {
 }
 
 impl Violation {
-    /// The role that cannot tell two states of the protocol apart.
+    /// Names the role that cannot tell two states of the protocol apart.
     pub fn role(&self) -> &str {
         &self.role
     }
 
-    /// The condition that the role fails.
+    /// Returns the condition that the role fails.
     pub fn condition(&self) -> Condition {
         self.condition
     }
 
-    /// Events that the roles' machines can execute and that no run of the protocol explains; for
-    /// [`Condition::UnknownEnd`], a complete run. `None` if it is longer than [`max_trace`](crate::Options::max_trace).
+    /// Returns events that the roles' machines can execute and that no run of the protocol explains. For
+    /// [`Condition::UnknownEnd`] they are a complete run. A trace that is longer than
+    /// [`max_trace`](crate::Options::max_trace) is `None`.
     pub fn trace(&self) -> Option<&[Event]> {
         self.trace.as_deref()
     }

@@ -1,4 +1,4 @@
-//! `sympst check`.
+//! Runs `sympst check`.
 
 use std::path::{Path, PathBuf};
 
@@ -39,7 +39,7 @@ pub struct Args {
     shared: Shared,
 }
 
-/// Where the page goes.
+/// This says where the page goes.
 enum Destination {
     None,
     File(PathBuf),

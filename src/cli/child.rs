@@ -1,4 +1,4 @@
-//! A check in a process of its own, so that its peak memory is true and its blow-up harms no other.
+//! Runs a check in a process of its own, so that its peak memory is true and its blow-up harms no other.
 
 use std::io::Write;
 
@@ -13,12 +13,12 @@ use crate::flags::Shared;
 use crate::snapshot;
 use crate::status::Status;
 
-/// The engines that are measured unless others are named.
+/// These engines are measured unless others are named.
 pub const ENGINES: [Engine; 3] = [Engine::Symbolic, Engine::Powerset, Engine::Explicit];
 /// Some engine is hopeless on most large protocols, so a measurement always has a time limit.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// What came of a run, or the word that there was none.
+/// This says what came of a run, or that there was none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
@@ -31,7 +31,7 @@ pub enum Outcome {
 }
 
 impl Outcome {
-    /// Whether it is a yes or a no.
+    /// Tells whether it is a yes or a no.
     pub fn is_verdict(self) -> bool {
         matches!(self, Outcome::Implementable | Outcome::NotImplementable)
     }
@@ -56,7 +56,7 @@ impl Outcome {
     }
 }
 
-/// A protocol, and how to have another process check it.
+/// This is a protocol, and how to have another process check it.
 #[derive(Clone)]
 pub struct Subject {
     document: Document,
@@ -69,17 +69,17 @@ pub struct Measurement {
     pub verdict: Outcome,
     pub status: Status,
     pub stats: Stats,
-    /// The time from the start of the process to its end.
+    /// This is the time from the start of the process to its end.
     pub process_seconds: f64,
-    /// Why there is no verdict.
+    /// This says why there is no verdict.
     pub reason: Option<String>,
-    /// What the process said on standard error.
+    /// The process said this on standard error.
     pub complaint: String,
     /// The process ended without a report, and not by a fault of its own.
     pub was_killed: bool,
 }
 
-/// The parts of `check --json --stats` that matter here.
+/// These parts of `check --json --stats` matter here.
 #[derive(Deserialize)]
 struct Report {
     verdict: Outcome,
@@ -105,7 +105,7 @@ impl Subject {
         Subject { document: document.clone(), shared, strict }
     }
 
-    /// The numbers of global states and transitions, if they are found at once.
+    /// Returns the numbers of global states and transitions, if they are found at once.
     pub fn size(&self) -> [Option<String>; 2] {
         let options = self.shared.options().map(|options| options.on_warning(|_| {}));
         let census = options
@@ -181,7 +181,7 @@ pub fn is_death(reason: &str) -> bool {
     reason.starts_with(DEATH)
 }
 
-/// Whether the process died of a fault of its own, and was not stopped from outside.
+/// Tells whether the process died of a fault of its own, and was not stopped from outside.
 fn has_crashed(status: ExitStatus) -> bool {
     // SIGHUP, SIGINT, SIGQUIT, SIGKILL, SIGTERM and SIGXCPU.
     #[cfg(unix)]
@@ -191,7 +191,7 @@ fn has_crashed(status: ExitStatus) -> bool {
     status.code() != Some(Status::Invalid.code().into())
 }
 
-/// Whether no two of the verdicts contradict each other. "Undecided" contradicts none.
+/// Tells whether no two of the verdicts contradict each other. "Undecided" contradicts none.
 pub fn agree(verdicts: impl IntoIterator<Item = Outcome>) -> bool {
     let mut given = verdicts.into_iter().filter(|&verdict| verdict.status() != Status::Undecided);
     given.next().is_none_or(|first| given.all(|other| other == first))

@@ -1,4 +1,4 @@
-//! The flags that commands share.
+//! Defines the flags that commands share.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -78,7 +78,7 @@ pub struct Shared {
 
 const LIMITS: &str = "Limits";
 
-/// A library type as a value on the command line, which keeps clap out of the library's interface.
+/// This wraps a library type as a value on the command line, which keeps clap out of the library's interface.
 #[derive(Clone, Copy)]
 pub struct Named<T>(T);
 
@@ -98,7 +98,7 @@ impl ValueEnum for Named<Engine> {
     }
 }
 
-/// The engines for one word of `--engines`.
+/// One word of `--engines` stands for these.
 #[derive(Clone)]
 pub struct Engines(pub Vec<Engine>);
 
@@ -114,7 +114,7 @@ pub fn engines(word: &str) -> Result<Engines, String> {
     }
 }
 
-/// One network, or all of them.
+/// This is one network, or all of them.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Networks {
     One(Network),
@@ -222,7 +222,7 @@ impl Shared {
         self.defines.iter().try_fold(options, |it, (name, value)| it.define_text(name, value))
     }
 
-    /// The limits, as flags.
+    /// Writes the limits as flags.
     pub fn limit_flags(&self) -> Vec<String> {
         let changed =
             self.sizes().into_iter().filter(|&(limit, value)| value != limit.default_value());
@@ -233,7 +233,7 @@ impl Shared {
         flags
     }
 
-    /// The flags that make another process read and check as this one would.
+    /// Writes the flags that make another process read and check as this one would.
     pub fn as_flags(&self) -> Vec<OsString> {
         let mut flags = self.limit_flags();
         flags.extend([

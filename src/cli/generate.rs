@@ -1,4 +1,4 @@
-//! `sympst generate`.
+//! Runs `sympst generate`.
 
 use std::path::PathBuf;
 

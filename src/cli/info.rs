@@ -1,4 +1,4 @@
-//! `sympst info`.
+//! Runs `sympst info`.
 
 use std::path::PathBuf;
 

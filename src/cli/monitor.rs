@@ -1,4 +1,4 @@
-//! `sympst monitor`.
+//! Runs `sympst monitor`.
 
 use std::io::{self, Read};
 use std::path::PathBuf;
@@ -81,7 +81,7 @@ impl Task for &Args {
 }
 
 impl Args {
-    /// The log, and what messages call it.
+    /// Returns the log, and what messages call it.
     fn open_log(&self) -> Result<(String, Box<dyn Read>), Error> {
         if is_stdin(&self.log) {
             return Ok(("stdin".to_owned(), Box::new(io::stdin())));

@@ -71,7 +71,7 @@ pub fn warn(warning: &Warning) {
     tell(&warning.render(has_colour(&io::stderr())));
 }
 
-/// The file that a path leads to through any symbolic links, whether or not it exists.
+/// Finds the file that a path leads to through any symbolic links, whether or not it exists.
 fn link_target(path: &Path) -> io::Result<PathBuf> {
     const MOST_LINKS: usize = 40;
     let mut path = path.to_owned();

@@ -1,4 +1,4 @@
-//! `sympst project`.
+//! Runs `sympst project`.
 
 use std::path::PathBuf;
 

@@ -9,14 +9,14 @@ use crate::flags::Shared;
 use crate::status::Status;
 use crate::{output, watch};
 
-/// What a command does with each protocol.
+/// A command does this with each protocol.
 pub trait Task {
-    /// Whether a file must come down to a single protocol.
+    /// Tells whether a file must come down to a single protocol.
     fn takes_one(&self) -> bool {
         false
     }
 
-    /// Whether a file that holds only parts for other files to import is no error.
+    /// Tells whether a file that holds only parts for other files to import is no error.
     fn passes_libraries(&self) -> bool {
         false
     }
@@ -55,7 +55,8 @@ pub fn report_unopened(path: &Path, error: Error, as_json: bool) -> anyhow::Resu
     Ok(status)
 }
 
-/// For commands that need an implementable protocol: true after it has printed a counterexample.
+/// Prints a counterexample if there is one, and tells whether it did. Some commands need an implementable
+/// protocol.
 pub fn refutes(protocol: &Protocol, options: &Options, as_json: bool) -> anyhow::Result<bool> {
     protocol.expect_one_instance()?;
     let report = protocol.report(options);

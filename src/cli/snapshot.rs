@@ -10,7 +10,7 @@ use sympst::Document;
 
 use crate::status::Status;
 
-/// Each file's path and text.
+/// Each file has its path and its text here.
 pub type Snapshot = Vec<(String, String)>;
 
 pub fn take(document: &Document) -> Snapshot {

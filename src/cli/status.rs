@@ -2,7 +2,7 @@
 
 use sympst::{Error, ErrorKind, Report, Verdict};
 
-/// How a command went. Of several, the greatest counts.
+/// This says how a command went. Of several, the greatest counts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     #[default]

@@ -1,5 +1,5 @@
-//! A thread beside the work. It shows progress on a terminal, and it ends the process if work that
-//! has run out of time or memory cannot notice, as when it waits for input.
+//! Runs a thread beside the work. It shows progress on a terminal, and it ends the process if work that has
+//! run out of time or memory cannot notice, as when it waits for input.
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -15,7 +15,7 @@ const GRACE: u32 = 10;
 const QUIET_START: Duration = Duration::from_millis(500);
 const ERASE_LINE: &str = "\r\x1b[K";
 
-/// Whether a line of progress stands on the terminal.
+/// This says whether a line of progress stands on the terminal.
 static SHOWN: Mutex<bool> = Mutex::new(false);
 
 /// Takes the line of progress away, and keeps it away while the guard lives.

@@ -1,4 +1,4 @@
-//! A machine of either kind.
+//! Holds a machine of either kind.
 
 use super::picture::Picture;
 use crate::machine::local::Machine;
@@ -6,7 +6,7 @@ use crate::protocol::automaton::GlobalAutomaton;
 use crate::strategy::projector::RoleMachine;
 
 pub enum Built<'a> {
-    /// With the listing that its events are of.
+    /// It comes with the listing that its events are of.
     Listed(Machine, &'a GlobalAutomaton),
     WithRegisters(RoleMachine<'a>),
 }

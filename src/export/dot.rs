@@ -1,4 +1,4 @@
-//! Machines in Graphviz's DOT language.
+//! Writes machines in Graphviz's DOT language.
 
 use super::picture::Picture;
 use crate::support::text::printable;
@@ -8,7 +8,7 @@ use crate::support::text::push_line;
 const LONGEST_LINE: usize = 200;
 const LINES_PER_STRING: usize = 8;
 
-/// Text within quotes. Graphviz reads entities even there. A long one gets lines, in several strings.
+/// Puts text within quotes. Graphviz reads entities even there. A long one gets lines, in several strings.
 fn quoted(text: &str) -> String {
     let characters: Vec<char> = printable(text).chars().collect();
     let escaped = |line: &[char]| {
@@ -22,7 +22,7 @@ fn quoted(text: &str) -> String {
         .join("\\n\" + \"")
 }
 
-/// One graph, with a cluster for each picture.
+/// Writes one graph, with a cluster for each picture.
 pub fn render(name: &str, pictures: &[Picture]) -> String {
     let mut text = format!("digraph \"{}\" {{\n  node [shape=box, style=rounded];\n", quoted(name));
     for (number, picture) in pictures.iter().enumerate() {

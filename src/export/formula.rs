@@ -1,4 +1,4 @@
-//! A machine with registers in the words of the `.gt` language.
+//! Puts a machine with registers in the words of the `.gt` language.
 
 use rustc_hash::FxHashMap;
 
@@ -12,14 +12,14 @@ use crate::support::recurse;
 
 const TIGHTEST: u8 = 6;
 
-/// A transition in words.
+/// This is a transition in words.
 pub struct PrintedTransition {
     pub peer: String,
     pub message: String,
-    /// The values that it binds, each with its range.
+    /// It binds these values, each with its range.
     pub picks: Vec<VariableId>,
     pub guard: Option<String>,
-    /// Those that change a register.
+    /// Only those that change a register are here.
     pub updates: Vec<(String, String)>,
 }
 
@@ -27,9 +27,9 @@ pub struct PrintedTransition {
 pub struct Printer<'a> {
     pub machine: &'a RegisterMachine,
     alphabet: &'a Alphabet,
-    /// For each state, its registers.
+    /// Each state has these registers.
     pub registers: Vec<Vec<VariableId>>,
-    /// The variables that do not go by their own names.
+    /// These variables do not go by their own names.
     renamed: FxHashMap<VariableId, String>,
 }
 
@@ -62,7 +62,7 @@ impl<'a> Printer<'a> {
         self.renamed.get(&variable).unwrap_or(&self.machine.data.variable(variable).name)
     }
 
-    /// What a variable can hold.
+    /// Says what a variable can hold.
     pub fn range(&self, variable: VariableId) -> String {
         let (data, variable) = (&self.machine.data, self.machine.data.variable(variable));
         let (size, range) = (|kind: Kind| kind.count(&self.alphabet.enumerations), &variable.range);
@@ -83,7 +83,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// An expression whose value is of this kind.
+    /// Prints an expression whose value is of this kind.
     pub fn value(&self, id: ExprId, kind: Kind) -> String {
         self.operand(id, kind, 0)
     }
@@ -160,7 +160,7 @@ impl<'a> Printer<'a> {
         (text, TIGHTEST)
     }
 
-    /// The updates, but for those that give a name its own value.
+    /// Prints the updates, but for those that give a name its own value.
     pub fn updates(&self, updates: &Updates) -> Vec<(String, String)> {
         let printed = updates.iter().map(|&(register, value)| {
             (
@@ -242,7 +242,7 @@ impl<'a> Printer<'a> {
 }
 
 impl PrintedTransition {
-    /// `Q ! m(x) when x > 0 {y := x}`.
+    /// Prints `Q ! m(x) when x > 0 {y := x}`.
     pub fn label(&self, is_send: bool) -> String {
         let guard = self.guard.as_ref().map_or(String::new(), |guard| format!(" when {guard}"));
         let updates = if self.updates.is_empty() {

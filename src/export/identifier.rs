@@ -1,10 +1,10 @@
-//! Names for formats that take only ASCII letters and digits.
+//! Makes names for formats that take only ASCII letters and digits.
 
 use rustc_hash::FxHashMap;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-/// `job_no[-2]` gives `JobNoMinus2`. Accents are dropped, and other scripts are spelt as code points.
+/// Turns `job_no[-2]` into `JobNoMinus2`. Accents are dropped, and other scripts are spelt as code points.
 pub fn camel_case(text: &str) -> String {
     let (mut name, mut starts_word) = (String::new(), true);
     for character in text.nfd().filter(|&character| !is_combining_mark(character)) {
@@ -24,7 +24,7 @@ const KEYWORDS: &str = "abstract as async await become box break const continue 
     false final fn for gen if impl in let loop macro match mod move mut override priv pub ref return self \
     static struct super trait true try type typeof unsafe unsized use virtual where while yield";
 
-/// A name for a field of a Rust struct: `bid[2]` gives `bid_2`.
+/// Makes a name for a field of a Rust struct: `bid[2]` gives `bid_2`.
 pub fn field_name(text: &str) -> String {
     let words = text.split(['_', '[', ']']).map(camel_case).filter(|word| !word.is_empty());
     let name = words.collect::<Vec<_>>().join("_").to_lowercase();
@@ -33,12 +33,12 @@ pub fn field_name(text: &str) -> String {
     if is_plain { name } else { format!("the_{name}") }
 }
 
-/// The names that are taken, each with the last number tried after it.
+/// These names are taken. Each has the last number that was tried after it.
 #[derive(Default)]
 pub struct Namespace(FxHashMap<String, usize>);
 
 impl Namespace {
-    /// `wanted`, with a number after it if it is taken.
+    /// Returns `wanted`, with a number after it if it is taken.
     pub fn claim(&mut self, wanted: &str) -> String {
         let mut name = wanted.to_owned();
         while self.0.contains_key(&name) {

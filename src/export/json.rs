@@ -1,4 +1,4 @@
-//! Machines and global automata as JSON. Scripts rely on these fields: add to them, and change none.
+//! Writes machines and global automata as JSON. Scripts rely on these fields: add to them, and change none.
 
 use serde::Serialize;
 use serde_json::{Value, json};

@@ -1,4 +1,4 @@
-//! Machines in the CFSM format that the KMC checker reads with `--fsm`.
+//! Writes machines in the CFSM format that the KMC checker reads with `--fsm`.
 //!
 //! That format numbers machines by their position, takes only letters and digits in a message, and
 //! has neither final states nor machines without transitions.

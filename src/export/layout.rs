@@ -1,15 +1,15 @@
-//! A layered layout in which labels take up room like nodes, so that none can overlap another.
+//! Makes a layered layout in which labels take up room like nodes, so that none can overlap another.
 //!
 //! Nodes stand in the even rows. An edge has an item in each row that it passes, and its label is
 //! part of the first one. Edges bend only between rows, where nothing else is.
 
 use crate::support::graph::reverse_postorder;
 
-/// The room between two items of a row.
+/// Two items of a row stand this far apart.
 const SPACING: f64 = 18.0;
 const SWEEPS: usize = 12;
 
-/// The room that an item needs around its axis.
+/// An item needs this room around its axis.
 #[derive(Clone, Copy, Default)]
 pub struct Extent {
     pub left: f64,
@@ -22,16 +22,16 @@ pub struct Item {
     pub extent: Extent,
     pub row: usize,
     pub x: f64,
-    /// The items joined to it in the row above, and in the row below.
+    /// These items are joined to it in the row above, and in the row below.
     pub neighbours: [Vec<usize>; 2],
 }
 
 pub struct Layout {
-    /// The nodes, and then the items of the edges.
+    /// The nodes come first, and then the items of the edges.
     pub items: Vec<Item>,
-    /// For each edge, its items from source to target, both included.
+    /// Each edge has its items from source to target, both included.
     pub routes: Vec<Vec<usize>>,
-    /// The top and the bottom of each row.
+    /// Each row has a top and a bottom.
     pub rows: Vec<(f64, f64)>,
     pub width: f64,
 }
@@ -90,7 +90,7 @@ pub fn lay_out(nodes: &[Extent], edges: &[(usize, usize, Extent)]) -> Layout {
     Layout { rows: bounds.collect(), items, routes, width }
 }
 
-/// For each node, the length of the longest path to it that takes no edge back into a cycle.
+/// Gives each node the length of the longest path to it that takes no edge back into a cycle.
 fn ranks(count: usize, edges: &[(usize, usize, Extent)]) -> Vec<usize> {
     let mut successors = vec![Vec::new(); count];
     edges.iter().for_each(|&(source, target, _)| successors[source].push(target));

@@ -1,4 +1,4 @@
-//! A machine as a local type: a tree of choices, with `mu` for its cycles.
+//! Writes a machine as a local type: a tree of choices, with `mu` for its cycles.
 
 use super::picture::{Edge, Picture};
 use crate::support::failure::Result;
@@ -9,7 +9,7 @@ const DEEPEST_INDENT: usize = 30;
 
 pub enum LocalType {
     Text(String),
-    /// Why no local type describes the machine.
+    /// This says why no local type describes the machine.
     None(String),
     /// A type cannot share what follows a choice, so it can be exponentially larger than the machine.
     TooLarge,
@@ -22,7 +22,7 @@ enum Task<'a> {
     Write(String),
 }
 
-/// The type, if it has no more than `largest` events.
+/// Writes the type, if it has no more than `largest` events.
 pub fn render(machine: &Picture, largest: usize, meter: &Meter) -> Result<LocalType> {
     if let Some(reason) = (0..machine.nodes.len()).find_map(|state| obstacle(machine, state)) {
         return Ok(LocalType::None(reason));

@@ -1,4 +1,4 @@
-//! A machine as readable text: each state, and under it its transitions.
+//! Writes a machine as readable text: each state, and under it its transitions.
 
 use super::picture::Picture;
 use crate::support::counted;

@@ -1,4 +1,4 @@
-//! A machine or a global automaton as labelled nodes and edges, ready to be drawn or listed.
+//! Holds a machine or a global automaton as labelled nodes and edges, ready to be drawn or listed.
 
 use super::formula::{Printer, assignments};
 use crate::machine::listed::ListedAutomaton;
@@ -13,7 +13,7 @@ use crate::support::source::Sources;
 #[derive(Clone)]
 pub struct Node {
     pub name: String,
-    /// What the state stands for. It may be empty.
+    /// The state stands for this. It may be empty.
     pub detail: String,
     pub is_final: bool,
     /// If it is final only for some values of the registers, the test for those.
@@ -32,16 +32,16 @@ pub struct Edge {
 #[derive(Clone)]
 pub struct Picture {
     pub title: String,
-    /// Whose machine it is.
+    /// These roles have the machine.
     pub roles: Vec<RoleRange>,
 
     pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
-    /// For a machine with registers, their initial values, which may be none.
+    /// A machine with registers has their initial values here, which may be none.
     pub start: Option<String>,
 }
 
-/// `Q ! m` for sending `m` to Q, and `Q ? m` for receiving it from Q.
+/// Prints `Q ! m` for sending `m` to Q, and `Q ? m` for receiving it from Q.
 fn local_event(event: EventId, role: Role, alphabet: &Alphabet) -> String {
     let event = alphabet.event(event);
     let (peer, mark) = if event.from == role { (event.to, '!') } else { (event.from, '?') };
@@ -115,7 +115,7 @@ impl Picture {
         Picture { title, roles, nodes, edges: edges.collect(), start: Some(start) }
     }
 
-    /// The edges from a node.
+    /// Returns the edges from a node.
     pub fn from(&self, node: usize) -> &[Edge] {
         let first = |node: usize| self.edges.partition_point(|edge| edge.source < node);
         &self.edges[first(node)..first(node + 1)]

@@ -17,27 +17,27 @@ use crate::support::meter::Meter;
 use crate::support::source::Sources;
 use crate::support::table;
 
-/// The default of `--max-size`, and its default for SVG, whose layout is quadratic.
+/// These are the defaults of `--max-size`. SVG has its own, since its layout is quadratic.
 const LARGEST: usize = 2_000_000;
 const LARGEST_DRAWN: usize = 1000;
 /// A machine up to this size is simply built. A larger one is counted first.
 const BUILT_UNCOUNTED: usize = 20_000;
 
-/// A way to write machines.
+/// A format is a way to write machines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
-    /// Each state, and under it its transitions.
+    /// It shows each state, and under it its transitions.
     Text,
-    /// One object, on one line.
+    /// It is one object, on one line.
     Json,
-    /// One graph for Graphviz.
+    /// It is one graph for Graphviz.
     Dot,
-    /// A drawing.
+    /// It is a drawing.
     Svg,
-    /// What the KMC checker reads with `--fsm`.
+    /// The KMC checker reads this with `--fsm`.
     Kmc,
-    /// A local type for each machine that has one.
+    /// It has a local type for each machine that has one.
     Local,
 }
 
@@ -46,7 +46,7 @@ pub struct ExportOptions {
     pub format: Format,
     pub minimize: bool,
     pub with_global_states: bool,
-    /// The most states and transitions together.
+    /// A machine may have this many states and transitions together.
     pub largest: usize,
 }
 
@@ -57,7 +57,7 @@ impl ExportOptions {
     }
 }
 
-/// The refusal of something with more than `largest` states and transitions.
+/// Refuses something with more than `largest` states and transitions.
 fn too_large(what: &str, size: Option<(Count, Count)>, largest: usize) -> Failure {
     let title = match size {
         Some((states, transitions)) => {
@@ -90,7 +90,7 @@ impl ExportOptions {
     }
 }
 
-/// A role's machine, listed as the wishes say.
+/// Lists a role's machine, as the settings say.
 pub fn machine(
     listed: ListedAutomaton,
     role: Role,
@@ -131,7 +131,7 @@ pub fn machine(
 }
 
 pub struct Writer<'a> {
-    /// What text calls the protocol.
+    /// Text calls the protocol so.
     pub title: &'a str,
     pub protocol: &'a str,
     pub settings: ExportOptions,

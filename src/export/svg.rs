@@ -1,4 +1,4 @@
-//! Machines as SVG, with no need for Graphviz.
+//! Draws machines as SVG, with no need for Graphviz.
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
@@ -12,7 +12,7 @@ use crate::support::text::push_line;
 pub const INK: &str = "#1f2933";
 const LINE: f64 = 16.0;
 const MARGIN: f64 = 24.0;
-/// The room above a machine, for its title and the arrow into its initial state.
+/// A machine has this room above it, for its title and the arrow into its initial state.
 const HEADROOM: f64 = 72.0;
 const LOOP: f64 = 26.0;
 /// The labels of parallel edges are stacked, up to this many lines.
@@ -20,7 +20,7 @@ const MOST_LINES: usize = 12;
 
 type Point = (f64, f64);
 
-/// The width of text in the 13 px monospace font, with room for wider fallback fonts.
+/// Estimates the width of text in the 13 px monospace font, with room for wider fallback fonts.
 pub fn text_width(text: &str) -> f64 {
     let foreign = text.chars().filter(|character| !character.is_ascii()).count();
     text.width() as f64 * 7.9 + foreign as f64 * 2.0
@@ -33,7 +33,7 @@ pub fn text((x, y): Point, anchor: &str, colour: &str, content: &str) -> String 
     )
 }
 
-/// The head of an arrow that comes from the direction of `from`.
+/// Draws the head of an arrow that comes from the direction of `from`.
 pub fn arrowhead(from: Point, tip: Point, colour: &str) -> String {
     let angle = (tip.1 - from.1).atan2(tip.0 - from.0).to_degrees();
     format!(
@@ -52,7 +52,7 @@ pub fn document((width, height): Point, title: &str, body: &str) -> String {
     )
 }
 
-/// The pictures, side by side.
+/// Draws the pictures side by side.
 pub fn render(name: &str, pictures: &[Picture]) -> String {
     let (mut body, mut x, mut tallest) = (String::new(), MARGIN, 0.0_f64);
     for picture in pictures {
@@ -78,7 +78,7 @@ fn extent(lines: &[String]) -> Point {
     (lines.iter().map(|line| text_width(line)).fold(0.0, f64::max), lines.len() as f64 * LINE)
 }
 
-/// Lines of text, centred on `y`.
+/// Draws lines of text, centred on `y`.
 fn block(lines: &[String], (x, y): Point, anchor: &str) -> String {
     let top = y - lines.len() as f64 * LINE / 2.0;
     lines
@@ -88,7 +88,7 @@ fn block(lines: &[String], (x, y): Point, anchor: &str) -> String {
         .collect()
 }
 
-/// The lines of a node: its name, and its detail, broken after commas.
+/// Returns the lines of a node: its name, and its detail, broken after commas.
 fn node_lines(name: &str, detail: &str) -> Vec<String> {
     let mut lines = vec![name.to_owned()];
     for (position, piece) in detail.split_inclusive(", ").enumerate() {
@@ -104,13 +104,13 @@ struct Shape {
     lines: Vec<String>,
     half_width: f64,
     half_height: f64,
-    /// The labels of its transitions to itself.
+    /// Its transitions to itself have these labels.
     looping: Vec<String>,
 }
 
 struct Drawing {
     shapes: Vec<Shape>,
-    /// The label of each route of the layout.
+    /// Each route of the layout has a label.
     labels: Vec<Vec<String>>,
     layout: Layout,
 }
@@ -167,7 +167,7 @@ impl Drawing {
         (item.x, (top + bottom) / 2.0)
     }
 
-    /// Where the edge from the item `beside` meets a node. Edges are spread along the node's side.
+    /// Finds where the edge from the item `beside` meets a node. Edges are spread along the node's side.
     fn port(&self, node: usize, beside: usize) -> Point {
         let (items, shape, (x, y)) = (&self.layout.items, &self.shapes[node], self.centre(node));
         let is_below = items[beside].row > items[node].row;

@@ -1,4 +1,4 @@
-//! A protocol's sizes and facts as text.
+//! Writes a protocol's sizes and facts as text.
 
 use crate::protocol::roles::RoleRange;
 use crate::strategy::census::{Census, Size};

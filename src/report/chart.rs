@@ -1,4 +1,4 @@
-//! The end of a trace as a sequence chart, and that chart as text.
+//! Makes a sequence chart of the end of a trace, and writes that chart as text.
 
 use std::collections::VecDeque;
 
@@ -16,7 +16,7 @@ const SHOWN: (usize, usize) = (6, 14);
 /// With more roles than this, the text is a list.
 const MOST_COLUMNS: usize = 8;
 
-/// One message. It is drawn where it is sent.
+/// An arrow is one message. It is drawn where it is sent.
 pub struct Arrow {
     pub from: usize,
     pub to: usize,
@@ -24,7 +24,7 @@ pub struct Arrow {
     pub is_received: bool,
     pub is_wrong: bool,
     pub remark: String,
-    /// How many messages are left out just before this one.
+    /// This many messages are left out just before this one.
     pub skipped: usize,
 }
 
@@ -38,7 +38,7 @@ struct Message<'a> {
 pub struct Chart {
     pub roles: Vec<String>,
     pub arrows: Vec<Arrow>,
-    /// The line under the chart.
+    /// This line stands under the chart.
     pub outcome: String,
 }
 

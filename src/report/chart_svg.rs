@@ -1,4 +1,4 @@
-//! A sequence chart as SVG. Time runs down, so a message that overtakes another crosses it.
+//! Draws a sequence chart as SVG. Time runs down, so a message that overtakes another crosses it.
 
 use super::chart::Chart;
 use crate::export::svg::{self, INK, arrowhead, text_width};

@@ -1,4 +1,4 @@
-//! A diagnostic in the manner of rustc: the source lines, a label on each place, and a line of help.
+//! Writes a diagnostic in the manner of rustc: the source lines, a label on each place, and a line of help.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use crate::support::source::{SourceFile, Sources, Span};
 
 /// A line with more bytes than this is shown only around its label.
 const LONGEST_LINE: usize = 2000;
-/// The bytes that are then shown on each side of the label's start.
+/// This many bytes are then shown on each side of the label's start.
 const CONTEXT: usize = 60;
 
 #[derive(Clone, Copy)]
@@ -17,11 +17,11 @@ pub enum Severity {
     Error,
     Warning,
     Undecided,
-    /// The reason for a "no".
+    /// It is the reason for a "no".
     Cause,
 }
 
-/// The bytes of a label within the line that it starts on, and that line.
+/// Returns the bytes of a label within the line that it starts on, and that line.
 fn clip(file: &SourceFile, span: Span) -> (Range<usize>, Range<usize>) {
     let bytes = file.range(span);
     let (_, line) = file.line_at(bytes.start);

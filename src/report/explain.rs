@@ -1,4 +1,4 @@
-//! A conflict in words, for someone who has not read the paper.
+//! Puts a conflict in words, for someone who has not read the paper.
 
 use super::chart::Chart;
 use super::diagnostic::{Severity, render};
@@ -11,7 +11,7 @@ use crate::support::failure::Diagnostic;
 use crate::support::source::Sources;
 use crate::witness::Event;
 
-/// What a role does in a situation: "send `m` to Q" or "receive `m` from Q".
+/// Says what a role does in a situation: "send `m` to Q" or "receive `m` from Q".
 fn deed(shown_state: &ShownState, role: &Name) -> Option<String> {
     let NextAction::Exchange(exchange) = &shown_state.next_action else { return None };
     let message = Shown(&exchange.message);
@@ -113,7 +113,7 @@ fn is_one_sender(conflict: &Conflict) -> bool {
     matches!((&conflict.assumed.next_action, &conflict.actual.next_action), (NextAction::Exchange(one), NextAction::Exchange(other)) if one.from == other.from)
 }
 
-/// The line above a trace, or in place of one that is too long.
+/// Writes the line above a trace, or in place of one that is too long.
 pub fn caption(conflict: &Conflict, has_trace: bool) -> &'static str {
     match (has_trace, conflict.condition) {
         (false, _) => "The run that shows this has more events than --max-trace allows.",
@@ -122,7 +122,7 @@ pub fn caption(conflict: &Conflict, has_trace: bool) -> &'static str {
     }
 }
 
-/// The whole explanation, as text.
+/// Writes the whole explanation as text.
 pub fn text(
     conflict: &Conflict,
     trace: Option<&[Event]>,
@@ -134,7 +134,7 @@ pub fn text(
     format!("{cause}\n\n{}\n{}", caption(conflict, trace.is_some()), chart.unwrap_or_default())
 }
 
-/// The note on roles that cannot tell that an implementable protocol has ended.
+/// Writes the note on roles that cannot tell that an implementable protocol has ended.
 pub fn doubt(roles: &[RoleRange]) -> Option<String> {
     let names = RoleRange::some_names(roles)?;
     Some(format!("{names} cannot always tell that the protocol has ended; --strict shows how"))

@@ -1,4 +1,4 @@
-//! A report as one page that needs no other file, no script and no network.
+//! Writes a report as one page that needs no other file, no script and no network.
 
 use unicode_width::UnicodeWidthStr;
 
@@ -31,13 +31,13 @@ pub fn page(title: &str, sections: &str) -> String {
     )
 }
 
-/// What a section starts with.
+/// A section starts with this.
 pub struct Heading<'a> {
     pub title: &'a str,
     pub verdict: VerdictKind,
-    /// The parameters and the network that the verdict holds for.
+    /// The verdict holds for these parameters and this network.
     pub scope: Option<String>,
-    /// For a range: a table of the verdicts, a picture of them, and the instance that is reported.
+    /// A range has a table of the verdicts, a picture of them, and the instance that is reported.
     pub table: Option<String>,
     pub picture: Option<String>,
     pub instance: Option<String>,
@@ -63,7 +63,7 @@ fn heading(Heading { title, verdict, scope, table, picture, instance }: &Heading
     html
 }
 
-/// A sentence in which backticks mark code.
+/// Writes a sentence in which backticks mark code.
 fn prose(text: &str) -> String {
     let pieces = text.split('`').map(escape).enumerate();
     pieces
@@ -75,12 +75,12 @@ fn prose(text: &str) -> String {
         .collect()
 }
 
-/// The section for a protocol that got no verdict.
+/// Writes the section for a protocol that got no verdict.
 pub fn failure(head: &Heading, diagnostic: &str) -> String {
     format!("{}<pre>{}</pre>\n</section>\n", heading(head), escape(diagnostic))
 }
 
-/// What is known of a protocol that got a verdict.
+/// This is known of a protocol that got a verdict.
 pub struct Report<'a> {
     pub head: &'a Heading<'a>,
     pub network: Network,
@@ -88,7 +88,7 @@ pub struct Report<'a> {
     pub trace: Option<&'a [Event]>,
     pub role_count: usize,
     pub sources: &'a Sources,
-    /// The machines that are small enough to draw.
+    /// These machines are small enough to draw.
     pub machines: &'a [Picture],
 }
 
@@ -228,7 +228,7 @@ fn source(file: &SourceFile, marks: &[&Mark]) -> String {
     html
 }
 
-/// A line that begins at the byte `start` of its file.
+/// Writes a line that begins at the byte `start` of its file.
 fn marked_line(line: &str, start: usize, file: &SourceFile, marks: &[&Mark]) -> String {
     let shortened = |text: &str| match text.len() > 2 * BYTES_AROUND {
         true => escape(&format!(

@@ -1,4 +1,4 @@
-//! The instances of a range: how many have each verdict, and which, in words and as a picture.
+//! Reports the instances of a range: how many have each verdict, and which, in words and as a picture.
 
 use serde_json::{Value, json};
 
@@ -15,14 +15,14 @@ use crate::support::text::push_line;
 /// A description has no more parts than this, and a residue no larger modulus than that.
 const MOST_PARTS: usize = 6;
 const LARGEST_MODULUS: u8 = 64;
-/// The cells of a picture across, and down if there are two parameters.
+/// A picture has this many cells across, and down if there are two parameters.
 const CELLS: [usize; 2] = [60, 24];
 const CELL: f64 = 12.0;
 
-/// All that reports tell of a tally.
+/// Reports tell this much of a map of verdicts.
 #[derive(Clone, Debug)]
 pub struct Instances {
-    /// By class.
+    /// Each kind of verdict has an entry.
     pub counts: [Count; VerdictKind::ALL.len()],
     pub descriptions: [String; VerdictKind::ALL.len()],
 }
@@ -64,7 +64,7 @@ impl Instances {
         json!({"total": self.total().to_string(), "implementable": implementable, "not_implementable": not_implementable, "error": error, "undecided": undecided})
     }
 
-    /// A line for each verdict that some instance has.
+    /// Writes a line for each verdict that some instance has.
     pub fn text(&self) -> String {
         let kinds =
             VerdictKind::ALL.into_iter().filter(|&kind| !self.counts[kind as usize].is_zero());
@@ -80,7 +80,7 @@ impl Instances {
     }
 }
 
-/// A set as a few parts, each of which says where every parameter lies.
+/// Describes a set as a few parts, each of which says where every parameter lies.
 fn describe(ops: Ops, set: &Bdd, axes: &[&Axis]) -> Result<Option<Vec<String>>> {
     let Some((axis, others)) = axes.split_first() else { return Ok(Some(vec![String::new()])) };
     let (mut left, mut parts) = (set.clone(), Vec::new());
@@ -102,7 +102,7 @@ fn describe(ops: Ops, set: &Bdd, axes: &[&Axis]) -> Result<Option<Vec<String>>> 
     Ok(Some(parts))
 }
 
-/// The values of one parameter as a few ranges, or as residues within one.
+/// Describes the values of one parameter as a few ranges, or as residues within one.
 fn values_of(ops: Ops, values: &Bdd, axis: &Axis) -> Result<Option<String>> {
     let (name, field) = (&axis.name, &axis.field);
     if let Some(ranges) = ops.intervals(values, field, MOST_PARTS)? {
@@ -144,7 +144,7 @@ fn values_of(ops: Ops, values: &Bdd, axis: &Axis) -> Result<Option<String>> {
     Ok(None)
 }
 
-/// An axis in up to `most` stretches of nearly equal length.
+/// Cuts an axis into up to `most` stretches of nearly equal length.
 fn stretches(range: &Interval, most: usize) -> Vec<Interval> {
     let count = usize::try_from(range.count()).map_or(most, |count| count.min(most));
     let start =
@@ -154,7 +154,7 @@ fn stretches(range: &Interval, most: usize) -> Vec<Interval> {
         .collect()
 }
 
-/// Which values have which verdict, for one or two parameters. A cell that stands for instances with
+/// Draws which values have which verdict, for one or two parameters. A cell that stands for instances with
 /// several verdicts has a band for each.
 pub fn draw(verdicts: &VerdictMap, meter: &Meter) -> Result<Option<String>> {
     const COLOURS: [&str; 4] = ["#0072b2", "#d55e00", "#222222", "#c4cad1"];

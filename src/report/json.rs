@@ -1,4 +1,4 @@
-//! The objects that `--json` prints. Scripts rely on these fields: add to them, and change none.
+//! Defines the objects that `--json` prints. Scripts rely on these fields: add to them, and change none.
 
 use serde_json::{Value, json};
 
@@ -12,7 +12,7 @@ use crate::support::failure::Diagnostic;
 use crate::support::source::Sources;
 use crate::witness::Event;
 
-/// What every object of a check starts with. Its verdict is that of all its instances.
+/// Every object of a check starts with this. Its verdict is that of all its instances.
 pub struct Heading<'a> {
     pub file: &'a str,
     pub protocol: &'a str,
@@ -81,7 +81,7 @@ pub fn violation(conflict: &Conflict, trace: Option<&[Event]>, sources: &Sources
     })
 }
 
-/// What any command prints for a protocol that it could not handle.
+/// Writes what any command prints for a protocol that it could not handle.
 pub fn failure(heading: &Heading, diagnostic: &Diagnostic, sources: &Sources) -> Value {
     let mut object = heading.object();
     object["reason"] = json!({

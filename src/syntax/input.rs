@@ -13,7 +13,7 @@ use crate::support::limits::Limit;
 use crate::support::meter::Meter;
 use crate::support::source::{SourceFile, Sources};
 
-/// Where files come from.
+/// This says where files come from.
 #[derive(Clone, Debug, Default)]
 pub struct Files {
     /// Further folders that imports are looked for under.
@@ -44,7 +44,7 @@ impl Files {
     }
 }
 
-/// All bytes of `reader`, unless there are more than the limit allows.
+/// Reads all bytes of `reader`, unless there are more than the limit allows.
 pub fn read(mut reader: impl Read, name: &str, meter: &Meter) -> Result<Vec<u8>> {
     const PIECE: usize = 1 << 20;
     let mut bytes = Vec::new();
@@ -65,7 +65,7 @@ pub fn unreadable(name: &str, error: &std::io::Error) -> Failure {
     Diagnostic::new(format!("cannot read {name}: {error}")).into()
 }
 
-/// A file as text whose lines end in `\n`. A guessed code page gets a warning.
+/// Decodes a file into text whose lines end in `\n`. A guessed code page gets a warning.
 pub fn text_of(name: &str, bytes: Vec<u8>, warnings: &mut Vec<Diagnostic>) -> String {
     let (text, guessed) = decode(bytes);
     warnings.extend(guessed.then(|| guessed_encoding(name)));
@@ -89,7 +89,7 @@ pub fn add_file<'a>(
     sources.add(name.to_owned(), text).ok_or_else(too_large)
 }
 
-/// The encoding that the first bytes show, and the length of its byte-order mark.
+/// Returns the encoding that the first bytes show, and the length of its byte-order mark.
 pub fn sniff(start: &[u8]) -> Option<(&'static Encoding, usize)> {
     // Protocols and logs are mostly ASCII, which UTF-16 pads with zero bytes.
     let start = &start[..start.len().min(256)];
@@ -103,7 +103,7 @@ pub fn sniff(start: &[u8]) -> Option<(&'static Encoding, usize)> {
     })
 }
 
-/// The text, and whether its encoding is a guess.
+/// Returns the text, and whether its encoding is a guess.
 fn decode(bytes: Vec<u8>) -> (String, bool) {
     let (encoding, mark) = sniff(&bytes).unwrap_or((UTF_8, 0));
     if encoding != UTF_8 || mark > 0 {
@@ -115,7 +115,7 @@ fn decode(bytes: Vec<u8>) -> (String, bool) {
     }
 }
 
-/// Bytes that are not all UTF-8, as text. A file that two editors have touched can have both.
+/// Decodes bytes that are not all UTF-8. A file that two editors have touched can have both.
 pub fn legacy(bytes: &[u8]) -> String {
     let pieces = bytes
         .utf8_chunks()
@@ -123,7 +123,7 @@ pub fn legacy(bytes: &[u8]) -> String {
     pieces.flatten().collect()
 }
 
-/// A name in Unicode's composed form, so that `é` is one name however it was typed.
+/// Composes a name as Unicode does, so that `é` is one name however it was typed.
 pub fn canonical(name: &str) -> Cow<'_, str> {
     if name.is_ascii() { Cow::Borrowed(name) } else { Cow::Owned(name.nfc().collect()) }
 }

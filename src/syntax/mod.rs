@@ -17,11 +17,11 @@ use std::path::Path;
 use crate::support::{Interner, identifiers};
 
 identifiers! {
-    /// A name, as an entry of [`Symbols`].
+    /// A symbol is a name's entry in [`Symbols`].
     Symbol;
 }
 
-/// The names of a file. Spellings that Unicode holds to be the same text are one name.
+/// These are the names of a file. Spellings that Unicode holds to be the same text are one name.
 #[derive(Clone, Debug, Default)]
 pub struct Symbols(Interner<Box<str>>);
 
@@ -41,7 +41,7 @@ impl Symbols {
     }
 }
 
-/// A language that protocols are written in.
+/// Protocols are written in one of these languages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Language {
@@ -49,14 +49,14 @@ pub enum Language {
     Gt,
     /// Scribble, with its dialects nuScr, Session* and Scribble-Go.
     Scribble,
-    /// The transitions that Sprout reads.
+    /// Sprout reads a list of transitions.
     Sprout,
     /// Global types with their branches in braces, as mpstk reads them.
     Braced,
 }
 
 impl Language {
-    /// The language that the extension names, or else the one that the text starts in.
+    /// Returns the language that the extension names, or else the one that the text starts in.
     pub(crate) fn detect(path: Option<&Path>, text: &str) -> Language {
         let extension = path.and_then(Path::extension).map(|it| it.to_ascii_lowercase());
         match extension.as_ref().and_then(|it| it.to_str()) {

@@ -1,4 +1,4 @@
-//! The tokens of all notations, and a cursor over them.
+//! Defines the tokens of all notations, and a cursor over them.
 
 use super::input::is_blank;
 use crate::support::failure::{Diagnostic, Failure, Result};
@@ -14,12 +14,12 @@ pub enum Kind {
     /// Letters and digits, starting with a digit.
     Numeral,
     Quoted,
-    /// In Scribble, `@"..."` or `@'...'`, which may span lines.
+    /// Scribble has `@"..."` and `@'...'`, which may span lines.
     Annotation,
-    /// In Scribble, a comment of the form `(*# Name, Name: value #*)`.
+    /// Scribble has comments of the form `(*# Name, Name: value #*)`.
     Pragma,
     Mark,
-    /// A comment or a string that is never closed.
+    /// A comment or a string is never closed.
     Unclosed,
     End,
 }
@@ -31,7 +31,7 @@ pub struct Token<'a> {
     pub span: Span,
 }
 
-/// A set of marks and of kinds of comment.
+/// A dialect is a set of marks and of kinds of comment.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
     Gt,
@@ -153,7 +153,7 @@ impl<'a> Scanner<'a> {
     }
 }
 
-/// The length of the pragma at the start of `text`, if there is one.
+/// Returns the length of the pragma at the start of `text`, if there is one.
 fn pragma(text: &str) -> Option<usize> {
     let inside = text.strip_prefix("(*#")?;
     let length =
@@ -163,7 +163,7 @@ fn pragma(text: &str) -> Option<usize> {
     (is_list && inside[length..].starts_with("#*)")).then_some(length + 6)
 }
 
-/// The bracket that this token closes, unless it can be something else too.
+/// Returns the bracket that this token closes, unless it can be something else too.
 fn opener(closer: &str) -> Option<&'static str> {
     [("(", ")"), ("[", "]"), ("{", "}")]
         .into_iter()
@@ -171,12 +171,12 @@ fn opener(closer: &str) -> Option<&'static str> {
         .map(|pair| pair.0)
 }
 
-/// How a token changes the depth of these brackets.
+/// Says how a token changes the depth of these brackets.
 fn nesting(text: &str, opener: &str, closer: &str) -> isize {
     isize::from(text == opener) - isize::from(text == closer)
 }
 
-/// The length of the `(* *)` comment at the start of `text`.
+/// Returns the length of the `(* *)` comment at the start of `text`.
 fn nested_comment(text: &[u8]) -> Option<usize> {
     let (mut depth, mut at) = (0_usize, 0);
     loop {
@@ -191,13 +191,13 @@ fn nested_comment(text: &[u8]) -> Option<usize> {
     }
 }
 
-/// A parser's position, with two tokens of lookahead and the count of open constructs.
+/// This is a parser's position, with two tokens of lookahead and the count of open constructs.
 #[derive(Clone)]
 pub struct Cursor<'a> {
     scanner: Scanner<'a>,
     pub token: Token<'a>,
     pub second: Token<'a>,
-    /// The span of the token that was consumed last.
+    /// The token that was consumed last stands here.
     pub last: Span,
     pub last_text: &'a str,
     depth: usize,
@@ -243,13 +243,13 @@ impl<'a> Cursor<'a> {
         Err(if misspelt { complaint.suggest(self.token.text, [text]) } else { complaint }.into())
     }
 
-    /// The text at a place that this cursor has passed.
+    /// Returns the text at a place that this cursor has passed.
     pub fn text(&self, span: Span) -> &'a str {
         let Scanner { text, base, .. } = self.scanner;
         &text[(span.start - base) as usize..(span.end - base) as usize]
     }
 
-    /// Whether the next token is a closing bracket, and none of its kind is open.
+    /// Tells whether the next token is a closing bracket, and none of its kind is open.
     fn closes_nothing(&self) -> bool {
         let Some(opener) = opener(self.token.text) else { return false };
         let mut scanner = Scanner { at: 0, ..self.scanner.clone() };
@@ -259,7 +259,7 @@ impl<'a> Cursor<'a> {
         earlier.map(|token| nesting(token.text, opener, self.token.text)).sum::<isize>() <= 0
     }
 
-    /// The tokens from the next one on.
+    /// Returns the tokens from the next one on.
     pub fn tokens(&self) -> impl Iterator<Item = Token<'a>> + use<'a> {
         let mut scanner = self.scanner.clone();
         let tokens = [self.token, self.second]
@@ -268,7 +268,7 @@ impl<'a> Cursor<'a> {
         tokens.take_while(|token| token.kind != Kind::End)
     }
 
-    /// The token after the next `skipped` ones and any indices in square brackets.
+    /// Returns the token after the next `skipped` ones and any indices in square brackets.
     pub fn after_indices(&self, skipped: usize) -> Token<'a> {
         let mut depth = 0_usize;
         let is_outside = |token: &Token| {
@@ -308,12 +308,12 @@ impl<'a> Cursor<'a> {
         Err(self.unexpected(what, help).into())
     }
 
-    /// A word, which may start with a digit.
+    /// Reads a word, which may start with a digit.
     pub fn name(&mut self, what: &str, help: &str) -> Result<Token<'a>> {
         if self.token.kind == Kind::Numeral { self.advance() } else { self.word(what, help) }
     }
 
-    /// A decimal or hexadecimal numeral.
+    /// Reads a decimal or hexadecimal numeral.
     pub fn number(&mut self, help: &str) -> Result<Int> {
         let (token, limits) = (self.token, self.meter.limits());
         let most_bits = limits.get(Limit::IntegerBits);
@@ -337,7 +337,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// A cursor over what stands between the quotes of an annotation.
+    /// Returns a cursor over what stands between the quotes of an annotation.
     pub fn inside(&self, annotation: Token<'a>) -> Cursor<'a> {
         let start = annotation.text.find(['"', '\'']).map_or(0, |quote| quote + 1);
         let text = &annotation.text[start..annotation.text.len() - 1];

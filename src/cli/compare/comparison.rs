@@ -1,14 +1,14 @@
-//! The runs of several engines on one protocol.
+//! Holds the runs of several engines on one protocol.
 
 use sympst::Engine;
 
 use crate::child::{Measurement, agree};
 
-/// All runs on one protocol.
+/// These are all runs on one protocol.
 pub struct Comparison {
     pub file: String,
     pub protocol: String,
-    /// The numbers of global states and transitions.
+    /// These are the numbers of global states and transitions.
     pub size: [Option<String>; 2],
     pub runs: Vec<(Engine, Measurement)>,
 }
@@ -18,7 +18,7 @@ impl Comparison {
         agree(self.runs.iter().map(|(_, run)| run.verdict))
     }
 
-    /// How many times as long as the fastest a run with a verdict took.
+    /// Says how many times as long as the fastest a run with a verdict took.
     pub fn ratio(&self, run: &Measurement) -> Option<f64> {
         let times = self
             .runs

@@ -1,4 +1,4 @@
-//! `sympst compare`.
+//! Runs `sympst compare`.
 
 mod comparison;
 mod tables;
@@ -88,13 +88,13 @@ pub fn run(args: &Args) -> anyhow::Result<Status> {
 }
 
 impl Args {
-    /// Whether each protocol has a table of its own.
+    /// Tells whether each protocol has a table of its own.
     fn is_detailed(&self) -> bool {
         self.files.len() == 1 && self.format == Format::Text
     }
 }
 
-/// The status of the engines that answered, or else that of a limit.
+/// Returns the status of the engines that answered, or else that of a limit.
 fn judge(runs: &[(Engine, Measurement)]) -> Status {
     if !agree(runs.iter().map(|(_, run)| run.verdict)) {
         return Status::Fault;

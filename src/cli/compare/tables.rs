@@ -21,7 +21,7 @@ pub enum Format {
 /// The first columns of a joined table hold words, and the others figures.
 const WORDS: usize = 2;
 
-/// One protocol, with a row for each engine.
+/// Tabulates one protocol, with a row for each engine.
 pub fn detailed(comparison: &Comparison) -> String {
     let header = ["engine", "verdict", "time", "peak memory", "subsets", "BDD nodes", "to fastest"];
     let (mut rows, mut reasons) = (vec![header.map(str::to_owned).to_vec()], String::new());
@@ -49,7 +49,7 @@ pub fn detailed(comparison: &Comparison) -> String {
     format!("{}{size}\n\n{}{reasons}", printable(&comparison.protocol), text::aligned(&rows, 2..7))
 }
 
-/// All protocols, with a row for each and a column for each engine's time.
+/// Tabulates all protocols, with a row for each and a column for each engine's time.
 pub fn joined(comparisons: &[Comparison], format: Format, network: &str) -> anyhow::Result<String> {
     let engines = comparisons[0].runs.iter().map(|(engine, _)| engine.name());
     let mut rows: Vec<Vec<String>> = vec![
@@ -122,7 +122,7 @@ fn row(comparison: &Comparison, all: &[Comparison]) -> Vec<String> {
         .collect()
 }
 
-/// A decimal count that fits into a column.
+/// Shortens a decimal count so that it fits into a column.
 fn short(count: &str) -> String {
     if count.len() <= 9 {
         count.to_owned()

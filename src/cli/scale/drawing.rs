@@ -1,4 +1,4 @@
-//! A scaling plot as SVG, with a logarithmic vertical axis.
+//! Draws a scaling plot as SVG, with a logarithmic vertical axis.
 
 use anyhow::{Result, anyhow};
 use plotters::prelude::*;
@@ -7,7 +7,7 @@ use sympst::text::printable;
 /// Colours that stay apart for colour-blind readers (Okabe and Ito).
 pub const COLOURS: [(u8, u8, u8); 6] =
     [(0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (90, 90, 90)];
-/// For each colour, the corners of its marker: a circle, a square, a triangle, a diamond, and so on.
+/// Each colour has a marker with these corners: a circle, a square, a triangle, a diamond, and so on.
 const MARKERS: [&[(i32, i32)]; 6] = [
     &[(-2, -4), (2, -4), (4, -2), (4, 2), (2, 4), (-2, 4), (-4, 2), (-4, -2)],
     &[(-4, -4), (4, -4), (4, 4), (-4, 4)],
@@ -22,11 +22,11 @@ const FONT: &str = "sans-serif";
 
 pub struct Series {
     pub name: String,
-    /// Its colour and its marker.
+    /// This picks its colour and its marker.
     pub style: usize,
-    /// The parameter's value, and the median, the least and the greatest measurement there.
+    /// Each has the parameter's value, and the median, the least and the greatest measurement there.
     pub points: Vec<(f64, [f64; 3])>,
-    /// Where a limit stopped a run, and the measurement at that moment.
+    /// Each says where a limit stopped a run, and gives the measurement at that moment.
     pub stopped: Vec<(f64, f64)>,
 }
 
@@ -54,20 +54,20 @@ fn number(value: f64) -> String {
 }
 
 impl Plot {
-    /// The least and the greatest value of the parameter that has a point.
+    /// Returns the least and the greatest value of the parameter that has a point.
     pub fn extent(&self) -> (f64, f64) {
         range(self.series.iter().flat_map(|it| {
             it.points.iter().map(|point| point.0).chain(it.stopped.iter().map(|point| point.0))
         }))
     }
 
-    /// Whether the horizontal axis is logarithmic.
+    /// Tells whether the horizontal axis is logarithmic.
     pub fn is_wide(&self) -> bool {
         let (first, last) = self.extent();
         first > 0.0 && last / first >= 100.0
     }
 
-    /// By how many places a series' cross at `x` is moved aside from the others there.
+    /// Says by how many places a series' cross at `x` is moved aside from the others there.
     pub fn dodge(&self, series: &Series, x: f64) -> f64 {
         let stopping: Vec<&Series> =
             self.series.iter().filter(|it| it.stopped.iter().any(|point| point.0 == x)).collect();

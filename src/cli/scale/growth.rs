@@ -7,7 +7,7 @@ const DECISIVE: f64 = 2.0;
 /// A fit counts if the logarithms of the times lie this near to it, in the quadratic mean.
 const LARGEST_ERROR: f64 = 0.5;
 
-/// The slope of the least-squares line through the points, and the sum of the squared errors.
+/// Returns the slope of the least-squares line through the points, and the sum of the squared errors.
 fn line(points: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
     let count = points.clone().count() as f64;
     let mean =
@@ -18,8 +18,8 @@ fn line(points: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
     (slope, centred.map(|(x, y)| (y - slope * x).powi(2)).sum())
 }
 
-/// How the seconds grow with the parameter. Only the larger half of the values is fitted, since
-/// fixed costs rule the small ones.
+/// Says how the seconds grow with the parameter. Only the larger half of the values is fitted, since fixed
+/// costs rule the small ones.
 pub fn describe(times: &[(f64, f64)], parameter: &str) -> String {
     let usable: Vec<(f64, f64)> =
         times.iter().copied().filter(|&(value, seconds)| value > 0.0 && seconds > 0.0).collect();

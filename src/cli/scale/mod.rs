@@ -1,4 +1,4 @@
-//! `sympst scale` and `sympst plot`.
+//! Runs `sympst scale` and `sympst plot`.
 
 mod drawing;
 mod growth;
@@ -80,7 +80,7 @@ fn make_folder(folder: &Path) -> anyhow::Result<()> {
     std::fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))
 }
 
-/// A stored table or record, however it was saved.
+/// Reads a stored table or record, however it was saved.
 fn read_text(path: &Path) -> anyhow::Result<String> {
     Ok(text::read(path, &Options::new().on_warning(output::warn))?)
 }

@@ -1,4 +1,4 @@
-//! A scaling plot for LaTeX's pgfplots.
+//! Writes a scaling plot for LaTeX's pgfplots.
 
 use super::drawing::{COLOURS, Plot, Series};
 use crate::markup::latex;
@@ -10,7 +10,7 @@ const DODGE: f64 = 5.0;
 /// A logarithmic axis has no zero.
 const LEAST: f64 = 1e-6;
 
-/// A `tikzpicture` for `\input`. Where pgfplots is not loaded, the file is a document of its own.
+/// Writes a `tikzpicture` for `\input`. Where pgfplots is not loaded, the file is a document of its own.
 pub fn render(plot: &Plot) -> String {
     let mut lines = vec![
         r"\ifdefined\pgfplotsversion \def\sympstend{}\else".to_owned(),

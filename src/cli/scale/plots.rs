@@ -1,4 +1,4 @@
-//! The plots of a table.
+//! Makes the plots of a table.
 
 use std::path::Path;
 

@@ -1,4 +1,4 @@
-//! `run.json`: what an experiment measures, with which version, and on what machine.
+//! Keeps `run.json`, which says what an experiment measures, with which version, and on what machine.
 
 use std::path::Path;
 
@@ -26,14 +26,14 @@ pub struct Record {
     machine: Machine,
 }
 
-/// What rows must have in common to stand in one table.
+/// Rows must have this in common to stand in one table.
 #[derive(PartialEq, Serialize, Deserialize)]
 struct Experiment {
     protocol: String,
     /// FNV-1a of the source text, which stays the same from one release to the next.
     fingerprint: String,
     parameter: String,
-    /// The other parameters that are set, and `strict` if the checks are.
+    /// This lists the other parameters that are set, and `strict` if the checks are.
     settings: String,
     #[serde(default)]
     network: Network,
@@ -115,12 +115,13 @@ impl Record {
         Ok(serde_json::from_str(&super::read_text(&folder.join(FILE))?)?)
     }
 
-    /// The fingerprint, with a letter in front so that no spreadsheet takes it for a number.
+    /// Returns the fingerprint, with a letter in front so that no spreadsheet takes it for a number.
     pub fn source(&self) -> String {
         format!("x{}", self.experiment.fingerprint)
     }
 
-    /// The rows of `folder` that still hold, if it has this experiment. The record is then saved there.
+    /// Returns the rows of `folder` that still hold, if it has this experiment. The record is then saved
+    /// there.
     pub fn resume(&self, folder: &Path) -> anyhow::Result<Table> {
         let (path, rows) = (folder.join(FILE), folder.join(results::FILE));
         let mut table = Table::default();
@@ -146,7 +147,7 @@ impl Record {
         Ok(table)
     }
 
-    /// The row of a point that was not run.
+    /// Makes the row of a point that was not run.
     pub fn blank_row(&self, value: &Int, engine: Engine) -> Row {
         Row {
             protocol: self.experiment.protocol.clone(),

@@ -1,4 +1,4 @@
-//! `results.csv`: a row for each value and engine.
+//! Keeps `results.csv`, which has a row for each value and engine.
 
 use std::path::Path;
 
@@ -11,7 +11,7 @@ use crate::child::Outcome;
 use crate::{markup, output};
 
 pub const FILE: &str = "results.csv";
-/// The rows of one experiment, in the order of their values.
+/// These are the rows of one experiment, in the order of their values.
 #[derive(Default)]
 pub struct Table(Vec<Row>);
 
@@ -32,12 +32,12 @@ impl Table {
         self.of(engine).find(|row| row.value == *value)
     }
 
-    /// The least value below `value` at which the engine hit a limit.
+    /// Returns the least value below `value` at which the engine hit a limit.
     pub fn limit_below<'a>(&'a self, value: &Int, engine: &'a str) -> Option<&'a Int> {
         self.of(engine).find(|row| row.is_limited() && row.value < *value).map(|row| &row.value)
     }
 
-    /// The values at which the engine gave a verdict, with the seconds that it took.
+    /// Lists the values at which the engine gave a verdict, with the seconds that it took.
     pub fn times(&self, engine: &str) -> Vec<(f64, f64)> {
         self.of(engine)
             .filter(|row| row.verdict.is_verdict())

@@ -1,4 +1,4 @@
-//! One point of an experiment, as it is stored.
+//! Defines one point of an experiment, as it is stored.
 
 use dashu_int::IBig as Int;
 use serde::{Deserialize, Serialize};
@@ -30,17 +30,17 @@ pub struct Row {
     pub note: String,
     #[serde(default, deserialize_with = "network")]
     pub network: Network,
-    /// The numbers of global states and transitions, in decimal.
+    /// These are the numbers of global states and transitions, in decimal.
     #[serde(default)]
     pub states: Option<String>,
     #[serde(default)]
     pub transitions: Option<String>,
-    /// That of the source, as in `run.json`. Rows of format 1 have none.
+    /// This is the source's fingerprint, as in `run.json`. Rows of format 1 have none.
     #[serde(default)]
     pub source: String,
 }
 
-/// The name of a network. Results of format 1 have none, and are of p2p.
+/// This is the name of a network. Results of format 1 have none, and are of p2p.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Network(pub String);
 
@@ -70,7 +70,7 @@ mod decimal {
     }
 }
 
-/// The median, the least and the greatest, to the microsecond.
+/// Returns the median, the least and the greatest, to the microsecond.
 fn spread(values: impl Iterator<Item = f64>) -> [Option<f64>; 3] {
     let mut values: Vec<f64> = values.collect();
     values.sort_by(f64::total_cmp);
@@ -97,12 +97,12 @@ impl Row {
         self.note = last.reason.clone().unwrap_or_default();
     }
 
-    /// Whether a limit of time, memory or size stopped the run. One that was killed met no known limit.
+    /// Tells whether a limit of time, memory or size stopped the run. One that was killed met no known limit.
     pub fn is_limited(&self) -> bool {
         self.verdict == Outcome::Undecided && !is_death(&self.note)
     }
 
-    /// The protocol with its settings, and the network unless that is the default.
+    /// Names the protocol with its settings, and the network unless that is the default.
     pub fn title(&self) -> String {
         let network = if self.network == Network::default() { "" } else { &self.network.0 };
         [&self.protocol, &self.settings, network]
@@ -112,12 +112,12 @@ impl Row {
             .join(" ")
     }
 
-    /// The value, for plots and fits.
+    /// Returns the value, for plots and fits.
     pub fn position(&self) -> f64 {
         self.value.to_f64().value().clamp(-1e300, 1e300)
     }
 
-    /// The cells that hold text.
+    /// Returns the cells that hold text.
     pub fn texts(&mut self) -> [&mut String; 7] {
         [
             &mut self.protocol,

@@ -1,4 +1,4 @@
-//! The values of `--vary`.
+//! Reads the values of `--vary`.
 
 use anyhow::{bail, ensure};
 
@@ -7,7 +7,7 @@ use sympst::{Options, text};
 
 const MOST_VALUES: usize = 10_000;
 
-/// The values of a list such as `1..8,10..100:+10,200..10^6:x2`, in order and each once.
+/// Returns the values of a list such as `1..8,10..100:+10,200..10^6:x2`, in order and each once.
 pub fn parse(text: &str, options: &Options) -> anyhow::Result<Vec<Int>> {
     let integer =
         |it: &str| anyhow::Ok(text::evaluate("--vary", it.trim(), options)?.parse::<Int>()?);

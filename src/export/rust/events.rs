@@ -1,4 +1,4 @@
-//! The enum of a role's events, and the enumerations that they carry.
+//! Writes the enum of a role's events, and the enumerations that they carry.
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
@@ -11,14 +11,14 @@ use crate::support::integer::{Int, Interval};
 use crate::support::kind::Kind;
 use crate::support::text::push_line;
 
-/// The names that a module uses for other things.
+/// A module uses these names for other things.
 const TAKEN: [&str; 11] = [
     "Event", "Machine", "Rejected", "State", "Self", "Option", "Result", "String", "Vec",
     "Default", "Iterator",
 ];
 const TAKEN_IN_AN_ENUM: [&str; 2] = ["Self", "ALL"];
 
-/// What the events of one variant have in common.
+/// The events of one variant have this in common.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Shape {
     is_send: bool,
@@ -31,9 +31,9 @@ struct Shape {
 pub struct Variant {
     pub name: String,
     pub is_send: bool,
-    /// The indices of the peer, if it is of a family, and then the message's values.
+    /// The indices of the peer come first, if it is of a family, and then the message's values.
     pub types: Vec<Type>,
-    /// With `{v0}` for the first field, and so on.
+    /// It has `{v0}` for the first field, and so on.
     pub peer: String,
     pub message: String,
 }
@@ -43,19 +43,19 @@ pub enum Type {
     I64,
     I128,
     Bool,
-    /// An entry of `Events::enumerations`.
+    /// This is an entry of `Events::enumerations`.
     Enumeration(usize),
 }
 
 struct Enumeration {
     name: String,
-    /// Each value's name in Rust, and in the protocol.
+    /// Each value has a name in Rust, and one in the protocol.
     values: Vec<(String, String)>,
 }
 
 pub struct Events {
     variants: IndexMap<Shape, Variant, FxBuildHasher>,
-    /// By their numbers in the protocol.
+    /// The keys are their numbers in the protocol.
     enumerations: IndexMap<u32, Enumeration, FxBuildHasher>,
     variant_names: Namespace,
     type_names: Namespace,
@@ -73,13 +73,13 @@ fn shape(event: Event, is_send: bool, alphabet: &Alphabet) -> Shape {
     }
 }
 
-/// A name that starts with a letter.
+/// Makes a name that starts with a letter.
 fn type_name(text: &str) -> String {
     let name = camel_case(text);
     if name.starts_with(char::is_alphabetic) { name } else { format!("X{name}") }
 }
 
-/// The values that an event's label fixes, if any.
+/// Returns the values that an event's label fixes, if any.
 pub fn fixed_values(event: Event, alphabet: &Alphabet) -> &[Int] {
     if let Payload::Fixed(values) = alphabet.payload(event.label) { values } else { &[] }
 }
@@ -179,7 +179,7 @@ impl Events {
         self.variants.get(&shape(event, is_send, alphabet))
     }
 
-    /// A value of this type, as an expression and as a pattern.
+    /// Writes a value of this type, as an expression and as a pattern.
     pub fn literal(&self, own: Type, value: &Int) -> String {
         match own {
             Type::I64 | Type::I128 => value.to_string(),
@@ -192,7 +192,7 @@ impl Events {
         }
     }
 
-    /// The value of this type for an expression of type `i128`.
+    /// Writes the value of this type for an expression of type `i128`.
     pub fn cast(&self, own: Type, number: &str) -> String {
         match own {
             Type::I64 => format!("{number} as i64"),
@@ -205,7 +205,7 @@ impl Events {
         }
     }
 
-    /// The value of this type for the `&str` in `word`, within a function that returns an `Option`.
+    /// Writes the value of this type for the `&str` in `word`, within a function that returns an `Option`.
     pub fn parsed(&self, own: Type, word: &str) -> String {
         let Type::Enumeration(position) = own else { return format!("{word}.parse().ok()?") };
         format!(
@@ -214,7 +214,7 @@ impl Events {
         )
     }
 
-    /// The enums, and the methods that tell what an event is.
+    /// Writes the enums, and the methods that tell what an event is.
     pub fn declaration(&self) -> String {
         const DERIVE: &str = "#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]";
         let mut text = String::new();
@@ -312,7 +312,7 @@ impl Events {
 }
 
 impl Variant {
-    /// Its name, with these fields if it has any.
+    /// Writes its name, with these fields if it has any.
     pub fn with(&self, fields: impl IntoIterator<Item = String>) -> String {
         let fields: Vec<String> = fields.into_iter().collect();
         if fields.is_empty() {
@@ -322,7 +322,7 @@ impl Variant {
         }
     }
 
-    /// The pattern that calls its fields `v0`, `v1`, and so on.
+    /// Writes the pattern that calls its fields `v0`, `v1`, and so on.
     pub fn pattern(&self) -> String {
         self.with((0..self.types.len()).map(|position| format!("v{position}")))
     }

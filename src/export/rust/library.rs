@@ -1,4 +1,4 @@
-//! A module that follows the role's subset state through this library, since it has no small machine.
+//! Writes a module that follows the role's subset state through this library, since it has no small machine.
 
 use super::{Events, preamble};
 use crate::protocol::alphabet::Role;
@@ -7,11 +7,11 @@ use crate::protocol::data::{Action, MessageField};
 use crate::support::failure::Result;
 use crate::support::text::push_line;
 
-/// What the module needs to read the protocol again.
+/// The module needs this to read the protocol again.
 pub struct Recipe<'a> {
     pub protocol: &'a str,
     pub role: &'a str,
-    /// The name of the protocol's own file.
+    /// The protocol's own file has this name.
     pub file: &'a str,
     /// Calls on `sympst::Options`, each with its dot.
     pub options: Vec<String>,

@@ -1,4 +1,4 @@
-//! A module whose machine is a table.
+//! Writes a module whose machine is a table.
 
 use rustc_hash::FxHashMap;
 
@@ -15,7 +15,7 @@ use crate::support::text::push_line;
 /// A machine is listed if it has no more states and transitions than this, or than the automaton.
 const SMALL: usize = 1000;
 
-/// Just the events that the role has.
+/// Lists just the events that the role has.
 pub fn events(listed: ListedAutomaton, role: Role, meter: &Meter) -> Result<Events> {
     let (alphabet, mut events) = (&listed.automaton.alphabet, Events::default());
     for event in Erasure::new(listed, role, Detail::Behaviour, meter)?

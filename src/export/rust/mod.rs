@@ -1,4 +1,4 @@
-//! A role as a Rust module. All kinds of module have the same `Event` and the same methods.
+//! Writes a role as a Rust module. All kinds of module have the same `Event` and the same methods.
 
 mod events;
 pub mod library;
@@ -9,7 +9,7 @@ pub use events::Events;
 
 use crate::support::text::push_line;
 
-/// All that comes before the machine. A module of one role, not of a family, has a default machine.
+/// Writes all that comes before the machine. A module of one role, not of a family, has a default machine.
 fn preamble(protocol: &str, role: &str, events: &Events, is_family: bool) -> String {
     let mut text = format!(
         "// Role {role:?} of the protocol {protocol:?}. Written by `sympst generate`; do not edit.\n\n"

@@ -1,4 +1,4 @@
-//! A module whose machine has registers. It computes in `i128`.
+//! Writes a module whose machine has registers. It computes in `i128`.
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
@@ -89,7 +89,7 @@ fn events_of(machine: &RegisterMachine, alphabet: &Alphabet) -> Result<Events> {
     Ok(events)
 }
 
-/// The test that a value lies in a range.
+/// Writes the test that a value lies in a range.
 fn within(value: String, range: &Interval) -> String {
     format!("({}..={}).contains(&{value})", range.low, range.high)
 }
@@ -99,9 +99,9 @@ struct Writer<'a> {
     machine: &'a RegisterMachine,
     alphabet: &'a Alphabet,
     events: &'a Events,
-    /// The fields of `Machine`.
+    /// These are the fields of `Machine`.
     names: &'a IndexMap<VariableId, String, FxBuildHasher>,
-    /// The fields of the transition at hand.
+    /// These are the fields of the transition at hand.
     picks: Vec<MessageField>,
 }
 
@@ -128,7 +128,7 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// An expression of type `i128` that needs no parentheses.
+    /// Writes an expression of type `i128` that needs no parentheses.
     fn number(&self, id: ExprId) -> String {
         let data = &self.machine.data;
         recurse(|| match *data.expr(id) {
@@ -168,7 +168,7 @@ impl Writer<'_> {
         })
     }
 
-    /// An expression of type `bool`, which can stand beside `&&`.
+    /// Writes an expression of type `bool`, which can stand beside `&&`.
     fn test(&self, id: ExprId) -> String {
         recurse(|| match *self.machine.data.expr(id) {
             Expr::Constant(ref truth) => (!truth.is_zero()).to_string(),
@@ -190,7 +190,8 @@ impl Writer<'_> {
         })
     }
 
-    /// The initial machine. It is verified only for `members`, so any other is in a state that has nothing.
+    /// Writes the initial machine. It is verified only for `members`, so any other is in a state that has
+    /// nothing.
     fn start(&self, members: &[RoleRange]) -> String {
         let start = self.successor(0, &self.machine.initial);
         if self.machine.indices.is_empty() {
@@ -206,7 +207,7 @@ impl Writer<'_> {
         format!("if {is_member} {{ {start} }} else {{ Self {{ state: usize::MAX, ..at }} }}")
     }
 
-    /// The machine in `state`. Registers that it does not have there are zero.
+    /// Writes the machine in `state`. Registers that it does not have there are zero.
     fn successor(&self, state: usize, updates: &Updates) -> String {
         let own =
             self.machine.indices.iter().map(|index| format!(", {0}: at.{0}", self.names[index]));
@@ -231,7 +232,7 @@ impl Writer<'_> {
             .collect()
     }
 
-    /// Each transition whose event the module has, with its source, its variant, and a writer for it.
+    /// Lists each transition whose event the module has, with its source, its variant, and a writer for it.
     fn each(&self) -> impl Iterator<Item = (usize, &Transition, &Variant, Writer<'_>)> {
         self.machine.transitions().filter_map(|(source, it)| {
             Some((
@@ -243,7 +244,8 @@ impl Writer<'_> {
         })
     }
 
-    /// The fields of a variant: `open` for those of the transition, and then those that the label fixes.
+    /// Writes the fields of a variant: `open` for those of the transition, and then those that the label
+    /// fixes.
     fn event(
         &self,
         transition: &Transition,
@@ -300,7 +302,7 @@ impl Writer<'_> {
         text
     }
 
-    /// For each state, loops that make its events, and perhaps others.
+    /// Writes loops for each state that make its events, and perhaps others.
     fn candidates(&self) -> String {
         let (data, mut arms) =
             (&self.machine.data, IndexMap::<usize, String, FxBuildHasher>::default());
@@ -341,7 +343,7 @@ impl Writer<'_> {
             .collect()
     }
 
-    /// The least and the greatest value of the first of `open` that the guard's comparisons leave.
+    /// Returns the least and the greatest value of the first of `open` that the guard's comparisons leave.
     fn ends(&self, transition: &Transition, open: &[VariableId]) -> [String; 2] {
         let mut data = self.machine.data.clone();
         let range = data.variable(open[0]).range.clone();

@@ -16,7 +16,7 @@ const TYPE: &str = "a global type is `a -> b { label . G, ... }`, `rec t . G`, `
 const BRANCH: &str =
     "a branch is written `label(Type) . G` or `label: G`, and commas part branches";
 
-/// Whether the text starts as only this notation can.
+/// Tells whether the text starts as only this notation can.
 pub fn starts_type(text: &str) -> bool {
     let mut scanner = Scanner::new(text, 0, Dialect::Braced);
     let mut later = std::iter::repeat_with(|| scanner.token().text).skip_while(|&it| it == "(");
@@ -45,9 +45,9 @@ pub fn read(source: &SourceFile, meter: &Meter) -> Result<File> {
 struct Reader<'a> {
     cursor: Cursor<'a>,
     file: File,
-    /// The recursion variables in scope, innermost last.
+    /// These recursion variables are in scope, innermost last.
     loops: Vec<BinderId>,
-    /// For each name and payload type, the message as the file first spells it.
+    /// Each name and payload type has the message as the file first spells it.
     labels: FxHashMap<(&'a str, String), Symbol>,
 }
 
@@ -174,7 +174,7 @@ impl<'a> Reader<'a> {
         Ok(Message { from, to, label: self.file.add_name(stem, None, &[]), payload: None })
     }
 
-    /// The tokens between these brackets, if the first comes next.
+    /// Reads the tokens between these brackets, if the first comes next.
     fn bracketed(&mut self, [opener, closer]: [&str; 2]) -> Result<Vec<&'a str>> {
         let (opening, mut tokens, mut depth) = (self.cursor.token.span, Vec::new(), 1);
         if !self.cursor.eat(opener)? {

@@ -1,4 +1,4 @@
-//! One spelling for each payload type of mpstk, after the grammar in its `Parser.scala`.
+//! Gives one spelling for each payload type of mpstk, after the grammar in its `Parser.scala`.
 //!
 //! There `Int` is `int`, `Str` is `String`, and no payload is `end`. In a session type, the order of the
 //! branches, the brackets and the names of the recursion variables do not matter either.
@@ -8,7 +8,7 @@ use crate::support::recurse;
 /// The work is quadratic in the depth of a type, so one with more tokens than this stays as it is written.
 const MOST_TOKENS: usize = 10_000;
 
-/// The type that these tokens spell, unless mpstk has no such type.
+/// Returns the type that these tokens spell, unless mpstk has no such type.
 pub fn canonical(tokens: &[&str]) -> Option<String> {
     if tokens.len() > MOST_TOKENS {
         return None;
@@ -19,9 +19,9 @@ pub fn canonical(tokens: &[&str]) -> Option<String> {
 }
 
 struct Reader<'a> {
-    /// Those that are left.
+    /// These are left.
     tokens: &'a [&'a str],
-    /// The recursion variables in scope, innermost last.
+    /// These recursion variables are in scope, innermost last.
     loops: Vec<&'a str>,
 }
 

@@ -1,10 +1,10 @@
-//! How each notation's own tool spells and groups its operators.
+//! Says how each notation's own tool spells and groups its operators.
 //!
 //! Every notation also takes the marks of the others, which then group in the usual way.
 
 use crate::support::integer::Operator;
 
-/// How tightly an operator binds, loosest first.
+/// A level says how tightly an operator binds. The loosest comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Level {
     Implication,
@@ -18,7 +18,7 @@ pub(super) enum Level {
 }
 
 impl Level {
-    /// The level of the right operand of an operator that groups to the left.
+    /// Returns the level of the right operand of an operator that groups to the left.
     pub fn tighter(self) -> Level {
         match self {
             Level::Implication => Level::Disjunction,
@@ -34,16 +34,16 @@ impl Level {
 
 #[derive(Clone, Copy)]
 pub struct Grammar {
-    /// The tool, as a warning names it.
+    /// A warning names the tool so.
     pub(super) tool: &'static str,
     /// Words for operators, each with the mark that it stands for.
     words: &'static [(&'static str, &'static str)],
-    /// Whether `len(s)` is the length of a string.
+    /// `len(s)` is the length of a string.
     pub(super) has_length: bool,
     pub(super) quirks: Quirks,
 }
 
-/// Where a tool departs from the usual grouping.
+/// A tool departs from the usual grouping in these ways.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Quirks {
     /// Operators that have another level.
@@ -52,7 +52,7 @@ pub(super) struct Quirks {
     far_at_the_start: &'static [&'static str],
     /// Prefixes whose operand is all the rest of the formula, wherever they stand.
     far_anywhere: &'static [&'static str],
-    /// Whether `a < b = c` is `(a < b) = c`, rather than an error.
+    /// `a < b = c` is `(a < b) = c`, rather than an error.
     pub chains_comparisons: bool,
 }
 
@@ -62,11 +62,11 @@ impl Quirks {
 }
 
 impl Grammar {
-    /// For the indices of Scribble-Go.
+    /// The indices of Scribble-Go have this grammar.
     pub const USUAL: Grammar =
         Grammar { tool: "", words: &[], has_length: false, quirks: Quirks::NONE };
 
-    /// As in `lib/syntaxtree/parser.mly` of nuScr.
+    /// This follows `lib/syntaxtree/parser.mly` of nuScr.
     pub const NUSCR: Grammar = Grammar {
         tool: "nuScr",
         words: &[],
@@ -79,7 +79,7 @@ impl Grammar {
         },
     };
 
-    /// As in `Assertions.g` of Session*, for annotations.
+    /// This follows `Assertions.g` of Session*, for annotations.
     pub const SESSION_STAR: Grammar = Grammar {
         tool: "Session*",
         words: &[],
@@ -87,7 +87,7 @@ impl Grammar {
         quirks: Quirks { far_anywhere: &["!"], ..Quirks::NONE },
     };
 
-    /// As in the `query-generator` of Sprout.
+    /// This follows the `query-generator` of Sprout.
     pub const SPROUT: Grammar = Grammar {
         tool: "Sprout",
         words: &[("and", "/\\"), ("or", "\\/")],
@@ -95,8 +95,8 @@ impl Grammar {
         quirks: Quirks { levels: &[("%", Level::TighterThanProduct)], ..Quirks::NONE },
     };
 
-    /// The operator that a token stands for, and its level. An implication counts as a disjunction whose
-    /// left side is negated.
+    /// Returns the operator that a token stands for, and its level. An implication counts as a disjunction
+    /// whose left side is negated.
     pub(super) fn infix(&self, token: &str) -> Option<(Operator, Level)> {
         let mark = self.words.iter().find(|(word, _)| *word == token).map_or(token, |it| it.1);
         let (operator, usual) = match mark {
@@ -120,7 +120,8 @@ impl Grammar {
         Some((operator, own.map_or(usual, |it| it.1)))
     }
 
-    /// The loosest level within the operand of a prefix, which stands where operators of `around` may.
+    /// Returns the loosest level within the operand of a prefix, which stands where operators of `around`
+    /// may.
     pub(super) fn operand_of(&self, prefix: &str, around: Level) -> Level {
         let Quirks { far_at_the_start, far_anywhere, .. } = self.quirks;
         let is_at_the_start = around == Level::Implication;

@@ -1,4 +1,4 @@
-//! From a formula to an expression of the shared terms, with a check of its sorts.
+//! Lowers a formula to an expression of the shared terms, and checks its sorts.
 
 use super::{FormulaId, Formulas, Shape, strings};
 use crate::support::failure::{Diagnostic, Failure, Result};
@@ -12,7 +12,7 @@ use crate::syntax::terms::{ExprId, ExprKind, File};
 pub enum Sort {
     Integer,
     Truth,
-    /// Values that can only be copied and compared, such as strings. Each is held as an integer.
+    /// These values can only be copied and compared, as strings can. Each is held as an integer.
     Opaque,
 }
 
@@ -22,7 +22,7 @@ pub struct Typed {
     pub sort: Sort,
 }
 
-/// What a name stands for.
+/// This says what a name stands for.
 pub type Lookup<'a> = &'a mut dyn FnMut(&mut File, &str, Span) -> Result<Typed>;
 
 impl Sort {
@@ -36,7 +36,7 @@ impl Sort {
 }
 
 impl Formulas {
-    /// The expression of a formula that must be of this sort.
+    /// Lowers a formula that must be of this sort.
     pub fn lower(
         &self,
         id: FormulaId,
@@ -54,7 +54,7 @@ impl Formulas {
             .into())
     }
 
-    /// The sort of a formula, unless it is a name.
+    /// Returns the sort of a formula, unless it is a name.
     fn evident_sort(&self, id: FormulaId) -> Option<Sort> {
         Some(match *self.shape(id) {
             Shape::Name(_) => return None,
@@ -67,7 +67,7 @@ impl Formulas {
         })
     }
 
-    /// Whether each operator has operands of its sort, if the names are of whatever sort they need.
+    /// Tells whether each operator has operands of its sort, if the names are of whatever sort they need.
     pub(super) fn may_be_well_typed(&self, id: FormulaId) -> bool {
         let may_be =
             |part: FormulaId, sort: Sort| self.evident_sort(part).is_none_or(|it| it == sort);
@@ -135,7 +135,7 @@ impl Formulas {
     }
 }
 
-/// The sort of an operator's operands, unless they need only be alike.
+/// Returns the sort of an operator's operands, unless they need only be alike.
 fn operand_sort(operator: Operator) -> Option<Sort> {
     match operator {
         Operator::And | Operator::Or => Some(Sort::Truth),
@@ -144,7 +144,7 @@ fn operand_sort(operator: Operator) -> Option<Sort> {
     }
 }
 
-/// A division whose remainder is never negative, from one that rounds down.
+/// Makes a division whose remainder is never negative, from one that rounds down.
 fn euclidean(
     file: &mut File,
     operator: Operator,

@@ -1,4 +1,4 @@
-//! Formulas over unbounded integers, as Sprout and the refinement notations write them.
+//! Holds formulas over unbounded integers, as Sprout and the refinement notations write them.
 
 mod grammar;
 mod lower;
@@ -22,11 +22,11 @@ pub enum Shape {
     Number(Int),
     Truth(bool),
     Text(Box<str>),
-    /// A name, with any primes.
+    /// A name includes any primes.
     Name(Box<str>),
     Negate(FormulaId),
     Not(FormulaId),
-    /// The length of a string.
+    /// This is the length of a string.
     Length(FormulaId),
     /// Division is Euclidean.
     Binary(Operator, FormulaId, FormulaId),
@@ -39,7 +39,7 @@ struct Formula {
     height: usize,
 }
 
-/// An arena, in which each formula comes after its parts.
+/// In this arena, each formula comes after its parts.
 #[derive(Debug, Default)]
 pub struct Formulas(Vec<Formula>);
 
@@ -58,7 +58,7 @@ impl Formulas {
         (self.0.len() - 1).into()
     }
 
-    /// A formula, and all that is inside it.
+    /// Lists a formula, and all that is inside it.
     fn all_parts(&self, id: FormulaId) -> impl Iterator<Item = &Formula> {
         let mut pending = vec![id];
         std::iter::from_fn(move || {
@@ -68,7 +68,7 @@ impl Formulas {
         })
     }
 
-    /// The names in a formula, each with its place.
+    /// Lists the names in a formula, each with its place.
     pub fn names(&self, id: FormulaId) -> impl Iterator<Item = (&str, Span)> {
         self.all_parts(id).filter_map(|formula| match &formula.shape {
             Shape::Name(name) => Some((&**name, formula.span)),
@@ -86,7 +86,7 @@ impl Formulas {
         }
     }
 
-    /// The operands of a chain of `operator`, from left to right.
+    /// Lists the operands of a chain of `operator`, from left to right.
     pub fn chain(&self, operator: Operator, id: FormulaId) -> Vec<FormulaId> {
         let (mut operands, mut pending) = (Vec::new(), vec![id]);
         while let Some(id) = pending.pop() {

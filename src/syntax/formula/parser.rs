@@ -13,7 +13,7 @@ use crate::syntax::scanner::{Cursor, Kind};
 const HELP: &str = "a formula is made of integers, names, comparisons and connectives";
 
 impl Formulas {
-    /// The tool's own reading if that is well typed, and else the usual one.
+    /// Returns the tool's own reading if that is well typed, and else the usual one.
     pub fn parse(
         &mut self,
         cursor: &mut Cursor,
@@ -46,7 +46,7 @@ impl Formulas {
         Ok(own)
     }
 
-    /// Where each part of a formula starts and ends. Two readings of one text differ just if these do.
+    /// Finds where each part of a formula starts and ends. Two readings of one text differ just if these do.
     fn groups(&self, id: FormulaId) -> Groups {
         self.all_parts(id).map(|part| (part.span.start, part.span.end)).collect()
     }
@@ -54,7 +54,7 @@ impl Formulas {
 
 type Groups = BTreeSet<(u32, u32)>;
 
-/// The warning for two readings, unless they are the same. Each has brackets round what the other lacks.
+/// Warns of two readings, unless they are the same. Each has brackets round what the other lacks.
 fn ambiguity(
     own: &Groups,
     usual: &Groups,
@@ -124,7 +124,7 @@ impl Parser<'_, '_> {
         Ok(left)
     }
 
-    /// An operand, which stands where operators of the level `around` may.
+    /// Reads an operand, which stands where operators of the level `around` may.
     fn unary(&mut self, around: Level) -> Result<FormulaId> {
         let token = self.cursor.token;
         let shape = match (token.text, token.kind) {

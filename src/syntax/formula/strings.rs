@@ -11,7 +11,7 @@ use crate::support::source::Span;
 use crate::syntax::terms::{ExprId, ExprKind, File};
 
 impl Formulas {
-    /// The number of strings of each length, if some formula takes a length.
+    /// Returns the number of strings of each length, if some formula takes a length.
     pub fn strings_per_length(&self) -> Option<usize> {
         let shapes = || self.0.iter().map(|formula| &formula.shape);
         shapes().any(|shape| matches!(shape, Shape::Length(_))).then(|| {
@@ -29,7 +29,7 @@ impl Formulas {
     }
 }
 
-/// The integer for a literal, which is given with its quotes.
+/// Returns the integer for a literal, which is given with its quotes.
 pub(super) fn literal(file: &mut File, quoted: &str) -> Int {
     let position = file.integers.texts.insert_full(quoted.into()).0;
     match (file.integers.strings_per_length, quoted.chars().count() - 2) {
@@ -44,7 +44,7 @@ pub(super) fn length(file: &mut File, string: ExprId, span: Span) -> Option<Expr
     Some(ExprKind::Binary(Operator::Divide, string, count))
 }
 
-/// The test that an integer stands for a string, unless all do.
+/// Makes the test that an integer stands for a string, unless all do.
 pub fn is_string(file: &mut File, value: ExprId, span: Span) -> Option<ExprId> {
     let tests =
         [(Operator::Equal, 0), (Operator::GreaterOrEqual, file.integers.strings_per_length?)];

@@ -60,7 +60,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// The complaint about the name that was read last.
+    /// Complains of the name that was read last.
     fn twice(&self, first: Span, second: Span) -> Diagnostic {
         Diagnostic::declared_twice(&format!("`{}`", self.cursor.last_text), first, second)
     }
@@ -107,7 +107,7 @@ impl Parser<'_> {
         Type { range: Range { low, high }, kind }
     }
 
-    /// A range, or the name of a type.
+    /// Reads a range, or the name of a type.
     pub fn value_type(&mut self) -> Result<Type> {
         let token = self.cursor.token;
         let ends = [")", ",", "where", "=", ";", ".", "{"];

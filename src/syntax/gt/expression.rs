@@ -35,7 +35,7 @@ impl Parser<'_> {
             .into())
     }
 
-    /// Whether the `+` that comes next starts a branch, rather than a further summand.
+    /// Tells whether the `+` that comes next starts a branch, rather than a further summand.
     fn plus_branches(&self) -> bool {
         let skipped =
             1 + self.cursor.tokens().skip(1).take_while(|token| token.text == "(").count();
@@ -110,7 +110,7 @@ impl Parser<'_> {
         self.add(kind, token.span)
     }
 
-    /// An expression that starts with a word.
+    /// Reads an expression that starts with a word.
     fn named(&mut self) -> Result<ExprKind> {
         let token = self.cursor.advance()?;
         let name = self.file.symbols.intern(token.text);

@@ -10,11 +10,11 @@ use crate::support::source::{SourceFile, Sources, Span};
 use crate::syntax::input::{self, Files};
 use crate::syntax::scanner::{Dialect, Kind, Scanner};
 
-/// A file whose imports are being read.
+/// This file's imports are being read.
 struct Open {
     position: usize,
     folder: PathBuf,
-    /// The imports that are left, last first.
+    /// These imports are left, last first.
     imports: Vec<(String, Span)>,
 }
 
@@ -61,7 +61,7 @@ pub(super) fn gather(
     Ok(order)
 }
 
-/// The names in the `import` lines at the top of a file, last first.
+/// Lists the names in the `import` lines at the top of a file, last first.
 fn imports_of(source: &SourceFile) -> Vec<(String, Span)> {
     let mut scanner = Scanner::new(&source.text, source.base, Dialect::Gt);
     let mut imports = Vec::new();

@@ -17,11 +17,11 @@ pub(super) const MESSAGE: &str =
     "a message is written `P -> Q : label`, with a `.` before what follows";
 const FIELDS: &str = "fields are written `m(x: 0..9, y + 1 where x > y)`";
 
-/// The ranges among the indices of a message's roles, each with the index that runs through it.
+/// Each range among the indices of a message's roles has an index that runs through it.
 pub(super) type Spread = Vec<(BinderId, Range)>;
 
 impl Parser<'_> {
-    /// The fields that the sender picks stay bound.
+    /// Reads a message. The fields that the sender picks stay bound.
     pub fn message(&mut self) -> Result<(Message, Spread)> {
         let (start, mut spread) = (self.cursor.token.span, Spread::new());
         let from = self.role("the sender", &mut spread)?;
@@ -71,7 +71,7 @@ impl Parser<'_> {
         self.indexed(stem, formal, Some(spread))
     }
 
-    /// The name whose stem has been read. With a `spread`, an index may be a range.
+    /// Finishes the name whose stem has been read. With a `spread`, an index may be a range.
     pub fn indexed(
         &mut self,
         stem: Symbol,

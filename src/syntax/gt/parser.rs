@@ -1,4 +1,4 @@
-//! The parser's state: its place in the text, and the names that are in scope there.
+//! Holds the parser's state: its place in the text, and the names that are in scope there.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -17,11 +17,11 @@ pub(super) struct Type {
     pub kind: ValueKind,
 }
 
-/// What a file and those that it imports have declared so far.
+/// A file and those that it imports have declared this so far.
 #[derive(Default)]
 pub(super) struct Declared {
     pub types: FxHashMap<Symbol, (Type, Span)>,
-    /// The values of all enumerations.
+    /// These are the values of all enumerations.
     pub constants: FxHashMap<Symbol, Span>,
 }
 
@@ -30,17 +30,17 @@ pub(super) struct Parser<'a> {
     pub file: &'a mut File,
     pub declared: &'a mut Declared,
     pub warnings: Vec<Diagnostic>,
-    /// The binders in scope for each name, innermost last. Recursion variables (`true`) have
-    /// names of their own.
+    /// Each name has its binders in scope, innermost last. Recursion variables (`true`) have names of their
+    /// own.
     scopes: FxHashMap<(Symbol, bool), Vec<BinderId>>,
-    /// The `mu`, `if` or `sum` of the current branch that stands in no parentheses, if any.
+    /// The current branch has a `mu`, `if` or `sum` here that stands in no parentheses.
     pub open_ended: Option<Span>,
-    /// Whether a `+` may end the expression that is being read, and start the next branch.
+    /// A `+` may end the expression that is being read, and start the next branch.
     pub plus_may_branch: bool,
-    /// The binders that have been warned of.
+    /// These binders have been warned of.
     pub suspects: FxHashSet<BinderId>,
     text: &'a str,
-    /// Each `def` and `param` of the text with its name, once that is needed.
+    /// This lists each `def` and `param` of the text with its name, once that is needed.
     headings: Option<FxHashSet<(&'a str, &'a str)>>,
 }
 
@@ -66,7 +66,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Whether the text has the declaration `keyword name`, here or further on.
+    /// Tells whether the text has the declaration `keyword name`, here or further on.
     pub fn declares(&mut self, keyword: &str, name: &str) -> bool {
         let headings = self.headings.get_or_insert_with(|| {
             let mut scanner = Scanner::new(self.text, 0, Dialect::Gt);

@@ -12,7 +12,7 @@ const SET: &str = "a variable is set by `votes := votes + 1`, or `bid[i] := b`";
 const FOR: &str = "a loop is written `for i in 1..n { body }`";
 
 impl Parser<'_> {
-    /// `let`, or `var` if `is_variable`. The name stays bound.
+    /// Reads `let`, or `var` if `is_variable`. The name stays bound.
     pub fn declaration(&mut self, is_variable: bool) -> Result<Step> {
         let help = if is_variable { VAR } else { LET };
         self.cursor.advance()?;
@@ -58,7 +58,7 @@ impl Parser<'_> {
         Ok(Step::Set { variable, index, value: self.last_expression()? })
     }
 
-    /// The index after the name of an array.
+    /// Reads the index after the name of an array.
     pub fn subscript(&mut self) -> Result<ExprId> {
         const HELP: &str = "an array is read and set one element at a time, as in `bid[i]`";
         let opening = self.cursor.expect("[", HELP)?;
@@ -67,7 +67,7 @@ impl Parser<'_> {
         Ok(index)
     }
 
-    /// An expression that may be the last thing in its branch.
+    /// Reads an expression that may be the last thing in its branch.
     fn last_expression(&mut self) -> Result<ExprId> {
         self.plus_may_branch = true;
         let value = self.expression();

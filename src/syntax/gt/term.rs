@@ -15,7 +15,7 @@ const IF: &str = "a condition is written `if n > 0 then branch else branch`";
 
 const WHEN: &str = "a guarded branch is written `when n > 0 . branch`";
 
-/// One step of a sequence, before what follows it is known.
+/// This is one step of a sequence, before what follows it is known.
 pub(super) enum Step {
     Message(Message),
     When(ExprId),
@@ -30,7 +30,7 @@ pub(super) enum Step {
         range: Range,
         body: TermId,
     },
-    /// A whole term, which may run on.
+    /// It is a whole term, which may run on.
     Term(TermId),
 }
 
@@ -113,7 +113,7 @@ impl<'a> Parser<'a> {
         Err(self.cursor.unexpected("`.`", help).suggest(text, ["else"]).into())
     }
 
-    /// The term for `step` with `next` after it. The names that the step bound go out of scope.
+    /// Makes the term for `step` with `next` after it. The names that the step bound go out of scope.
     fn join(&mut self, step: Step, span: Span, next: TermId) -> TermId {
         let kind = match step {
             Step::Message(message) => {
@@ -168,7 +168,7 @@ impl<'a> Parser<'a> {
         spread.into_iter().rev().fold(Step::Message(message), repeat)
     }
 
-    /// Whether the `when` that comes next is the keyword.
+    /// Tells whether the `when` that comes next is the keyword.
     fn at_guard(&mut self) -> bool {
         match self.cursor.second.text {
             "" | ")" | "}" | "+" | ";" | "." | "else" => false,
@@ -177,7 +177,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Whether `mu t`, `μ t` or `μt` comes next. Keyboards and Windows-1252 give the micro sign.
+    /// Tells whether `mu t`, `μ t` or `μt` comes next. Keyboards and Windows-1252 give the micro sign.
     fn at_mu(&self) -> bool {
         let Cursor { token, second, .. } = self.cursor;
         match token.text.strip_prefix(['μ', 'µ']).or((token.text == "mu").then_some("")) {
@@ -187,7 +187,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Whether a recursion variable comes next. It may be spelt like a keyword.
+    /// Tells whether a recursion variable comes next. It may be spelt like a keyword.
     fn at_variable(&self) -> bool {
         let Cursor { token, second, .. } = self.cursor;
         let name = self.file.symbols.find(token.text);
@@ -195,7 +195,7 @@ impl<'a> Parser<'a> {
             && name.is_some_and(|name| self.bound(name, true).is_some())
     }
 
-    /// A term that holds all that belongs to it.
+    /// Reads a term that holds all that belongs to it.
     fn whole_term(&mut self) -> Result<TermId> {
         let start = self.cursor.token.span;
         if self.cursor.eat("0")? {
@@ -264,7 +264,7 @@ impl<'a> Parser<'a> {
         Ok(self.file.add_term(TermKind::If { condition, then, otherwise }, span))
     }
 
-    /// A recursion variable or a call.
+    /// Reads a recursion variable or a call.
     fn reference(&mut self) -> Result<TermId> {
         let (name, start) = self.name("a message, `0` or a name", MESSAGE)?;
         let next = self.cursor.token;

@@ -59,7 +59,7 @@ pub fn load(
     Ok(program)
 }
 
-/// The folder that `a/b/C.scr` lies under, for `module a.b.C`. A file that does not lie where its
+/// Returns the folder that `a/b/C.scr` lies under, for `module a.b.C`. A file that does not lie where its
 /// name says imports from its own folder.
 fn implied_root(path: Option<&Path>, module: Option<&str>) -> PathBuf {
     let folder = path.and_then(Path::parent).unwrap_or(Path::new(""));
@@ -89,7 +89,7 @@ fn find(program: &Program, name: Name, roots: &[PathBuf], files: &Files) -> Resu
         .into())
 }
 
-/// The position of the module in `file`, which is read now if it is new.
+/// Returns the position of the module in `file`, which is read now if it is new.
 fn read(
     program: &mut Program,
     file: &Path,

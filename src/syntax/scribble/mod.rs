@@ -25,7 +25,7 @@ identifiers! {
     StatementId;
 }
 
-/// The user's file, which is module 0, and all that it imports.
+/// A program is the user's file, which is module 0, and all that it imports.
 #[derive(Debug, Default)]
 pub struct Program {
     pub symbols: Symbols,
@@ -33,13 +33,13 @@ pub struct Program {
     pub protocols: Vec<Protocol>,
     statements: Vec<Statement>,
     formulas: Formulas,
-    /// The names that indices speak of, and that no `foreach` binds.
+    /// Indices speak of these names, and no `foreach` binds them.
     pub parameters: Interner<Symbol>,
-    /// The words of what was passed over as unsupported. Any of them may be a parameter.
+    /// These words were passed over as unsupported. Any of them may be a parameter.
     pub unread_names: FxHashSet<String>,
 }
 
-/// A name as written, dots included.
+/// A name is kept as written, dots included.
 #[derive(Clone, Copy, Debug)]
 pub struct Name {
     pub symbol: Symbol,
@@ -49,13 +49,13 @@ pub struct Name {
 #[derive(Debug, Default)]
 pub struct Module {
     pub name: Option<Name>,
-    /// The file, with links resolved.
+    /// Links in this path are resolved.
     path: Option<PathBuf>,
-    /// Each imported module's name, and its alias.
+    /// Each imported module has a name, and perhaps an alias.
     imports: Vec<(Name, Option<Name>)>,
-    /// The modules that a qualified name can start with.
+    /// A qualified name can start with these modules.
     pub visible: FxHashMap<Symbol, ModuleId>,
-    /// The declared payload types and message signatures.
+    /// It declares these payload types and message signatures.
     pub types: FxHashSet<Symbol>,
     pub protocols: FxHashMap<Symbol, ProtocolId>,
 }
@@ -69,41 +69,41 @@ pub struct Protocol {
     roles: Vec<Formal>,
     state: State,
     body: Block,
-    /// All its statements.
+    /// These are all its statements.
     statements: std::ops::Range<usize>,
-    /// The names that its formulas speak of.
+    /// Its formulas speak of these names.
     mentioned: FxHashSet<Symbol>,
-    /// A construct that sympst does not read. It spoils only the protocols that reach this one.
+    /// It has this construct, which sympst does not read. It spoils only the protocols that reach this one.
     unsupported: Option<Diagnostic>,
 }
 
-/// A role or a generic parameter in a header.
+/// A formal is a role or a generic parameter in a header.
 #[derive(Clone, Copy, Debug)]
 struct Formal {
     declared: Name,
-    /// The name that the body uses, which `as` can make another.
+    /// The body uses this name, which `as` can make another.
     inner: Name,
 }
 
-/// What a call passes, and the formal that it names for that, if any.
+/// A call passes this, and may name the formal that it is for.
 #[derive(Debug)]
 struct Argument<T> {
     value: T,
     formal: Option<Name>,
 }
 
-/// The variables of a protocol or of a loop.
+/// These are the variables of a protocol or of a loop.
 #[derive(Debug, Default)]
 struct State {
     variables: Vec<Variable>,
-    /// What their values must meet.
+    /// Their values must meet these.
     invariants: Vec<FormulaId>,
 }
 
 #[derive(Debug)]
 struct Variable {
     name: Name,
-    /// The role under which Session* lists it.
+    /// Session* lists it under this role.
     owner: Option<Name>,
     type_name: Name,
     initial: FormulaId,
@@ -120,7 +120,7 @@ struct Update {
 #[derive(Debug, Default)]
 struct Block {
     statements: Box<[StatementId]>,
-    /// Its closing brace.
+    /// Its closing brace stands here.
     end: Span,
 }
 
@@ -170,7 +170,7 @@ struct Call {
     updates: Vec<Update>,
 }
 
-/// A role, by its position in the header, or some members of it.
+/// A party is a role, by its position in the header, or some members of it.
 #[derive(Clone, Copy, Debug)]
 struct Party {
     role: u32,
@@ -180,11 +180,11 @@ struct Party {
 #[derive(Clone, Copy, Debug)]
 struct Indices {
     low: FormulaId,
-    /// `None` for a single index.
+    /// A single index has none.
     high: Option<FormulaId>,
 }
 
-/// `label(Type, ...)`, or a bare name, which has no payload list.
+/// A signature is `label(Type, ...)`, or a bare name, which has no payload list.
 #[derive(Debug)]
 struct Signature {
     label: Name,
@@ -204,7 +204,7 @@ impl Program {
     }
 }
 
-/// Whether the text starts as only Scribble can.
+/// Tells whether the text starts as only Scribble can.
 pub fn starts_module(text: &str) -> bool {
     let mut scanner = Scanner::new(text, 0, Dialect::Scribble);
     let (first, second) = (scanner.token(), scanner.token());

@@ -19,7 +19,7 @@ pub struct Solution {
 }
 
 pub struct Case {
-    /// What the formula calls the value that is sent.
+    /// The formula calls the value that is sent so.
     pub value: String,
     /// Each speaks only of the names that are solved before it.
     pub solutions: Vec<Solution>,
@@ -61,7 +61,7 @@ pub fn cases(
     conjunctions.into_iter().map(solved).collect()
 }
 
-/// The formula as a disjunction of conjunctions, as far as it speaks of primed names.
+/// Splits the formula into a disjunction of conjunctions, as far as it speaks of primed names.
 fn split(formulas: &Formulas, formula: FormulaId, meter: &Meter) -> Result<Vec<Vec<FormulaId>>> {
     let branches = |&part: &FormulaId| {
         matches!(formulas.shape(part), Shape::Binary(Operator::Or, ..))
@@ -131,7 +131,7 @@ impl Case {
     }
 }
 
-/// The value of `name`, which stands once in the equation, if it is only added or subtracted there.
+/// Solves for `name`, which stands once in the equation, if it is only added or subtracted there.
 fn isolate(
     formulas: &mut Formulas,
     name: &str,

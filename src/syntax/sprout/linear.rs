@@ -4,16 +4,16 @@ use crate::support::integer::{Int, Operator};
 use crate::support::recurse;
 use crate::syntax::formula::{FormulaId, Formulas, Shape};
 
-/// A formula as `factor` times the name, plus `rest`.
+/// The formula is `factor` times the name, plus `rest`.
 struct Linear {
     factor: Int,
-    /// The formula with 0 for the name.
+    /// This is the formula with 0 for the name.
     rest: FormulaId,
-    /// The value of the formula, if it is made of numbers.
+    /// The formula has this value, if it is made of numbers.
     constant: Option<Int>,
 }
 
-/// The one value of `name` that can make the two sides equal, if they are linear in it.
+/// Finds the one value of `name` that can make the two sides equal, if they are linear in it.
 pub fn solve(
     formulas: &mut Formulas,
     name: &str,

@@ -1,4 +1,4 @@
-//! The input format of Sprout: a list of transitions over global registers.
+//! Reads the input format of Sprout: a list of transitions over global registers.
 //!
 //! Each state becomes a definition, whose formals are the registers.
 
@@ -26,7 +26,7 @@ use crate::support::source::{SourceFile, Span};
 /// A case is compared with this many earlier ones. Past that, an overlap is an error even if they agree.
 const MOST_COMPARED: usize = 64;
 
-/// Whether the text starts as only this format can.
+/// Tells whether the text starts as only this format can.
 pub fn starts_machine(text: &str) -> bool {
     let mut scanner = Scanner::new(text, 0, Dialect::Sprout);
     [(); 3].map(|()| scanner.token().text) == ["Initial", "state", ":"]
@@ -85,16 +85,16 @@ struct Reader<'a> {
 #[derive(Clone, Copy)]
 struct Register {
     binder: BinderId,
-    /// Its value before a transition.
+    /// It has this value before a transition.
     value: ExprId,
 }
 
-/// One case of a transition, as expressions.
+/// A step is one case of a transition, as expressions.
 struct Step {
-    /// `None` if the sender picks the value.
+    /// This is `None` if the sender picks the value.
     sent: Option<ExprId>,
     condition: Option<ExprId>,
-    /// The new value of each register.
+    /// Each register gets this new value.
     values: Vec<ExprId>,
 }
 
@@ -148,8 +148,8 @@ impl Reader<'_> {
         self.file.storing(&arguments, call, state.span)
     }
 
-    /// A branch for each case of the formula. Where a case overlaps with one of the `earlier` that have the
-    /// same source, channel and target, and they set the registers alike, the earlier one counts.
+    /// Makes a branch for each case of the formula. Where a case overlaps with one of the `earlier` that have
+    /// the same source, channel and target, and they set the registers alike, the earlier one counts.
     fn branches(
         &mut self,
         transition: &Transition,
@@ -187,8 +187,8 @@ impl Reader<'_> {
         Ok(branches)
     }
 
-    /// That `other` cannot send `sent`, or gives some register another value than `step` does. `None` if
-    /// that is certain.
+    /// Makes the test that `other` cannot send `sent`, or gives some register another value than `step` does,
+    /// unless that is certain.
     fn differs(
         &mut self,
         step: &Step,
@@ -218,7 +218,7 @@ impl Reader<'_> {
         Ok(Some(self.file.add_expr(differs, span)))
     }
 
-    /// The step of a case, in which `picked` is the value that is sent unless the case fixes one.
+    /// Makes the step of a case, in which `picked` is the value that is sent unless the case fixes one.
     fn step(&mut self, case: &Case, picked: ExprId, span: Span) -> Result<Step> {
         let value = &*case.value;
         let Reader { file, formulas, registers, .. } = self;

@@ -20,7 +20,7 @@ pub struct Transition {
     pub source: Named,
     pub from: Named,
     pub to: Named,
-    /// What the formula calls the value that is sent.
+    /// The formula calls the value that is sent so.
     pub value: Named,
     pub formula: FormulaId,
     pub target: Named,

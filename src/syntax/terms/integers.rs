@@ -1,4 +1,4 @@
-//! Integers without bounds, as some notations mean them.
+//! Follows integers without bounds, as some notations mean them.
 //!
 //! A value *fits* if it has no more bits than the user asks for. Runs are followed through a wider
 //! range, whose margin holds every value that one step can make from values that fit. So a state whose
@@ -12,19 +12,19 @@ use crate::support::source::Span;
 
 #[derive(Clone, Debug, Default)]
 pub struct Integers {
-    /// The ends of the range that is followed. `None` if the file has no such integers.
+    /// The range that is followed has these ends, if the file has such integers.
     ends: Option<Range>,
-    /// The bits of a value that fits, with its sign.
+    /// A value that fits has this many bits, with its sign.
     bits: usize,
-    /// The bits of a value that is followed, without its sign.
+    /// A value that is followed has this many bits, without its sign.
     followed_bits: usize,
-    /// The strings that formulas name.
+    /// Formulas name these strings.
     pub texts: Interner<Box<str>>,
     /// If some formula takes the length of a string, how many strings have each length.
     pub strings_per_length: Option<usize>,
 }
 
-/// A bound on the size of an expression: `factor` times that of the largest variable, and `constant`.
+/// An expression's size is at most `factor` times that of the largest variable, plus `constant`.
 #[derive(Clone, Default)]
 struct Growth {
     factor: Int,
@@ -55,14 +55,14 @@ impl Growth {
 /// Bounds are not computed past this many bits, which the limit on integers refuses anyway.
 const MOST_BITS: usize = 1 << 14;
 
-/// The integers of this many bits, with the sign.
+/// Returns the integers of this many bits, with the sign.
 fn signed(bits: usize) -> Interval {
     let high = (Int::ONE << (bits - 1)) - Int::ONE;
     Interval { low: !&high, high }
 }
 
 impl File {
-    /// The range of an integer without bounds. `File::bound_integers` gives its ends their values.
+    /// Returns the range of an integer without bounds. `File::bound_integers` gives its ends their values.
     pub fn integer_range(&mut self, span: Span) -> Range {
         let ends = self.integers.ends.unwrap_or_else(|| {
             let [low, high] = [(); 2].map(|()| self.add_expr(ExprKind::Number(Int::ZERO), span));
@@ -71,7 +71,7 @@ impl File {
         *self.integers.ends.insert(ends)
     }
 
-    /// The bits of an integer that fits, if the file has integers without bounds.
+    /// Returns the bits of an integer that fits, if the file has integers without bounds.
     pub fn integer_bits(&self) -> Option<usize> {
         self.integers.ends.map(|_| self.integers.bits)
     }
@@ -84,7 +84,7 @@ impl File {
         self.integer_bits().map(signed)
     }
 
-    /// Whether all of `values` lie in the range that is followed, unless that is certain.
+    /// Makes the test that all of `values` lie in the range that is followed, unless that is certain.
     pub fn are_followed(&mut self, values: &[ExprId], span: Span) -> Option<ExprId> {
         let mut tests = Vec::new();
         for &value in values {
@@ -99,7 +99,7 @@ impl File {
         self.joined(Operator::And, tests, span)
     }
 
-    /// `term`, which stores the integers `values`, or the overflow sink if one of them is not followed.
+    /// Guards `term`, which stores `values`: if one of them is not followed, the overflow sink comes instead.
     pub fn storing(&mut self, values: &[ExprId], term: TermId, span: Span) -> TermId {
         let Some(condition) = self.are_followed(values, span) else { return term };
         let otherwise = Some(self.add_term(TermKind::Overflow, span));
@@ -131,7 +131,7 @@ impl File {
         self.exprs[ends.high.index()].kind = ExprKind::Number(values.high);
     }
 
-    /// A bound for all expressions, and the product of the divisors.
+    /// Returns a bound for all expressions, and the product of the divisors.
     fn growth(&self) -> (Growth, Int) {
         let variable = Growth { factor: Int::ONE, constant: Int::ZERO };
         let (mut of_exprs, mut greatest) = (Vec::<Growth>::new(), variable.clone());

@@ -9,13 +9,13 @@ use rustc_hash::FxHashSet;
 use super::*;
 use crate::support::failure::Failure;
 
-/// A label, and its number of fields.
+/// A shape is a label, and its number of fields.
 type Shape = (Symbol, usize);
-/// The stems of a sender and of a receiver.
+/// A channel is the stems of a sender and of a receiver.
 type Channel = [Symbol; 2];
 
-/// What the fields of messages hold. A message has one spelling on its channel, and if all channels allow
-/// it, the same on all.
+/// This says what the fields of messages hold. A message has one spelling on its channel, and if all channels
+/// allow it, the same on all.
 #[derive(Clone, Debug, Default)]
 pub struct FieldKinds {
     everywhere: FxHashMap<Shape, Box<[Kind]>>,
@@ -23,7 +23,7 @@ pub struct FieldKinds {
 }
 
 impl FieldKinds {
-    /// `None` if the file has nothing but numbers.
+    /// Returns `None` if the file has nothing but numbers.
     pub fn of(&self, message: &Message, channel: impl FnOnce() -> Channel) -> Option<&[Kind]> {
         let shape = shape(message);
         let on_its_channel = || match self.by_channel.is_empty() {
@@ -38,15 +38,15 @@ fn shape(message: &Message) -> Shape {
     (message.label.stem, message.fields().len())
 }
 
-/// For each field, what it has been found to hold, and where.
+/// Each field has what it has been found to hold, and where.
 type Sightings = Vec<(Yield, Span)>;
 
-/// What an expression gives.
+/// An expression gives one of these.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Yield {
     /// It depends on a binder that has been given no value so far.
     Unknown,
-    /// The result of a test: a number, unless it stands where a boolean does.
+    /// A test gives a number, unless it stands where a boolean does.
     Truth,
     Of(Kind),
 }
@@ -56,7 +56,7 @@ impl Yield {
         if let Yield::Of(Kind::Enumeration(number)) = self { Some(number) } else { None }
     }
 
-    /// What a place holds that is given both. They do not clash.
+    /// Says what a place holds that is given both. They do not clash.
     fn join(self, other: Yield) -> Yield {
         match (self, other) {
             (Yield::Unknown, only) | (only, Yield::Unknown) => only,
@@ -97,7 +97,7 @@ pub(super) fn infer(file: &mut File, meter: &Meter) -> Result<()> {
     Ok(())
 }
 
-/// Each binder with an expression whose value it takes.
+/// Pairs each binder with an expression whose value it takes.
 fn gifts(file: &File) -> Vec<(BinderId, ExprId)> {
     let mut gifts = Vec::new();
     for term in &file.terms {
@@ -121,7 +121,7 @@ impl Inference<'_> {
         self.of_exprs[expr.index()]
     }
 
-    /// One round over all expressions. True if a binder or a parameter has changed.
+    /// Takes one round over all expressions, and tells whether a binder or a parameter has changed.
     fn spread(&mut self, gifts: &[(BinderId, ExprId)]) -> bool {
         self.of_exprs.clear();
         for expr in &self.file.exprs {
@@ -290,7 +290,7 @@ fn kinds<K: Eq + Hash>(found: FxHashMap<K, Sightings>) -> FxHashMap<K, Box<[Kind
     found.into_iter().map(|(key, fields)| (key, fields.into_iter().map(kind).collect())).collect()
 }
 
-/// For each role formal, the stems of the roles that some call passes for it.
+/// Each role formal has the stems of the roles that some call passes for it.
 type PassedRoles = FxHashMap<BinderId, BTreeSet<Symbol>>;
 
 fn passed_roles(file: &File, gifts: &[(BinderId, ExprId)], meter: &Meter) -> Result<PassedRoles> {
@@ -308,7 +308,7 @@ fn passed_roles(file: &File, gifts: &[(BinderId, ExprId)], meter: &Meter) -> Res
     Ok(passed)
 }
 
-/// The stems that a name may stand for.
+/// Lists the stems that a name may stand for.
 fn stems(name: Name, passed: &PassedRoles) -> BTreeSet<Symbol> {
     match name.formal {
         Some(formal) => passed.get(&formal).cloned().unwrap_or_default(),

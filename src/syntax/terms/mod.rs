@@ -1,4 +1,4 @@
-//! The terms that every notation with data is read into. Terms and expressions live in arenas, and
+//! Defines the terms that every notation with data is read into. Terms and expressions live in arenas, and
 //! each comes after its parts.
 
 mod integers;
@@ -21,13 +21,13 @@ use crate::support::source::Span;
 identifiers! {
     TermId;
     ExprId;
-    /// One binding occurrence of a name.
+    /// A binder is one binding occurrence of a name.
     BinderId;
 }
 
 impl BinderId {
-    /// The recursion variable that stands for whatever follows: `skip` jumps to it. A sequence binds
-    /// it anew, and a call passes it on.
+    /// This recursion variable stands for whatever follows, and `skip` jumps to it. A sequence binds it anew,
+    /// and a call passes it on.
     pub const ONWARD: BinderId = BinderId(0);
 }
 
@@ -40,18 +40,18 @@ pub struct File {
     pub binders: Vec<Binder>,
     pub terms: Vec<Term>,
     pub exprs: Vec<Expr>,
-    /// The indices of all names, one name's after another.
+    /// The indices of all names stand here, one name's after another.
     indices: Vec<ExprId>,
     pub main: TermId,
-    /// For each name of a definition, its position. `finish` fills this and the next.
+    /// Each name of a definition has its position. `finish` fills this and the next.
     defined: FxHashMap<Symbol, usize>,
     pub field_kinds: kinds::FieldKinds,
     pub integers: integers::Integers,
-    /// The roles that are declared. They come first, even if they take no part.
+    /// These roles are declared. They come first, even if they take no part.
     pub roles: Vec<(Symbol, Span)>,
-    /// Whether branches that start with the same message are one, as in Scribble.
+    /// Branches that start with the same message are one, as in Scribble.
     pub merges_branches: bool,
-    /// A statement that no run reaches, in a notation that refuses those.
+    /// No run reaches this statement, in a notation that refuses those.
     pub unreachable: Option<Span>,
 }
 
@@ -100,7 +100,7 @@ impl File {
         &self.indices[name.first_index as usize..][..name.arity as usize]
     }
 
-    /// The definition that a call names. The file must be finished.
+    /// Returns the definition that a call names. The file must be finished.
     pub fn definition(&self, name: Symbol) -> &Definition {
         &self.definitions[self.defined[&name]]
     }
@@ -130,7 +130,7 @@ impl File {
         (self.exprs.len() - 1).into()
     }
 
-    /// The operands joined by `operator`, as a balanced tree, unless there are none.
+    /// Joins the operands by `operator` into a balanced tree, unless there are none.
     pub fn joined(
         &mut self,
         operator: Operator,
@@ -147,7 +147,7 @@ impl File {
         operands.pop()
     }
 
-    /// `for binder in range { body } . next`, where `body` runs on.
+    /// Adds `for binder in range { body } . next`, where `body` runs on.
     pub fn add_loop(
         &mut self,
         binder: BinderId,
@@ -161,7 +161,7 @@ impl File {
         self.add_term(TermKind::Let { declaration: Box::new(start), body: round }, span)
     }
 
-    /// The expressions directly inside one.
+    /// Lists the expressions directly inside one.
     pub fn parts(&self, kind: &ExprKind) -> SmallVec<[ExprId; 3]> {
         match *kind {
             ExprKind::Number(_) | ExprKind::Constant(..) => smallvec![],
@@ -176,7 +176,7 @@ impl File {
         }
     }
 
-    /// What stands directly inside a term.
+    /// Lists what stands directly inside a term.
     pub fn contents(&self, kind: &TermKind) -> Contents {
         let mut inside = Contents::default();
         let Contents { terms, exprs, binds, uses } = &mut inside;
@@ -261,9 +261,9 @@ impl File {
 pub struct Contents {
     pub terms: SmallVec<[TermId; 2]>,
     pub exprs: SmallVec<[ExprId; 4]>,
-    /// The binders that the term introduces.
+    /// The term introduces these binders.
     pub binds: SmallVec<[BinderId; 2]>,
-    /// The binders that it names outside its expressions.
+    /// It names these binders outside its expressions.
     pub uses: SmallVec<[BinderId; 2]>,
 }
 
@@ -281,7 +281,7 @@ pub struct Definition {
     pub span: Span,
     pub formals: Vec<Formal>,
     pub body: TermId,
-    /// Whether it can run on into what follows the call. `File::finish` finds out.
+    /// It can run on into what follows the call. `File::finish` finds out.
     pub runs_on: bool,
 }
 
@@ -297,9 +297,9 @@ pub enum Sort {
     Recursion,
     Index,
     Data,
-    /// Data that can be set.
+    /// It is data that can be set.
     Variable,
-    /// A variable for each index of a range.
+    /// It has a variable for each index of a range.
     Array,
     Role,
 }
@@ -315,7 +315,8 @@ pub struct Binder {
     pub name: Symbol,
     pub sort: Sort,
     pub span: Span,
-    /// What it holds. If no type says so, `File::finish` infers it from the values that it is given.
+    /// It holds values of this kind. If no type says so, `File::finish` infers it from the values that it is
+    /// given.
     pub kind: Option<Kind>,
 }
 
@@ -328,7 +329,7 @@ impl Binder {
 #[derive(Clone, Debug)]
 pub struct Term {
     pub kind: TermKind,
-    /// The head of the term, without what follows it.
+    /// This covers the head of the term, without what follows it.
     pub span: Span,
 }
 
@@ -385,8 +386,8 @@ pub enum TermKind {
         value: ExprId,
         next: TermId,
     },
-    /// A loop from the current value of `binder` on: up to `last`, `body` runs on into the next
-    /// round, and then comes `next`.
+    /// A loop goes on from the current value of `binder`: up to `last`, `body` runs on into the next round,
+    /// and then comes `next`.
     Round {
         binder: BinderId,
         last: ExprId,
@@ -398,9 +399,9 @@ pub enum TermKind {
 #[derive(Clone, Copy, Debug)]
 pub struct Declaration {
     pub binder: BinderId,
-    /// The values that it may hold, if a type is written.
+    /// It may hold these values, if a type is written.
     pub range: Option<Range>,
-    /// The indices of an array.
+    /// An array has these indices.
     pub elements: Option<Range>,
     pub value: ExprId,
 }
@@ -426,7 +427,7 @@ impl Message {
 #[derive(Clone, Debug)]
 pub struct Payload {
     pub fields: Vec<Field>,
-    /// What the fields must meet together.
+    /// The fields must meet this together.
     pub filter: Option<ExprId>,
 }
 
@@ -437,11 +438,11 @@ pub enum Field {
     Pick(BinderId, Range),
 }
 
-/// A role or a label. `File::indices` has its indices.
+/// This is a role or a label. `File::indices` has its indices.
 #[derive(Clone, Copy, Debug)]
 pub struct Name {
     pub stem: Symbol,
-    /// The role formal that the stem stands for, if any.
+    /// The stem stands for this role formal.
     pub formal: Option<BinderId>,
     first_index: u32,
     arity: u32,
@@ -465,24 +466,24 @@ pub struct Expr {
 #[derive(Clone, Debug)]
 pub enum ExprKind {
     Number(Int),
-    /// A value of `bool` or of an enumeration.
+    /// This is a value of `bool` or of an enumeration.
     Constant(Kind, u32),
     Bound(BinderId),
     /// Until the file is finished, this is any name that no binder holds.
     Parameter(Symbol),
     Element(BinderId, ExprId),
-    /// An argument for a role formal.
+    /// This is an argument for a role formal.
     Role(Name),
     Negate(ExprId),
     Not(ExprId),
     Binary(Operator, ExprId, ExprId),
     Power(ExprId, ExprId),
-    /// `if`, `then` and `else`.
+    /// These stand after `if`, `then` and `else`.
     Select(ExprId, ExprId, ExprId),
 }
 
 impl ExprKind {
-    /// The binder that the expression itself names.
+    /// Returns the binder that the expression itself names.
     pub fn binder(&self) -> Option<BinderId> {
         match *self {
             ExprKind::Bound(binder) | ExprKind::Element(binder, _) => Some(binder),

@@ -6,7 +6,7 @@ use super::*;
 use crate::support::counted;
 use crate::support::failure::Failure;
 
-/// The names that a whole file declares for its expressions.
+/// A whole file declares these names for its expressions.
 struct Declared {
     parameters: FxHashMap<Symbol, Span>,
     constants: FxHashMap<Symbol, (Kind, u32)>,

@@ -1,16 +1,16 @@
-//! Which terms can run on into what follows them, and the rule that keeps the protocol finite: a
-//! call that something follows is never reached again before it has returned.
+//! Finds which terms can run on into what follows them. One rule keeps the protocol finite: a call that
+//! something follows is never reached again before it has returned.
 
 use std::collections::VecDeque;
 
 use super::*;
 
-/// Where a term stands.
+/// This says where a term stands.
 #[derive(Clone, Copy, Default)]
 struct Setting {
-    /// The definition that holds it, if any.
+    /// This definition holds it.
     owner: Option<usize>,
-    /// Whether something in that definition follows it.
+    /// Something in that definition follows it.
     is_followed: bool,
 }
 
@@ -74,7 +74,7 @@ fn settings(file: &File, meter: &Meter) -> Result<Vec<Setting>> {
     Ok(settings)
 }
 
-/// The definitions on a shortest chain of calls from `start` to `goal`, both included.
+/// Lists the definitions on a shortest chain of calls from `start` to `goal`, both included.
 fn path(
     calls: &[Vec<Call>],
     start: usize,
@@ -113,7 +113,7 @@ fn recursive(file: &File, caller: usize, call: &Call, cycle: &[usize]) -> Diagno
 }
 
 impl File {
-    /// The places of the terms that follow something which never runs on.
+    /// Lists the places of the terms that follow something which never runs on.
     pub fn dead_ends(&self) -> Vec<Span> {
         let (mut runs_on, mut places) = (Vec::<bool>::new(), Vec::new());
         let has_sequences =

@@ -60,8 +60,8 @@ pub(super) fn find(file: &File, warnings: &mut Vec<Diagnostic>, meter: &Meter) -
     Ok(())
 }
 
-/// Whether one edit turns one name into the other, and not one that numbers roles, as in `BuyerA`
-/// and `BuyerB` or in `Node1` and `Node2`. Names that differ only by case have a warning elsewhere.
+/// Tells whether one edit turns one name into the other, and not one that numbers roles, as in `BuyerA` and
+/// `BuyerB` or in `Node1` and `Node2`. Names that differ only by case have a warning elsewhere.
 fn is_slip(name: &str, other: &str) -> bool {
     fn unnumbered(name: &str) -> &str {
         let stem = name.trim_end_matches(|c: char| c.is_numeric() || c == '_');

@@ -58,7 +58,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// The name of an instance's definition, as an error about recursion shows it.
+    /// Names an instance's definition, as an error about recursion shows it.
     pub(super) fn definition_name(&mut self, position: usize) -> Symbol {
         let name = self.program.protocols[self.instances[position].protocol.index()].name;
         self.file.symbols.intern(&format!("{}#{position}", self.program.text(name)))
@@ -90,7 +90,7 @@ impl Lowering<'_> {
         Ok(Instance { protocol: id, roles, arguments: arguments.collect::<Result<_>>()? })
     }
 
-    /// The arguments in the order of the formals. One that names no formal keeps its position.
+    /// Puts the arguments in the order of the formals. One that names no formal keeps its position.
     fn in_order<'c, T>(
         &self,
         arguments: &'c [Argument<T>],

@@ -13,7 +13,7 @@ use crate::syntax::terms::{
 };
 
 impl Lowering<'_> {
-    /// The name of a type, in lower case and without its module.
+    /// Returns the name of a type, in lower case and without its module.
     fn plain_type(&self, type_name: Name) -> String {
         let name = self.current.declared_name(type_name, self.program);
         name.rsplit('.').next().unwrap_or_default().to_lowercase()
@@ -27,7 +27,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// That `value` is of its type, unless every integer is.
+    /// Makes the test that `value` is of its type, unless every integer is.
     pub(super) fn is_of_type(&mut self, type_name: Name, value: ExprId) -> Option<ExprId> {
         if self.sort_of(type_name) == Sort::Opaque {
             return is_string(&mut self.file, value, type_name.span);
@@ -47,7 +47,7 @@ impl Lowering<'_> {
         Range { low, high }
     }
 
-    /// A new binder, which is not yet in scope.
+    /// Makes a new binder, which is not yet in scope.
     pub(super) fn binding(&mut self, name: Name, role: terms::Sort, sort: Sort) -> Binding {
         let kind = Some(if sort == Sort::Truth { Kind::Bool } else { Kind::Number });
         let binder = Binder { kind, ..Binder::new(self.symbol(name), role, name.span) };
@@ -80,7 +80,7 @@ impl Lowering<'_> {
         })
     }
 
-    /// The new values of `variables`.
+    /// Lowers the new values of `variables`.
     pub(super) fn values(
         &mut self,
         update: &Update,
@@ -100,7 +100,7 @@ impl Lowering<'_> {
             .collect()
     }
 
-    /// `body`, behind a test of the invariants. The `variables` of `state` are in scope.
+    /// Puts `body` behind a test of the invariants. The `variables` of `state` are in scope.
     pub(super) fn asserting(
         &mut self,
         state: &State,
@@ -126,7 +126,7 @@ impl Lowering<'_> {
         Ok(body)
     }
 
-    /// `next`, after the variables of a loop have all at once been given `values`.
+    /// Gives the variables of a loop their `values` all at once, and goes on with `next`.
     pub(super) fn bound(
         &mut self,
         variables: &[Binding],
@@ -172,8 +172,8 @@ impl Lowering<'_> {
         self.file.storing(&integers, next, span)
     }
 
-    /// The call of an instance. A variable that gets no value keeps its own in a recursion, and
-    /// otherwise has its initial one.
+    /// Calls an instance. A variable that gets no value keeps its own in a recursion, and otherwise has its
+    /// initial one.
     pub(super) fn enter(
         &mut self,
         position: usize,

@@ -8,7 +8,7 @@ use crate::syntax::scribble::{ModuleId, Name, Program, ProtocolId, Signature};
 pub(super) struct Instance {
     pub protocol: ProtocolId,
     pub roles: Box<[Symbol]>,
-    /// The texts that stand for the generic parameters.
+    /// These texts stand for the generic parameters.
     pub arguments: Box<[String]>,
 }
 
@@ -26,7 +26,7 @@ impl Instance {
         }
     }
 
-    /// The text of a message or of a generic argument.
+    /// Returns the text of a message or of a generic argument.
     pub fn message(&self, signature: &Signature, program: &Program) -> Result<String> {
         let Some(payload) = &signature.payload else {
             return Ok(self.declared_name(signature.label, program));
@@ -47,7 +47,7 @@ impl Instance {
         Ok(text)
     }
 
-    /// One spelling for a type, a signature or a delegated protocol, by whichever alias it is reached.
+    /// Gives one spelling for a type, a signature or a delegated protocol, by whichever alias it is reached.
     /// Those that an imported module declares bear that module's name.
     pub fn declared_name(&self, name: Name, program: &Program) -> String {
         const MARKS: [char; 3] = ['<', ',', '>'];
@@ -60,7 +60,7 @@ impl Instance {
         words.zip(marks).map(|(word, mark)| word + mark).collect()
     }
 
-    /// The same for a name without type arguments.
+    /// Does the same for a name without type arguments.
     fn declared_word(&self, word: &str, program: &Program) -> String {
         let protocol = &program.protocols[self.protocol.index()];
         if let Some(position) =
@@ -87,7 +87,7 @@ impl Instance {
     }
 }
 
-/// The module that a name's qualifier stands for, if it is known, and the rest of the name.
+/// Returns the module that a name's qualifier stands for, if it is known, and the rest of the name.
 pub(super) fn qualified<'a>(
     program: &Program,
     name: &'a str,

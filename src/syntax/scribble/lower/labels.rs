@@ -1,4 +1,4 @@
-//! Which payloads of messages are data.
+//! Decides which payloads of messages are data.
 //!
 //! A payload that some formula mentions is data. So is the same payload of every message with the
 //! same label and types, since a receiver cannot tell those messages apart but by their values.
@@ -13,16 +13,16 @@ use crate::syntax::scribble::{Name, Program, StatementKind, Transfer};
 
 #[derive(Default)]
 pub struct Labels {
-    /// By its text, each message that has data.
+    /// Each message that has data is found here by its text.
     pub with_data: FxHashMap<String, Label>,
-    /// The types that stand beside data in a message, and are written in the place of a value.
+    /// These types stand beside data in a message, and are written in the place of a value.
     pub types: Interner<String>,
 }
 
 #[derive(Clone)]
 pub struct Label {
     pub stem: String,
-    /// For each payload.
+    /// Each payload has an entry.
     pub is_data: Vec<bool>,
 }
 

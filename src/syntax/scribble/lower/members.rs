@@ -12,7 +12,7 @@ use crate::syntax::terms::{
 };
 
 impl<'a> Lowering<'a> {
-    /// An index. A name that no `foreach` binds is a parameter.
+    /// Lowers an index. A name that no `foreach` binds is a parameter.
     fn index(&mut self, formula: FormulaId) -> Result<ExprId> {
         let scope = &self.scope;
         self.program.formulas.lower(
@@ -45,7 +45,7 @@ impl<'a> Lowering<'a> {
         Ok(Some((self.file.add_binder(binder), self.index_range(indices)?)))
     }
 
-    /// The role, or its member. `running` is the index of the party's `sweep`.
+    /// Lowers the role, or its member. `running` is the index of the party's `sweep`.
     pub(super) fn member(
         &mut self,
         party: Party,
@@ -80,7 +80,7 @@ impl<'a> Lowering<'a> {
             .into())
     }
 
-    /// A loop over `range` that runs on.
+    /// Makes a loop over `range` that runs on.
     pub(super) fn repeated(
         &mut self,
         binder: BinderId,

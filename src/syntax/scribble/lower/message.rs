@@ -45,7 +45,7 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// The values of a message and their condition. Their names come into scope.
+    /// Lowers the values of a message and their condition. Their names come into scope.
     fn payload(
         &mut self,
         transfer: &Transfer,
@@ -93,7 +93,7 @@ impl Lowering<'_> {
         )
     }
 
-    /// What a further receiver gets: the same values.
+    /// Makes the payload of a further receiver, which gets the same values.
     fn repeat_of(&mut self, first: &Payload, span: Span) -> Box<Payload> {
         let fields = first.fields.iter().map(|&field| match field {
             Field::Pick(binder, _) => {

@@ -1,4 +1,4 @@
-//! From one Scribble protocol to the shared terms.
+//! Lowers one Scribble protocol to the shared terms.
 //!
 //! A protocol becomes one definition for each way in which roles and generic arguments are passed to it.
 
@@ -48,33 +48,33 @@ pub fn lower(program: &Program, id: ProtocolId, meter: &Meter) -> Result<File> {
 struct Lowering<'a> {
     program: &'a Program,
     file: File,
-    /// All that the protocol reaches, which is the first.
+    /// The protocol reaches these, and is itself the first.
     instances: Interner<Instance>,
     current: Instance,
     labels: Labels,
-    /// The data and the indices in scope, innermost last.
+    /// This data and these indices are in scope, innermost last.
     scope: Vec<Binding>,
     loops: Vec<Loop<'a>>,
-    /// For each role, where it first stands without an index, and where with one.
+    /// Each role first stands without an index at the first place, and with one at the second.
     uses: FxHashMap<Symbol, [Option<Span>; 2]>,
     meter: &'a Meter,
 }
 
-/// What a name in a formula stands for.
+/// A name in a formula stands for this.
 #[derive(Clone, Copy)]
 struct Binding {
     binder: BinderId,
     sort: formula::Sort,
 }
 
-/// How a run comes to a loop.
+/// This says how a run comes to a loop.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Entry {
     First,
     Again,
 }
 
-/// An enclosing `rec`.
+/// This is an enclosing `rec`.
 #[derive(Clone)]
 struct Loop<'a> {
     label: Symbol,
@@ -83,10 +83,10 @@ struct Loop<'a> {
     variables: Vec<Binding>,
 }
 
-/// A statement, or a part of one, before it is known what follows it.
+/// A head is a statement, or a part of one, before it is known what follows it.
 enum Head {
     Message(Message),
-    /// A term that runs on.
+    /// This term runs on.
     Whole(TermId),
 }
 
@@ -140,7 +140,7 @@ impl<'a> Lowering<'a> {
         Ok(file)
     }
 
-    /// The term of a block, which runs on.
+    /// Makes the term of a block, which runs on.
     fn block(&mut self, block: &'a Block) -> Result<TermId> {
         let (outer, mut heads) = (self.scope.len(), Vec::with_capacity(block.statements.len()));
         for statement in &block.statements {
@@ -150,7 +150,7 @@ impl<'a> Lowering<'a> {
         self.row(heads, block.end)
     }
 
-    /// The heads one after the other. The last runs on at `end`.
+    /// Puts the heads one after the other. The last runs on at `end`.
     fn row(&mut self, mut heads: Vec<(Head, Span)>, end: Span) -> Result<TermId> {
         let mut next = match heads.last() {
             Some(&(Head::Whole(last), _)) => heads.pop().map_or(last, |_| last),

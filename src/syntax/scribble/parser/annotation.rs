@@ -12,7 +12,7 @@ const UPDATE: &str = "new values are written `[x + 1, y]`, and under a role `A[x
 const FORMULA: &str = "an operator may be missing";
 
 impl<'a> Parser<'a> {
-    /// A formula about data.
+    /// Reads a formula about data.
     pub(super) fn formula(&mut self) -> Result<FormulaId> {
         let formula = self.program.formulas.parse(&mut self.cursor, self.grammar, self.warnings)?;
         for (name, _) in self.program.formulas.names(formula) {
@@ -21,7 +21,7 @@ impl<'a> Parser<'a> {
         Ok(formula)
     }
 
-    /// A formula in braces, if one comes next.
+    /// Reads a formula in braces, if one comes next.
     pub(super) fn refinement(&mut self) -> Result<Option<FormulaId>> {
         let opening = self.cursor.token.span;
         if !self.cursor.eat("{")? {

@@ -1,4 +1,4 @@
-//! The constructs that are refused by name.
+//! Lists the constructs that are refused by name.
 
 #[derive(Clone, Copy)]
 pub enum Construct {
@@ -7,7 +7,7 @@ pub enum Construct {
     Nested,
     Local,
     Explicit,
-    /// `connect`, `disconnect` and `wrap`.
+    /// It is `connect`, `disconnect` or `wrap`.
     Connection,
     Parallel,
     Interruptible,

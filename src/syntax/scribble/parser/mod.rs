@@ -54,16 +54,17 @@ struct Parser<'a> {
     cursor: Cursor<'a>,
     program: &'a mut Program,
     module: Module,
-    /// The position of each role of the current protocol.
+    /// Each role of the current protocol has this position.
     roles: FxHashMap<Symbol, u32>,
     warnings: &'a mut Vec<Diagnostic>,
-    /// Whether a pragma says that every annotation is a formula.
+    /// A pragma says that every annotation is a formula.
     has_refinements: bool,
-    /// That of the formulas about data here: Session*'s within an annotation, and else nuScr's.
+    /// Formulas about data have this grammar: Session*'s within an annotation, and else nuScr's.
     grammar: Grammar,
-    /// The indices of the enclosing `foreach` statements.
+    /// The enclosing `foreach` statements bind these.
     indices: Vec<Symbol>,
-    /// In the current protocol, the names that formulas speak of, and those that payloads and variables have.
+    /// In the current protocol, formulas speak of the first names, and payloads and variables have the
+    /// second.
     mentioned: FxHashSet<Symbol>,
     payload_names: FxHashSet<Symbol>,
     braces: usize,
@@ -75,13 +76,13 @@ impl Parser<'_> {
         self.program.symbols.text(name.symbol)
     }
 
-    /// A word or a numeral.
+    /// Reads a word or a numeral.
     fn name(&mut self, what: &str, help: &str) -> Result<Name> {
         let token = self.cursor.name(what, help)?;
         Ok(Name { symbol: self.program.symbols.intern(token.text), span: token.span })
     }
 
-    /// Names joined by any of `joints`, as one name.
+    /// Reads names joined by any of `joints`, as one name.
     fn joined(&mut self, what: &str, help: &str, joints: &[&str]) -> Result<Name> {
         let first = self.name(what, help)?;
         if !joints.contains(&self.cursor.token.text) {
@@ -97,7 +98,7 @@ impl Parser<'_> {
         Ok(Name { symbol: self.program.symbols.intern(&text), span })
     }
 
-    /// The name of a type, with the type arguments that follow it, as in `Table<Title, Seq<Copy>>`.
+    /// Reads the name of a type, with the type arguments that follow it, as in `Table<Title, Seq<Copy>>`.
     fn with_type_arguments(&mut self, name: Name) -> Result<Name> {
         const HELP: &str = "a generic type is written `Map<Key, List<Value>>`";
         if !self.cursor.at("<") {

@@ -1,10 +1,10 @@
-//! What is not read, by name, and the pragmas of nuScr.
+//! Refuses by name what is not read, and reads the pragmas of nuScr.
 
 use super::Parser;
 use super::construct::Construct;
 use crate::support::failure::{Diagnostic, Failure, Result};
 
-/// The pragmas that leave the meaning as it is. Nested protocols are refused where they are used.
+/// These pragmas leave the meaning as it is. Nested protocols are refused where they are used.
 const HARMLESS: [&str; 8] = [
     "ShowPragmas",
     "PrintUsage",
@@ -19,7 +19,7 @@ const REFINEMENTS: &str = "RefinementTypes";
 const CRASHES: &str = "ErrorHandlingCrashBranch";
 
 impl Parser<'_> {
-    /// The refusal of the construct that starts at the next token.
+    /// Refuses the construct that starts at the next token.
     pub(super) fn unsupported(&mut self, construct: Construct) -> Failure {
         let word = format!("`{}`", self.cursor.token.text);
         let (name, help) = match construct {

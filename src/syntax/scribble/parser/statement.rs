@@ -91,7 +91,7 @@ impl Parser<'_> {
         Ok(Party { role, indices: indices.transpose()? })
     }
 
-    /// One index or a range, and the bracket that closes the one at `opening`.
+    /// Reads one index or a range, and the bracket that closes the one at `opening`.
     fn indices(&mut self, opening: Span, help: &str) -> Result<Indices> {
         let low = self.index()?;
         let high =
@@ -197,7 +197,7 @@ impl Parser<'_> {
         })
     }
 
-    /// A message, or a type.
+    /// Reads a message, or a type.
     fn generic_argument(&mut self) -> Result<Signature> {
         match self.signature()? {
             Signature { label, payload: None } => {
@@ -213,7 +213,7 @@ impl Parser<'_> {
         Ok(Argument { value, formal: formal.transpose()? })
     }
 
-    /// `m() from A to B;`, or `A -> B: m();`.
+    /// Reads `m() from A to B;`, or `A -> B: m();`.
     fn transfer(&mut self) -> Result<Statement> {
         let first = self.cursor.token;
         let has_arrow = matches!(self.cursor.second.text, "->" | "[");
