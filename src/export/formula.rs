@@ -178,7 +178,7 @@ impl<'a> Printer<'a> {
     }
 
     /// A value that is bound never has the name of a register of the source. So a register's name in a
-    /// message always stands for its value. The speller that is returned knows the bound names.
+    /// message always stands for its value. The printer that is returned knows the bound names.
     pub fn transition(
         &self,
         source: usize,

@@ -202,8 +202,8 @@ struct Frame {
     exits: usize,
 }
 
-/// Tarjan's search for the cycles of silent steps. Its vertices are the marked states, and then the
-/// stops of the outline; the straight stretches between them are jumped.
+/// This is Tarjan's search for the cycles of silent steps. Its vertices are the marked states, and then
+/// the ends of basic blocks. It jumps the straight stretches between them.
 struct Condenser<'a> {
     listed: ListedAutomaton<'a>,
     marked: &'a [LocationId],
@@ -220,11 +220,11 @@ struct Condenser<'a> {
 
 impl Condenser<'_> {
     fn vertex(&self, state: LocationId) -> usize {
-        let stop = self.listed.blocks.end_of[state.index()] as usize;
+        let block = self.listed.blocks.end_of[state.index()] as usize;
         let next_marked = self.marked.partition_point(|&other| other < state);
         match self.marked.get(next_marked) {
-            Some(&marked) if marked <= self.listed.blocks.block_ends[stop] => next_marked,
-            _ => self.marked.len() + stop,
+            Some(&marked) if marked <= self.listed.blocks.block_ends[block] => next_marked,
+            _ => self.marked.len() + block,
         }
     }
 

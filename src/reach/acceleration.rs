@@ -11,7 +11,7 @@ use crate::support::failure::Result;
 use crate::support::integer::Int;
 
 pub(super) struct Loop {
-    /// Entry `k` takes the cycle from 1 to `2^k` times. For a line, entry 1 takes it any number of times.
+    /// Entry `k` takes the cycle from 1 to `2^k` times. For a translation, entry 1 takes it any number.
     pub powers: Vec<Bdd>,
     pub moving: Vars,
     /// A translation changes this counter by one each time.
@@ -98,7 +98,7 @@ impl Loop {
         else {
             return Ok(None);
         };
-        // How often the cycle is taken between two points of the line.
+        // The cycle is taken this often between a state and its next copy.
         let times = lead.times(sign);
         let in_step =
             counters.iter().map(|(gain, amount, _)| ops.is_zero(&gain.minus(&times.times(amount))));

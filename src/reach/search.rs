@@ -350,7 +350,7 @@ impl<N: Clone + Eq + std::hash::Hash> Search<N> {
         if most < usize::MAX && rounds > Int::from(most) {
             return Ok(false);
         }
-        // A line is unrolled one round at a time, and any other loop by halves.
+        // A translation is unrolled one round at a time, and any other loop by halves.
         let (first, second) = if counter.is_some() { (1, 0) } else { (power - 1, power - 1) };
         let ahead = ops.image(&stretch.earlier, &powers[first], *moving)?;
         let between = ops.and(&ahead, &ops.preimage(&stretch.later, &powers[second], *moving)?)?;

@@ -181,7 +181,7 @@ pub(super) fn with_solvers<T: Send>(
 
 /// Whatever lists its data gets a cap, since its memory grows with its steps.
 fn entrant<C>(choice: C, data: Representation) -> Entrant<C> {
-    Entrant { choice, cap: if data == Listed { budgets::LISTING_CAP } else { u64::MAX } }
+    Entrant { choice, cap: if data == Listed { budgets::LONG_TASK } else { u64::MAX } }
 }
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use super::parallel::locked;
 
-/// A line that makes attempts.
+/// A site is a line of the source that makes attempts.
 pub type Site = &'static Location<'static>;
 
 /// An allowance above this stands for none, so no input makes such an attempt end early.

@@ -1,7 +1,7 @@
 //! Checks a guessed machine against the protocol, with the machine in the place of the assumed state.
 //!
 //! What is checked is what is printed: only its fields and its guard decide whether a transition is
-//! taken. A value that the bits cannot hold is a misfit, and never disables one.
+//! taken. A value that the bits cannot hold fails the machine, and never disables one.
 
 use super::context::SymbolicContext;
 use crate::bdd::{Bdd, Field, Vars};

@@ -77,3 +77,17 @@ fn links_lead_to_files() {
         }
     }
 }
+
+#[test]
+fn the_modules_that_the_manual_names_exist() {
+    let mut named = 0;
+    for page in pages() {
+        let text = read(&page);
+        for path in text.split('`').filter(|it| it.starts_with("src/") || it.starts_with("tests/"))
+        {
+            assert!(std::path::Path::new(ROOT).join(path).exists(), "{page}: {path}");
+            named += 1;
+        }
+    }
+    assert!(named > 50, "{named}");
+}

@@ -63,7 +63,9 @@ fn a_layer_uses_only_those_below_it() {
 fn only_strategy_races_and_only_its_tables_hold_budgets() {
     for layer in layers().iter().filter(|layer| !matches!(&layer[..], "support" | "cli")) {
         for (path, code) in sources_of(layer) {
-            assert!(layer == "strategy" || !code.contains("race("), "{path:?} starts a race");
+            let mut words = code.split(|it: char| !it.is_alphanumeric() && it != '_' && it != '(');
+            let races = words.any(|word| word.starts_with("race("));
+            assert!(layer == "strategy" || !races, "{path:?} starts a race");
             let is_a_table = path.ends_with("budgets.rs") || path.ends_with("shapes.rs");
             // Steps are counted in `u64`, and a budget runs to thousands of them.
             let is_a_budget = |line: &&str| line.contains(": u64 = ") && line.contains("_000");

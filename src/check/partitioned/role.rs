@@ -200,7 +200,7 @@ impl<'a> RoleCheck<'a> {
 
     /// Settles the open cases, once the search has found all their pairs and nothing bad.
     fn conclude(&mut self, ops: Ops) -> Result<()> {
-        // The pairs are exact, but the traps were sought among the states of an invariant.
+        // The pairs are exact, but the traps were looked for among the states of an invariant.
         let progress = self.traps.take().map(|traps| traps.progress).unwrap_or_default();
         ops.meter.uncounted(|| {
             let sets = of_cases(ops, self.search.sets(), &self.findings.open)?;

@@ -15,7 +15,7 @@ pub struct Stepper<'a> {
     encoded: Encoded<'a>,
     role: Role,
     view: PartitionedView,
-    /// It keeps its shortcuts from one event to the next.
+    /// It keeps its meta-transitions from one event to the next.
     silently: Search<LocationId>,
 }
 

@@ -222,7 +222,7 @@ fn the_audit_takes_a_wider_view_and_refuses_one_that_lacks_a_transition() -> Res
     })
 }
 
-/// P's turn lies behind loops that take a ranking, a line and a squared cycle to see through.
+/// P's turn lies behind loops that take a ranking, a translation and a squared cycle to see through.
 const LONG_WAITS: [&str; 3] = [
     "def L(x: u16) = if x == 60000 then P -> A : done else A -> B : step . L(x + 1); L(0)",
     "def L(x: u16) = if x == 90 then P -> A : done

@@ -1,9 +1,9 @@
 //! Follows integers without bounds, as some notations mean them.
 //!
 //! A value *fits* if it has no more bits than the user asks for. Runs are followed through a wider
-//! range, whose margin holds every value that one step can make from values that fit. So a state whose
+//! range, whose guard band holds every value that one step can make from values that fit. So a state whose
 //! values fit has all the kinds of step that it would have with true integers. A run that would store
-//! a value beyond the margin ends at the *overflow sink*.
+//! a value beyond the guard band ends at the *overflow sink*.
 
 use super::{ExprId, ExprKind, Field, File, Range, TermId, TermKind};
 use crate::support::Interner;
@@ -106,7 +106,7 @@ impl File {
         self.add_term(TermKind::If { condition, then: term, otherwise }, span)
     }
 
-    /// Lets integers of `bits` bits fit, with `spare` bits more in the margin than one step needs.
+    /// Lets integers of `bits` bits fit, with `spare` bits more in the guard band than one step needs.
     pub fn bound_integers(&mut self, bits: usize, spare: usize) {
         let Some(ends) = self.integers.ends else { return };
         self.set_ends(ends, Interval::single(Int::ZERO));

@@ -28,7 +28,7 @@ type Cause = (usize, Option<EventId>);
 pub fn check(listed: ListedAutomaton, question: Question, meter: &Meter) -> Result<Finding> {
     let erasure = Erasure::new(listed, question.role, Detail::Behaviour, meter)?;
     let mut check = SubsetCheck::new(listed, &erasure, question);
-    // Causes take far more memory than the rows, so they are kept only on a second run, up to a clash.
+    // Causes take far more memory than the rows, so they are kept only on a second run, up to a bad pair.
     if Explorer::new(&erasure, false).run(&mut check, meter)?.is_none() {
         return check.conclude(meter);
     }
