@@ -10,7 +10,7 @@ use crate::reach::{Precision, Schedule};
 pub const fn listing_alone(size: usize) -> u64 {
     10_000 + 6 * size as u64
 }
-/// A small expansion has this lead over indices in bits, and any expansion over its measuring.
+/// A small expansion has this lead over indices in bits.
 /// Doubled, `check load-balancer.gt -D n=3000` takes 1.6 times the steps.
 pub const EXPANSION_LEAD: u64 = 1_000_000;
 /// Beside indices in bits, a large expansion is given up after this many.

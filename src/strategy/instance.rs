@@ -95,7 +95,7 @@ impl Instance {
             let refusal = meter.attempt(budgets::ATTEMPT, |meter| source.measure(meter))?;
             refusal.done().flatten().map(Err).ok_or_else(no_bits)
         };
-        self.large.get(meter, || race(meter, budgets::EXPANSION_LEAD, &[&built, &measured])?)
+        self.large.get(meter, || race(meter, 0, &[&built, &measured])?)
     }
 
     /// Returns the form in bits whose indices have room for every run, with its encoding made.
