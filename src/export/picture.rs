@@ -64,7 +64,7 @@ impl Picture {
         });
         Picture {
             title: alphabet.role_text(machine.role).to_string(),
-            roles: vec![alphabet.role_name(machine.role).clone().into()],
+            roles: vec![alphabet.role_name(machine.role).into()],
             nodes: nodes
                 .map(|(state, &is_final)| Node {
                     name: state.to_string(),

@@ -1,9 +1,11 @@
 //! Defines roles, message labels and events.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::roles::{RoleName, indexed, split_indices};
 use crate::support::failure::{Diagnostic, Result};
@@ -114,8 +116,11 @@ impl fmt::Display for Exchange {
 #[derive(Clone, Debug, Default)]
 pub struct Alphabet {
     roles: Interner<Key<Name>>,
-    /// Each role has its name here, and the place where it first stands.
-    role_entries: Vec<(RoleName, Span)>,
+    /// Each role has its entry of `stems` here, and its stretch of `expanded_indices`.
+    role_parts: Vec<(usize, Range<usize>)>,
+    /// Each stem has the place where it first stands.
+    stems: IndexMap<Name, Span, FxBuildHasher>,
+    expanded_indices: Vec<Int>,
     names: Interner<Key<Name>>,
     labels: Interner<Label>,
     events: Interner<Event>,
@@ -152,8 +157,12 @@ impl Alphabet {
     /// `stem` and `indices` are those that the key's text spells.
     pub fn add_role(&mut self, key: Key<&str>, stem: &str, indices: &[Int], span: Span) -> Role {
         let role = intern(&mut self.roles, key);
-        if role == self.role_entries.len() {
-            self.role_entries.push((RoleName { stem: stem.into(), indices: indices.into() }, span));
+        if role == self.role_parts.len() {
+            let known = self.stems.get_index_of(stem);
+            let stem = known.unwrap_or_else(|| self.stems.insert_full(stem.into(), span).0);
+            let start = self.expanded_indices.len();
+            self.expanded_indices.extend_from_slice(indices);
+            self.role_parts.push((stem, start..start + indices.len()));
         }
         role.into()
     }
@@ -203,8 +212,10 @@ impl Alphabet {
         &self.roles[role.index()].text
     }
 
-    pub fn role_name(&self, role: Role) -> &RoleName {
-        &self.role_entries[role.index()].0
+    pub fn role_name(&self, role: Role) -> RoleName {
+        let (stem, indices) = self.role_parts[role.index()].clone();
+        let indices = self.expanded_indices[indices].into();
+        RoleName { stem: self.stems.keys()[stem].clone(), indices }
     }
 
     pub fn event(&self, event: EventId) -> Event {
@@ -249,7 +260,7 @@ impl Alphabet {
     }
 
     pub fn member_name(&self, member: &Member) -> RoleName {
-        let name = self.role_name(member.role).clone();
+        let name = self.role_name(member.role);
         let indices = member.indices.iter().chain(&*name.indices).cloned().collect();
         RoleName { indices, ..name }
     }
@@ -336,11 +347,10 @@ impl Alphabet {
     /// Makes a warning for roles whose names differ only by case, once for each pair of stems.
     pub fn lookalike_roles(&self) -> Vec<Diagnostic> {
         let mut first_spelling = FxHashMap::default();
-        let mut warned = rustc_hash::FxHashSet::default();
         let mut warnings = Vec::new();
-        for (RoleName { stem, .. }, span) in &self.role_entries {
+        for (stem, span) in &self.stems {
             let (other, first) = *first_spelling.entry(stem.to_lowercase()).or_insert((stem, span));
-            if other != stem && warned.insert(stem) {
+            if other != stem {
                 let warning = format!("the roles `{other}` and `{stem}` differ only by case");
                 let warning = Diagnostic::new(warning)
                     .at(*span, format!("`{stem}` is first named here"))

@@ -139,7 +139,7 @@ impl Model {
     pub fn role_ranges(&self, meter: &Meter) -> Result<Vec<Vec<RoleRange>>> {
         let (alphabet, roles) = (&self.automaton.alphabet, self.automaton.alphabet.roles());
         if !alphabet.has_families() {
-            return Ok(roles.map(|role| vec![alphabet.role_name(role).clone().into()]).collect());
+            return Ok(roles.map(|role| vec![alphabet.role_name(role).into()]).collect());
         }
         let encoded = self.encoded(meter)?;
         let exact = meter.attempt(budgets::MEMBERS, |meter| reachable(encoded, meter))?.done();

@@ -115,7 +115,7 @@ impl<'a> Projector<'a> {
     pub fn single(&self, name: &RoleName, meter: &Meter) -> Result<Projection<'a>> {
         let from = |form: Form<'a>| {
             let Member { role, indices } = form.alphabet().expect_member(name)?;
-            let name = form.alphabet().role_name(role).clone();
+            let name = form.alphabet().role_name(role);
             let indices = indices.into_iter().map(Interval::single).collect();
             self.project(form, role, vec![RoleRange { name, indices }], meter)
         };

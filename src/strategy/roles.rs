@@ -196,14 +196,10 @@ pub(super) fn as_expanded(
     let alphabet = &small.model.automaton.alphabet;
     let mut outcome = Outcome { conflict: in_bits.conflict, ..Outcome::default() };
     for name in alphabet.roles().map(|role| alphabet.role_name(role)) {
-        let decided = in_bits.roles.iter().find(|decided| decided.roles.contains(name));
+        let decided = in_bits.roles.iter().find(|decided| decided.roles.contains(&name));
         let method = decided.map_or(Method::Inspection, |decided| decided.method);
-        let awareness = EndAwareness::of(in_bits.unaware.iter().any(|it| it.contains(name)));
-        outcome.add(
-            vec![name.clone().into()],
-            RoleStatus { method, awareness },
-            Solver::Partitioned,
-        );
+        let awareness = EndAwareness::of(in_bits.unaware.iter().any(|it| it.contains(&name)));
+        outcome.add(vec![name.into()], RoleStatus { method, awareness }, Solver::Partitioned);
     }
     Ok(outcome.end_at_the_conflict())
 }

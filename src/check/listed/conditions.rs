@@ -75,13 +75,16 @@ impl<'a> SubsetCheck<'a> {
 
     /// Finds two members of a subset state that break a condition, if there are any.
     pub fn inspect(&mut self, members: &[NodeId], meter: &Meter) -> Result<Option<BadPair>> {
-        let (mut sender, mut receiver, mut end, mut has_rivals) = (None, None, None, false);
+        let (mut sender, mut receiver, mut end) = (None, None, None);
+        // If one role alone is awaited, this is it.
+        let mut awaited = None;
         for &member in members {
             match self.polarities[member.index()] {
                 Polarity::Sends(_) => sender = sender.or(Some(member)),
-                Polarity::Receives(_) => {
-                    has_rivals |= !self.are_harmless(*receiver.get_or_insert(member), member)
+                Polarity::Receives(from) if receiver.is_none() => {
+                    (receiver, awaited) = (Some(member), from);
                 }
+                Polarity::Receives(from) => awaited = awaited.filter(|_| awaited == from),
                 Polarity::Idle => end = end.or(self.erasure.node(member).is_end.then_some(member)),
             }
         }
@@ -94,6 +97,7 @@ impl<'a> SubsetCheck<'a> {
         let bad = breaking(Condition::MixedChoice, sender, receiver)
             .or_else(|| self.invalid_send(sender?, members))
             .or_else(|| breaking(Condition::UnknownEnd, receiver, end));
+        let has_rivals = receiver.is_some() && self.may_be_rivals(awaited, awaited);
         if bad.is_none() && has_rivals { self.invalid_receive(members, meter) } else { Ok(bad) }
     }
 
@@ -161,13 +165,15 @@ impl<'a> SubsetCheck<'a> {
     /// Tells whether two nodes can break no condition by standing together, going by their polarities alone.
     pub fn are_harmless(&self, one: NodeId, other: NodeId) -> bool {
         match (self.polarities[one.index()], self.polarities[other.index()]) {
-            (Polarity::Receives(from), Polarity::Receives(also)) => {
-                let rivals = self.question.network.rivals();
-                !self.question.asks(Condition::ReceiveValidity)
-                    || (from.is_some() && !rivals.may_come_from(from, also))
-            }
+            (Polarity::Receives(from), Polarity::Receives(also)) => !self.may_be_rivals(from, also),
             (one, other) => one == other,
         }
+    }
+
+    /// Tells whether Receive Validity must compare messages from these senders. `None` stands for several.
+    fn may_be_rivals(&self, from: Option<Role>, also: Option<Role>) -> bool {
+        self.question.asks(Condition::ReceiveValidity)
+            && (from.is_none() || self.question.network.rivals().may_come_from(from, also))
     }
 
     /// Makes the finding for a role whose subset states all pass. An early arrival needs no subset state.
@@ -213,7 +219,7 @@ impl<'a> SubsetCheck<'a> {
         let counterexample = |run| Counterexample { run: spell(run), detour: spell(detour) };
         Finding::Conflict(Box::new(Conflict {
             network: self.question.network,
-            role: automaton.alphabet.role_name(self.question.role).clone(),
+            role: automaton.alphabet.role_name(self.question.role),
             condition: bad.condition,
             assumed: self.show(automaton.source(bad.assumed), Some(bad.assumed)),
             actual: self.show(bad.actual, bad.actual_edge),

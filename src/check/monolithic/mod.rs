@@ -153,7 +153,7 @@ impl Context<'_> {
             encoded.show(ops, &state, &events)
         };
         let Question { role, network, .. } = self.question;
-        let role = encoded.automaton.alphabet.role_name(role).clone();
+        let role = encoded.automaton.alphabet.role_name(role);
         let (assumed, actual) = (show(assumed)?, show(actual)?);
         let conflict = Conflict { role, network, condition, assumed, actual, counterexample };
         Ok(Finding::Conflict(Box::new(conflict)))
