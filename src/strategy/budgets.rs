@@ -11,8 +11,8 @@ pub const fn listing_alone(size: usize) -> u64 {
     10_000 + 6 * size as u64
 }
 /// A small expansion has this lead over indices in bits.
-/// Doubled, `check load-balancer.gt -D n=3000` takes 1.6 times the steps.
-pub const EXPANSION_LEAD: u64 = 1_000_000;
+/// Doubled, `check load-balancer.gt -D n=3000` takes 1.7 times the steps.
+pub const EXPANSION_LEAD: u64 = 1_500_000;
 /// Beside indices in bits, a large expansion is given up after this many.
 /// Doubled, `check quorum.gt -D w=32 -D n=100000` takes twice the memory.
 pub const EXPANSION_CAP: u64 = 12_000_000;

@@ -51,6 +51,8 @@ pub fn race<C: Copy + Sync, T: Send>(
             parallel::race(meter, lead, &Vec::from_iter(runners.iter().map(|it| it as Runner<T>)))
         }
     };
+    let capped = entrants.iter().filter(|entrant| entrant.cap < u64::MAX);
+    let last_resort: Vec<_> = capped.map(|entrant| Entrant::uncapped(entrant.choice)).collect();
     let mut lead = 0;
     match head_start {
         _ if entrants.len() < 2 => return run(&entrants, 0),
@@ -60,13 +62,12 @@ pub fn race<C: Copy + Sync, T: Send>(
             Attempt::TooLarge(_) => {
                 return race(entrants.split_off(1), HeadStart::Lead(0), meter, work);
             }
-            Attempt::OutOfSteps => {}
+            // The favourite has had its try, so it is the last to get a core.
+            Attempt::OutOfSteps => entrants.rotate_left(1),
         },
     }
     // A race reports the refusal of its first runner, and a cap is no reason to give.
     entrants.sort_by_key(|entrant| entrant.cap < u64::MAX);
-    let capped = entrants.iter().filter(|entrant| entrant.cap < u64::MAX);
-    let last_resort: Vec<_> = capped.map(|entrant| Entrant::uncapped(entrant.choice)).collect();
     match run(&entrants, lead) {
         Err(Failure::TooLarge(refusal)) if !last_resort.is_empty() => {
             let note =
