@@ -1,4 +1,4 @@
-//! Whole processes, from start to exit: the figures of `docs/performance.md`.
+//! Times whole processes, from start to exit. `docs/performance.md` shows some of the rows.
 //!
 //! It prints a Markdown table. Arguments select the rows whose name contains one of them. If
 //! `SYMPST_BASELINE` names another binary, the two take turns, and a column gives their ratio.
