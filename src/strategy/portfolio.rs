@@ -70,8 +70,8 @@ pub fn race<C: Copy + Sync, T: Send>(
     entrants.sort_by_key(|entrant| entrant.cap < u64::MAX);
     match run(&entrants, lead) {
         Err(Failure::TooLarge(refusal)) if !last_resort.is_empty() => {
-            let note =
-                (last_resort.len() < entrants.len()).then(|| format!("in bits, {}", refusal.title));
+            let note = (last_resort.len() < entrants.len())
+                .then(|| format!("without listing, {}", refusal.title));
             run(&last_resort, 0).map_err(|mut failure| {
                 if let Failure::TooLarge(why) | Failure::Exhausted(why) = &mut failure {
                     why.notes.extend(note);
@@ -116,7 +116,7 @@ mod tests {
         assert_eq!(winner(&[(1000, 100)], HeadStart::Alone(10))?, 1000);
         let refusal = winner(&[(1001, 100), (9001, u64::MAX)], HeadStart::Lead(0)).unwrap_err();
         let Diagnostic { title, notes, .. } = refusal.diagnostic();
-        assert_eq!((&*title, &notes[..]), ("1001", &["in bits, 9001".to_owned()][..]));
+        assert_eq!((&*title, &notes[..]), ("1001", &["without listing, 9001".to_owned()][..]));
         Ok(())
     }
 }
