@@ -116,8 +116,9 @@ fn draw_listed(
     let largest = 10 * LARGEST_MACHINE;
     let options = BuildOptions { detail: Detail::Behaviour, with_global_states: false, largest };
     for role in alphabet.roles().take(MOST_MACHINES) {
+        let name = alphabet.role_name(role);
         let mut drawn = pictures.iter().flat_map(|picture| &picture.roles);
-        if drawn.any(|roles| roles.contains(&alphabet.role_name(role))) {
+        if drawn.any(|roles| roles.contains(&name)) {
             continue;
         }
         let Some(machine) = Machine::build(listed, role, options, meter)? else { continue };

@@ -113,11 +113,20 @@ impl fmt::Display for Exchange {
     }
 }
 
+/// This is a role's name without an allocation of its own, since an expansion can have millions.
+#[derive(Clone, Debug)]
+struct RoleParts {
+    /// This is an entry of `Alphabet::stems`.
+    stem: usize,
+    /// This is a stretch of `Alphabet::expanded_indices`.
+    indices: Range<usize>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Alphabet {
     roles: Interner<Key<Name>>,
-    /// Each role has its entry of `stems` here, and its stretch of `expanded_indices`.
-    role_parts: Vec<(usize, Range<usize>)>,
+    /// Each role has an entry.
+    role_parts: Vec<RoleParts>,
     /// Each stem has the place where it first stands.
     stems: IndexMap<Name, Span, FxBuildHasher>,
     expanded_indices: Vec<Int>,
@@ -162,7 +171,7 @@ impl Alphabet {
             let stem = known.unwrap_or_else(|| self.stems.insert_full(stem.into(), span).0);
             let start = self.expanded_indices.len();
             self.expanded_indices.extend_from_slice(indices);
-            self.role_parts.push((stem, start..start + indices.len()));
+            self.role_parts.push(RoleParts { stem, indices: start..start + indices.len() });
         }
         role.into()
     }
@@ -213,7 +222,7 @@ impl Alphabet {
     }
 
     pub fn role_name(&self, role: Role) -> RoleName {
-        let (stem, indices) = self.role_parts[role.index()].clone();
+        let RoleParts { stem, indices } = self.role_parts[role.index()].clone();
         let indices = self.expanded_indices[indices].into();
         RoleName { stem: self.stems.keys()[stem].clone(), indices }
     }
