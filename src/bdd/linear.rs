@@ -11,84 +11,41 @@ use super::{Bdd, Bit, Field, Ops, Valuation};
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, is_negative};
 use crate::support::recurse;
+use crate::support::sum::Sum;
 
 /// This is a sum of fields with factors, and of a constant.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Linear {
-    /// These are in the order of the fields. No factor is zero.
-    terms: Vec<(Field, Int)>,
-    pub constant: Int,
-}
+pub type Linear = Sum<Field>;
 
 impl Linear {
-    pub fn constant(value: impl Into<Int>) -> Linear {
-        Linear { terms: Vec::new(), constant: value.into() }
-    }
-
+    /// A field without bits is zero.
     pub fn of(field: &Field) -> Linear {
-        let has_bits = field.all_bits().next().is_some();
-        Linear {
-            terms: has_bits.then(|| (field.clone(), Int::ONE)).into_iter().collect(),
-            constant: Int::ZERO,
-        }
+        if field.all_bits().next().is_some() { Sum::single(field.clone()) } else { Sum::default() }
     }
 
     pub fn difference(one: &Field, other: &Field) -> Linear {
         Linear::of(one).minus(&Linear::of(other))
     }
 
-    pub fn fields(&self) -> impl ExactSizeIterator<Item = &Field> + Clone {
-        self.terms.iter().map(|(field, _)| field)
-    }
-
-    pub fn times(&self, factor: &Int) -> Linear {
-        let terms = self
-            .terms
-            .iter()
-            .filter(|_| !factor.is_zero())
-            .map(|(field, own)| (field.clone(), own * factor));
-        Linear { terms: terms.collect(), constant: &self.constant * factor }
-    }
-
-    pub fn plus(&self, other: &Linear) -> Linear {
-        let mut sum = self.offset(&other.constant);
-        for (field, factor) in &other.terms {
-            match sum.terms.binary_search_by(|(own, _)| own.cmp(field)) {
-                Ok(position) => sum.terms[position].1 += factor,
-                Err(position) => sum.terms.insert(position, (field.clone(), factor.clone())),
-            }
-        }
-        sum.terms.retain(|(_, factor)| !factor.is_zero());
-        sum
-    }
-
-    pub fn minus(&self, other: &Linear) -> Linear {
-        self.plus(&other.times(&Int::NEG_ONE))
-    }
-
-    pub fn offset(&self, amount: &Int) -> Linear {
-        Linear { terms: self.terms.clone(), constant: &self.constant + amount }
-    }
-
     /// Returns the sum without a constant and with a positive first factor that is zero just where this one
     /// is if it has the returned value.
     pub fn normalised(&self) -> (Linear, Int) {
-        let is_flipped = self.terms.first().is_some_and(|(_, factor)| is_negative(factor));
-        let upright = self.times(&if is_flipped { Int::NEG_ONE } else { Int::ONE });
-        (Linear { terms: upright.terms, constant: Int::ZERO }, -upright.constant)
+        let is_flipped = self.summands().first().is_some_and(|(_, factor)| is_negative(factor));
+        let mut upright = self.times(&if is_flipped { Int::NEG_ONE } else { Int::ONE });
+        let constant = std::mem::take(&mut upright.constant);
+        (upright, -constant)
     }
 
     /// Returns the same sum of other fields.
     pub fn moved(&self, copy: impl Fn(&Field) -> Field) -> Linear {
-        let term = |(field, factor): &(Field, Int)| Linear::of(&copy(field)).times(factor);
-        self.terms
-            .iter()
-            .map(term)
-            .fold(Linear::constant(self.constant.clone()), |sum, term| sum.plus(&term))
+        let start = Linear::constant(self.constant.clone());
+        let summands = self.summands().iter();
+        summands
+            .fold(start, |sum, (field, factor)| sum.plus_times(&Linear::of(&copy(field)), factor))
     }
 
     pub fn value(&self, valuation: &Valuation) -> Int {
-        self.terms.iter().map(|(field, factor)| factor * valuation.integer(field)).sum::<Int>()
+        let summands = self.summands().iter();
+        summands.map(|(field, factor)| factor * valuation.integer(field)).sum::<Int>()
             + &self.constant
     }
 }
@@ -130,7 +87,7 @@ struct Builder<'a> {
 impl Builder<'_> {
     fn run(ops: &Ops, sum: &Linear, is_equation: bool) -> Result<Bdd> {
         let mut weights = Vec::new();
-        for (field, factor) in &sum.terms {
+        for (field, factor) in sum.summands() {
             weights.extend(field.sign.map(|bit| (bit, -(factor << field.bits.len()))));
             weights
                 .extend(field.bits.iter().enumerate().map(|(place, &bit)| (bit, factor << place)));

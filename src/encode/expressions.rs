@@ -253,7 +253,7 @@ impl<'a> Expressions<'a> {
         let [if_less, if_more] = match operator {
             Operator::Add => return self.whole(left.plus(right)),
             Operator::Subtract => return self.whole(left.minus(right)),
-            Operator::Multiply if left.fields().len() == 0 => {
+            Operator::Multiply if left.unknowns().len() == 0 => {
                 return self.whole(right.times(&left.constant));
             }
             Operator::Multiply => return self.whole(left.times(&right.constant)),

@@ -157,7 +157,7 @@ impl TemplateGenerator<'_> {
     /// Moves a sum of the fields of one state into those of the first state.
     fn as_written(&self, sum: &Linear) -> Linear {
         let first = |field: &Field| {
-            let mut slots = self.hints.limits.keys().flat_map(Linear::fields);
+            let mut slots = self.hints.limits.keys().flat_map(Linear::unknowns);
             slots
                 .find(|slot| slot.other() == *field && self.owner(field) == Some(Owner::Other))
                 .unwrap_or(field)
@@ -175,7 +175,7 @@ impl TemplateGenerator<'_> {
         let (sum, _) = sum.normalised();
         let mut marks = self.hints.limits.get(&self.as_written(&sum)).cloned().unwrap_or_default();
         marks.insert(Int::ZERO);
-        let slack = match (self.precision, sum.fields().len()) {
+        let slack = match (self.precision, sum.unknowns().len()) {
             (Precision::Coarse, 1) => 0..=1,
             (Precision::Coarse, _) => -1..=1,
             _ => -2..=2,
@@ -266,10 +266,10 @@ impl TemplateGenerator<'_> {
     fn hinted(&self, facts: &mut Vec<Template>, inequalities: &mut Vec<Template>) -> Result<()> {
         let matters = |fields: &Vec<Field>| fields.iter().any(|field| self.is_forgotten(field));
         for side in [Owner::State, Owner::Other].into_iter().filter(|_| self.looks_at_states()) {
-            for sum in self.hints.limits.keys().filter(|sum| sum.fields().len() > 1) {
-                if let Some(fields) = self.on_side(sum.fields(), side).filter(matters) {
+            for sum in self.hints.limits.keys().filter(|sum| sum.unknowns().len() > 1) {
+                if let Some(fields) = self.on_side(sum.unknowns(), side).filter(matters) {
                     let own = |field: &Field| {
-                        sum.fields()
+                        sum.unknowns()
                             .zip(&fields)
                             .find(|pair| pair.0 == field)
                             .map_or(field, |pair| pair.1)
@@ -326,7 +326,7 @@ impl TemplateGenerator<'_> {
                 let sums =
                     thirds.map(|third| sum.minus(&Linear::of(&third.field))).chain([sum.clone()]);
                 facts.extend(
-                    sums.filter(|sum| sum.fields().any(|field| self.is_forgotten(field)))
+                    sums.filter(|sum| sum.unknowns().any(|field| self.is_forgotten(field)))
                         .map(Template::Constant),
                 );
             }

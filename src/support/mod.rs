@@ -19,6 +19,7 @@ pub mod meter;
 pub mod parallel;
 pub mod resources;
 pub mod source;
+pub mod sum;
 pub mod table;
 pub mod text;
 
