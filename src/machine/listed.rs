@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::{GlobalAutomaton, LocationId};
-use crate::protocol::listing::{Listing, list};
+use crate::protocol::listing::{Listing, Tariff, list};
 use crate::support::failure::Result;
 use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
@@ -78,19 +78,27 @@ impl ListedAutomaton<'_> {
 
 /// This lists one automaton, whose indices are expanded, when that is first asked for.
 #[derive(Default)]
-pub struct LazyListing(Lazy<Listing>, OnceLock<BasicBlocks>);
+pub struct LazyListing {
+    /// A listing keeps its cost, so the second is for a higher rate than the least.
+    listings: [Lazy<Listing>; 2],
+    blocks: OnceLock<BasicBlocks>,
+}
 
 impl LazyListing {
     /// Listing the data also checks that it is well-formed.
     pub fn get<'a>(
         &'a self,
         source: &'a GlobalAutomaton,
+        tariff: Tariff,
         meter: &Meter,
     ) -> Result<ListedAutomaton<'a>> {
-        let listing = source.has_data().then(|| self.0.get(meter, || list(source, meter)));
+        let listing = source.has_data().then(|| {
+            let lazy = &self.listings[usize::from(tariff.rate(source) > 1)];
+            lazy.get(meter, || list(source, tariff, meter))
+        });
         let listing = listing.transpose()?;
         let automaton = listing.map_or(source, |listing| &listing.automaton);
-        let blocks = self.1.get_or_init(|| BasicBlocks::new(automaton));
+        let blocks = self.blocks.get_or_init(|| BasicBlocks::new(automaton));
         Ok(ListedAutomaton { automaton, blocks, source: listing.map(|listing| (source, listing)) })
     }
 }

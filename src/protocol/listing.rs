@@ -16,6 +16,26 @@ use crate::support::source::Span;
 /// A value that a filter refuses costs no memory, so this many count as one transition.
 const TRIES_PER_ENTRY: usize = 16;
 
+/// Copying and hashing this many values takes as long as the rest of a try.
+const VALUES_PER_TRY: usize = 3;
+
+/// This says what a listing is charged for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tariff {
+    /// It pays for its tries. The shapes of generated modules depend on this count.
+    Tries,
+    /// It also pays for the values of its states, so that its steps are as long as those of its competitors.
+    Work,
+}
+
+impl Tariff {
+    /// Returns what one try costs, as a multiple of the least.
+    pub fn rate(self, automaton: &GlobalAutomaton) -> usize {
+        let widest = automaton.locations().map(|location| automaton.live(location).len()).max();
+        if self == Tariff::Work { (widest.unwrap_or(0) / VALUES_PER_TRY).max(1) } else { 1 }
+    }
+}
+
 /// This is an automaton without data, whose locations are the reachable states of another.
 pub struct Listing {
     pub automaton: GlobalAutomaton,
@@ -25,12 +45,20 @@ pub struct Listing {
     pub is_narrowed: bool,
 }
 
-pub fn list(automaton: &GlobalAutomaton, meter: &Meter) -> Result<Listing> {
+pub fn list(automaton: &GlobalAutomaton, tariff: Tariff, meter: &Meter) -> Result<Listing> {
     meter.announce("listing the data");
     let (alphabet, data) = (automaton.alphabet.clone(), automaton.data.clone());
     let (listed, states) = (GlobalAutomaton::new(alphabet, data, Vec::new()), Interner::default());
     let room = meter.limits().get(Limit::Listed) * TRIES_PER_ENTRY;
-    let mut lister = Lister { automaton, listed, states, is_narrowed: false, room, meter };
+    let mut lister = Lister {
+        automaton,
+        listed,
+        states,
+        is_narrowed: false,
+        room,
+        rate: tariff.rate(automaton),
+        meter,
+    };
     lister.number(GlobalAutomaton::INITIAL.into())?;
     let mut edges = Vec::new();
     while let Some(state) = lister.states.get_index(lister.listed.location_count()).cloned() {
@@ -56,6 +84,7 @@ struct Lister<'a> {
     is_narrowed: bool,
     /// This many tries are left of the limit.
     room: usize,
+    rate: usize,
     meter: &'a Meter,
 }
 
@@ -63,7 +92,7 @@ impl Lister<'_> {
     fn spend(&mut self, tries: usize, span: Span) -> Result<()> {
         let refusal = || self.meter.limits().refuse(Limit::Listed, Some(span));
         self.room = self.room.checked_sub(tries).ok_or_else(refusal)?;
-        self.meter.charge(tries.div_ceil(4))
+        self.meter.charge(tries.div_ceil(4) * self.rate)
     }
 
     /// Returns the number of the state that `state` stands for.

@@ -8,6 +8,7 @@ use crate::encode::{self, MOST_LISTED_LOCATIONS, System, advise};
 use crate::machine::listed::{LazyListing, ListedAutomaton};
 use crate::protocol::alphabet::{Alphabet, Role};
 use crate::protocol::automaton::GlobalAutomaton;
+use crate::protocol::listing::Tariff;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::protocol::share::share;
@@ -76,7 +77,12 @@ impl Expansion {
 
     /// Lists any data, which also checks that it is well-formed.
     pub fn listed(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
-        self.listing.get(&self.model.automaton, meter)
+        self.listing.get(&self.model.automaton, Tariff::Tries, meter)
+    }
+
+    /// Does the same at its true cost, for a race.
+    pub(super) fn listed_in_a_race(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
+        self.listing.get(&self.model.automaton, Tariff::Work, meter)
     }
 
     /// Returns the expansion whose equal subterms are one state, from which sizes and machines come.

@@ -170,7 +170,9 @@ pub(super) fn with_solvers<T: Send>(
     portfolio::race(entrants, alone, meter, |entrant, meter| {
         entrant.capped(meter, |meter| {
             let states = match (entrant.choice, form) {
-                (Listed, Form::Expanded(expansion)) => States::Listed(expansion.listed(meter)?),
+                (Listed, Form::Expanded(expansion)) => {
+                    States::Listed(expansion.listed_in_a_race(meter)?)
+                }
                 _ => States::InBits(model.encoded(meter)?),
             };
             let solvers = all.iter().copied().filter(|&it| group(it) == entrant.choice).collect();

@@ -33,7 +33,7 @@ impl<T> Lazy<T> {
             }
             let _turn = match self.making.try_lock() {
                 Err(std::sync::TryLockError::WouldBlock) => {
-                    std::thread::sleep(Duration::from_micros(100));
+                    meter.waiting(|| std::thread::sleep(Duration::from_micros(100)));
                     meter.check()?;
                     continue;
                 }

@@ -13,9 +13,12 @@ use super::limits::Limits;
 use super::resources::Resources;
 
 const STEPS_BETWEEN_CHECKS: u64 = 1 << 13;
-/// A runner rests this long at each check while it is ahead of a competitor whose count stands still. It does
-/// not wait for good, since the competitor may need a value that it is making.
+/// A runner rests this long at each check while it is too far ahead of a competitor. It could not win before
+/// that one has caught up, and would only take its core and fill memory. It does not wait for good, since the
+/// competitor may need a value that it is making.
 const REST: Duration = Duration::from_millis(2);
+/// A runner is too far ahead with this many steps more than twice those of a competitor.
+const FAR_AHEAD: u64 = 1_000_000;
 
 /// This is the size of an engine's work, as users compare it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,6 +56,8 @@ pub(super) struct FinishLine {
     competitors: OnceLock<Vec<Weak<FinishLine>>>,
     /// This many meters, its own and those forked from it, are at work that does not count.
     paused: AtomicU64,
+    /// This many of them wait for another thread, and make no progress by themselves.
+    waiting: AtomicU64,
 }
 
 impl FinishLine {
@@ -99,17 +104,21 @@ impl FinishLine {
         std::iter::successors(Some(self), |line| line.outer.as_ref().map(|it| &*it.0))
     }
 
-    /// Tells whether a competitor with fewer steps is at work that does not count. It is then likely to win.
-    fn is_ahead_of_a_pause(&self, spent: u64) -> bool {
+    /// Tells whether a competitor has far fewer steps, or has fewer and is at work that does not count.
+    fn is_too_far_ahead(&self, spent: u64) -> bool {
         let mut competitors =
             self.competitors.get().into_iter().flatten().filter_map(Weak::upgrade);
-        let is_paused_behind = |competitor: Arc<FinishLine>| {
-            competitor.paused.load(Relaxed) > 0
-                && competitor.progress.lock().is_ok_and(|it| *it < spent)
+        let is_behind = |competitor: Arc<FinishLine>| {
+            let progress = competitor.progress.lock().map_or(u64::MAX, |it| *it);
+            match (competitor.paused.load(Relaxed), competitor.waiting.load(Relaxed)) {
+                (0, 0) => progress < spent.saturating_sub(FAR_AHEAD) / 2,
+                (0, _) => false,
+                _ => progress < spent,
+            }
         };
         let outer = self.outer.as_ref();
-        competitors.any(is_paused_behind)
-            || outer.is_some_and(|(outer, before)| outer.is_ahead_of_a_pause(before + spent))
+        competitors.any(is_behind)
+            || outer.is_some_and(|(outer, before)| outer.is_too_far_ahead(before + spent))
     }
 
     fn is_passed(&self, spent: u64) -> bool {
@@ -156,6 +165,7 @@ impl Fork {
             awaited,
             competitors: OnceLock::new(),
             paused: AtomicU64::new(0),
+            waiting: AtomicU64::new(0),
         })
     }
 
@@ -245,7 +255,7 @@ impl Meter {
             if line.is_passed(counted) {
                 return Err(Failure::Interrupted);
             }
-            if self.paused_at.get().is_none() && line.is_ahead_of_a_pause(counted) {
+            if self.paused_at.get().is_none() && line.is_too_far_ahead(counted) {
                 std::thread::sleep(REST);
             }
         }
@@ -258,18 +268,29 @@ impl Meter {
     pub fn uncounted<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let (spent, next_check, effort) = (self.spent(), self.next_check.get(), self.effort());
         let outer = self.paused_at.replace(self.paused_at.get().or(Some(spent)));
-        let lines = || self.line.iter().flat_map(|line| line.with_outer_ones());
-        for line in lines() {
-            line.paused.fetch_add(1, Relaxed);
-        }
-        let result = work();
-        for line in lines() {
-            line.paused.fetch_sub(1, Relaxed);
-        }
+        let result = self.counted_as(|line| &line.paused, work);
         self.paused_at.set(outer);
         self.spent.set(spent);
         self.next_check.set(next_check);
         self.effort.set(effort);
+        result
+    }
+
+    /// Waits for another thread. Meanwhile no competitor rests on its account.
+    pub(super) fn waiting<T>(&self, wait: impl FnOnce() -> T) -> T {
+        self.counted_as(|line| &line.waiting, wait)
+    }
+
+    /// Raises one count of its line and of the outer ones, for as long as `work` takes.
+    fn counted_as<T>(&self, count: fn(&FinishLine) -> &AtomicU64, work: impl FnOnce() -> T) -> T {
+        let counts = || self.line.iter().flat_map(|line| line.with_outer_ones()).map(count);
+        for count in counts() {
+            count.fetch_add(1, Relaxed);
+        }
+        let result = work();
+        for count in counts() {
+            count.fetch_sub(1, Relaxed);
+        }
         result
     }
 
@@ -330,8 +351,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_runner_rests_only_while_it_is_ahead_of_a_competitor_whose_count_stands_still() -> Result<()>
-    {
+    fn a_runner_rests_only_while_it_is_far_ahead_or_ahead_of_a_pause() -> Result<()> {
         let fork = Meter::new(&Resources::default()).fork();
         let lines = [fork.line(0), fork.line(0)];
         FinishLine::make_competitors(&lines);
@@ -339,12 +359,14 @@ mod tests {
         auditor.charge(100_000)?;
         let inner = auditor.fork();
         inner.meter(inner.line(0), 0).uncounted(|| {
-            assert!(lines[1].is_ahead_of_a_pause(100_001));
-            assert!(!lines[1].is_ahead_of_a_pause(99_999));
-            assert!(!lines[0].is_ahead_of_a_pause(100_001));
+            assert!(lines[1].is_too_far_ahead(100_001));
+            assert!(!lines[1].is_too_far_ahead(99_999));
+            assert!(!lines[0].is_too_far_ahead(100_001));
             Ok(())
         })?;
-        assert!(!lines[1].is_ahead_of_a_pause(100_001));
+        assert!(!lines[1].is_too_far_ahead(FAR_AHEAD + 200_000));
+        assert!(lines[1].is_too_far_ahead(FAR_AHEAD + 200_002));
+        assert!(!auditor.waiting(|| lines[1].is_too_far_ahead(u64::MAX / 2)));
         Ok(())
     }
 }

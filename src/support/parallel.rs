@@ -63,7 +63,7 @@ pub fn race<T: Send>(meter: &Meter, lead: u64, runners: &[Runner<T>]) -> Result<
     let mut tasks = on_threads(runners.len(), |number| {
         let task = TaskResult::run(fork.meter(lines[number].clone(), 0), |meter| {
             if number > 0 {
-                lines[0].wait_for(lead);
+                meter.waiting(|| lines[0].wait_for(lead));
                 meter.charge(lead as usize).and_then(|()| meter.check())?;
             }
             runners[number](meter)

@@ -202,7 +202,7 @@ mod tests {
     use super::*;
     use crate::protocol::alphabet::Role;
     use crate::protocol::automaton::{GlobalAutomaton, State};
-    use crate::protocol::listing::{Listing, list};
+    use crate::protocol::listing::{Listing, Tariff, list};
     use crate::strategy::tests::expansion;
     use crate::support::meter::Meter;
     use crate::support::resources::Resources;
@@ -261,7 +261,7 @@ mod tests {
                 let data = ops.all(fields.map(|(field, value)| ops.value(field, value)))?;
                 ops.meet(&data, &traps.at(state.location, ops)?)
             };
-            let Listing { automaton: listed, states, .. } = &list(automaton, meter)?;
+            let Listing { automaton: listed, states, .. } = &list(automaton, Tariff::Work, meter)?;
             let is_a_turn = |state: LocationId| {
                 let edges = listed.edges(state);
                 edges.is_empty() || listed.event(&edges[0]).involves(role)
