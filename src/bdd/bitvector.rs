@@ -1,7 +1,7 @@
 //! Holds integers that depend on variables, with one BDD for each bit of the two's complement.
 
 use super::{Bdd, Field, Ops};
-use crate::support::failure::{Failure, Result};
+use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, Operator, bit, bit_length, is_negative};
 
 /// This is an integer, with an interval that holds it. Each result gets the bits that its own interval needs,
@@ -84,7 +84,7 @@ impl BitVector {
         Ok(less)
     }
 
-    /// One side of a product, and a divisor, must have a single value. A divisor is not zero.
+    /// Does what `Operator::apply` does.
     pub fn apply(&self, ops: Ops, operator: Operator, right: &Self) -> Result<Self> {
         let bounds = self.bounds.combine(operator, &right.bounds);
         let truth = match operator {
@@ -115,12 +115,15 @@ impl BitVector {
                 return match (self.single(), right.single()) {
                     (_, Some(factor)) => self.times(ops, factor, bounds),
                     (Some(factor), _) => right.times(ops, factor, bounds),
-                    _ => Err(Failure::Fault("a product of two data values")),
+                    _ if self.bits.len() < right.bits.len() => right.product(ops, self, bounds),
+                    _ => self.product(ops, right, bounds),
                 };
             }
             Operator::Divide | Operator::Remainder => {
-                let divisor = right.single().ok_or(Failure::Fault("a division by data"))?;
-                return self.divided(ops, operator, divisor);
+                return match right.single().filter(|divisor| !divisor.is_zero()) {
+                    Some(divisor) => self.divided(ops, operator, divisor),
+                    None => self.divided_by_a_value(ops, operator, right, bounds),
+                };
             }
         };
         BitVector::of_truth(ops, truth)
@@ -146,18 +149,74 @@ impl BitVector {
         Ok(BitVector { bits, bounds })
     }
 
-    /// Long division, brought to a positive divisor and a dividend that is not negative.
+    /// Adds up a shifted copy for each bit of `factor`. The copy for its sign is subtracted.
+    fn product(&self, ops: Ops, factor: &Self, bounds: Interval) -> Result<Self> {
+        let zero = ops.constant(false)?;
+        let mut bits = vec![zero.clone()];
+        for (place, is_set) in factor.bits.iter().enumerate() {
+            let shifted = std::iter::repeat_n(&zero, place).chain(&self.bits);
+            let copy: Vec<Bdd> = shifted.map(|it| ops.and(it, is_set)).collect::<Result<_>>()?;
+            let is_the_sign = place == factor.bits.len() - 1;
+            bits = add(ops, &bits, &copy, is_the_sign, bounds.magnitude_bits() + 1)?;
+        }
+        Ok(BitVector { bits, bounds })
+    }
+
+    fn negated(&self, ops: Ops) -> Result<Self> {
+        self.with_constant(ops, Operator::Multiply, &Int::NEG_ONE)
+    }
+
+    /// Divides the sizes, and then rounds down where the signs differ.
+    fn divided_by_a_value(
+        &self,
+        ops: Ops,
+        operator: Operator,
+        divisor: &Self,
+        bounds: Interval,
+    ) -> Result<Self> {
+        let size = |value: &Self| value.with_constant(ops, Operator::Distance, &Int::ZERO);
+        let (quotient, rest) = size(self)?.long_division(ops, &size(divisor)?)?;
+        let is_below_zero = self.bit(usize::MAX);
+        let signs_differ = ops.xor(is_below_zero, divisor.bit(usize::MAX))?;
+        let is_rounded = ops.and(&signs_differ, &rest.truth(ops)?)?;
+        let result = if operator == Operator::Divide {
+            let truncated = quotient.negated(ops)?.select(ops, &signs_differ, &quotient)?;
+            truncated.apply(ops, Operator::Subtract, &BitVector::of_truth(ops, is_rounded)?)?
+        } else {
+            let truncated = rest.negated(ops)?.select(ops, is_below_zero, &rest)?;
+            truncated.apply(ops, Operator::Add, divisor)?.select(ops, &is_rounded, &truncated)?
+        };
+        let by_zero = BitVector::constant(ops, &Int::ZERO)?;
+        Ok(BitVector { bounds, ..result.select(ops, &divisor.truth(ops)?, &by_zero)? })
+    }
+
+    /// Returns the quotient and the remainder of two integers that are not negative.
+    fn long_division(&self, ops: Ops, divisor: &Self) -> Result<(Self, Self)> {
+        let (zero, width) = (ops.constant(false)?, divisor.bits.len() + 1);
+        let (mut quotient, mut rest) = (vec![zero.clone()], vec![zero; width]);
+        for digit in self.bits.iter().rev().skip(1) {
+            rest.pop();
+            rest.insert(0, digit.clone());
+            let reduced = add(ops, &rest, &divisor.bits, true, width)?;
+            let too_small = &reduced[width - 1];
+            for (kept, reduced) in rest.iter_mut().zip(&reduced) {
+                *kept = ops.or(&ops.and(kept, too_small)?, &ops.minus(reduced, too_small)?)?;
+            }
+            quotient.insert(0, too_small.not());
+        }
+        let result = |bits, operator| BitVector {
+            bits,
+            bounds: self.bounds.combine(operator, &divisor.bounds),
+        };
+        Ok((result(quotient, Operator::Divide), result(rest, Operator::Remainder)))
+    }
+
+    /// Divides by a constant other than zero, once it is positive and the dividend is not negative.
     fn divided(&self, ops: Ops, operator: Operator, divisor: &Int) -> Result<Self> {
         let wants_quotient = operator == Operator::Divide;
         if is_negative(divisor) {
-            let mirrored = self
-                .with_constant(ops, Operator::Multiply, &Int::NEG_ONE)?
-                .divided(ops, operator, &-divisor)?;
-            return if wants_quotient {
-                Ok(mirrored)
-            } else {
-                mirrored.with_constant(ops, Operator::Multiply, &Int::NEG_ONE)
-            };
+            let mirrored = self.negated(ops)?.divided(ops, operator, &-divisor)?;
+            return if wants_quotient { Ok(mirrored) } else { mirrored.negated(ops) };
         }
         if is_negative(&self.bounds.low) {
             let lowest = Operator::Divide.apply(&self.bounds.low, divisor);
@@ -183,21 +242,8 @@ impl BitVector {
                 bounds: self.bounds.combine(operator, &Interval::single(divisor.clone())),
             });
         }
-        let (subtrahend, zero) = (BitVector::constant(ops, divisor)?, ops.constant(false)?);
-        let width = bit_length(divisor) + 2;
-        let (mut quotient, mut rest) = (vec![zero.clone()], vec![zero; width]);
-        for digit in self.bits.iter().rev().skip(1) {
-            rest.pop();
-            rest.insert(0, digit.clone());
-            let reduced = add(ops, &rest, &subtrahend.bits, true, width)?;
-            let too_small = &reduced[width - 1];
-            for (kept, reduced) in rest.iter_mut().zip(&reduced) {
-                *kept = ops.or(&ops.and(kept, too_small)?, &ops.minus(reduced, too_small)?)?;
-            }
-            quotient.insert(0, too_small.not());
-        }
-        let bounds = self.bounds.combine(operator, &subtrahend.bounds);
-        Ok(BitVector { bits: if wants_quotient { quotient } else { rest }, bounds })
+        let (quotient, rest) = self.long_division(ops, &BitVector::constant(ops, divisor)?)?;
+        Ok(if wants_quotient { quotient } else { rest })
     }
 }
 
@@ -258,16 +304,12 @@ mod tests {
             Maximum,
             Distance,
         ];
-        for operator in operators.into_iter().cycle().take(320) {
-            let mut range = |most: i32| {
-                let low = random.i32(-20..20);
+        for operator in operators.into_iter().cycle().take(480) {
+            let mut range = |reach: i32, most: i32| {
+                let low = random.i32(-reach..reach);
                 (low, low + random.i32(0..=most))
             };
-            let constant = matches!(operator, Multiply | Divide | Remainder);
-            let (xs, ys) = (range(12), range(if constant { 0 } else { 4 }));
-            if operator.divides() && ys.0 == 0 {
-                continue;
-            }
+            let (xs, ys) = (range(20, 12), range(8, 4));
             let vector = |field, (low, high): (i32, i32)| {
                 BitVector::of_field(ops, field, &Interval { low: low.into(), high: high.into() })
             };
@@ -282,6 +324,7 @@ mod tests {
                     Distance => (x - y).abs(),
                     Subtract => x - y,
                     Multiply => x * y,
+                    Divide | Remainder if y == 0 => 0,
                     Divide => floor(),
                     Remainder => x - y * floor(),
                     Or => i32::from(x != 0 || y != 0),

@@ -10,8 +10,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::layout::Layout;
 use crate::bdd::{Bdd, BitVector, Field, Linear, Ops};
-use crate::protocol::data::{Data, Expr, ExprId, VariableId};
-use crate::support::failure::Result;
+use crate::protocol::data::{Data, Expr, ExprId, VariableId, WHOLE_ARRAY};
+use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval, Operator, is_negative};
 use crate::support::recurse;
 
@@ -215,6 +215,8 @@ impl<'a> Expressions<'a> {
                     Piece { guard: holds, sum: Linear::constant(1) },
                 ];
             }
+            Expr::Array(_) => return Ok(None),
+            Expr::Binary(..) if self.data.is_nonlinear(expr) => return Ok(None),
             Expr::Binary(operator, left, right) => {
                 let quotients = operator.divides().then(|| {
                     self.data.bounds(left).combine(Operator::Divide, self.data.bounds(right))
@@ -308,6 +310,7 @@ impl<'a> Expressions<'a> {
             Expr::Select(condition, then, otherwise) => {
                 self.vector(then)?.select(ops, &self.truth(condition)?, &self.vector(otherwise)?)
             }
+            Expr::Array(_) => Err(Failure::Fault(WHOLE_ARRAY)),
         })?;
         self.vectors.insert(expr, vector.clone());
         Ok(vector)

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
 use crate::protocol::alphabet::{Alphabet, Shown};
-use crate::protocol::data::{Expr, ExprId, MessageField, VariableId};
+use crate::protocol::data::{Expr, ExprId, MessageField, VariableId, WHOLE_ARRAY};
 use crate::protocol::roles::indexed;
 use crate::support::integer::{COMPARISON, Int, Operator, is_negative};
 use crate::support::kind::Kind;
@@ -121,6 +121,7 @@ impl<'a> Printer<'a> {
                 );
             }
             Expr::Binary(operator, left, right) => (operator, left, right),
+            Expr::Array(_) => unreachable!("{WHOLE_ARRAY}"),
         };
         let kind =
             kind_of(left).or(kind_of(right)).filter(|_| operator.is_test()).unwrap_or_default();

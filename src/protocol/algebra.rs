@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::protocol::data::{Data, Expr, ExprId, VariableId};
+use crate::protocol::data::{Access, Data, Expr, ExprId, VariableId};
 use crate::support::integer::{Int, Operator, is_negative};
 use crate::support::recurse;
 
@@ -48,6 +48,11 @@ impl Data {
                 let [condition, then, otherwise] =
                     [condition, then, otherwise].map(|part| self.rebuilt(part, done, binary));
                 self.select(condition, then, otherwise)
+            }
+            Expr::Array(Access { array, index, written }) => {
+                let index = self.rebuilt(index, done, binary);
+                let written = written.map(|value| self.rebuilt(value, done, binary));
+                self.add(Expr::Array(Access { array, index, written }))
             }
         });
         done.insert(id, result);

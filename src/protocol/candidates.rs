@@ -84,6 +84,7 @@ fn bounds(
             Some(holds) => inner(if holds { then } else { otherwise })?,
             None => inner(then)?.hull(&inner(otherwise)?),
         },
+        Expr::Array(_) => data.bounds(id).clone(),
     })
 }
 

@@ -2,7 +2,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use crate::support::failure::Result;
+use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval, Operator, bit_length};
 use crate::support::kind::Kind;
 use crate::support::meter::Meter;
@@ -33,9 +33,11 @@ pub enum Nature {
     Index,
     /// It is a parameter with a range. It never changes, and is no part of a state.
     Parameter,
+    /// It is a whole array, and its range is that of each element. Giving it a number fills it.
+    Array,
 }
 
-/// One side of a product is a constant, and a divisor is a constant other than zero.
+/// This is an integer that depends on variables. A divisor that is a constant is not zero.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Expr {
     Constant(Int),
@@ -43,7 +45,20 @@ pub enum Expr {
     Binary(Operator, ExprId, ExprId),
     /// Its parts are `if`, `then` and `else`.
     Select(ExprId, ExprId, ExprId),
+    /// Only an automaton of `IndexMode::Symbolic` has these, so nothing lists, encodes or prints one.
+    Array(Access),
 }
+
+/// This reads or writes a variable that is a whole array.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Access {
+    pub array: VariableId,
+    pub index: ExprId,
+    /// With a value, the expression is the array with that at the index. Without, it is the element.
+    pub written: Option<ExprId>,
+}
+
+pub const WHOLE_ARRAY: &str = "a whole array stands outside the symbolic form";
 
 /// An edge or an ε-edge does this with data. Variables that it does not set keep their values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -204,12 +219,23 @@ impl Data {
         matches!(self.expr(id), Expr::Binary(operator, ..) if operator.is_test())
     }
 
+    /// Tells whether the expression multiplies two values that are no constants, or divides by such a value.
+    pub fn is_nonlinear(&self, id: ExprId) -> bool {
+        let varies = |part: ExprId| self.as_constant(part).is_none();
+        match *self.expr(id) {
+            Expr::Binary(Operator::Multiply, left, right) => varies(left) && varies(right),
+            Expr::Binary(operator, _, right) => operator.divides() && varies(right),
+            _ => false,
+        }
+    }
+
     /// Returns the expressions directly inside one.
     pub fn parts(&self, id: ExprId) -> SmallVec<[ExprId; 3]> {
         match *self.expr(id) {
             Expr::Constant(_) | Expr::Variable(_) => smallvec![],
             Expr::Binary(_, left, right) => smallvec![left, right],
             Expr::Select(condition, then, otherwise) => smallvec![condition, then, otherwise],
+            Expr::Array(access) => [access.index].into_iter().chain(access.written).collect(),
         }
     }
 
@@ -229,6 +255,7 @@ impl Data {
     pub fn binary(&mut self, operator: Operator, left: ExprId, right: ExprId) -> ExprId {
         match (self.as_constant(left), self.as_constant(right)) {
             (Some(left), Some(right)) => self.constant(operator.apply(left, right)),
+            (_, Some(divisor)) if operator.divides() && divisor.is_zero() => right,
             (_, Some(factor))
                 if *factor == Int::ONE
                     && matches!(operator, Operator::Multiply | Operator::Divide) =>
@@ -283,6 +310,11 @@ impl Data {
                 self.bounds(then).hull(self.bounds(otherwise)),
                 [condition, then, otherwise].map(|part| self.variables_of(part)).concat(),
             ),
+            Expr::Array(Access { array, index, written }) => {
+                let written = written.map_or(&[][..], |value| self.variables_of(value));
+                let variables = [&[array], self.variables_of(index), written].concat();
+                (self.variable(array).range.clone(), variables)
+            }
         };
         variables.sort_unstable();
         variables.dedup();
@@ -308,6 +340,7 @@ impl Data {
             Expr::Select(condition, then, otherwise) => {
                 inner(if inner(condition)?.is_zero() { otherwise } else { then })?
             }
+            Expr::Array(_) => return Err(Failure::Fault(WHOLE_ARRAY)),
         })
     }
 }

@@ -204,6 +204,11 @@ impl Document {
         Ok(self.file(meter)?.binders.iter().any(|binder| binder.sort == Sort::Index))
     }
 
+    /// Tells whether this form would hold any index, rather than expand it.
+    pub fn holds_indices(&self, defines: &Defines, mode: IndexMode, meter: &Meter) -> Result<bool> {
+        elaborate::holds_indices(self.file(meter)?, defines, mode, meter)
+    }
+
     /// Returns the automaton with indices in bits, unless it has none that are worth holding so.
     pub fn in_bits(
         &self,
@@ -227,9 +232,14 @@ impl Document {
         elaborate::settings(self.file(meter)?, defines, meter)
     }
 
-    /// Lists the parameters that have a range, and that bits cannot hold.
-    pub fn enumerated(&self, defines: &Defines, meter: &Meter) -> Result<Vec<String>> {
-        elaborate::enumerated(self.file(meter)?, defines, meter)
+    /// Lists the parameters that have a range, and that this form cannot hold.
+    pub fn enumerated(
+        &self,
+        defines: &Defines,
+        mode: IndexMode,
+        meter: &Meter,
+    ) -> Result<Vec<String>> {
+        elaborate::enumerated(self.file(meter)?, defines, mode, meter)
     }
 
     /// Returns the terms of the first protocol.

@@ -7,6 +7,7 @@ use super::alphabet::{EventId, Role};
 use super::automaton::{Arrow, Edge, GlobalAutomaton, LocationId, LocationKind};
 use super::data::{Action, ActionId};
 use super::defect::{self, Defect};
+use super::ending::separate_ends;
 use super::graph::{Graph, Node, NodeId};
 use super::liveness;
 use crate::support::Interner;
@@ -26,6 +27,9 @@ const UNSEEN: u32 = u32::MAX;
 pub fn flatten(mut graph: Graph, start: NodeId, repeats: Repeats) -> Result<GlobalAutomaton> {
     let meter = graph.meter;
     resolve_jumps(&mut graph);
+    if graph.in_bits {
+        separate_ends(&mut graph)?;
+    }
     graph.renew_room();
     let mut flattener = Flattener {
         visits: vec![0; graph.nodes.len()],
@@ -107,12 +111,8 @@ struct Flattener<'a> {
 }
 
 impl Flattener<'_> {
-    fn resolve(&self, node: NodeId) -> NodeId {
-        if let Node::Jump(target) = self.graph.nodes[node.index()] { target } else { node }
-    }
-
     fn target(&self, node: NodeId) -> LocationId {
-        LocationId(self.resolve(node).0)
+        LocationId(self.graph.resolve(node).0)
     }
 
     fn span(&self, node: NodeId) -> Span {
@@ -170,7 +170,7 @@ impl Flattener<'_> {
         self.walk.clear();
         self.walk.extend(roots.iter().rev().map(|&root| (root, false)));
         while let Some((node, leaving)) = self.walk.pop() {
-            let node = self.resolve(node);
+            let node = self.graph.resolve(node);
             let before = std::mem::replace(&mut self.visits[node.index()], self.visit + 1);
             if leaving {
                 continue;

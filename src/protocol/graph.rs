@@ -101,6 +101,11 @@ impl<'a> Graph<'a> {
         self.add(Node::End, span)
     }
 
+    /// Follows one jump, which is all that there is once they have been resolved.
+    pub fn resolve(&self, node: NodeId) -> NodeId {
+        if let Node::Jump(target) = self.nodes[node.index()] { target } else { node }
+    }
+
     pub fn error(&mut self, error: impl Into<ErrorLocation>) -> ErrorId {
         self.errors.push(error.into());
         (self.errors.len() - 1).into()

@@ -17,6 +17,7 @@ pub mod data;
 pub mod defect;
 pub mod document;
 pub mod elaborate;
+mod ending;
 mod flatten;
 mod graph;
 pub mod roles;

@@ -63,7 +63,7 @@ impl Operator {
         matches!(self, Operator::Divide | Operator::Remainder)
     }
 
-    /// The result; the right operand of a division must not be zero.
+    /// Returns the result. A division by zero, which no well-formed run makes, gives 0.
     pub fn apply(self, left: &Int, right: &Int) -> Int {
         let truth = match self {
             Operator::Or => !left.is_zero() || !right.is_zero(),
@@ -77,6 +77,7 @@ impl Operator {
             Operator::Add => return left + right,
             Operator::Subtract => return left - right,
             Operator::Multiply => return left * right,
+            Operator::Divide | Operator::Remainder if right.is_zero() => false,
             Operator::Divide => return divide_down(left, right).0,
             Operator::Remainder => return divide_down(left, right).1,
             Operator::Minimum => return left.min(right).clone(),
@@ -186,9 +187,16 @@ impl Interval {
         bits(&self.low).max(bits(&self.high))
     }
 
-    /// Returns an interval that holds every result of the operator. A divisor is a single value, not zero.
+    /// Returns an interval that holds every result of the operator.
     pub fn combine(&self, operator: Operator, right: &Interval) -> Interval {
         match operator {
+            _ if operator.divides() && right.contains(&Int::ZERO) => {
+                let negative = Interval { low: right.low.clone(), high: Int::NEG_ONE };
+                let positive = Interval { low: Int::ONE, high: right.high.clone() };
+                let divisors = [negative, positive].into_iter().filter(|it| it.low <= it.high);
+                let by_zero = Interval::single(Int::ZERO);
+                divisors.fold(by_zero, |all, it| all.hull(&self.combine(operator, &it)))
+            }
             Operator::Distance => {
                 let farthest = (&self.high - &right.low).max(&right.high - &self.low);
                 Interval { low: Int::ZERO, high: farthest.max(Int::ZERO) }

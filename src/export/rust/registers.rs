@@ -8,7 +8,7 @@ use super::{Events, preamble};
 use crate::export::identifier::{Namespace, field_name};
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
 use crate::protocol::alphabet::Alphabet;
-use crate::protocol::data::{Expr, ExprId, MessageField, VariableId};
+use crate::protocol::data::{Expr, ExprId, MessageField, VariableId, WHOLE_ARRAY};
 use crate::protocol::roles::RoleRange;
 use crate::strategy::projector::RoleMachine;
 use crate::support::failure::{Diagnostic, Failure, Result};
@@ -146,19 +146,21 @@ impl Writer<'_> {
                 self.number(then),
                 self.number(otherwise)
             ),
+            Expr::Array(_) => unreachable!("{WHOLE_ARRAY}"),
             _ if data.is_test(id) => format!("i128::from({})", self.test(id)),
             Expr::Binary(operator, left, right) => {
+                let divisors = data.bounds(right);
                 let (is_downward, left, right) =
-                    (is_negative(&data.bounds(right).low), self.number(left), self.number(right));
+                    (is_negative(&divisors.low), self.number(left), self.number(right));
                 match (operator, operator.infix()) {
-                    (Operator::Divide, _) if is_downward => {
-                        format!("(-{left}).div_euclid(-{right})")
+                    _ if operator.divides() && divisors.contains(&Int::ZERO) => {
+                        let [upward, downward] =
+                            [false, true].map(|it| division(operator, "a", "b", it));
+                        format!(
+                            "(match ({left}, {right}) {{ (_, 0) => 0_i128, (a, b @ 1..) => {upward}, (a, b) => {downward} }})"
+                        )
                     }
-                    (Operator::Remainder, _) if is_downward => {
-                        format!("(-(-{left}).rem_euclid(-{right}))")
-                    }
-                    (Operator::Divide, _) => format!("{left}.div_euclid({right})"),
-                    (Operator::Remainder, _) => format!("{left}.rem_euclid({right})"),
+                    _ if operator.divides() => division(operator, &left, &right, is_downward),
                     (_, Some((mark, _))) => format!("({left} {mark} {right})"),
                     (Operator::Minimum, _) => format!("{left}.min({right})"),
                     (Operator::Maximum, _) => format!("{left}.max({right})"),
@@ -360,5 +362,15 @@ impl Writer<'_> {
             );
         }
         ends
+    }
+}
+
+/// Writes a division that rounds down, by a divisor that is negative if `is_downward`, and else positive.
+fn division(operator: Operator, left: &str, right: &str, is_downward: bool) -> String {
+    match (operator, is_downward) {
+        (Operator::Divide, true) => format!("(-{left}).div_euclid(-{right})"),
+        (Operator::Divide, false) => format!("{left}.div_euclid({right})"),
+        (_, true) => format!("(-(-{left}).rem_euclid(-{right}))"),
+        (_, false) => format!("{left}.rem_euclid({right})"),
     }
 }

@@ -29,6 +29,9 @@ pub enum IndexMode {
     InBits,
     /// They are held in bits too, with as many for an index as data can have.
     InWideBits,
+    /// They are held as in wide bits, and so are factors, divisors and the indices of arrays. An array is one
+    /// variable. This form is for summaries, and cannot be encoded.
+    Symbolic,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -38,6 +41,7 @@ enum Static {
 }
 
 pub struct BindingTimes {
+    pub mode: IndexMode,
     held: FxHashSet<Static>,
     /// Each expression says here whether it uses data or anything that is held.
     is_dynamic: Vec<bool>,
@@ -52,6 +56,7 @@ impl BindingTimes {
     pub fn expanded(file: &File) -> BindingTimes {
         let is_dynamic = file.exprs.iter().map(|expr| expr.uses_data).collect();
         BindingTimes {
+            mode: IndexMode::Expanded,
             held: FxHashSet::default(),
             is_dynamic,
             index_range: Interval::single(Int::ZERO),
@@ -73,7 +78,7 @@ impl BindingTimes {
                 flows.iter().filter(|(_, value)| mentions[value.index()]).map(|flow| flow.0),
             );
             if binding_times.held.len() == count {
-                binding_times.release(file, &flows, demands(file, &mentions), meter)?;
+                binding_times.release(file, &flows, demands(file, &mentions, mode), meter)?;
                 break;
             }
         }
@@ -85,10 +90,9 @@ impl BindingTimes {
             .for_each(|(is_dynamic, held)| *is_dynamic |= held);
         let needed =
             binding_times.largest_number(file, parameters, &flows, &mentions, meter) + SPARE_BITS;
-        let high = (Int::ONE
-            << if mode == IndexMode::InWideBits { needed.max(WIDE_BITS) } else { needed })
-            - Int::ONE;
-        Ok(BindingTimes { index_range: Interval { low: !&high, high }, ..binding_times })
+        let bits = if mode == IndexMode::InBits { needed } else { needed.max(WIDE_BITS) };
+        let high = (Int::ONE << bits) - Int::ONE;
+        Ok(BindingTimes { mode, index_range: Interval { low: !&high, high }, ..binding_times })
     }
 
     pub fn holds_indices(&self) -> bool {
@@ -236,13 +240,16 @@ fn source(kind: &ExprKind) -> Option<Static> {
 }
 
 /// Returns the expressions that must be constants.
-fn demands(file: &File, mentions: &[bool]) -> Vec<ExprId> {
+fn demands(file: &File, mentions: &[bool], mode: IndexMode) -> Vec<ExprId> {
     let is_data = |expr: ExprId| file.expr(expr).uses_data;
     let varies = |expr: ExprId| mentions[expr.index()] || is_data(expr);
     let mut demands = Vec::new();
     for expr in &file.exprs {
         match expr.kind {
             ExprKind::Power(base, exponent) => demands.extend([base, exponent]),
+            _ if mode == IndexMode::Symbolic => {}
+            ExprKind::Binary(Operator::Multiply, left, right)
+                if is_data(left) && is_data(right) => {}
             ExprKind::Binary(Operator::Multiply, left, right) if varies(left) && varies(right) => {
                 demands.push(if is_data(right) { left } else { right });
             }
@@ -250,7 +257,7 @@ fn demands(file: &File, mentions: &[bool]) -> Vec<ExprId> {
             _ => {}
         }
     }
-    for term in &file.terms {
+    for term in file.terms.iter().filter(|_| mode != IndexMode::Symbolic) {
         match term.kind {
             TermKind::Set { index, .. } => demands.extend(index),
             TermKind::Let { ref declaration, .. } => {

@@ -30,11 +30,9 @@ pub fn elaborate(
     let parameters = Parameters::new(file, defines, meter)?;
     let binding_times = match mode {
         IndexMode::Expanded => BindingTimes::expanded(file),
-        IndexMode::InBits | IndexMode::InWideBits => {
-            BindingTimes::in_bits(file, &parameters, mode, meter)?
-        }
+        _ => BindingTimes::in_bits(file, &parameters, mode, meter)?,
     };
-    if mode != IndexMode::Expanded && !binding_times.holds_indices() {
+    if matches!(mode, IndexMode::InBits | IndexMode::InWideBits) && !binding_times.holds_indices() {
         return Ok(None);
     }
     let (graph, start) = expand::expand(file, &parameters, &binding_times, meter)?;
@@ -48,10 +46,25 @@ pub fn elaborate(
         .into())
 }
 
-/// Lists the parameters that have a range, and that bits cannot hold, such as an exponent.
-pub fn enumerated(file: &File, defines: &Defines, meter: &Meter) -> Result<Vec<String>> {
+pub fn holds_indices(
+    file: &File,
+    defines: &Defines,
+    mode: IndexMode,
+    meter: &Meter,
+) -> Result<bool> {
     let parameters = Parameters::new(file, defines, meter)?;
-    let binding_times = BindingTimes::in_bits(file, &parameters, IndexMode::InBits, meter)?;
+    Ok(BindingTimes::in_bits(file, &parameters, mode, meter)?.holds_indices())
+}
+
+/// Lists the parameters that have a range, and that this form cannot hold, such as an exponent.
+pub fn enumerated(
+    file: &File,
+    defines: &Defines,
+    mode: IndexMode,
+    meter: &Meter,
+) -> Result<Vec<String>> {
+    let parameters = Parameters::new(file, defines, meter)?;
+    let binding_times = BindingTimes::in_bits(file, &parameters, mode, meter)?;
     let names = parameters
         .ranges()
         .map(|(name, _)| name)

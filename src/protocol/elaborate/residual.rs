@@ -1,10 +1,10 @@
 //! Evaluates an expression partially, once all that is expanded has its value. That leaves a data expression,
 //! and the errors that evaluating it can meet.
 
-use super::binding_time::BindingTimes;
+use super::binding_time::{BindingTimes, IndexMode};
 use super::evaluate::{Evaluator, division_by_zero, short_circuit};
 use crate::protocol::automaton::ErrorLocation;
-use crate::protocol::data::{self, Data, VariableId};
+use crate::protocol::data::{self, Access, Data, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator};
 use crate::support::recurse;
@@ -14,6 +14,8 @@ use crate::syntax::terms::{BinderId, ExprId, ExprKind};
 
 /// A division by something that is held in bits is followed while its quotient lies in this range.
 const NEAR_QUOTIENTS: std::ops::RangeInclusive<i8> = -1..=2;
+/// Bits hold a product or a division of data exactly if one side has no more values than this.
+const NARROW: u16 = 1 << 12;
 
 /// This error location is met only for data that makes `when` true.
 pub struct ErrorCondition {
@@ -21,18 +23,32 @@ pub struct ErrorCondition {
     pub error: ErrorLocation,
 }
 
-/// It has a variable for each of `indices`, numbered from `first` on.
 #[derive(Clone)]
-pub struct Array {
+pub enum Array {
+    Listed(Elements),
+    /// One variable holds all elements, whose indices run from `low` to `high`.
+    Whole {
+        variable: VariableId,
+        low: data::ExprId,
+        high: data::ExprId,
+    },
+}
+
+/// There is a variable for each of `indices`, numbered from `first` on.
+#[derive(Clone)]
+pub struct Elements {
     pub first: VariableId,
     pub indices: Interval,
 }
 
-impl Array {
-    pub fn elements(&self) -> impl Iterator<Item = (Int, VariableId)> {
+impl Elements {
+    pub fn iter(&self) -> impl Iterator<Item = (Int, VariableId)> {
         self.indices.values().zip((self.first.0..).map(VariableId))
     }
 }
+
+/// One step sets these variables, all at once.
+pub type Assignments = Vec<(VariableId, data::ExprId)>;
 
 /// A scope says what the names of an expression stand for.
 pub trait Scope {
@@ -73,7 +89,7 @@ impl<S: Scope> Residual<'_, S> {
             }
             ExprKind::Binary(operator, left, right) if is_dynamic => {
                 let left = inner(left)?;
-                recurse(|| self.binary(operator, left, right, reached, expr.span))?
+                recurse(|| self.binary(id, operator, left, right, reached))?
             }
             ExprKind::Select(condition, then, otherwise) if is_dynamic => {
                 let condition = inner(condition)?;
@@ -119,13 +135,14 @@ impl<S: Scope> Residual<'_, S> {
         Ok(self.data.select(condition, then, otherwise))
     }
 
+    /// Goes on with the expression `whole`, whose left side has been evaluated.
     fn binary(
         &mut self,
+        whole: ExprId,
         operator: Operator,
         left: data::ExprId,
         right: ExprId,
         reached: data::ExprId,
-        span: Span,
     ) -> Result<data::ExprId> {
         if let Some(decided) =
             self.data.as_constant(left).and_then(|it| short_circuit(operator, it))
@@ -139,7 +156,11 @@ impl<S: Scope> Residual<'_, S> {
         };
         let inner = goes_on.map_or(reached, |test| self.both(reached, test));
         let right = self.under(right, inner)?;
-        let is_constant = |expr| self.data.as_constant(expr).is_some();
+        let (expr, data) = (self.evaluator.file.expr(whole), &*self.data);
+        let is_narrow = |side| data.bounds(side).count() <= Int::from(NARROW);
+        let is_held = self.binding_times.mode == IndexMode::Symbolic
+            || (expr.uses_data && (is_narrow(left) || is_narrow(right)));
+        let (span, is_linear) = (expr.span, data.as_constant(left).is_some());
         Ok(match self.data.as_constant(right) {
             Some(divisor) if operator.divides() && divisor.is_zero() => self.fail(
                 reached,
@@ -148,10 +169,15 @@ impl<S: Scope> Residual<'_, S> {
                     ..division_by_zero(span).into()
                 },
             ),
-            None if operator.divides() => self.near_division(operator, left, right, reached, span),
-            None if operator == Operator::Multiply && !is_constant(left) => {
-                self.fail(reached, beyond_bits("bits cannot hold a product of two values", span))
+            None if operator.divides() && is_held => {
+                let by_zero = self.data.not(right);
+                let by_zero = self.both(reached, by_zero);
+                self.fail(by_zero, division_by_zero(span).into());
+                self.data.binary(operator, left, right)
             }
+            None if operator.divides() => self.near_division(operator, left, right, reached, span),
+            None if operator == Operator::Multiply && !is_linear && !is_held => self
+                .fail(reached, beyond_bits("bits cannot hold a product of two wide values", span)),
             _ => self.data.binary(operator, left, right),
         })
     }
@@ -190,57 +216,104 @@ impl<S: Scope> Residual<'_, S> {
 
     fn element(
         &mut self,
-        array: BinderId,
+        binder: BinderId,
         index: data::ExprId,
         reached: data::ExprId,
         span: Span,
     ) -> Result<data::ExprId> {
+        let elements = match self.indexed(binder, index, reached, span) {
+            Array::Listed(elements) => elements,
+            Array::Whole { variable, .. } => return Ok(self.access(variable, index, None)),
+        };
         let mut value = self.data.constant(0);
-        for (is_meant, element) in self.elements(array, index, reached, span)? {
+        for (is_meant, element) in self.meant(&elements, index)? {
             let element = self.data.of(element);
             value = self.data.select(is_meant, element, value);
         }
         Ok(value)
     }
 
-    /// Returns the elements that `index` can mean, each with the test for whether it does.
-    pub fn elements(
+    /// Returns the assignments that give one element of an array this value.
+    pub fn store(
+        &mut self,
+        binder: BinderId,
+        index: data::ExprId,
+        value: data::ExprId,
+        span: Span,
+    ) -> Result<Assignments> {
+        let always = self.data.constant(1);
+        let elements = match self.indexed(binder, index, always, span) {
+            Array::Listed(elements) => elements,
+            Array::Whole { variable, .. } => {
+                return Ok(vec![(variable, self.access(variable, index, Some(value)))]);
+            }
+        };
+        let mut assignments = Vec::new();
+        for (is_meant, element) in self.meant(&elements, index)? {
+            let kept = self.data.of(element);
+            assignments.push((element, self.data.select(is_meant, value, kept)));
+        }
+        Ok(assignments)
+    }
+
+    fn access(
+        &mut self,
+        array: VariableId,
+        index: data::ExprId,
+        written: Option<data::ExprId>,
+    ) -> data::ExprId {
+        self.data.add(data::Expr::Array(Access { array, index, written }))
+    }
+
+    /// Returns the array of a binder, and records the error condition that `index` lies outside it.
+    fn indexed(
         &mut self,
         binder: BinderId,
         index: data::ExprId,
         reached: data::ExprId,
         span: Span,
+    ) -> Array {
+        let array = self.scope.array(binder).clone();
+        let [low, high] = match array {
+            Array::Listed(Elements { ref indices, .. }) => {
+                if indices.covers(self.data.bounds(index)) {
+                    return array;
+                }
+                [&indices.low, &indices.high].map(|end| self.data.constant(end.clone()))
+            }
+            Array::Whole { low, high, .. } => [low, high],
+        };
+        let inside = self.data.between(low, index, high);
+        let outside = self.data.not(inside);
+        let (when, name) = (self.both(reached, outside), self.evaluator.file.binder_name(binder));
+        let (least, most) = (&self.data.bounds(low).low, &self.data.bounds(high).high);
+        let diagnostic = Diagnostic::new(format!("an index lies outside the array `{name}`"))
+            .at(span, format!("its indices are {least}..{most}"))
+            .help("widen the array, or guard this with `if`");
+        self.fail(when, ErrorLocation { subject: Some(("the index", index)), ..diagnostic.into() });
+        array
+    }
+
+    /// Returns the elements that `index` can mean, each with the test for whether it does.
+    fn meant(
+        &mut self,
+        array: &Elements,
+        index: data::ExprId,
     ) -> Result<Vec<(data::ExprId, VariableId)>> {
-        let (array, bounds) = (self.scope.array(binder).clone(), self.data.bounds(index).clone());
-        if !array.indices.covers(&bounds) {
-            let [low, high] = [&array.indices.low, &array.indices.high]
-                .map(|end| self.data.constant(end.clone()));
-            let inside = self.data.between(low, index, high);
-            let outside = self.data.not(inside);
-            let (when, name) =
-                (self.both(reached, outside), self.evaluator.file.binder_name(binder));
-            let diagnostic = Diagnostic::new(format!("an index lies outside the array `{name}`"))
-                .at(span, format!("its indices are {}", array.indices))
-                .help("widen the array, or guard this with `if`");
-            self.fail(
-                when,
-                ErrorLocation { subject: Some(("the index", index)), ..diagnostic.into() },
-            );
-        }
+        let bounds = self.data.bounds(index).clone();
         let low = bounds.low.max(array.indices.low.clone());
         let skipped = (&low - &array.indices.low).min(array.indices.count());
         let skipped = u32::try_from(skipped).map_err(|_| Failure::Fault("an array is too long"))?;
-        let first = array.first.0 + skipped;
-        let meant = Array {
-            first: VariableId(first),
-            indices: Interval { low, high: bounds.high.min(array.indices.high) },
+        let meant = Elements {
+            first: VariableId(array.first.0 + skipped),
+            indices: Interval { low, high: bounds.high.min(array.indices.high.clone()) },
         };
         let test = |(position, element): (Int, VariableId)| {
             self.evaluator.meter.charge(8 + self.data.variables_of(index).len())?;
             let position = self.data.constant(position);
             Ok((self.data.binary(Operator::Equal, index, position), element))
         };
-        meant.elements().map(test).collect()
+        meant.iter().map(test).collect()
     }
 
     /// Records an error condition, and gives a stand-in for the value, which no well-formed run uses.

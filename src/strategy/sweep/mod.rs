@@ -92,7 +92,7 @@ impl Sweeper<'_> {
     /// Checks the parameters that bits can hold, for each value of the others.
     fn at_once(&mut self, meter: &Meter) -> Result<()> {
         let space = self.space;
-        let names = space.document.enumerated(&space.defines, meter)?;
+        let names = space.document.enumerated(&space.defines, IndexMode::InBits, meter)?;
         let (listed, held): (Vec<_>, Vec<_>) =
             space.ranges.iter().cloned().partition(|(it, _)| names.contains(it));
         if held.is_empty() || !self.request.plans().iter().any(|plan| plan.holds_ranges()) {

@@ -175,20 +175,8 @@ impl Parser<'_> {
 
     pub fn operation(&mut self, kind: ExprKind, span: Span) -> Result<ExprId> {
         let data = |id: ExprId| self.file.expr(id).uses_data;
-
-        let refusal = match kind {
-            ExprKind::Power(base, exponent) if data(base) || data(exponent) => {
-                Some("`^` cannot be used on data")
-            }
-            ExprKind::Binary(Operator::Multiply, left, right) if data(left) && data(right) => {
-                Some("one side of `*` must be free of data")
-            }
-            ExprKind::Binary(operator, _, right) if operator.divides() && data(right) => {
-                Some("a divisor must be free of data")
-            }
-            _ => None,
-        };
-        if let Some(title) = refusal {
+        if matches!(kind, ExprKind::Power(base, exponent) if data(base) || data(exponent)) {
+            let title = "`^` cannot be used on data";
             let help = "make the variable an index: a formal without a range, or that of a `sum`";
             return Err(Diagnostic::new(title).at(span, "this uses data").help(help).into());
         }

@@ -24,31 +24,44 @@ pub struct Integers {
     pub strings_per_length: Option<usize>,
 }
 
-/// An expression's size is at most `factor` times that of the largest variable, plus `constant`.
+/// An expression's size is at most `factor` times a power of that of the largest variable, plus `constant`.
 #[derive(Clone, Default)]
 struct Growth {
     factor: Int,
+    exponent: usize,
     constant: Int,
 }
 
 impl Growth {
     fn plus(&self, other: &Growth) -> Growth {
-        Growth { factor: &self.factor + &other.factor, constant: &self.constant + &other.constant }
+        Growth {
+            factor: &self.factor + &other.factor,
+            exponent: self.exponent.max(other.exponent),
+            constant: &self.constant + &other.constant,
+        }
     }
 
     fn max(&self, other: &Growth) -> Growth {
         Growth {
             factor: (&self.factor).max(&other.factor).clone(),
+            exponent: self.exponent.max(other.exponent),
             constant: (&self.constant).max(&other.constant).clone(),
         }
     }
 
-    /// A product of two values is never followed.
     fn times(&self, other: &Growth) -> Growth {
         Growth {
-            factor: &self.factor * &other.constant + &other.factor * &self.constant,
+            factor: &self.factor * (&other.factor + &other.constant)
+                + &other.factor * &self.constant,
+            exponent: (self.exponent + other.exponent).min(MOST_BITS),
             constant: &self.constant * &other.constant,
         }
+    }
+
+    /// Returns the bound for variables of this size.
+    fn at(&self, size: &Int) -> Int {
+        let power = (0..self.exponent).fold(Int::ONE, |power, _| capped(power * size));
+        power * &self.factor + &self.constant
     }
 }
 
@@ -120,7 +133,7 @@ impl File {
         // Each value that a message picks may depend on those before it.
         let mut size = Int::ONE << (bits - 1);
         for _ in 0..picks.max().unwrap_or(0).max(1) {
-            size = capped((size * &growth.factor + &growth.constant + Int::ONE) * &period);
+            size = capped((growth.at(&size) + Int::ONE) * &period);
         }
         (self.integers.bits, self.integers.followed_bits) = (bits, bit_length(&size) + spare);
         self.set_ends(ends, signed(self.integers.followed_bits + 1));
@@ -133,15 +146,15 @@ impl File {
 
     /// Returns a bound for all expressions, and the product of the divisors.
     fn growth(&self) -> (Growth, Int) {
-        let variable = Growth { factor: Int::ONE, constant: Int::ZERO };
+        let variable = Growth { factor: Int::ONE, exponent: 1, constant: Int::ZERO };
         let (mut of_exprs, mut greatest) = (Vec::<Growth>::new(), variable.clone());
         let mut divisors = Interner::<Int>::default();
         for expr in &self.exprs {
             let of = |part: ExprId| &of_exprs[part.index()];
             let own = match expr.kind {
                 ExprKind::Number(ref value) => Growth {
-                    factor: Int::ZERO,
                     constant: Operator::Distance.apply(value, &Int::ZERO),
+                    ..Growth::default()
                 },
                 ExprKind::Bound(_) => variable.clone(),
                 ExprKind::Binary(Operator::Multiply, left, right) => of(left).times(of(right)),
@@ -159,7 +172,8 @@ impl File {
                     .fold(Growth::default(), |all, part| all.max(of(part))),
             };
             greatest = greatest.max(&own);
-            of_exprs.push(Growth { factor: capped(own.factor), constant: capped(own.constant) });
+            let (factor, constant) = (capped(own.factor), capped(own.constant));
+            of_exprs.push(Growth { factor, constant, exponent: own.exponent });
         }
         (greatest, divisors.into_iter().fold(Int::ONE, |all, divisor| capped(all * divisor)))
     }

@@ -4,7 +4,10 @@ use super::Expander;
 use super::environment::{Environment, Holder, Indexed, Ranged, extended, lookup};
 use crate::protocol::automaton::ErrorLocation;
 use crate::protocol::data::{self, Action, Nature, Variable, VariableId};
-use crate::protocol::elaborate::residual::{Array, ErrorCondition, beyond_bits};
+use crate::protocol::elaborate::IndexMode;
+use crate::protocol::elaborate::residual::{
+    Array, Assignments, Elements, ErrorCondition, beyond_bits,
+};
 use crate::protocol::graph::{Node, NodeId};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator};
@@ -12,9 +15,6 @@ use crate::support::source::Span;
 use crate::syntax::terms::{
     BinderId, Declaration, Definition, ExprId, ExprKind, Range, Sort, TermId,
 };
-
-/// One step sets these variables, all at once.
-type Assignments = Vec<(VariableId, data::ExprId)>;
 
 impl Expander<'_, '_> {
     /// Returns the body of a call. What its formals are set to in bits is added to `values`.
@@ -139,13 +139,16 @@ impl Expander<'_, '_> {
             (Some(elements), Some(range)) => {
                 let initial = self.residual(value, environment)?;
                 self.check_range(binder, initial, value, range);
-                let number =
-                    self.array(binder, self.interval(elements, environment)?, &range.hull, span)?;
-                values.extend(
-                    self.meanings.arrays[number as usize]
-                        .elements()
-                        .map(|(_, element)| (element, initial)),
-                );
+                let number = if self.binding_times.mode == IndexMode::Symbolic {
+                    let indices = self.ranged(elements, environment)?;
+                    self.whole_array(binder, &indices, &range.hull)?
+                } else {
+                    self.array(binder, self.interval(elements, environment)?, &range.hull, span)?
+                };
+                match &self.meanings.arrays[number as usize] {
+                    Array::Listed(all) => values.extend(all.iter().map(|(_, it)| (it, initial))),
+                    Array::Whole { variable, .. } => values.push((*variable, initial)),
+                }
                 number
             }
             _ => self.bind(binder, range.clone(), value, environment, &mut values)?,
@@ -174,20 +177,12 @@ impl Expander<'_, '_> {
         span: Span,
     ) -> Result<Node> {
         let number = lookup(environment, binder);
-        let mut values = Vec::new();
         let index = index.map(|index| self.residual(index, environment)).transpose()?;
         let value = self.residual(written, environment)?;
-        if let Some(index) = index {
-            let always = self.graph.data.constant(1);
-            for (is_meant, element) in
-                self.residuals(environment).elements(binder, index, always, span)?
-            {
-                let kept = self.graph.data.of(element);
-                values.push((element, self.graph.data.select(is_meant, value, kept)));
-            }
-        } else {
-            values.push((VariableId(number), value));
-        }
+        let values = match index {
+            Some(index) => self.residuals(environment).store(binder, index, value, span)?,
+            None => vec![(VariableId(number), value)],
+        };
         self.check_range(binder, value, written, &self.declared[&(binder, number)].clone());
         let next = self.instance(next, environment)?;
         self.assign(values, next, span)
@@ -286,8 +281,7 @@ impl Expander<'_, '_> {
 
     /// One holder is one variable for each range that the expanded indices give it.
     pub(super) fn variable(&mut self, holder: Holder, range: Interval) -> Result<VariableId> {
-        let (Holder::Whole(binder) | Holder::RoleIndex(binder, _) | Holder::Elements(binder, _)) =
-            holder;
+        let binder = holder.binder();
         let fresh = self.graph.data.variables.len() as u32;
         let number = *self.variables.entry((holder, range.clone())).or_insert(fresh);
         if number == fresh {
@@ -319,7 +313,20 @@ impl Expander<'_, '_> {
                     range.clone(),
                 )?;
             }
-            self.meanings.arrays.push(Array { first, indices });
+            self.meanings.arrays.push(Array::Listed(Elements { first, indices }));
+        }
+        Ok(number)
+    }
+
+    fn whole_array(&mut self, binder: BinderId, indices: &Ranged, range: &Interval) -> Result<u32> {
+        let (fresh, low, high) = (self.meanings.arrays.len() as u32, indices.low, indices.high);
+        let key = (Holder::Array(binder, [low, high]), range.clone());
+        let number = *self.variables.entry(key).or_insert(fresh);
+        if number == fresh {
+            let variable = VariableId::from(self.graph.data.variables.len());
+            self.add_variable(binder, self.file.binder_name(binder).to_owned(), range.clone())?;
+            self.graph.data.variables[variable.index()].nature = Nature::Array;
+            self.meanings.arrays.push(Array::Whole { variable, low, high });
         }
         Ok(number)
     }

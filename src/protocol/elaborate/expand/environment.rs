@@ -96,6 +96,18 @@ pub enum Holder {
     RoleIndex(BinderId, usize),
     /// It holds the elements of an array with these indices.
     Elements(BinderId, Interval),
+    /// It holds a whole array, whose indices have these ends.
+    Array(BinderId, [data::ExprId; 2]),
+}
+
+impl Holder {
+    pub fn binder(&self) -> BinderId {
+        let (Holder::Whole(binder)
+        | Holder::RoleIndex(binder, _)
+        | Holder::Elements(binder, _)
+        | Holder::Array(binder, _)) = *self;
+        binder
+    }
 }
 
 /// The ends of this range may be held in bits.
