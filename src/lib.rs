@@ -103,6 +103,7 @@ mod bdd;
 mod check;
 mod encode;
 mod export;
+mod logic;
 mod machine;
 mod monitor;
 mod protocol;
