@@ -1,0 +1,291 @@
+//! Collects from a protocol's text the terms that facts may speak of.
+
+use rustc_hash::FxHashMap;
+
+use super::commands::Commands;
+use super::expressions::Translator;
+use super::facts::Vocabulary;
+use crate::logic::{Function, Logic, Relation, Symbol, Symbols, Term, Variability};
+use crate::protocol::alphabet::Role;
+use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
+use crate::protocol::data::{Action, ExprId, MessageField, Nature};
+use crate::support::Interner;
+use crate::support::failure::Result;
+use crate::support::integer::{Int, Interval};
+
+/// A variable with no more values than this is a flag.
+const FEW_VALUES: u8 = 8;
+/// An index is traced back to this many terms at most.
+const MOST_INDEX_TERMS: usize = 48;
+
+/// A term is of the last of these kinds that one of its variables has.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    Index,
+    Flag,
+    Data,
+}
+
+/// It may matter how a term stands to these values.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Comparison {
+    pub term: Term,
+    pub values: Vec<Int>,
+}
+
+#[derive(Default)]
+pub struct Hints {
+    /// The text tests these, or makes them zero by an assignment.
+    pub comparisons: Interner<Comparison>,
+    /// These relate two counters, or bound all elements of an array.
+    pub conjectures: Interner<Comparison>,
+    /// Messages carry these, or have them as the indices of their roles.
+    pub carried: Interner<Term>,
+    /// Each index of each family may be given by these terms, at once or after some assignments.
+    indices: FxHashMap<(Role, usize), Interner<Term>>,
+    /// The text itself has these among them.
+    pub named: Interner<(Role, usize, Term)>,
+    /// Each assignment links its variables.
+    pub assignments: Vec<Term>,
+    kinds: FxHashMap<Symbol, Kind>,
+    /// Each variable is set to these terms, which do not mention it.
+    starts: FxHashMap<Symbol, Interner<Term>>,
+    /// It is tested against these.
+    limits: FxHashMap<Symbol, Interner<Term>>,
+    /// Some assignment adds at most this to the variable, or takes at most this from it.
+    strides: Interner<(Symbol, Int)>,
+}
+
+/// Lists the integers from `-reach` to `reach`.
+pub fn around_zero(reach: i8) -> Vec<Int> {
+    (-reach..=reach).map(Int::from).collect()
+}
+
+/// Tells whether a term has a value where these variables are live.
+pub fn is_defined(symbols: &Symbols, term: &Term, live: &[Symbol]) -> bool {
+    symbols.changing(term).all(|variable| live.contains(&variable))
+}
+
+impl Hints {
+    pub fn new(
+        automaton: &GlobalAutomaton,
+        commands: &Commands,
+        logic: &mut Logic,
+    ) -> Result<Hints> {
+        let (data, mut hints) = (&automaton.data, Hints::default());
+        for (variable, &symbol) in data.variables.iter().zip(&commands.variables) {
+            let kind = match variable.nature {
+                Nature::Index | Nature::Parameter => Kind::Index,
+                _ if variable.range.count() <= Int::from(FEW_VALUES) => Kind::Flag,
+                _ => Kind::Data,
+            };
+            hints.kinds.insert(symbol, kind);
+        }
+        let translator = &mut Translator::new(data, &commands.variables);
+        for location in automaton.locations() {
+            hints.read(automaton, location, &commands.variables, translator, logic)?;
+        }
+        hints.trace_indices(logic)?;
+        hints.relate_counters(logic)?;
+        hints.generalise_elements(logic)?;
+        Ok(hints)
+    }
+
+    fn read(
+        &mut self,
+        automaton: &GlobalAutomaton,
+        location: LocationId,
+        variables: &[Symbol],
+        translator: &mut Translator,
+        logic: &mut Logic,
+    ) -> Result<()> {
+        let is_error =
+            |target: LocationId| matches!(automaton.kind(target), LocationKind::Error(_));
+        let steers = !automaton.epsilons(location).iter().any(|epsilon| is_error(epsilon.target));
+        for epsilon in automaton.epsilons(location) {
+            match automaton.data.action(epsilon.action) {
+                Action::Guard(test) => self.tested(*test, steers, translator, logic)?,
+                Action::Assign(values) => {
+                    for &(variable, value) in values {
+                        let value = translator.term(logic, value)?;
+                        self.assigned(variables[variable.index()], value, &logic.symbols);
+                    }
+                }
+                _ => {}
+            }
+        }
+        for edge in automaton.edges(location) {
+            let Some(sending) = automaton.data.action(edge.action).sending() else { continue };
+            let event = automaton.event(edge);
+            for (role, indices) in [(event.from, &sending.from), (event.to, &sending.to)] {
+                for (position, &index) in indices.iter().enumerate() {
+                    let index = translator.term(logic, index)?;
+                    self.carried.insert(index.without_constant());
+                    self.named.insert((role, position, index.clone()));
+                    self.indices.entry((role, position)).or_default().insert(index);
+                }
+            }
+            for field in &sending.fields {
+                if let MessageField::Exact(value) = *field {
+                    self.carried.insert(translator.term(logic, value)?.without_constant());
+                }
+            }
+            self.tested(sending.filter, true, translator, logic)?;
+        }
+        Ok(())
+    }
+
+    /// Notes the comparisons of a test. One that `steers` a run does more than look for an error.
+    fn tested(
+        &mut self,
+        test: ExprId,
+        steers: bool,
+        translator: &mut Translator,
+        logic: &mut Logic,
+    ) -> Result<()> {
+        for (term, relation) in translator.formula(logic, test)?.atoms() {
+            // A loop's index passes the last value for which its test holds by one.
+            self.comparisons.insert(Comparison { term: term.clone(), values: around_zero(1) });
+            for &variable in term.unknowns().filter(|_| steers) {
+                let is_worth = |limit: &Term| {
+                    relation != Relation::AtMost
+                        || logic.symbols.variability(limit) == Variability::Frozen
+                };
+                let limit = term.solved_for(&variable).filter(is_worth);
+                self.limits.entry(variable).or_default().extend(limit);
+            }
+        }
+        Ok(())
+    }
+
+    fn assigned(&mut self, variable: Symbol, value: Term, symbols: &Symbols) {
+        let gain = value.minus(&Term::single(variable));
+        self.assignments.push(Term::single(variable).plus(&value.times(&Int::from(2))));
+        if !symbols.mentions(&value, variable) {
+            self.comparisons.insert(Comparison { term: gain, values: vec![Int::ZERO] });
+            self.starts.entry(variable).or_default().insert(value);
+        } else if !symbols.mentions(&gain, variable) {
+            let Interval { low, high } = symbols.bounds(&gain);
+            let strides = [low, high].into_iter().filter(|stride| !stride.is_zero());
+            self.strides.extend(strides.map(|stride| (variable, stride)));
+        }
+    }
+
+    /// Adds what each index is when one of its variables is at its start or at a limit.
+    fn trace_indices(&mut self, logic: &mut Logic) -> Result<()> {
+        for terms in self.indices.values_mut() {
+            let mut position = 0;
+            while let Some(term) =
+                terms.get_index(position).filter(|_| terms.len() < MOST_INDEX_TERMS).cloned()
+            {
+                for variable in Interner::from_iter(logic.symbols.changing(&term)) {
+                    let values =
+                        [&self.starts, &self.limits].into_iter().filter_map(|it| it.get(&variable));
+                    for value in values.flatten() {
+                        terms.insert(logic.substituted(&term, &[(variable, value.clone())])?);
+                    }
+                }
+                position += 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds for two counters that each has taken as many strides from its start as the other, or one more.
+    fn relate_counters(&mut self, logic: &mut Logic) -> Result<()> {
+        let progress = |(variable, stride): &(Symbol, Int)| {
+            let starts = self.starts.get(variable).into_iter().flatten();
+            Vec::from_iter(
+                starts
+                    .map(|start| (*variable, Term::single(*variable).minus(start), stride.clone())),
+            )
+        };
+        let counters: Vec<(Symbol, Term, Int)> = self.strides.iter().flat_map(progress).collect();
+        for (position, (one, its, stride)) in counters.iter().enumerate() {
+            logic.meter.charge(8 * position)?;
+            for (_, others, other_stride) in counters[..position].iter().filter(|it| it.0 != *one) {
+                let values =
+                    around_zero(1).into_iter().map(|laps| laps * stride * other_stride).collect();
+                let term = its.times(other_stride).minus(&others.times(stride));
+                self.conjectures.insert(Comparison { term, values });
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds for each comparison of an element that it may hold of the whole array.
+    fn generalise_elements(&mut self, logic: &mut Logic) -> Result<()> {
+        for Comparison { term, values } in &self.comparisons {
+            let arrays = logic.symbols.elements(term);
+            if !arrays.is_empty() {
+                self.conjectures.insert(Comparison {
+                    term: logic.substituted(term, &arrays)?,
+                    values: values.clone(),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// Lists the terms that may give one index of a family.
+    pub fn indices(&self, family: Role, position: usize) -> impl Iterator<Item = &Term> {
+        self.indices.get(&(family, position)).into_iter().flatten()
+    }
+
+    pub fn kind(&self, symbols: &Symbols, term: &Term) -> Kind {
+        symbols
+            .changing(term)
+            .filter_map(|it| self.kinds.get(&it).copied())
+            .max()
+            .unwrap_or(Kind::Index)
+    }
+
+    /// Lists the terms that have a value where these variables are live, and that two states may agree on.
+    pub fn values(
+        &self,
+        logic: &mut Logic,
+        live: &[Symbol],
+        own_indices: &[Term],
+    ) -> Result<Vec<Term>> {
+        logic.meter.charge(2 * self.carried.len())?;
+        let mut terms: Interner<Term> = live.iter().copied().map(Term::single).collect();
+        let symbols = &logic.symbols;
+        let is_wanted = |term: &&Term| {
+            symbols.variability(term) != Variability::Frozen && is_defined(symbols, term, live)
+        };
+        terms.extend(self.carried.iter().filter(is_wanted).cloned());
+        for &array in live
+            .iter()
+            .filter(|&&it| symbols.variability_of(it) == Variability::Array)
+            .collect::<Vec<_>>()
+        {
+            for index in own_indices {
+                terms
+                    .insert(logic.apply(Function::Element, &[Term::single(array), index.clone()])?);
+            }
+        }
+        Ok(terms.into_iter().collect())
+    }
+}
+
+impl Vocabulary {
+    /// Adds those comparisons that have a value where `live` is live, with the variables put as `side` says.
+    /// Each says whether it divides.
+    pub fn add(
+        &mut self,
+        logic: &mut Logic,
+        comparisons: &[(Comparison, bool)],
+        live: &[Symbol],
+        side: &[(Symbol, Term)],
+    ) -> Result<()> {
+        logic.meter.charge(2 * comparisons.len())?;
+        for (Comparison { term, values }, divides) in comparisons {
+            if is_defined(&logic.symbols, term, live) {
+                let term = logic.substituted(term, side)?;
+                let divides = *divides && logic.symbols.variability(&term) != Variability::Array;
+                self.compare(&mut logic.symbols, &term, values, divides);
+            }
+        }
+        Ok(())
+    }
+}
