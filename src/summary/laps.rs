@@ -1,0 +1,138 @@
+//! Asks whether a state can come back to itself, by some of the commands.
+//!
+//! The state stands at the head of a loop, and its values are copied to the assumed side. It then goes round
+//! inside that loop, and the goal is the head with the same values. A counter that moves one way rules that out.
+
+use rustc_hash::FxHashMap;
+
+use super::Protocol;
+use super::commands::{Command, Taken};
+use super::facts::Vocabulary;
+use super::hints::around_zero;
+use super::instances::for_some;
+use super::loops::Rank;
+use super::program::{Outgoing, Transition};
+use crate::logic::{Formula, Logic, Symbol, Term, Variability};
+use crate::protocol::automaton::LocationId;
+use crate::support::failure::Result;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Lap {
+    pub head: LocationId,
+    pub location: LocationId,
+    has_moved: bool,
+}
+
+impl Lap {
+    /// Returns the transition that starts the laps of the state at a head.
+    pub fn start(protocol: &Protocol, head: LocationId) -> Transition<Lap> {
+        let copy = |&variable| (protocol.commands.twin(variable), Term::single(variable));
+        let updates = protocol.place(head).live.iter().map(copy).collect();
+        let target = Lap { head, location: head, has_moved: false };
+        Transition { updates, is_cut: true, ..Transition::test(Formula::TRUE, target) }
+    }
+
+    /// Goes on by each command under the condition that it is given. The goal is that the state has come back.
+    pub fn outgoing<G>(
+        self,
+        protocol: &Protocol,
+        logic: &Logic,
+        condition: impl Fn(Taken, &Command) -> Formula,
+        goal: G,
+    ) -> Outgoing<Lap, G> {
+        let mut outgoing = Outgoing::default();
+        for (taken, command) in protocol.commands_at(self.location) {
+            if protocol.loops.is_inside(command.target, self.head) {
+                let (condition, target) = (
+                    condition(taken, command),
+                    Lap { location: command.target, has_moved: true, ..self },
+                );
+                let is_cut = protocol.loops.is_join(command.target) || condition != Formula::TRUE;
+                outgoing
+                    .transitions
+                    .push(Transition::by(taken, command, &condition, target, is_cut));
+            }
+        }
+        if self.has_moved && self.location == self.head {
+            let scalars = self
+                .gains(protocol)
+                .filter(|gain| logic.symbols.variability(gain) != Variability::Array);
+            outgoing.goals.push((
+                goal,
+                Formula::all(scalars.map(|gain| Formula::equal(&gain, &Term::default()))),
+            ));
+        }
+        outgoing
+    }
+
+    /// Lists what each variable has gained since the start, if it was live then and is now.
+    fn gains(self, protocol: &Protocol) -> impl Iterator<Item = Term> {
+        let (then, now) = (&protocol.place(self.head).live, &protocol.place(self.location).live);
+        let both = then.iter().filter(|variable| now.contains(variable));
+        both.map(|&variable| {
+            Term::single(variable).minus(&Term::single(protocol.commands.twin(variable)))
+        })
+    }
+
+    /// Lists the variables where the state is now, and the copies of those at the head.
+    pub fn live(self, protocol: &Protocol) -> Vec<Symbol> {
+        [
+            &protocol.place(self.location).live[..],
+            &protocol.commands.assumed[self.head.index()].live,
+        ]
+        .concat()
+    }
+
+    pub fn add_words(self, protocol: &Protocol, logic: &mut Logic, vocabulary: &mut Vocabulary) {
+        for gain in self.gains(protocol) {
+            let divides = logic.symbols.variability(&gain) != Variability::Array;
+            vocabulary.compare(&mut logic.symbols, &gain, &around_zero(1), divides);
+        }
+    }
+
+    pub fn rank(self, protocol: &Protocol) -> [Rank; 2] {
+        [(usize::MAX, self.head.index()), protocol.loops.rank(self.location, false)]
+    }
+}
+
+/// Chooses for some locations of a loop one command that is always enabled, and leads most directly out of the
+/// loop or to one that `is_an_exit`. It returns the position of that command.
+pub fn ways_out(
+    protocol: &Protocol,
+    logic: &mut Logic,
+    head: LocationId,
+    is_an_exit: impl Fn(&Command) -> bool,
+) -> Result<FxHashMap<LocationId, usize>> {
+    let (body, mut distances) =
+        (protocol.loops.body(head), FxHashMap::<LocationId, usize>::default());
+    let distance = |command: &Command, distances: &FxHashMap<LocationId, usize>| {
+        let leaves = is_an_exit(command) || !protocol.loops.is_inside(command.target, head);
+        if leaves { 0 } else { distances.get(&command.target).map_or(usize::MAX, |it| it + 1) }
+    };
+    let mut has_changed = true;
+    while std::mem::take(&mut has_changed) {
+        for &location in body.iter().rev() {
+            let commands = &protocol.place(location).commands;
+            logic.meter.charge(commands.len())?;
+            if let Some(least) = commands
+                .iter()
+                .map(|it| distance(it, &distances))
+                .min()
+                .filter(|&it| it < usize::MAX)
+            {
+                has_changed |= distances.insert(location, least) != Some(least);
+            }
+        }
+    }
+    let mut ways = FxHashMap::default();
+    for &location in body {
+        let mut certain = Vec::new();
+        for (position, command) in protocol.place(location).commands.iter().enumerate() {
+            if for_some(logic, &command.guard, &command.inputs(), &[])? == Formula::TRUE {
+                certain.push((distance(command, &distances), position));
+            }
+        }
+        ways.extend(certain.into_iter().min().map(|(_, position)| (location, position)));
+    }
+    Ok(ways)
+}

@@ -1,0 +1,291 @@
+//! Proves a protocol well-formed, by the cheapest argument that holds for each defect.
+//!
+//! Each argument may take it that no defect has come before, so what one has proved stays proved.
+
+use super::Protocol;
+use super::audit::audit;
+use super::commands::Command;
+use super::facts::Vocabulary;
+use super::fixpoint::summarise;
+use super::hints::{Comparison, Kind};
+use super::instances::for_some;
+use super::laps::Lap;
+use super::loops::Rank;
+use super::members::Members;
+use super::program::{Outgoing, Program, Transition};
+use crate::logic::{Formula, Logic, Symbol, Term};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
+use crate::support::Interner;
+use crate::support::failure::Result;
+
+/// An argument keeps these facts where paths meet. Between those points it knows all.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Argument {
+    /// It keeps the bounds of indices, and so has only the declared ranges of data.
+    Local,
+    /// It also keeps facts on the variables that the defects depend on.
+    Sliced,
+    /// It keeps paths apart by those facts, where they are on indices and flags.
+    ByFlags,
+    /// It keeps facts on all flags too, and paths apart by every test.
+    ByTests,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Node {
+    At(LocationId),
+    /// The state goes round without a message.
+    Lap(Lap),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Goal {
+    /// The location has the defect at this position of its list.
+    Defect(LocationId, usize),
+    /// A state at this head comes back to itself without a message.
+    Unguarded(LocationId),
+}
+
+/// This is one way in which a location can be ill-formed.
+#[derive(Clone, Copy)]
+pub enum Flaw {
+    /// A run takes the way at this position among its faults.
+    Fault(usize),
+    /// The commands at these positions have two senders, or one message.
+    Clash([usize; 2]),
+    Stuck,
+}
+
+/// This program is the protocol itself.
+pub struct Runs<'a> {
+    pub protocol: &'a Protocol,
+    /// Each location has its flaws here, each with a formula that holds wherever it has that one.
+    defects: Vec<Vec<(Flaw, Formula)>>,
+    /// These are not ruled out yet.
+    open: Interner<Goal>,
+    /// Facts are kept on these. Each says whether it divides.
+    comparisons: Vec<(Comparison, bool)>,
+}
+
+/// Returns the members of each role, and the first location that may still have a defect, if any may.
+pub fn prove(protocol: &Protocol, logic: &mut Logic) -> Result<(Members, Option<LocationId>)> {
+    let (mut runs, mut members) = (Runs::new(protocol, logic)?, Members::new(&protocol.automaton));
+    for argument in [Argument::Local, Argument::Sliced, Argument::ByFlags, Argument::ByTests] {
+        runs.comparisons = runs.comparisons_for(argument, logic)?;
+        let summary = summarise(logic, &runs, |_| false)?;
+        logic.meter.uncounted(|| {
+            audit(logic, &runs, &summary, |logic, node, path| match *node {
+                Node::At(location) if argument == Argument::Local => {
+                    members.observe(logic, &protocol.hints, protocol.place(location), path)
+                }
+                _ => Ok(()),
+            })
+        })?;
+        runs.open = summary.reached;
+        if runs.open.is_empty() {
+            break;
+        }
+    }
+    Ok((
+        members,
+        runs.open.first().map(|&(Goal::Defect(location, _) | Goal::Unguarded(location))| location),
+    ))
+}
+
+impl<'a> Runs<'a> {
+    pub fn new(protocol: &'a Protocol, logic: &mut Logic) -> Result<Self> {
+        let locations = protocol.automaton.locations();
+        let defects: Vec<Vec<_>> =
+            locations.map(|it| defects(protocol, logic, it)).collect::<Result<_>>()?;
+        let mut open: Interner<Goal> =
+            protocol.uncounted.iter().copied().map(Goal::Unguarded).collect();
+        for (location, own) in protocol.automaton.locations().zip(&defects) {
+            open.extend((0..own.len()).map(|position| Goal::Defect(location, position)));
+        }
+        Ok(Runs { protocol, defects, open, comparisons: Vec::new() })
+    }
+
+    pub fn flaw(&self, location: LocationId, position: usize) -> Flaw {
+        self.defects[location.index()][position].0
+    }
+
+    fn comparisons_for(
+        &self,
+        argument: Argument,
+        logic: &Logic,
+    ) -> Result<Vec<(Comparison, bool)>> {
+        let (hints, symbols) = (&self.protocol.hints, &logic.symbols);
+        let slice =
+            if argument == Argument::Local { Interner::default() } else { self.slice(logic)? };
+        let is_in_slice = |term: &Term| {
+            let is_known = |it: Symbol| {
+                slice.contains(&it) || hints.kind(symbols, &Term::single(it)) == Kind::Index
+            };
+            symbols.changing(term).all(is_known)
+        };
+        let mut comparisons = Vec::new();
+        for comparison in &hints.comparisons {
+            let (kind, is_sliced) =
+                (hints.kind(symbols, &comparison.term), is_in_slice(&comparison.term));
+            let (is_kept, divides) = match argument {
+                Argument::Local | Argument::Sliced => (is_sliced, false),
+                Argument::ByFlags => (is_sliced, kind <= Kind::Flag),
+                Argument::ByTests => (is_sliced || kind <= Kind::Flag, true),
+            };
+            comparisons.extend(is_kept.then(|| (comparison.clone(), divides)));
+        }
+        let conjectures = hints
+            .conjectures
+            .iter()
+            .filter(|it| argument != Argument::Local && is_in_slice(&it.term));
+        comparisons.extend(conjectures.map(|conjecture| (conjecture.clone(), false)));
+        Ok(comparisons)
+    }
+
+    /// Finds the variables that the open goals speak of, and those that tests and assignments link to them.
+    fn slice(&self, logic: &Logic) -> Result<Interner<Symbol>> {
+        let (protocol, symbols) = (self.protocol, &logic.symbols);
+        let mut slice = Interner::default();
+        for goal in &self.open {
+            match *goal {
+                Goal::Unguarded(head) => slice.extend(&protocol.place(head).live),
+                Goal::Defect(location, position) => {
+                    let atoms = self.defects[location.index()][position].1.atoms();
+                    slice.extend(atoms.into_iter().flat_map(|(term, _)| symbols.changing(term)));
+                }
+            }
+        }
+        let tests = protocol.hints.comparisons.iter().map(|comparison| &comparison.term);
+        let mut links: Vec<&Term> = tests.chain(&protocol.hints.assignments).collect();
+        let mut position = 0;
+        while let Some(&variable) = slice.get_index(position) {
+            logic.meter.charge(links.len())?;
+            for link in links.extract_if(.., |link| symbols.mentions(link, variable)) {
+                slice.extend(symbols.changing(link));
+            }
+            position += 1;
+        }
+        Ok(slice)
+    }
+}
+
+fn defects(
+    protocol: &Protocol,
+    logic: &mut Logic,
+    location: LocationId,
+) -> Result<Vec<(Flaw, Formula)>> {
+    let place = protocol.place(location);
+    let mut defects = Vec::from_iter(
+        place.faults.iter().enumerate().map(|(at, way)| (Flaw::Fault(at), way.condition())),
+    );
+    if protocol.automaton.kind(location) == LocationKind::Choice {
+        let mut enabled = Vec::new();
+        for (position, one) in place.commands.iter().enumerate() {
+            if !enabled.contains(&Formula::TRUE) {
+                enabled.push(for_some(logic, &one.guard, &one.inputs(), &[])?);
+            }
+            let copy = protocol.commands.copy(logic, one, &[])?;
+            for (earlier, other) in place.commands[..=position].iter().enumerate() {
+                logic.meter.charge(4)?;
+                defects.push((
+                    Flaw::Clash([earlier, position]),
+                    clash(other, &copy, earlier == position),
+                ));
+            }
+        }
+        defects.push((Flaw::Stuck, Formula::any(enabled).negated().and(&fits(protocol, location))));
+    }
+    defects.retain(|(_, defect)| *defect != Formula::FALSE);
+    Ok(defects)
+}
+
+/// Says that two commands with inputs of their own have two senders, or are two branches with one message.
+fn clash(one: &Command, other: &Command, is_one_command: bool) -> Formula {
+    let (Some(first), Some(second)) = (&one.message, &other.message) else { return Formula::FALSE };
+    let (sender, indices) = second.party(true);
+    let mut overlap = first.equals(second);
+    if is_one_command {
+        let [own, others] =
+            [one, other].map(|it| Vec::from_iter(it.indices.iter().copied().map(Term::single)));
+        overlap = overlap.and(&Formula::pairwise_equal(&own, &others).negated());
+    }
+    let is_wrong = Formula::any([first.is_party(true, sender, indices).negated(), overlap]);
+    Formula::all([is_wrong, one.condition(), other.condition()])
+}
+
+/// Says that the state has no value in the guard band of integers without bounds.
+fn fits(protocol: &Protocol, location: LocationId) -> Formula {
+    let Some(fitting) = &protocol.automaton.data.fitting else { return Formula::TRUE };
+    Formula::all(
+        protocol.place(location).live.iter().map(|&it| Formula::within(&Term::single(it), fitting)),
+    )
+}
+
+impl Program for Runs<'_> {
+    type Node = Node;
+    type Goal = Goal;
+
+    fn start(&self) -> Node {
+        Node::At(GlobalAutomaton::INITIAL)
+    }
+
+    fn outgoing(&self, logic: &mut Logic, node: &Node) -> Result<Outgoing<Node, Goal>> {
+        let (protocol, mut outgoing) = (self.protocol, Outgoing::default());
+        let location = match *node {
+            Node::At(location) => location,
+            Node::Lap(lap) => {
+                let is_unguarded =
+                    |_, it: &Command| it.is_safe.and(&Formula::constant(it.message.is_none()));
+                return Ok(lap
+                    .outgoing(protocol, logic, is_unguarded, Goal::Unguarded(lap.head))
+                    .map(Node::Lap));
+            }
+        };
+        for (taken, command) in protocol.commands_at(location) {
+            let (target, is_cut) =
+                (Node::At(command.target), protocol.loops.is_join(command.target));
+            outgoing.transitions.push(Transition::by(
+                taken,
+                command,
+                &command.is_safe,
+                target,
+                is_cut,
+            ));
+        }
+        if self.open.contains(&Goal::Unguarded(location))
+            && protocol.automaton.kind(location) == LocationKind::Transient
+        {
+            outgoing.transitions.push(Lap::start(protocol, location).map(Node::Lap));
+        }
+        for (position, (_, defect)) in self.defects[location.index()].iter().enumerate() {
+            let goal = Goal::Defect(location, position);
+            outgoing.goals.extend(self.open.contains(&goal).then(|| (goal, defect.clone())));
+        }
+        Ok(outgoing)
+    }
+
+    fn vocabulary(&self, logic: &mut Logic, node: &Node) -> Result<Vocabulary> {
+        let (Node::At(location) | Node::Lap(Lap { location, .. })) = *node;
+        let (live, mut vocabulary) = (&self.protocol.place(location).live, Vocabulary::default());
+        vocabulary.add(logic, &self.comparisons, live, &[])?;
+        vocabulary.terms = live.iter().copied().map(Term::single).collect();
+        if let Node::Lap(lap) = node {
+            lap.add_words(self.protocol, logic, &mut vocabulary);
+        }
+        Ok(vocabulary)
+    }
+
+    fn live(&self, node: &Node) -> Vec<Symbol> {
+        match *node {
+            Node::At(location) => self.protocol.place(location).live.clone(),
+            Node::Lap(lap) => lap.live(self.protocol),
+        }
+    }
+
+    fn rank(&self, node: &Node) -> [Rank; 2] {
+        match *node {
+            Node::At(location) => [self.protocol.loops.rank(location, false); 2],
+            Node::Lap(lap) => lap.rank(self.protocol),
+        }
+    }
+}
