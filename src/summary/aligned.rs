@@ -1,0 +1,526 @@
+//! Defines the self-product of a role as a program whose two sides are aligned, and its bad pairs.
+//!
+//! The conditions need only the pairs in which each side *rests*: before an event of the role, at the end, or in
+//! a trap. Any schedule of the two sides' silent steps reaches all of those. So both sides step at once where
+//! they stand at the same point, and elsewhere the one that is behind steps. Their loops then run in step, and
+//! most of what is true of a pair is that the sides agree.
+
+use rustc_hash::FxHashMap;
+
+use super::Protocol;
+use super::commands::{Command, Commands, Message, Place, Taken};
+use super::facts::Vocabulary;
+use super::hints::{Comparison, Kind, around_zero};
+use super::instances::for_some;
+use super::laps::{Lap, ways_out};
+use super::loops::Rank;
+use super::members::Members;
+use super::overtaking::{Overtaking, Waiting};
+use super::program::{Outgoing, Program, Transition};
+use crate::check::{Condition, Question, RoleUsage};
+use crate::logic::{Formula, Function, Logic, Substitution, Symbol, Term, Variability};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
+use crate::protocol::network::Rivals;
+use crate::support::failure::{Failure, Result};
+
+/// This says how hard a summary tries. Each keeps what the two sides agree on, and keeps paths apart by how each
+/// index stands to the member under check.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Precision {
+    /// It keeps the bounds of indices too.
+    Indices,
+    /// It keeps facts on all data, and paths apart by flags.
+    Flags,
+    /// It keeps paths apart by every test, and by what the sides agree on.
+    Tests,
+}
+
+impl Precision {
+    pub const ALL: [Precision; 3] = [Precision::Indices, Precision::Flags, Precision::Tests];
+}
+
+/// This is one state of a pair.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Side {
+    Moving {
+        location: LocationId,
+        is_at_latch: bool,
+    },
+    Resting(Turn),
+    /// It has ended, or come to the overflow sink.
+    Stopped(LocationId),
+    /// It stands at the head of a loop, and is taken to be a trap that silent steps lead back to.
+    Trapped(LocationId),
+}
+
+/// The role is about to take part in this command.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Turn {
+    pub taken: Taken,
+    pub is_send: bool,
+}
+
+/// The role breaks this condition at this location.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Goal {
+    pub condition: Condition,
+    pub location: LocationId,
+    /// If a message comes first, it is this one.
+    pub early: Option<Turn>,
+}
+
+impl Goal {
+    fn new(condition: Condition, location: LocationId) -> Goal {
+        Goal { condition, location, early: None }
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Node {
+    Start,
+    Pair {
+        actual: Side,
+        assumed: Side,
+    },
+    /// The assumed state could send, and the actual one is to show that it is a trap.
+    Lap(Lap),
+    /// The role has been sent a message, and stands still while the protocol goes on.
+    Overtaking(Waiting),
+}
+
+pub struct Pairs<'a> {
+    pub protocol: &'a Protocol,
+    pub question: Question<'a>,
+    /// The member under check has these indices. They are frozen, so one summary serves for all members.
+    pub own: Vec<Term>,
+    is_a_member: Formula,
+    /// This is left out if no message can come first.
+    pub overtaking: Option<Overtaking<'a>>,
+    /// Each head that may be a trap has here the one command that is followed at some locations of its loop.
+    traps: FxHashMap<LocationId, FxHashMap<LocationId, usize>>,
+    /// Facts on each side are kept on these. Each says whether it divides.
+    comparisons: Vec<(Comparison, bool)>,
+    precision: Precision,
+}
+
+impl Side {
+    pub fn location(self) -> LocationId {
+        match self {
+            Side::Moving { location, .. } | Side::Stopped(location) | Side::Trapped(location) => {
+                location
+            }
+            Side::Resting(turn) => turn.taken.location,
+        }
+    }
+}
+
+impl<'a> Pairs<'a> {
+    pub fn new(
+        protocol: &'a Protocol,
+        members: &Members,
+        question: Question<'a>,
+        precision: Precision,
+        logic: &mut Logic,
+    ) -> Result<Self> {
+        let (role, usage) = (question.role, protocol.usages[question.role.index()]);
+        let (own, is_a_member) = members.any_member(role, logic);
+        let may_be_overtaken = question.order_condition().is_some()
+            && RoleUsage::may_be_overtaken(usage, question.network);
+        let is_by_edge = precision > Precision::Indices;
+        let overtaking = may_be_overtaken
+            .then(|| Overtaking::new(protocol, members, question, own.clone(), is_by_edge, logic));
+        let mut traps = FxHashMap::default();
+        for &head in protocol
+            .uncounted
+            .iter()
+            .filter(|_| usage.sends && question.asks(Condition::SendValidity))
+        {
+            let is_a_turn = |it: &Command| {
+                own.is_empty() && it.message.as_ref().is_some_and(|it| it.event.involves(role))
+            };
+            traps.insert(head, ways_out(protocol, logic, head, is_a_turn)?);
+        }
+        let mut pairs = Pairs {
+            protocol,
+            question,
+            own,
+            is_a_member,
+            overtaking,
+            traps,
+            comparisons: Vec::new(),
+            precision,
+        };
+        pairs.comparisons = pairs.new_comparisons(logic)?;
+        Ok(pairs)
+    }
+
+    fn new_comparisons(&self, logic: &mut Logic) -> Result<Vec<(Comparison, bool)>> {
+        let (hints, precision, mut comparisons) =
+            (&self.protocol.hints, self.precision, Vec::new());
+        for comparison in &hints.comparisons {
+            let kind = hints.kind(&logic.symbols, &comparison.term);
+            let divides = precision == Precision::Tests
+                || (precision, kind) == (Precision::Flags, Kind::Flag);
+            if precision > Precision::Indices || kind == Kind::Index {
+                comparisons.push((comparison.clone(), divides));
+            }
+            // What is tested of some element may be known of the member's own.
+            for index in self.own.iter().filter(|_| precision > Precision::Indices) {
+                let mut own = Substitution::new();
+                for (element, array) in logic.symbols.elements(&comparison.term) {
+                    own.push((element, logic.apply(Function::Element, &[array, index.clone()])?));
+                }
+                let term = logic.substituted(&comparison.term, &own)?;
+                comparisons.extend(
+                    (!own.is_empty()).then(|| (Comparison { term, ..comparison.clone() }, divides)),
+                );
+            }
+        }
+        comparisons.extend(
+            hints
+                .conjectures
+                .iter()
+                .filter(|_| precision > Precision::Indices)
+                .map(|it| (it.clone(), false)),
+        );
+        for (position, own) in self.own.iter().enumerate() {
+            for index in hints.indices(self.question.role, position) {
+                let is_named = hints.named.contains(&(self.question.role, position, index.clone()));
+                let divides = is_named
+                    || logic.symbols.variability(index) != Variability::Frozen
+                    || precision > Precision::Indices;
+                comparisons
+                    .push((Comparison { term: index.minus(own), values: around_zero(1) }, divides));
+            }
+        }
+        Ok(comparisons)
+    }
+
+    /// Says that the role is the sender of a message, or else its receiver.
+    fn is_own(&self, message: &Message, is_send: bool) -> Formula {
+        message.is_party(is_send, self.question.role, &self.own)
+    }
+
+    /// Returns a formula that always holds, and splits a command where an index of the role's family wraps round.
+    fn pieces(&self, logic: &Logic, command: &Command) -> Formula {
+        let parties = command.message.iter().flat_map(|it| [it.party(true), it.party(false)]);
+        let indices =
+            parties.filter(|party| party.0 == self.question.role).flat_map(|party| party.1);
+        Formula::all(indices.map(|index| Formula::pieces(&logic.symbols, index)))
+    }
+
+    fn is_silent(&self, command: &Command) -> Formula {
+        let parts = command
+            .message
+            .iter()
+            .flat_map(|it| [true, false].map(|is_send| self.is_own(it, is_send)));
+        Formula::any(parts).negated()
+    }
+
+    /// Returns the side that has taken a command from `source`.
+    fn after(&self, source: LocationId, command: &Command) -> Side {
+        let location = command.target;
+        match self.protocol.automaton.kind(location) {
+            LocationKind::End | LocationKind::Overflow => Side::Stopped(location),
+            _ => Side::Moving {
+                location,
+                is_at_latch: self.protocol.loops.is_inside(source, location),
+            },
+        }
+    }
+
+    /// Lists what a side can do by itself: take a silent step, or come to rest.
+    fn moves(
+        &self,
+        logic: &Logic,
+        places: &[Place],
+        location: LocationId,
+    ) -> Vec<Transition<Side>> {
+        let mut moves = Vec::new();
+        for (position, command) in places[location.index()].commands.iter().enumerate() {
+            let (taken, pieces, is_silent) = (
+                Taken { location, position },
+                self.pieces(logic, command),
+                self.is_silent(command),
+            );
+            let is_cut = self.protocol.loops.is_join(command.target) || is_silent != Formula::TRUE;
+            moves.push(Transition::by(
+                taken,
+                command,
+                &is_silent.and(&pieces),
+                self.after(location, command),
+                is_cut,
+            ));
+            for (message, is_send) in
+                command.message.iter().flat_map(|it| [(it, true), (it, false)])
+            {
+                let guard = Formula::all([
+                    self.is_own(message, is_send),
+                    command.guard.clone(),
+                    pieces.clone(),
+                ]);
+                moves.push(Transition::test(guard, Side::Resting(Turn { taken, is_send })));
+            }
+        }
+        moves.retain(|it| it.guard != Formula::FALSE);
+        moves
+    }
+
+    fn rank_of(&self, side: Side) -> Option<Rank> {
+        let Side::Moving { location, is_at_latch } = side else { return None };
+        Some(self.protocol.loops.rank(location, is_at_latch))
+    }
+
+    /// Lists the steps of a pair with a side that is moving. Each side moves unless the other is behind it.
+    fn aligned(&self, logic: &Logic, actual: Side, assumed: Side) -> Vec<Transition<Node>> {
+        let commands = &self.protocol.commands;
+        let moves = |side: Side, other: Side, places: &[Place]| match (
+            self.rank_of(side),
+            self.rank_of(other),
+        ) {
+            (Some(own), others) if others.is_none_or(|others| own <= others) => {
+                self.moves(logic, places, side.location())
+            }
+            _ => vec![Transition::test(Formula::TRUE, side)],
+        };
+        let (mut ones, others) =
+            (moves(actual, assumed, &commands.actual), moves(assumed, actual, &commands.assumed));
+        if let Side::Moving { location, is_at_latch: true } = actual
+            && self.traps.contains_key(&location)
+            && self.rank_of(assumed).is_none_or(|others| Some(others) >= self.rank_of(actual))
+        {
+            ones.push(Transition::test(Formula::TRUE, Side::Trapped(location)));
+        }
+        let mut transitions = Vec::new();
+        // An assumed state that has stopped can break no condition.
+        for other in others.iter().filter(|it| !matches!(it.target, Side::Stopped(_))) {
+            transitions.extend(ones.iter().map(|one| Transition {
+                guard: one.guard.and(&other.guard),
+                updates: [&one.updates[..], &other.updates].concat(),
+                target: Node::Pair { actual: one.target, assumed: other.target },
+                is_cut: one.is_cut || other.is_cut,
+                taken: one.taken,
+            }));
+        }
+        transitions
+    }
+
+    /// Judges a pair whose sides both rest, and lets them take the role's event together.
+    fn at_rest(
+        &self,
+        logic: &mut Logic,
+        actual: Side,
+        assumed: Turn,
+    ) -> Result<Outgoing<Node, Goal>> {
+        let (protocol, mut outgoing) = (self.protocol, Outgoing::default());
+        let (its, expected) = assumed.taken.of(&protocol.commands.assumed)?;
+        let is_assumed = self.is_own(expected, assumed.is_send).and(&its.guard);
+        let turn = match (actual, assumed.is_send) {
+            (Side::Resting(turn), _) => turn,
+            (Side::Stopped(location), is_send) => {
+                let has_ended = protocol.automaton.kind(location) == LocationKind::End;
+                let condition =
+                    if is_send { Condition::SendValidity } else { Condition::UnknownEnd };
+                outgoing.goals.extend(
+                    (is_send || has_ended)
+                        .then_some((Goal::new(condition, assumed.taken.location), is_assumed)),
+                );
+                return Ok(outgoing);
+            }
+            (Side::Trapped(head), true) => {
+                outgoing.transitions.push(Lap::start(protocol, head).map(Node::Lap));
+                return Ok(outgoing);
+            }
+            _ => return Ok(outgoing),
+        };
+        let (own, message) = turn.taken.of(&protocol.commands.actual)?;
+        let both = Formula::all([
+            self.is_own(message, turn.is_send),
+            own.guard.clone(),
+            self.pieces(logic, own),
+            is_assumed.clone(),
+        ]);
+        match (turn.is_send, assumed.is_send, &self.overtaking) {
+            (true, true, _) => {
+                let is_offered = self.is_offered(logic, turn.taken.location, assumed)?;
+                outgoing.goals.push((
+                    Goal::new(Condition::SendValidity, assumed.taken.location),
+                    both.and(&is_offered.negated()),
+                ));
+            }
+            (false, true, _) => outgoing
+                .goals
+                .push((Goal::new(Condition::MixedChoice, assumed.taken.location), both.clone())),
+            // Where any message is a rival, the assumed state does not matter, so one that is always there serves.
+            (false, false, Some(overtaking))
+                if turn == assumed || self.question.network.rivals() != Rivals::All =>
+            {
+                let entries = overtaking.entries(turn.taken, &both, expected)?;
+                outgoing.transitions.extend(entries.into_iter().map(|it| it.map(Node::Overtaking)));
+            }
+            _ => {}
+        }
+        let (actual, assumed) =
+            (self.after(turn.taken.location, own), self.after(assumed.taken.location, its));
+        if !matches!(assumed, Side::Stopped(_)) {
+            let updates = [&own.updates[..], &its.updates].concat();
+            let target = Node::Pair { actual, assumed };
+            outgoing.transitions.push(Transition {
+                guard: message.equals(expected).and(&both),
+                updates,
+                target,
+                is_cut: true,
+                taken: Some(turn.taken),
+            });
+        }
+        Ok(outgoing)
+    }
+
+    /// Returns a formula that implies that the actual state, at this location, offers the assumed message.
+    fn is_offered(
+        &self,
+        logic: &mut Logic,
+        location: LocationId,
+        assumed: Turn,
+    ) -> Result<Formula> {
+        let (commands, mut offers) = (&self.protocol.commands, Vec::new());
+        let (_, expected) = assumed.taken.of(&commands.assumed)?;
+        for (position, command) in commands.actual[location.index()].commands.iter().enumerate() {
+            let Some(message) = &command.message else { continue };
+            let is_the_same = Taken { location, position } == assumed.taken;
+            let guesses =
+                commands.to_twins(command.indices.iter().copied().filter(|_| is_the_same));
+            offers.push(for_some(
+                logic,
+                &message.equals(expected).and(&command.guard),
+                &command.inputs(),
+                &guesses,
+            )?);
+        }
+        Ok(Formula::any(offers))
+    }
+
+    /// Silent steps lead from a trap only to other traps, so it is enough to follow any one that is enabled.
+    fn lap(&self, logic: &Logic, lap: Lap) -> Outgoing<Node, Goal> {
+        let way_out = self.traps[&lap.head].get(&lap.location);
+        let is_followed = |taken: Taken, command: &Command| {
+            self.is_silent(command)
+                .and(&Formula::constant(way_out.is_none_or(|&it| it == taken.position)))
+        };
+        lap.outgoing(
+            self.protocol,
+            logic,
+            is_followed,
+            Goal::new(Condition::SendValidity, lap.head),
+        )
+        .map(Node::Lap)
+    }
+}
+
+impl Program for Pairs<'_> {
+    type Node = Node;
+    type Goal = Goal;
+
+    fn start(&self) -> Node {
+        Node::Start
+    }
+
+    fn outgoing(&self, logic: &mut Logic, node: &Node) -> Result<Outgoing<Node, Goal>> {
+        match (node, &self.overtaking) {
+            (Node::Start, _) => {
+                let start = Side::Moving { location: GlobalAutomaton::INITIAL, is_at_latch: false };
+                let first = Transition::test(
+                    self.is_a_member.clone(),
+                    Node::Pair { actual: start, assumed: start },
+                );
+                Ok(Outgoing {
+                    transitions: vec![Transition { is_cut: true, ..first }],
+                    goals: Vec::new(),
+                })
+            }
+            (&Node::Pair { actual, assumed: Side::Resting(turn) }, _)
+                if self.rank_of(actual).is_none() =>
+            {
+                self.at_rest(logic, actual, turn)
+            }
+            (&Node::Pair { actual, assumed }, _) => Ok(Outgoing {
+                transitions: self.aligned(logic, actual, assumed),
+                goals: Vec::new(),
+            }),
+            (&Node::Lap(lap), _) => Ok(self.lap(logic, lap)),
+            (Node::Overtaking(waiting), Some(overtaking)) => {
+                Ok(overtaking.outgoing(waiting).map(Node::Overtaking))
+            }
+            (Node::Overtaking(_), None) => {
+                Err(Failure::Fault("a role waits that cannot be overtaken"))
+            }
+        }
+    }
+
+    fn vocabulary(&self, logic: &mut Logic, node: &Node) -> Result<Vocabulary> {
+        let (protocol, mut vocabulary) = (self.protocol, Vocabulary::default());
+        let (actual, assumed) = match *node {
+            Node::Start => return Ok(vocabulary),
+            Node::Pair { actual, assumed } => (actual.location(), Some(assumed.location())),
+            Node::Lap(Lap { location, .. }) | Node::Overtaking(Waiting { location, .. }) => {
+                (location, None)
+            }
+        };
+        let mut terms = Vec::new();
+        for (location, is_assumed) in
+            [(actual, false)].into_iter().chain(assumed.map(|it| (it, true)))
+        {
+            let live = &protocol.place(location).live;
+            let side = protocol.commands.to_twins(live.iter().copied().filter(|_| is_assumed));
+            vocabulary.add(logic, &self.comparisons, live, &side)?;
+            for term in protocol.hints.values(logic, live, &self.own)? {
+                terms.push((logic.substituted(&term, &side)?, term));
+            }
+        }
+        // Each term stands next to its twin, so that the two are always compared.
+        terms.sort_by(|one, other| one.1.cmp(&other.1));
+        vocabulary.terms = terms.into_iter().map(|(term, _)| term).collect();
+        vocabulary.equations_divide = self.precision == Precision::Tests;
+        match (node, &self.overtaking) {
+            (Node::Lap(lap), _) => lap.add_words(protocol, logic, &mut vocabulary),
+            (Node::Overtaking(waiting), Some(overtaking)) => {
+                overtaking.add_words(logic, waiting, &mut vocabulary)?
+            }
+            _ => {}
+        }
+        Ok(vocabulary)
+    }
+
+    fn live(&self, node: &Node) -> Vec<Symbol> {
+        let Commands { actual: ones, assumed: others, .. } = &self.protocol.commands;
+        match node {
+            Node::Start => Vec::new(),
+            Node::Pair { actual, assumed } => [
+                &ones[actual.location().index()].live[..],
+                &others[assumed.location().index()].live,
+            ]
+            .concat(),
+            Node::Lap(lap) => lap.live(self.protocol),
+            Node::Overtaking(waiting) => {
+                self.overtaking.iter().flat_map(|it| it.live(waiting)).collect()
+            }
+        }
+    }
+
+    fn rank(&self, node: &Node) -> [Rank; 2] {
+        let loops = &self.protocol.loops;
+        match *node {
+            Node::Start => Default::default(),
+            Node::Pair { actual, assumed } => {
+                let mut ranks = [actual, assumed]
+                    .map(|it| self.rank_of(it).unwrap_or(loops.rank(it.location(), false)));
+                ranks.sort();
+                ranks
+            }
+            Node::Lap(lap) => lap.rank(self.protocol),
+            Node::Overtaking(Waiting { location, .. }) => {
+                [(usize::MAX, usize::MAX), loops.rank(location, false)]
+            }
+        }
+    }
+}

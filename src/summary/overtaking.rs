@@ -1,0 +1,449 @@
+//! Tracks the roles that wait while one stands still, and so finds the messages that can come first.
+//!
+//! The delay of a single role is part of the node, and so is that of the rival's sender, which is one arbitrary
+//! member. Of the other members of a family, *stretches* hold some that wait. Any that they lack count as free,
+//! so every message that can come first is found, and perhaps others.
+
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
+use super::Protocol;
+use super::aligned::{Goal, Turn};
+use super::commands::{Message, Taken};
+use super::facts::Vocabulary;
+use super::hints::{Comparison, around_zero};
+use super::members::Members;
+use super::program::{Outgoing, Transition};
+use crate::check::Question;
+use crate::logic::{Formula, Logic, Symbol, Term, Variability};
+use crate::protocol::alphabet::{Event, Role};
+use crate::protocol::automaton::LocationId;
+use crate::protocol::network::{Delay, Ends, Rivals};
+use crate::support::failure::{Failure, Result};
+use crate::support::integer::{Int, Interval};
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Waiting {
+    pub location: LocationId,
+    /// This is an entry of `Overtaking::rivals`.
+    pub rival: usize,
+    rival_delay: Delay,
+    /// These single roles have these delays. They are in order.
+    delays: Vec<(Role, Delay)>,
+    /// These entries of `Overtaking::stretches` are in use. They are in order.
+    stretches: Vec<usize>,
+}
+
+/// Its sender and its values are frozen terms, which stand for any.
+pub struct Rival {
+    sender: Role,
+    indices: Vec<Term>,
+    is_a_member: Formula,
+    /// This is left out where any message is a rival.
+    message: Option<(Event, Vec<Term>)>,
+}
+
+/// This says what a stretch is for.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Purpose {
+    family: Role,
+    delay: Delay,
+    /// It holds the members that this command has delayed. Without one, it serves for all.
+    command: Option<Taken>,
+}
+
+/// These members agree in all indices but the last, which runs from `low` to `high`.
+struct Stretch {
+    row: Vec<Symbol>,
+    low: Symbol,
+    high: Symbol,
+}
+
+pub struct Overtaking<'a> {
+    protocol: &'a Protocol,
+    question: Question<'a>,
+    own: Vec<Term>,
+    rivals: Vec<Rival>,
+    stretches: IndexMap<Purpose, Stretch, FxBuildHasher>,
+    is_by_command: bool,
+}
+
+/// This is the sender or the receiver of a command.
+#[derive(Clone, Copy)]
+struct Party<'a> {
+    role: Role,
+    indices: &'a [Term],
+    command: Taken,
+}
+
+impl<'a> Party<'a> {
+    fn both(message: &'a Message, command: Taken) -> [Party<'a>; 2] {
+        [true, false].map(|it| message.party(it)).map(|(role, indices)| Party {
+            role,
+            indices,
+            command,
+        })
+    }
+
+    fn is(self, role: Role, indices: &[Term]) -> Formula {
+        if self.role == role {
+            Formula::pairwise_equal(self.indices, indices)
+        } else {
+            Formula::FALSE
+        }
+    }
+}
+
+impl Stretch {
+    /// Says that the member with these indices lies in the row, from `low` to `high`.
+    fn has_between(&self, indices: &[Term], low: &Term, high: &Term) -> Formula {
+        let row = Vec::from_iter(self.row.iter().copied().map(Term::single));
+        let last = &indices[self.row.len()];
+        Formula::all([
+            Formula::pairwise_equal(&row, indices),
+            Formula::at_most(low, last),
+            Formula::at_most(last, high),
+        ])
+    }
+
+    fn holds(&self, indices: &[Term]) -> Formula {
+        self.has_between(indices, &Term::single(self.low), &Term::single(self.high))
+    }
+}
+
+impl<'a> Overtaking<'a> {
+    pub fn new(
+        protocol: &'a Protocol,
+        members: &Members,
+        question: Question<'a>,
+        own: Vec<Term>,
+        is_by_command: bool,
+        logic: &mut Logic,
+    ) -> Self {
+        let (rivals, stretches) = Default::default();
+        let mut overtaking =
+            Overtaking { protocol, question, own, rivals, stretches, is_by_command };
+        // Each message to the role has the bounds of its values here.
+        let mut received = IndexMap::<Event, Vec<Interval>, FxBuildHasher>::default();
+        for location in protocol.automaton.locations() {
+            for (taken, command) in protocol.commands_at(location) {
+                let Some(message) = &command.message else { continue };
+                for party in Party::both(message, taken) {
+                    overtaking.add_stretches(party, members, logic);
+                }
+                if message.event.to == question.role {
+                    let bounds =
+                        Vec::from_iter(message.values.iter().map(|it| logic.symbols.bounds(it)));
+                    let known = received.entry(message.event).or_insert(bounds.clone());
+                    known.iter_mut().zip(bounds).for_each(|(all, own)| *all = all.hull(&own));
+                }
+            }
+        }
+        for (event, bounds) in received {
+            let is_any = question.network.rivals() == Rivals::All;
+            if !is_any || overtaking.rivals.iter().all(|rival| rival.sender != event.from) {
+                let values = bounds
+                    .into_iter()
+                    .map(|it| Term::single(logic.symbols.variable(it, Variability::Frozen)));
+                let message = (!is_any).then(|| (event, values.collect()));
+                let (indices, is_a_member) = members.any_member(event.from, logic);
+                overtaking.rivals.push(Rival { sender: event.from, indices, is_a_member, message });
+            }
+        }
+        overtaking
+    }
+
+    fn add_stretches(&mut self, party: Party, members: &Members, logic: &mut Logic) {
+        let sides = members.hull(party.role).unwrap_or_default();
+        let Some((last, row)) = sides.split_last() else { return };
+        let mut variable =
+            |bounds: &Interval| logic.symbols.variable(bounds.clone(), Variability::Scalar);
+        for delay in [Delay::BLOCKED, Delay::HELD] {
+            self.stretches.entry(self.purpose(party, delay)).or_insert_with(|| Stretch {
+                row: row.iter().map(&mut variable).collect(),
+                low: variable(last),
+                high: variable(last),
+            });
+        }
+    }
+
+    fn purpose(&self, party: Party, delay: Delay) -> Purpose {
+        Purpose { family: party.role, delay, command: self.is_by_command.then_some(party.command) }
+    }
+
+    /// Lists the transitions by which the role is sent the message of `first` under a condition, while it awaits
+    /// `expected`.
+    pub fn entries(
+        &self,
+        first: Taken,
+        condition: &Formula,
+        expected: &Message,
+    ) -> Result<Vec<Transition<Waiting>>> {
+        let (command, message) = first.of(&self.protocol.commands.actual)?;
+        let (network, mut entries) = (self.question.network, Vec::new());
+        let [sender, _] = Party::both(message, first);
+        for (number, rival) in self.rivals.iter().enumerate() {
+            let is_a_rival = match network.rivals() {
+                Rivals::All => rival.is_a_member.clone(),
+                Rivals::OtherSenders => rival.is(expected),
+                Rivals::OtherMessages => {
+                    rival.is(expected).and(&message.equals(expected).negated())
+                }
+            };
+            let (delays, stretches) = Default::default();
+            let target = Waiting {
+                location: command.target,
+                rival: number,
+                rival_delay: Delay::FREE,
+                delays,
+                stretches,
+            };
+            let entry = Transition::by(first, command, &is_a_rival.and(condition), target, true);
+            entries.extend(self.delayed(entry, sender, network.first_delay()));
+        }
+        Ok(entries)
+    }
+
+    pub fn outgoing(&self, waiting: &Waiting) -> Outgoing<Waiting, Goal> {
+        let (rival, mut outgoing) = (&self.rivals[waiting.rival], Outgoing::default());
+        for (taken, command) in self.protocol.commands_at(waiting.location) {
+            let is_cut = self.protocol.loops.is_join(command.target) || command.message.is_some();
+            let target = Waiting { location: command.target, ..waiting.clone() };
+            let step = Transition::by(taken, command, &Formula::TRUE, target, is_cut);
+            let Some(message) = &command.message else {
+                outgoing.transitions.push(step);
+                continue;
+            };
+            let [sender, receiver] = Party::both(message, taken);
+            let arrives = Formula::all([
+                receiver.is(self.question.role, &self.own),
+                rival.is(message),
+                command.guard.clone(),
+            ]);
+            let is_free = self
+                .delays(sender, waiting)
+                .into_iter()
+                .filter(|it| self.question.network.arrives(it.0));
+            let arrives = arrives.and(&Formula::any(is_free.map(|(_, condition)| condition)));
+            let goal = |condition| Goal {
+                condition,
+                location: waiting.location,
+                early: Some(Turn { taken, is_send: false }),
+            };
+            outgoing.goals.extend(
+                self.question.order_condition().map(|condition| (goal(condition), arrives)),
+            );
+            outgoing.transitions.extend(self.steps(&step, sender, receiver));
+        }
+        outgoing
+    }
+
+    /// Splits a step by the delays of its parties, and gives it those after it.
+    fn steps(
+        &self,
+        step: &Transition<Waiting>,
+        sender: Party,
+        receiver: Party,
+    ) -> Vec<Transition<Waiting>> {
+        let (network, mut steps) = (self.question.network, Vec::new());
+        let to_self = receiver.is(self.question.role, &self.own);
+        for (sender_delay, from) in self.delays(sender, &step.target) {
+            // The receiver's own delay matters only if it can spread, and never beside a blocked sender.
+            let receivers = match sender_delay {
+                Delay::BLOCKED => vec![(Delay::FREE, Formula::TRUE, false)],
+                _ if network.spreads_delay() => self
+                    .delays(receiver, &step.target)
+                    .into_iter()
+                    .map(|(delay, to)| (delay, to, false))
+                    .collect(),
+                _ => vec![
+                    (Delay::BLOCKED, to_self.clone(), true),
+                    (Delay::FREE, to_self.negated(), false),
+                ],
+            };
+            for (receiver_delay, to, is_to_self) in receivers {
+                let before = Ends { sender: sender_delay, receiver: receiver_delay };
+                let after = network.step(before, is_to_self);
+                let mut drafts = vec![Transition {
+                    guard: Formula::all([step.guard.clone(), from.clone(), to]),
+                    ..step.clone()
+                }];
+                for (party, before, after) in [
+                    (sender, before.sender, after.sender),
+                    (receiver, before.receiver, after.receiver),
+                ] {
+                    if after < before {
+                        drafts = drafts
+                            .into_iter()
+                            .flat_map(|draft| self.delayed(draft, party, after))
+                            .collect();
+                    }
+                }
+                steps.extend(drafts.into_iter().filter(|draft| draft.guard != Formula::FALSE));
+            }
+        }
+        steps
+    }
+
+    /// Lists delays of which a party has at most one, each with the condition under which that is known.
+    fn delays(&self, party: Party, waiting: &Waiting) -> Vec<(Delay, Formula)> {
+        let rival = &self.rivals[waiting.rival];
+        let mut known = vec![(Delay::BLOCKED, party.is(self.question.role, &self.own))];
+        known.push((waiting.rival_delay, party.is(rival.sender, &rival.indices)));
+        known.extend(waiting.delays.iter().map(|&(role, delay)| (delay, party.is(role, &[]))));
+        for (purpose, stretch) in
+            waiting.stretches.iter().filter_map(|&it| self.stretches.get_index(it))
+        {
+            known.extend(
+                (purpose.family == party.role)
+                    .then(|| (purpose.delay, stretch.holds(party.indices))),
+            );
+        }
+        known.retain(|(delay, _)| *delay != Delay::FREE);
+        known.sort_by_key(|(delay, _)| *delay);
+        let (mut delays, mut otherwise) = (Vec::new(), Formula::TRUE);
+        for (delay, condition) in known.into_iter().chain([(Delay::FREE, Formula::TRUE)]) {
+            delays.push((delay, otherwise.and(&condition)));
+            otherwise = otherwise.and(&condition.negated());
+        }
+        delays.retain(|(_, condition)| *condition != Formula::FALSE);
+        delays
+    }
+
+    /// Records that a party has this delay after a transition. A run ends where the rival can no longer arrive.
+    fn delayed(
+        &self,
+        mut draft: Transition<Waiting>,
+        party: Party,
+        delay: Delay,
+    ) -> Vec<Transition<Waiting>> {
+        let (network, rival) = (self.question.network, &self.rivals[draft.target.rival]);
+        if delay == Delay::FREE {
+            return vec![draft];
+        }
+        let (is_the_rival, mut drafts) = (party.is(rival.sender, &rival.indices), Vec::new());
+        if network.arrives(delay) && is_the_rival != Formula::FALSE {
+            let target = Waiting {
+                rival_delay: delay.min(draft.target.rival_delay),
+                ..draft.target.clone()
+            };
+            drafts.push(Transition {
+                guard: draft.guard.and(&is_the_rival),
+                target,
+                ..draft.clone()
+            });
+        }
+        draft.guard = draft.guard.and(&is_the_rival.negated());
+        drafts.push(draft);
+        drafts.retain(|draft| draft.guard != Formula::FALSE);
+        if !network.remembers(delay, self.protocol.usages[party.role.index()].sends) {
+            return drafts;
+        }
+        drafts.into_iter().flat_map(|draft| self.remembered(draft, party, delay)).collect()
+    }
+
+    fn remembered(
+        &self,
+        mut draft: Transition<Waiting>,
+        party: Party,
+        delay: Delay,
+    ) -> Vec<Transition<Waiting>> {
+        let Some(last) = party.indices.last() else {
+            let delays = &mut draft.target.delays;
+            delays.push((party.role, delay));
+            delays.sort();
+            delays.dedup_by_key(|(role, _)| *role);
+            return vec![draft];
+        };
+        // A stretch that one party of the step has moved cannot be moved for the other.
+        let is_unmoved = |it: &(_, _, &Stretch)| {
+            draft.updates.iter().all(|(own, _)| ![it.2.low, it.2.high].contains(own))
+        };
+        let Some((number, _, stretch)) =
+            self.stretches.get_full(&self.purpose(party, delay)).filter(is_unmoved)
+        else {
+            return vec![draft];
+        };
+        let (mut drafts, mut otherwise) = (Vec::new(), Formula::TRUE);
+        match draft.target.stretches.binary_search(&number) {
+            Err(position) => draft.target.stretches.insert(position, number),
+            Ok(_) => {
+                // A member inside the stretch changes nothing, and one next to it extends it.
+                let below = Term::single(stretch.low).offset(&Int::NEG_ONE);
+                let above = Term::single(stretch.high).offset(&Int::ONE);
+                drafts.push(Transition {
+                    guard: draft.guard.and(&stretch.holds(party.indices)),
+                    ..draft.clone()
+                });
+                for (end, next) in [(stretch.low, &below), (stretch.high, &above)] {
+                    let guard = draft.guard.and(&stretch.has_between(party.indices, next, next));
+                    let updates = [&draft.updates[..], &[(end, last.clone())]].concat();
+                    drafts.push(Transition { guard, updates, ..draft.clone() });
+                }
+                otherwise = stretch.has_between(party.indices, &below, &above).negated();
+            }
+        }
+        // Any other member replaces it.
+        draft.guard = draft.guard.and(&otherwise);
+        draft.updates.extend(stretch.row.iter().copied().zip(party.indices.iter().cloned()));
+        draft.updates.extend([stretch.low, stretch.high].map(|end| (end, last.clone())));
+        drafts.push(draft);
+        drafts
+    }
+
+    /// Lists the variables of the location, and those of the stretches that are in use.
+    pub fn live(&self, waiting: &Waiting) -> Vec<Symbol> {
+        let stretches = waiting.stretches.iter().map(|&number| &self.stretches[number]);
+        let ends = stretches.flat_map(|it| it.row.iter().copied().chain([it.low, it.high]));
+        self.protocol.place(waiting.location).live.iter().copied().chain(ends).collect()
+    }
+
+    /// Adds how each index of a family stands to the rival's sender, and to the stretches.
+    pub fn add_words(
+        &self,
+        logic: &mut Logic,
+        waiting: &Waiting,
+        vocabulary: &mut Vocabulary,
+    ) -> Result<()> {
+        let rival = &self.rivals[waiting.rival];
+        let mut marks = Vec::from_iter(
+            rival.indices.iter().cloned().enumerate().map(|(at, it)| (rival.sender, at, it)),
+        );
+        for &number in &waiting.stretches {
+            let (purpose, Stretch { row, low, high }) =
+                self.stretches.get_index(number).ok_or(Failure::Fault("a stretch is lost"))?;
+            let ends =
+                row.iter().copied().enumerate().chain([(row.len(), *low), (row.len(), *high)]);
+            marks.extend(ends.map(|(position, end)| (purpose.family, position, Term::single(end))));
+        }
+        let mut comparisons = Vec::new();
+        for (family, position, mark) in &marks {
+            for index in self.protocol.hints.indices(*family, *position) {
+                let divides = logic.symbols.variability(index) != Variability::Frozen;
+                comparisons.push((
+                    Comparison { term: index.minus(mark), values: around_zero(1) },
+                    divides,
+                ));
+            }
+        }
+        vocabulary
+            .terms
+            .extend(marks.into_iter().map(|(.., mark)| mark).chain(self.own.iter().cloned()));
+        vocabulary.terms.extend(rival.message.iter().flat_map(|(_, values)| values.clone()));
+        vocabulary.add(logic, &comparisons, &self.live(waiting), &[])
+    }
+}
+
+impl Rival {
+    /// Says that a message to the role is this rival.
+    fn is(&self, message: &Message) -> Formula {
+        let is_from_it = message.is_party(true, self.sender, &self.indices);
+        match &self.message {
+            Some((event, values)) if *event == message.event => {
+                is_from_it.and(&Formula::pairwise_equal(values, &message.values))
+            }
+            Some(_) => Formula::FALSE,
+            None => is_from_it,
+        }
+    }
+}
