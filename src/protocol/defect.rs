@@ -6,8 +6,9 @@ use rustc_hash::FxHashMap;
 
 use super::alphabet::{Alphabet, Exchange, Name};
 use super::automaton::{Edge, EdgeId, GlobalAutomaton, LocationId, LocationKind, State};
+use super::data::ExprId;
 use crate::support::failure::{Diagnostic, Failure, Result};
-
+use crate::support::integer::Int;
 use crate::support::meter::Meter;
 use crate::support::source::Span;
 
@@ -89,22 +90,32 @@ impl Defect {
         run: &[Exchange],
         meter: &Meter,
     ) -> Result<Failure> {
-        let mut values = automaton.named_values(state);
+        let (location, values) = (state.location, automaton.named_values(state));
+        let evaluate = |expr: ExprId| automaton.evaluate(expr, state, &[], meter);
+        self.report_at(automaton, location, values, evaluate, run)
+    }
+
+    /// Does the same for a state that has these `values` to show, and in which `evaluate` works out an expression.
+    pub fn report_at(
+        &self,
+        automaton: &GlobalAutomaton,
+        location: LocationId,
+        mut values: Vec<(String, String)>,
+        evaluate: impl FnOnce(ExprId) -> Result<Int>,
+        run: &[Exchange],
+    ) -> Result<Failure> {
         // In bits, a `0` counts as a branch even where expansion would find it to be the only one.
         let mut is_limit = automaton.in_bits && matches!(self, Defect::EndAsBranch(_));
-        let mut diagnostic = match automaton.kind(state.location) {
+        let mut diagnostic = match automaton.kind(location) {
             LocationKind::Error(error) => {
                 let error = &automaton.errors[error.index()];
                 if let Some((name, expr)) = error.subject {
-                    values.push((
-                        name.to_owned(),
-                        automaton.evaluate(expr, state, &[], meter)?.to_string(),
-                    ));
+                    values.push((name.to_owned(), evaluate(expr)?.to_string()));
                 }
                 is_limit = error.is_limit;
                 error.diagnostic.clone()
             }
-            _ => self.diagnostic(automaton.span(state.location)),
+            _ => self.diagnostic(automaton.span(location)),
         };
         if !values.is_empty() {
             diagnostic = diagnostic.note(format!("there, {}", show_values(&values)));

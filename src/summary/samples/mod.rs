@@ -1,0 +1,50 @@
+//! Runs a program on real values, with a few samples for each input.
+//!
+//! Every run that it finds is a true one, at any width and with any arithmetic. So where a summary has failed,
+//! this may show why. If it finds nothing, that says nothing.
+//!
+//! `inputs` chooses the values, `search` follows the states, `leaps` takes a loop many times at once, and
+//! `refutation` confirms what is found.
+
+mod inputs;
+mod leaps;
+mod refutation;
+pub(super) mod search;
+
+pub use refutation::{conflict, error};
+
+use self::inputs::Order;
+use self::search::{Hit, Search};
+use super::program::{Executor, Program};
+use crate::logic::Logic;
+use crate::support::failure::Result;
+
+/// A dive follows this many states, and the broad search follows as many between two dives.
+const STATES_PER_TURN: usize = 200;
+/// The broad search has this many turns before the first dive, since its runs are shorter.
+const FIRST_TURNS: usize = 4;
+
+/// Lets a broad search and dives take turns, until `judge` makes something of a hit or the broad search ends.
+fn find<P: Program, T>(
+    logic: &mut Logic,
+    program: &P,
+    judge: impl Fn(&mut Logic, &Search<P::Node>, Hit<P::Goal>) -> Result<Option<T>>,
+) -> Result<Option<T>> {
+    let (mut executor, mut broad) = (Executor::new(program), Search::broad(program.start()));
+    let mut turn = 0;
+    while !broad.has_ended() {
+        let mut dive =
+            (turn >= FIRST_TURNS).then(|| Search::new(program.start(), Order::Dive(turn)));
+        for search in [&mut broad].into_iter().chain(&mut dive) {
+            for _ in 0..STATES_PER_TURN {
+                for hit in search.follow(logic, &mut executor)? {
+                    if let Some(found) = judge(logic, search, hit)? {
+                        return Ok(Some(found));
+                    }
+                }
+            }
+        }
+        turn += 1;
+    }
+    Ok(None)
+}

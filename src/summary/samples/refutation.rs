@@ -1,0 +1,316 @@
+//! Turns a run on real values into a conflict or into an error, once that is confirmed.
+//!
+//! A goal's formula may hold where nothing is wrong: an offer may need an input that was not guessed, and more
+//! roles may wait than are known to. So each hit is checked against the definition.
+
+use super::find;
+use super::search::{Hit, Move, Search};
+use crate::check::{Condition, Conflict, Counterexample, NextAction, ShownState, replays};
+use crate::logic::{Context, Formula, Function, Logic, Symbol, Term};
+use crate::protocol::alphabet::{self, Exchange, Member};
+use crate::protocol::automaton::{LocationId, LocationKind};
+use crate::protocol::data::{ExprId, Nature};
+use crate::protocol::defect::{Defect, RUN_SHOWN};
+use crate::summary::Protocol;
+use crate::summary::aligned::{self, Pairs, Side, Turn};
+use crate::summary::commands::{Message, Taken};
+use crate::summary::expressions::Translator;
+use crate::summary::wellformed::{self, Flaw, Runs};
+use crate::support::failure::{Failure, Result};
+use crate::support::integer::Int;
+
+/// A message that comes first is confirmed along its detour, which may have this many steps.
+const LONGEST_DETOUR: usize = 10_000;
+
+type Values<'a> = &'a [(Symbol, Term)];
+
+/// Returns a conflict of the role, unless the samples run out without one.
+pub fn conflict(logic: &mut Logic, pairs: &Pairs) -> Result<Option<Conflict>> {
+    find(logic, pairs, |logic, search, hit| match pairs.question.asks(hit.goal.condition) {
+        true => confirmed(logic, pairs, search, &hit),
+        false => Ok(None),
+    })
+}
+
+fn confirmed(
+    logic: &mut Logic,
+    pairs: &Pairs,
+    search: &Search<aligned::Node>,
+    hit: &Hit<aligned::Goal>,
+) -> Result<Option<Conflict>> {
+    let (protocol, condition, network) =
+        (pairs.protocol, hit.goal.condition, pairs.question.network);
+    if let aligned::Node::Pair { actual, assumed: Side::Resting(expected) } =
+        search.states[hit.state].node
+        && condition == Condition::SendValidity
+        && protocol.may_offer(logic, actual.location(), expected, &hit.values)?
+    {
+        return Ok(None);
+    }
+    let (path, entry, is_whole) = path_to(logic, pairs, search, hit.state)?;
+    let (node, values) = entry
+        .as_ref()
+        .map_or((&search.states[hit.state].node, &hit.values), |it| (&it.source, &it.values));
+    let aligned::Node::Pair { actual, assumed: assumed @ Side::Resting(_) } = *node else {
+        return Ok(None);
+    };
+    if !protocol.fits(actual.location(), values) {
+        return Ok(None);
+    }
+    let actual = protocol.show(logic, actual, false, values)?;
+    let assumed = match hit.goal.early {
+        Some(early) if condition == Condition::EarlyArrival => {
+            protocol.show(logic, Side::Resting(early), false, &hit.values)?
+        }
+        _ => protocol.show(logic, assumed, true, values)?,
+    };
+    let is_real = match (&actual.next_action, &assumed.next_action) {
+        (NextAction::Exchange(first), NextAction::Exchange(early)) if entry.is_some() => {
+            replays(network, first, &path.detour, early)
+        }
+        (next_action, _) => !matches!(next_action, NextAction::Silence),
+    };
+    let member =
+        Member { role: pairs.question.role, indices: constants(logic, &pairs.own, values)? };
+    let role = protocol.automaton.alphabet.member_name(&member);
+    Ok(is_real.then_some(Conflict {
+        role,
+        network,
+        condition,
+        assumed,
+        actual,
+        counterexample: is_whole.then_some(path),
+    }))
+}
+
+/// Returns the way to a state, the move by which it is sent a message that is then overtaken, and whether the way
+/// is whole. A run that is too long for a trace is cut short.
+fn path_to(
+    logic: &mut Logic,
+    pairs: &Pairs,
+    search: &Search<aligned::Node>,
+    state: usize,
+) -> Result<(Counterexample, Option<Move<aligned::Node>>, bool)> {
+    let (protocol, max_trace) = (pairs.protocol, pairs.question.max_trace);
+    let (mut path, mut entry) = (Counterexample::default(), None);
+    let is_whole = search.walk(
+        logic,
+        state,
+        |taken| protocol.has_a_message(taken),
+        |logic, step| {
+            match (&step.source, &step.target) {
+                (aligned::Node::Overtaking(_), _) => {
+                    path.detour.push(protocol.exchange(logic, &step)?)
+                }
+                (_, aligned::Node::Overtaking(_)) => entry = Some(step),
+                _ => path.run.push(protocol.exchange(logic, &step)?),
+            }
+            Ok(path.run.len() <= max_trace / 2 && path.detour.len() <= LONGEST_DETOUR)
+        },
+    )?;
+    path.run.reverse();
+    path.detour.reverse();
+    Ok((path, entry, is_whole))
+}
+
+/// Returns the error of an ill-formed state, unless the samples run out without one.
+pub fn error(logic: &mut Logic, runs: &Runs) -> Result<Option<Failure>> {
+    let protocol @ Protocol { automaton, commands, .. } = runs.protocol;
+    find(logic, runs, |logic, search, Hit { goal, state, values }| {
+        let wellformed::Goal::Defect(location, position) = goal else { return Ok(None) };
+        let flaw = runs.flaw(location, position);
+        let Some(defect) = protocol.defect(logic, location, flaw, &values)? else {
+            return Ok(None);
+        };
+        let mut run = Vec::new();
+        let has_a_message = |taken| protocol.has_a_message(taken);
+        search.walk(logic, state, has_a_message, |logic, step| {
+            run.push(protocol.exchange(logic, &step)?);
+            Ok(run.len() <= RUN_SHOWN)
+        })?;
+        // A fault shows where its way ends.
+        let (location, values) = match flaw {
+            Flaw::Fault(position) => {
+                let way = &protocol.place(location).faults[position];
+                (way.target, logic.composed(&values, &way.updates)?)
+            }
+            Flaw::Stuck | Flaw::Clash(_) => (location, values),
+        };
+        let shown = protocol.named_values(logic, location, false, &values)?;
+        let evaluate = |expr: ExprId| {
+            let term = Translator::new(&automaton.data, &commands.variables).term(logic, expr)?;
+            constant(logic, &term, &values)
+        };
+        defect.report_at(automaton, location, shown, evaluate, &run).map(Some)
+    })
+}
+
+fn constant(logic: &mut Logic, term: &Term, values: Values) -> Result<Int> {
+    let value = logic.substituted(term, values)?;
+    value.as_constant().cloned().ok_or(Failure::Fault("a sampled run lacks a value"))
+}
+
+fn constants(logic: &mut Logic, terms: &[Term], values: Values) -> Result<Box<[Int]>> {
+    terms.iter().map(|term| constant(logic, term, values)).collect()
+}
+
+impl Protocol {
+    pub(in crate::summary) fn spell(
+        &self,
+        logic: &mut Logic,
+        message: &Message,
+        values: Values,
+    ) -> Result<Exchange> {
+        let from =
+            Member { role: message.event.from, indices: constants(logic, &message.from, values)? };
+        let to = Member { role: message.event.to, indices: constants(logic, &message.to, values)? };
+        let values = constants(logic, &message.values, values)?;
+        Ok(self.automaton.alphabet.spell(&alphabet::Message {
+            from,
+            to,
+            label: message.event.label,
+            values,
+        }))
+    }
+
+    fn has_a_message(&self, taken: Taken) -> bool {
+        self.place(taken.location).commands[taken.position].message.is_some()
+    }
+
+    fn exchange<N>(&self, logic: &mut Logic, step: &Move<N>) -> Result<Exchange> {
+        let taken = step.taken.ok_or(Failure::Fault("a move lacks its command"))?;
+        self.spell(logic, taken.of(&self.commands.actual)?.1, &step.values)
+    }
+
+    /// Tells whether the actual state has no value in the guard band of integers without bounds.
+    fn fits(&self, location: LocationId, values: Values) -> bool {
+        let Some(fitting) = &self.automaton.data.fitting else { return true };
+        let own =
+            values.iter().filter(|(variable, _)| self.place(location).live.contains(variable));
+        own.filter_map(|(_, value)| value.as_constant()).all(|value| fitting.contains(value))
+    }
+
+    /// Tells whether some inputs may meet a formula in the actual state.
+    fn is_possible(
+        &self,
+        logic: &mut Logic,
+        location: LocationId,
+        formula: &Formula,
+        values: Values,
+    ) -> Result<bool> {
+        let inputs: Vec<Symbol> =
+            self.place(location).commands.iter().flat_map(|it| it.inputs()).collect();
+        let state =
+            Vec::from_iter(values.iter().filter(|(symbol, _)| !inputs.contains(symbol)).cloned());
+        let formula = formula.substituted(logic, &state)?;
+        Context::default().allows(logic, &formula)
+    }
+
+    /// Tells whether the actual state may offer the message that the assumed one is about to send.
+    fn may_offer(
+        &self,
+        logic: &mut Logic,
+        location: LocationId,
+        expected: Turn,
+        values: Values,
+    ) -> Result<bool> {
+        let (_, expected) = expected.taken.of(&self.commands.assumed)?;
+        let commands = self.place(location).commands.iter();
+        let offers =
+            commands.filter_map(|it| Some(it.message.as_ref()?.equals(expected).and(&it.guard)));
+        self.is_possible(logic, location, &Formula::any(offers), values)
+    }
+
+    /// Shows the variables of one side. Of an array, it shows the elements that have been written.
+    fn named_values(
+        &self,
+        logic: &mut Logic,
+        location: LocationId,
+        is_assumed: bool,
+        values: Values,
+    ) -> Result<Vec<(String, String)>> {
+        let (automaton, mut shown) = (&self.automaton, Vec::new());
+        for &id in automaton.live(location) {
+            let (variable, own) =
+                (automaton.data.variable(id), self.commands.variables[id.index()]);
+            let symbol = if is_assumed { self.commands.twin(own) } else { own };
+            let value = logic.substituted(&Term::single(symbol), values)?;
+            let mut named = Vec::new();
+            for index in logic.symbols.written_indices(&value) {
+                let name = format!("{}[{index}]", variable.name);
+                let element =
+                    logic.apply(Function::Element, &[value.clone(), Term::constant(index)])?;
+                named.push((name, element));
+            }
+            named
+                .extend((variable.nature != Nature::Array).then(|| (variable.name.clone(), value)));
+            let show = |value: &Int| variable.kind.show(value, &automaton.alphabet.enumerations);
+            shown.extend(
+                named.into_iter().filter_map(|(name, it)| Some((name, show(it.as_constant()?)))),
+            );
+        }
+        Ok(shown)
+    }
+
+    /// Shows one side of a pair.
+    fn show(
+        &self,
+        logic: &mut Logic,
+        side: Side,
+        is_assumed: bool,
+        values: Values,
+    ) -> Result<ShownState> {
+        let shown = self.named_values(logic, side.location(), is_assumed, values)?;
+        let Side::Resting(turn) = side else {
+            return Ok(ShownState::without_event(&self.automaton, side.location(), shown));
+        };
+        let places = if is_assumed { &self.commands.assumed } else { &self.commands.actual };
+        let (_, message) = turn.taken.of(places)?;
+        let next_action = NextAction::Exchange(self.spell(logic, message, values)?);
+        Ok(ShownState { span: message.span, values: shown, next_action })
+    }
+
+    /// Returns the defect that a flaw is with these values, if it is sure to be one.
+    fn defect(
+        &self,
+        logic: &mut Logic,
+        location: LocationId,
+        flaw: Flaw,
+        values: Values,
+    ) -> Result<Option<Defect>> {
+        let (automaton, place) = (&self.automaton, self.place(location));
+        Ok(match flaw {
+            Flaw::Fault(position) => {
+                let is_an_error = matches!(automaton.kind(place.faults[position].target),
+                    LocationKind::Error(error) if !automaton.errors[error.index()].is_limit);
+                is_an_error.then_some(Defect::Error)
+            }
+            Flaw::Stuck => {
+                let guards = place.commands.iter().chain(&place.faults).map(|it| it.guard.clone());
+                let is_enabled =
+                    self.is_possible(logic, location, &Formula::any(guards), values)?;
+                (!is_enabled).then_some(Defect::Stuck)
+            }
+            Flaw::Clash(positions) => Some(self.clash(logic, location, positions, values)?),
+        })
+    }
+
+    /// The second of the two commands has the twins of its inputs.
+    fn clash(
+        &self,
+        logic: &mut Logic,
+        location: LocationId,
+        positions: [usize; 2],
+        values: Values,
+    ) -> Result<Defect> {
+        let [first, second] =
+            positions.map(|position| Taken { location, position }.of(&self.commands.actual));
+        let ((_, first), (command, second)) = (first?, second?);
+        let second = second.substituted(logic, &self.commands.to_twins(command.inputs()))?;
+        let (one, other) = (self.spell(logic, first, values)?, self.spell(logic, &second, values)?);
+        Ok(match one.from == other.from {
+            true => Defect::Overlap([first.span, second.span], one),
+            false => Defect::TwoSenders([(first.span, one.from), (second.span, other.from)]),
+        })
+    }
+}

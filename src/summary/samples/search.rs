@@ -1,0 +1,230 @@
+//! Follows the states of a program, and remembers a run to each.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::hash::Hash;
+
+use super::inputs::{Order, Sample, Sampler, scrambled};
+use super::leaps::Leap;
+use crate::logic::{Formula, Logic, Substitution, Symbol, Term, Variability};
+use crate::summary::commands::Taken;
+use crate::summary::program::{Executor, Program, Transition};
+use crate::support::Interner;
+use crate::support::failure::Result;
+use crate::support::integer::Int;
+
+/// A run that takes another sample than the first counts as this many transitions longer.
+const DETOUR: usize = 8;
+/// A lap has at most this many transitions.
+const LONGEST_LAP: usize = 64;
+
+/// Its values are constants, and arrays of constants. They are in the order of their variables.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct State<N> {
+    pub node: N,
+    pub values: Substitution,
+}
+
+/// This is a transition of a run, with the values of its source and of its inputs.
+#[derive(Clone)]
+pub struct Move<N> {
+    pub source: N,
+    pub target: N,
+    pub taken: Option<Taken>,
+    pub values: Substitution,
+}
+
+/// A state was first reached so, from the state with this number.
+enum Origin<N> {
+    /// It took the transition at this position, with these inputs.
+    Step {
+        state: usize,
+        position: usize,
+        taken: Option<Taken>,
+        inputs: Substitution,
+    },
+    Leap {
+        state: usize,
+        leap: Leap<N>,
+    },
+}
+
+pub struct Search<N> {
+    order: Order,
+    pub states: Interner<State<N>>,
+    /// Each state but the first has an entry.
+    origins: Vec<Origin<N>>,
+    /// These states are yet to be followed. Each has its priority, the length of its run, and its number.
+    pending: BinaryHeap<Reverse<(usize, usize, usize)>>,
+}
+
+/// A run has reached this goal in the state with this number.
+pub struct Hit<G> {
+    pub goal: G,
+    pub state: usize,
+    /// These are the values of the state, and those of the inputs that meet the goal.
+    pub values: Substitution,
+}
+
+/// Returns the values after a transition, without those of variables that are dead there.
+pub(super) fn after<P: Program>(
+    logic: &mut Logic,
+    program: &P,
+    values: &[(Symbol, Term)],
+    transition: &Transition<P::Node>,
+) -> Result<Substitution> {
+    let (mut later, live) =
+        (logic.composed(values, &transition.updates)?, program.live(&transition.target));
+    later.retain(|(it, _)| {
+        live.contains(it) || logic.symbols.variability_of(*it) == Variability::Frozen
+    });
+    later.sort_unstable();
+    logic.meter.charge(32 + 8 * later.len()).map(|()| later)
+}
+
+impl<N: Clone + Eq + Hash> Search<N> {
+    pub(super) fn new(start: N, order: Order) -> Self {
+        let states = Interner::from_iter([State { node: start, values: Vec::new() }]);
+        Search {
+            order,
+            states,
+            origins: Vec::new(),
+            pending: BinaryHeap::from([Reverse((0, 0, 0))]),
+        }
+    }
+
+    pub fn broad(start: N) -> Self {
+        Search::new(start, Order::Broad)
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.pending.is_empty()
+    }
+
+    /// Follows the next state, if there is one, and returns the goals that it reaches.
+    pub fn follow<P: Program<Node = N>>(
+        &mut self,
+        logic: &mut Logic,
+        executor: &mut Executor<P>,
+    ) -> Result<Vec<Hit<P::Goal>>> {
+        let Some(Reverse((_, length, state))) = self.pending.pop() else { return Ok(Vec::new()) };
+        let State { node, values } = self.states[state].clone();
+        let (outgoing, mut hits) = (executor.outgoing(logic, &node)?, Vec::new());
+        for (goal, formula) in &outgoing.goals {
+            let formula = formula.substituted(logic, &values)?;
+            for Sample { inputs, .. } in Sampler::run(logic, &formula, &[], Order::Broad)? {
+                hits.push(Hit {
+                    goal: goal.clone(),
+                    state,
+                    values: [&values[..], &inputs].concat(),
+                });
+            }
+        }
+        for (position, transition) in outgoing.transitions.iter().enumerate() {
+            let guard = transition.guard.substituted(logic, &values)?;
+            if guard == Formula::FALSE {
+                continue;
+            }
+            let stored = after(logic, executor.program, &values, transition)?;
+            for Sample { inputs, detours } in Sampler::run(logic, &guard, &stored, self.order)? {
+                let values =
+                    after(logic, executor.program, &[&values[..], &inputs].concat(), transition)?;
+                let origin = Origin::Step { state, position, taken: transition.taken, inputs };
+                self.add(
+                    State { node: transition.target.clone(), values },
+                    origin,
+                    length + 1 + DETOUR * detours,
+                );
+            }
+        }
+        if matches!(self.order, Order::Dive(_))
+            && let Some((leap, values)) = self.leap(logic, executor, state)?
+        {
+            self.add(State { node, values }, Origin::Leap { state, leap }, length + 1);
+        }
+        Ok(hits)
+    }
+
+    fn add(&mut self, state: State<N>, origin: Origin<N>, length: usize) {
+        let (number, is_new) = self.states.insert_full(state);
+        let priority = match self.order {
+            Order::Broad => length,
+            Order::Dive(seed) => usize::MAX - (length << 8) - scrambled((seed, number)) % (1 << 8),
+        };
+        if is_new {
+            self.origins.push(origin);
+            self.pending.push(Reverse((priority, length, number)));
+        }
+    }
+
+    /// If the run to a state has just gone round a loop, this goes on with that as far as it can.
+    fn leap<P: Program<Node = N>>(
+        &self,
+        logic: &mut Logic,
+        executor: &mut Executor<P>,
+        last: usize,
+    ) -> Result<Option<(Leap<N>, Substitution)>> {
+        let (mut first, mut lap) = (last, Vec::new());
+        while lap.is_empty() || self.states[first].node != self.states[last].node {
+            let origin = first.checked_sub(1).map(|number| &self.origins[number]);
+            let Some(Origin::Step { state, position, inputs, .. }) =
+                origin.filter(|_| lap.len() < LONGEST_LAP)
+            else {
+                return Ok(None);
+            };
+            lap.push((*position, &inputs[..]));
+            first = *state;
+        }
+        lap.reverse();
+        Leap::new(logic, executor, [&self.states[first], &self.states[last]], &lap)
+    }
+
+    /// Shows `visit` the transitions of the run to a state whose commands are `wanted`, last first, for as long as
+    /// it asks for more. It tells whether that was all of them.
+    pub fn walk(
+        &self,
+        logic: &mut Logic,
+        mut later: usize,
+        wanted: impl Fn(Taken) -> bool,
+        mut visit: impl FnMut(&mut Logic, Move<N>) -> Result<bool>,
+    ) -> Result<bool> {
+        while let Some(origin) = later.checked_sub(1).map(|number| &self.origins[number]) {
+            match origin {
+                &Origin::Step { state, taken, ref inputs, .. } => {
+                    let (State { node, values }, target) =
+                        (self.states[state].clone(), self.states[later].node.clone());
+                    let step = Move {
+                        source: node,
+                        target,
+                        taken,
+                        values: [values, inputs.clone()].concat(),
+                    };
+                    if taken.is_some_and(&wanted) && !visit(logic, step)? {
+                        return Ok(false);
+                    }
+                    later = state;
+                }
+                Origin::Leap { state, leap } => {
+                    let moves = Vec::from_iter(
+                        leap.moves.iter().rev().filter(|it| it.taken.is_some_and(&wanted)),
+                    );
+                    let mut laps = if moves.is_empty() { Int::ZERO } else { leap.laps.clone() };
+                    while laps > Int::ZERO {
+                        laps -= 1;
+                        for step in &moves {
+                            let values = logic.composed(
+                                &[(leap.counter, Term::constant(laps.clone()))],
+                                &step.values,
+                            )?;
+                            if !visit(logic, Move { values, ..Move::clone(step) })? {
+                                return Ok(false);
+                            }
+                        }
+                    }
+                    later = *state;
+                }
+            }
+        }
+        Ok(true)
+    }
+}
