@@ -110,6 +110,7 @@ mod protocol;
 mod reach;
 mod report;
 mod strategy;
+mod summary;
 mod support;
 mod syntax;
 mod synthesis;

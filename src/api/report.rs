@@ -256,9 +256,10 @@ impl Report {
         self.stats
     }
 
-    /// For a yes, writes a sentence on the roles that were found unable to tell that the protocol has ended.
+    /// For a yes, writes a sentence on the roles that were found unable to tell that the protocol has ended,
+    /// and on those for which that was not worked out.
     pub fn note(&self) -> Option<String> {
-        let doubt = explain::doubt(&self.outcome.as_ref().ok()?.unaware)?;
+        let doubt = explain::doubt(self.outcome.as_ref().ok()?)?;
         Some(format!("{}: {doubt}", self.subject))
     }
 

@@ -26,6 +26,6 @@ mod question;
 pub use encoded::{Encoded, Partitioned};
 pub use precheck::{Obligation, RoleUsage};
 pub use question::{
-    Condition, Conflict, EndAwareness, Finding, Method, NextAction, Question, ShownState,
-    implementability,
+    Condition, Conflict, Counterexample, EndAwareness, Finding, Method, NextAction, Question,
+    ShownState, implementability, replays,
 };

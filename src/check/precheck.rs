@@ -54,10 +54,11 @@ impl RoleUsage {
         }
     }
 
-    pub fn obligation(self, network: Network) -> Obligation {
+    /// A protocol without an end has none to miss.
+    pub fn obligation(self, network: Network, has_end: bool) -> Obligation {
         if self.may_be_overtaken(network) || (self.sends && !self.sees_all) {
             Obligation::Full
-        } else if self.first_sender.is_some() && !self.sees_all {
+        } else if has_end && self.first_sender.is_some() && !self.sees_all {
             Obligation::EndOnly
         } else {
             Obligation::None

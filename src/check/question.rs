@@ -77,8 +77,11 @@ pub enum EndAwareness {
     Aware,
     /// The role fails `Condition::UnknownEnd`.
     Unaware,
-    /// These members of a family fail it, and perhaps others do.
-    Members(Vec<RoleRange>),
+    /// These members of a family fail it, and of those it is not known.
+    Members {
+        unaware: Vec<RoleRange>,
+        unsettled: Vec<RoleRange>,
+    },
     Unknown,
 }
 
@@ -100,6 +103,8 @@ pub enum Method {
     Monolithic,
     Invariant,
     Search,
+    /// A run on sample values refuted it.
+    Samples,
 }
 
 impl Method {
@@ -113,6 +118,7 @@ impl Method {
             Method::Monolithic => ("fixpoints", "by exact fixpoints"),
             Method::Invariant => ("summary", "by a summary"),
             Method::Search => ("search", "by an exact search with accelerated loops"),
+            Method::Samples => ("samples", "by a run on sample values"),
         }
     }
 }
@@ -135,7 +141,7 @@ pub struct ShownState {
 }
 
 impl ShownState {
-    pub(super) fn without_event(
+    pub fn without_event(
         automaton: &GlobalAutomaton,
         location: LocationId,
         values: Vec<(String, String)>,

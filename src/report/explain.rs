@@ -7,6 +7,7 @@ use crate::protocol::alphabet::{Name, Shown};
 use crate::protocol::defect::show_values;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
+use crate::strategy::Outcome;
 use crate::support::failure::Diagnostic;
 use crate::support::source::Sources;
 use crate::witness::Event;
@@ -135,7 +136,19 @@ pub fn text(
 }
 
 /// Writes the note on roles that cannot tell that an implementable protocol has ended.
-pub fn doubt(roles: &[RoleRange]) -> Option<String> {
-    let names = RoleRange::some_names(roles)?;
-    Some(format!("{names} cannot always tell that the protocol has ended; --strict shows how"))
+/// It also names those of which that is not known.
+pub fn doubt(outcome: &Outcome) -> Option<String> {
+    const ENDED: &str = "always tell that the protocol has ended";
+    Some(match [&outcome.unaware, &outcome.unsettled].map(|it| RoleRange::some_names(it)) {
+        [Some(unaware), None] => format!("{unaware} cannot {ENDED}; --strict shows how"),
+        [Some(unaware), Some(unsettled)] => format!(
+            "{unaware} cannot {ENDED}, and it was not worked out whether {unsettled} can; --strict shows how"
+        ),
+        [None, unsettled] => {
+            format!(
+                "it was not worked out whether {} can {ENDED}; --strict decides that",
+                unsettled?
+            )
+        }
+    })
 }

@@ -118,9 +118,7 @@ pub fn section(
             html,
             "<p>The roles can follow this protocol over {channels}, without deadlock.</p>"
         );
-        explain::doubt(&outcome.unaware)
-            .iter()
-            .for_each(|note| push_line!(html, "<p>{}.</p>", prose(note)));
+        explain::doubt(outcome).iter().for_each(|note| push_line!(html, "<p>{}.</p>", prose(note)));
     }
     for (position, file) in sources.files().iter().enumerate() {
         let own: Vec<&Mark> =

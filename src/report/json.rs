@@ -31,6 +31,7 @@ impl Heading<'_> {
             "parameters": values(self.parameters),
             "roles": [],
             "unknown_end": [],
+            "unknown_end_undecided": [],
             "violation": null,
         })
     }
@@ -56,8 +57,9 @@ pub fn check(
     });
     let mut object = heading.object();
     object["roles"] = roles.collect();
-    object["unknown_end"] =
-        outcome.unaware.iter().flat_map(|roles| roles.entries(is_listed)).collect();
+    let entries = |roles: &[RoleRange]| roles.iter().flat_map(|it| it.entries(is_listed)).collect();
+    object["unknown_end"] = entries(&outcome.unaware);
+    object["unknown_end_undecided"] = entries(&outcome.unsettled);
     object
 }
 

@@ -29,7 +29,7 @@ const LATER_SEARCH: u64 = 1_000_000;
 /// Doubled, `check hidden-modulus.gt -D n=100` takes twice the steps.
 const ACCELERATION: u64 = 200_000;
 /// Halved, `check sealed-bid.gt -D n=10` loses its note on the roles that cannot tell the end.
-const END_NOTE: u64 = 2_000_000;
+pub const END_NOTE: u64 = 2_000_000;
 /// The roles of an expansion that needed no check share this many for that note.
 /// Halved, `check relay-maze.gt -D n=200` loses some of it.
 pub const LISTED_END_NOTE: u64 = 200_000;
@@ -48,6 +48,10 @@ pub const SIDE_SEARCH: u64 = 6_000_000;
 /// One try at an invariant, a square, a guess or a run gets this many.
 /// Halved, `check quorum.gt -D w=32 -D n=2..10^6` takes twice the steps.
 pub const ATTEMPT: u64 = 60_000_000;
+/// One summary gets this many.
+pub const SUMMARY: u64 = 30_000_000;
+/// Sample runs get this many, before a finer summary is tried.
+pub const FIRST_SAMPLES: u64 = 300_000;
 /// Work that may never end gets this many: a count, the rest of a range that has failed, or a
 /// listing beside other solvers. Doubled, `info hidden-modulus.gt -D n=30` takes twice the memory.
 pub const LONG_TASK: u64 = 200_000_000;

@@ -2,11 +2,12 @@
 //! bits. The first is made at once if it is small. Otherwise each is made when it is first needed.
 
 use super::model::{Expansion, Form, Model};
-use super::plans::{self, Representation};
+use super::plans::{Representation, Solver};
 use super::roles::{Outcome, Request};
-use super::{Engine, budgets, shapes};
+use super::summaries::Summarised;
+use super::{Engine, budgets, forms, shapes};
 use crate::check::NextAction;
-use crate::encode::expansion_exceeds;
+use crate::encode::{MOST_LISTED_LOCATIONS, expansion_exceeds};
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::IndexMode;
 use crate::protocol::roles::RoleRange;
@@ -21,6 +22,8 @@ use crate::support::parallel::race;
 pub struct Instance {
     /// This is dropped if there is only the expanded form. The terms can take more memory than all else.
     source: Option<Source>,
+    /// It may have a form in bits if this is set.
+    has_indices: bool,
     /// This is the expanded form, if that is small or the only one.
     small: Option<Expansion>,
     large: Lazy<Expansion>,
@@ -48,17 +51,41 @@ impl Instance {
         if has_indices {
             let small =
                 meter.attempt(shapes::SMALL_EXPANSION, |meter| source.expand(meter))?.done();
-            let in_bits = || unless_too_large(source.in_bits(IndexMode::InBits, meter));
-            if small.is_some() || in_bits()?.flatten().is_some() {
-                return Ok(Instance { source: Some(source), small, large, unbounded });
+            // In bits, an array has a variable for each element, so that form may be large too.
+            let is_held = |meter: &Meter| Ok(source.in_bits(IndexMode::InBits, meter)?.is_some());
+            let has_indices = small.is_some()
+                || meter.attempt(shapes::SMALL_EXPANSION, is_held)?.done() != Some(false);
+            if has_indices
+                || source.document.holds_indices(&source.defines, IndexMode::Symbolic, meter)?
+            {
+                return Ok(Instance { source: Some(source), has_indices, small, large, unbounded });
             }
         }
-        Ok(Instance { source: None, small: Some(source.expand(meter)?), large, unbounded })
+        let small = source.expand(meter)?;
+        let automaton = &small.model.automaton;
+        let may_be_summarised = has_indices || automaton.has_data();
+        let source = (may_be_summarised && automaton.location_count() <= MOST_LISTED_LOCATIONS)
+            .then_some(source);
+        Ok(Instance { source, has_indices: false, small: Some(small), large, unbounded })
     }
 
     /// Tells whether it may have a form in bits.
     pub fn has_indices(&self) -> bool {
-        self.source.is_some()
+        self.has_indices
+    }
+
+    /// Tells whether summaries are worth trying. They add nothing where there is only control.
+    pub(super) fn suits_summaries(&self, request: Request) -> bool {
+        self.source.is_some() && (request.uses(Solver::Summary) || request.uses(Solver::Samples))
+    }
+
+    pub(super) fn summarised(&self, request: Request, meter: &Meter) -> Result<Summarised> {
+        match self.source.as_ref().filter(|_| self.suits_summaries(request)) {
+            Some(source) => {
+                Summarised::new(&source.document, &source.defines, request, budgets::SUMMARY, meter)
+            }
+            None => Ok(Summarised::default()),
+        }
     }
 
     pub(super) fn small(&self) -> Option<&Expansion> {
@@ -100,7 +127,7 @@ impl Instance {
 
     /// Returns the form in bits whose indices have room for every run, with its encoding made.
     pub fn in_bits(&self, meter: &Meter) -> Result<&Model> {
-        let source = self.source.as_ref().ok_or_else(no_bits)?;
+        let source = self.source.as_ref().filter(|_| self.has_indices).ok_or_else(no_bits)?;
         let encoded = |mode: IndexMode| {
             let model = source.in_bits(mode, meter)?.ok_or_else(no_bits)?;
             model.encoded(meter).map(|_| model)
@@ -133,14 +160,14 @@ impl Instance {
     /// Of all conflicts, only one in which the role never gets its turn can rest on the edge of the
     /// integers. That one stands if it is found with far wider ones too.
     pub fn check(&self, request: Request, meter: &Meter) -> Result<Outcome> {
-        let outcome = plans::check(self, request, meter)?;
+        let outcome = forms::check(self, request, meter)?;
         let next_action = outcome.conflict.as_ref().map(|it| &it.actual.next_action);
         let (Some((document, defines)), Some(NextAction::Silence)) = (&self.unbounded, next_action)
         else {
             return Ok(outcome);
         };
         let wider = Instance::new(document.widened(meter)?, defines.clone(), meter)?;
-        plans::check(&wider, Request { engine: Engine::Symbolic, ..request }, meter)
+        forms::check(&wider, Request { engine: Engine::Symbolic, ..request }, meter)
     }
 }
 

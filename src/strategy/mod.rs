@@ -11,6 +11,7 @@
 
 pub mod budgets;
 pub mod census;
+mod forms;
 mod instance;
 mod model;
 pub mod plans;
@@ -18,6 +19,7 @@ mod portfolio;
 pub mod projector;
 mod roles;
 pub mod shapes;
+mod summaries;
 pub mod sweep;
 #[cfg(test)]
 pub mod tests;

@@ -154,12 +154,9 @@ impl Model {
         roles.map(|role| encoded.ranges(ops, role, &encoded.members(ops, role, states)?)).collect()
     }
 
-    /// Says what must be checked of a role. A protocol without an end has none to miss.
+    /// Says what must be checked of a role.
     pub(super) fn obligation(&self, role: Role, network: Network) -> Obligation {
-        match self.usages[role.index()].obligation(network) {
-            Obligation::EndOnly if !self.has_end => Obligation::None,
-            obligation => obligation,
-        }
+        self.usages[role.index()].obligation(network, self.has_end)
     }
 }
 

@@ -4,10 +4,8 @@
 //! [`portfolio::race`]: how indices are held, how data is held, and for each role, which solver decides it.
 
 use self::Representation::{InBits, Listed};
-use super::instance::Instance;
-use super::model::{Expansion, Form, Model};
+use super::model::{Form, Model};
 use super::portfolio::{self, Entrant, HeadStart};
-use super::roles::{self, Outcome, Request};
 use super::{Engine, budgets};
 use crate::check::listed::{pairs, powerset, subsets};
 use crate::check::{Condition, Encoded, Finding, Method, Question, monolithic, partitioned};
@@ -23,6 +21,8 @@ const AUTO: &[Plan] = &[
     Plan { indices: Listed, solver: Solver::Pairs },
     Plan { indices: Listed, solver: Solver::Partitioned },
     Plan { indices: Listed, solver: Solver::Monolithic },
+    Plan { indices: InBits, solver: Solver::Summary },
+    Plan { indices: InBits, solver: Solver::Samples },
     Plan { indices: InBits, solver: Solver::Partitioned },
     Plan { indices: InBits, solver: Solver::Monolithic },
 ];
@@ -73,6 +73,10 @@ pub enum Solver {
     Monolithic,
     /// It lists the locations, and lets invariants and an exact search take turns.
     Partitioned,
+    /// It looks for facts on aligned pairs, and can only prove.
+    Summary,
+    /// It runs aligned pairs on sample values, and can only refute.
+    Samples,
     /// For tests, this is `Partitioned` with every invariant before the search.
     Invariants,
     /// For tests, this is `Partitioned` with no invariant.
@@ -105,6 +109,7 @@ impl Solver {
         let automaton = &form.model().automaton;
         let is_unbounded = automaton.has_data() && automaton.data.fitting.is_some();
         match self {
+            Solver::Summary | Solver::Samples => false,
             Solver::Monolithic => !automaton.alphabet.has_families() && !is_unbounded,
             _ => self.data() == InBits || form.indices() == Listed,
         }
@@ -114,35 +119,8 @@ impl Solver {
 impl Plan {
     /// Tells whether it can leave parameters that have a range in bits too.
     pub(super) fn holds_ranges(self) -> bool {
-        self.indices == InBits && self.solver.data() == InBits && self.solver != Solver::Monolithic
-    }
-}
-
-/// Makes the first choice: checks the instance with its indices expanded, or in bits.
-pub(super) fn check(instance: &Instance, request: Request, meter: &Meter) -> Result<Outcome> {
-    if let Some(Plan { indices, solver }) = request.plan {
-        // A forced plan gets a model of its own, so that its solver also decides well-formedness.
-        let automaton = instance.form(indices, meter)?.model().automaton.clone();
-        let fresh = Expansion::new(Model::new(automaton, Some(solver)));
-        let form =
-            if indices == Listed { Form::Expanded(&fresh) } else { Form::InBits(&fresh.model) };
-        return roles::check(form, request, meter);
-    }
-    let (cap, lead) = match instance.small() {
-        Some(_) => (u64::MAX, budgets::EXPANSION_LEAD),
-        None => (budgets::EXPANSION_CAP, 0),
-    };
-    let mut entrants = vec![Entrant { choice: Listed, cap }];
-    if instance.has_indices() && request.plans().iter().any(|plan| plan.indices == InBits) {
-        entrants.push(Entrant::uncapped(InBits));
-    }
-    let checked = portfolio::race(entrants, HeadStart::Lead(lead), meter, |entrant, meter| {
-        let form = entrant.capped(meter, |meter| instance.form(entrant.choice, meter))?;
-        Ok((roles::check(form, request, meter)?, form.alphabet().has_families()))
-    });
-    match instance.small().filter(|_| instance.has_indices()) {
-        Some(small) => roles::as_expanded(small, checked, request, meter),
-        None => checked.map(|(outcome, _)| outcome),
+        self.indices == InBits
+            && matches!(self.solver, Solver::Partitioned | Solver::Invariants | Solver::Search)
     }
 }
 

@@ -1,13 +1,16 @@
 //! Asks about each role that needs it, in parallel, with an outcome that does not depend on how the threads
 //! run.
 
-use super::model::{Expansion, Form, Model};
+use super::forms::Checked;
+use super::model::{Expansion, Form};
 use super::plans::{Plan, Representation, Solver, Solvers, with_solvers};
+use super::summaries::Proved;
 use super::{Engine, budgets};
 use crate::check::{
     Condition, Conflict, EndAwareness, Finding, Method, Obligation, Question, implementability,
 };
 use crate::protocol::alphabet::Role;
+use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::support::attempt::Attempt;
@@ -24,6 +27,8 @@ pub struct Request {
     pub network: Network,
     pub strict: bool,
     pub max_trace: usize,
+    /// A yes by summaries gets more work for the note on the roles that cannot tell the end, if this is set.
+    pub wants_the_note: bool,
     /// A test may force this plan, in the place of the engine.
     pub plan: Option<Plan>,
 }
@@ -35,10 +40,14 @@ impl Request {
         if self.plan.is_some() { self.plan.as_slice() } else { self.engine.plans() }
     }
 
+    pub(super) fn uses(&self, solver: Solver) -> bool {
+        self.plans().iter().any(|plan| plan.solver == solver)
+    }
+
     /// Asks about each of `roles` in parallel, up to the first answer that `is_last`.
     pub(super) fn ask<T: Send>(
         self,
-        model: &Model,
+        automaton: &GlobalAutomaton,
         roles: &[(Role, &[Condition])],
         meter: &Meter,
         answer: impl Fn(Question, &Meter) -> Result<T> + Sync,
@@ -47,7 +56,7 @@ impl Request {
         let Request { network, max_trace, .. } = self;
         let one = |position: usize, meter: &Meter| {
             let (role, conditions) = roles[position];
-            let name = model.automaton.alphabet.role_text(role);
+            let name = automaton.alphabet.role_text(role);
             let subject = format!("role {name} ({} of {})", position + 1, roles.len());
             meter.on(subject, || answer(Question { role, network, conditions, max_trace }, meter))
         };
@@ -58,7 +67,14 @@ impl Request {
 impl Default for Request {
     fn default() -> Self {
         let (engine, network) = Default::default();
-        Request { engine, network, strict: false, max_trace: Self::DEFAULT_MAX_TRACE, plan: None }
+        Request {
+            engine,
+            network,
+            strict: false,
+            max_trace: Self::DEFAULT_MAX_TRACE,
+            wants_the_note: true,
+            plan: None,
+        }
     }
 }
 
@@ -99,8 +115,10 @@ pub struct Outcome {
     /// It lists the roles up to the first that fails.
     pub roles: Vec<Decided>,
     pub conflict: Option<Box<Conflict>>,
-    /// These roles cannot tell that the protocol has ended. There may be others.
+    /// These roles cannot tell that the protocol has ended.
     pub unaware: Vec<RoleRange>,
+    /// It was not worked out whether these can.
+    pub unsettled: Vec<RoleRange>,
 }
 
 /// This is what is known of one role, or of one family.
@@ -128,21 +146,27 @@ impl Outcome {
         match awareness {
             _ if self.conflict.is_some() => {}
             EndAwareness::Unaware => self.unaware.extend_from_slice(&members),
-            EndAwareness::Members(some) => self.unaware.extend(some),
-            EndAwareness::Aware | EndAwareness::Unknown => {}
+            EndAwareness::Unknown => self.unsettled.extend_from_slice(&members),
+            EndAwareness::Members { unaware, unsettled } => {
+                self.unaware.extend(unaware);
+                self.unsettled.extend(unsettled);
+            }
+            EndAwareness::Aware => {}
         }
         let engine = match method {
             Method::Inspection => favourite.engine(),
             Method::Subsets => Engine::Explicit,
             Method::Pairs => Engine::Pairs,
             Method::Powerset => Engine::Powerset,
-            Method::Monolithic | Method::Invariant | Method::Search => Engine::Symbolic,
+            Method::Monolithic | Method::Invariant | Method::Search | Method::Samples => {
+                Engine::Symbolic
+            }
         };
         self.roles.extend(members.into_iter().map(|roles| Decided { roles, engine, method }));
     }
 
     /// Drops the roles after the one that fails. The strict condition is asked only after all have passed.
-    fn end_at_the_conflict(mut self) -> Outcome {
+    pub(super) fn end_at_the_conflict(mut self) -> Outcome {
         if let Some(Conflict { role, condition, .. }) = self.conflict.as_deref()
             && *condition != Condition::UnknownEnd
             && let Some(position) = self.roles.iter().position(|it| it.roles.contains(role))
@@ -154,11 +178,16 @@ impl Outcome {
     }
 }
 
-/// Checks all roles of one form.
-pub(super) fn check(form: Form, request: Request, meter: &Meter) -> Result<Outcome> {
+/// Checks all roles of one form, but for those that are proved.
+pub(super) fn check(
+    form: Form,
+    request: Request,
+    proved: &Proved,
+    meter: &Meter,
+) -> Result<Outcome> {
     with_solvers(form, request.plans(), meter, |solvers, meter| {
         let statuses = vec![RoleStatus::UNCHECKED; form.alphabet().role_count()];
-        Checker { solvers, request, statuses, meter }.check()
+        Checker { solvers, request, statuses, meter }.check(proved)
     })
 }
 
@@ -171,19 +200,22 @@ pub(super) fn end_awareness(solvers: &Solvers, role: Role, meter: &Meter) -> Res
     }
 }
 
-/// Makes the result of a check the same whichever form has won. It comes with whether that form had families,
-/// whose members it has not seen in the order of the text, and cannot name in an error.
+/// Makes the result of a check the same whichever form has won. A form with families cannot name their members
+/// in an error.
 pub(super) fn as_expanded(
     small: &Expansion,
-    checked: Result<(Outcome, bool)>,
+    checked: Result<Checked>,
     request: Request,
     meter: &Meter,
 ) -> Result<Outcome> {
-    let again =
-        || meter.attempt(budgets::SIDE_SEARCH, |it| check(Form::Expanded(small), request, it));
+    let again = || {
+        meter.attempt(budgets::SIDE_SEARCH, |it| {
+            check(Form::Expanded(small), request, &Proved::default(), it)
+        })
+    };
     let in_bits = match checked {
-        Ok((outcome, false)) => return Ok(outcome),
-        Ok((outcome, true)) => outcome,
+        Ok(Checked { outcome, has_families: false }) => return Ok(outcome),
+        Ok(Checked { outcome, .. }) => outcome,
         Err(error @ Failure::Invalid(_)) => return again().and(Err(error)),
         Err(failure) => return Err(failure),
     };
@@ -198,7 +230,11 @@ pub(super) fn as_expanded(
     for name in alphabet.roles().map(|role| alphabet.role_name(role)) {
         let decided = in_bits.roles.iter().find(|decided| decided.roles.contains(&name));
         let method = decided.map_or(Method::Inspection, |decided| decided.method);
-        let awareness = EndAwareness::of(in_bits.unaware.iter().any(|it| it.contains(&name)));
+        let is_among = |roles: &[RoleRange]| roles.iter().any(|it| it.contains(&name));
+        let awareness = match is_among(&in_bits.unaware) {
+            false if is_among(&in_bits.unsettled) => EndAwareness::Unknown,
+            is_unaware => EndAwareness::of(is_unaware),
+        };
         outcome.add(vec![name.into()], RoleStatus { method, awareness }, Solver::Partitioned);
     }
     Ok(outcome.end_at_the_conflict())
@@ -213,12 +249,20 @@ struct Checker<'a> {
 }
 
 impl Checker<'_> {
-    fn check(mut self) -> Result<Outcome> {
+    fn check(mut self, proved: &Proved) -> Result<Outcome> {
         let (model, network) = (self.solvers.model, self.request.network);
         let roles = || model.automaton.alphabet.roles();
-        let with = |it| roles().filter(|&role| model.obligation(role, network) == it).collect();
-        let (full, end_only): (Vec<Role>, Vec<Role>) =
-            (with(Obligation::Full), with(Obligation::EndOnly));
+        let (mut full, mut end_only) = (Vec::new(), Vec::new());
+        for (role, status) in roles().zip(&mut self.statuses) {
+            match (model.obligation(role, network), proved.status(&model.automaton.alphabet, role))
+            {
+                (Obligation::None, _) => {}
+                (_, Some(known)) => *status = known.clone(),
+                (Obligation::EndOnly, None) => status.awareness = EndAwareness::Unknown,
+                (Obligation::Full, None) => full.push(role),
+            }
+            end_only.extend((status.awareness == EndAwareness::Unknown).then_some(role));
+        }
         let (count, size) = (full.len(), model.automaton.size());
         if count as u128 * size as u128 > MOST_ROLES_TIMES_SIZE {
             let title = format!(
@@ -227,7 +271,6 @@ impl Checker<'_> {
             let help = "the symbolic engine and `auto` check a family of roles at once";
             return Err(Failure::too_large(Diagnostic::new(title).help(help)));
         }
-        end_only.iter().for_each(|it| self.statuses[it.index()].awareness = EndAwareness::Unknown);
         let mut conflict = self.ask(&full, implementability(network))?;
         if conflict.is_none() && self.request.strict && model.automaton.has_end() {
             let is_open =
@@ -235,7 +278,12 @@ impl Checker<'_> {
             conflict =
                 self.ask(&Vec::from_iter(roles().filter(is_open)), &[Condition::UnknownEnd])?;
         } else if conflict.is_none() {
-            self.note_unaware(&end_only)?;
+            // Without proofs, an expansion has had a check of each role that sends, and may have millions more.
+            let has_many = self.solvers.indices == Representation::Listed && proved.is_empty();
+            self.note_unaware(
+                &end_only,
+                if has_many { budgets::LISTED_END_NOTE } else { budgets::SIDE_SEARCH },
+            )?;
         }
         let mut outcome = Outcome { conflict, ..Outcome::default() };
         for (members, status) in model.role_ranges(self.meter)?.into_iter().zip(self.statuses) {
@@ -244,19 +292,14 @@ impl Checker<'_> {
         Ok(outcome.end_at_the_conflict())
     }
 
-    /// Finds the roles that needed no check and yet miss the end, as far as that is cheap.
-    fn note_unaware(&mut self, roles: &[Role]) -> Result<()> {
-        let (solvers, is_expanded) = (self.solvers, self.solvers.indices == Representation::Listed);
-        // This work has a meter of its own, since the verdict stands whatever limit it meets.
-        let own = Meter::new(self.meter.resources());
-        let steps = if is_expanded { budgets::LISTED_END_NOTE } else { budgets::SIDE_SEARCH };
+    /// Finds the roles that needed no check and yet miss the end, as far as `steps` go.
+    fn note_unaware(&mut self, roles: &[Role], mut steps: u64) -> Result<()> {
+        let solvers = self.solvers;
         for &role in roles {
-            let left = steps.saturating_sub(own.spent());
-            match own.attempt(left, |meter| end_awareness(solvers, role, meter)) {
-                Ok(Attempt::Done(awareness)) => self.statuses[role.index()].awareness = awareness,
-                Err(fault @ Failure::Fault(_)) => return Err(fault),
-                Ok(_) | Err(_) => break,
-            }
+            let costed = |meter: &Meter| Ok((end_awareness(solvers, role, meter)?, meter.spent()));
+            let Some((awareness, spent)) = self.meter.aside(steps, costed)? else { break };
+            self.statuses[role.index()].awareness = awareness;
+            steps = steps.saturating_sub(spent);
         }
         Ok(())
     }
@@ -267,7 +310,7 @@ impl Checker<'_> {
         let asked: Vec<_> = roles.iter().map(|&role| (role, conditions)).collect();
         let answer = |question: Question, meter: &Meter| solvers.answer(question, meter);
         let is_conflict = |answer: &Result<_>| matches!(answer, Ok((Finding::Conflict(_), _)));
-        let answers = request.ask(solvers.model, &asked, meter, answer, is_conflict)?;
+        let answers = request.ask(&solvers.model.automaton, &asked, meter, answer, is_conflict)?;
         let mut limit = None;
         for (role, answer) in roles.iter().zip(answers) {
             let status = &mut self.statuses[role.index()];

@@ -61,6 +61,22 @@ impl Meter {
         self.limited(steps, || work(self))
     }
 
+    /// Makes an attempt at work that a verdict can do without. It has a meter of its own, and any limit that it
+    /// meets only leaves its result out.
+    #[track_caller]
+    pub fn aside<T>(
+        &self,
+        steps: u64,
+        work: impl Fn(&Meter) -> Result<T> + Sync,
+    ) -> Result<Option<T>> {
+        let own = Meter::new(self.resources());
+        match own.limited(steps, || work(&own)) {
+            Ok(attempt) => Ok(attempt.done()),
+            Err(fault @ Failure::Fault(_)) => Err(fault),
+            Err(_) => Ok(None),
+        }
+    }
+
     /// Makes an attempt at work that changes `state`. Only its result can give that back.
     #[track_caller]
     pub fn attempt_on<S: 'static, T>(

@@ -108,7 +108,7 @@ fn endless() -> [(String, String); 4] {
         ),
         (
             "- --engine symbolic".to_owned(),
-            "P -> Q : v(x: 0..2^64 - 1) . Q -> R : v(x * 3^40 + 1) . 0".to_owned(),
+            "P -> Q : v(x: 0..2^64 - 1) . Q -> R : v(x * 3^40 % 2^64) . R -> P : v(x)".to_owned(),
         ),
     ]
 }

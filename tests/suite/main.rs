@@ -26,3 +26,4 @@ mod scale;
 mod scribble;
 mod sequencing;
 mod shapes;
+mod summaries;

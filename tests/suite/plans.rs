@@ -38,7 +38,8 @@ pub fn has_run(plan: Plan, report: &Report) -> bool {
         Solver::Pairs => "pairs",
         Solver::Powerset => "powerset",
         Solver::Monolithic => "fixpoints",
-        Solver::Invariants | Solver::Partitioned => "summary",
+        Solver::Invariants | Solver::Partitioned | Solver::Summary => "summary",
+        Solver::Samples => "samples",
         Solver::Search => "search",
     };
     let json: Value = serde_json::from_str(&report.clone().with_stats(true).json()).unwrap();

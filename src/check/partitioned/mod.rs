@@ -67,11 +67,15 @@ fn end_awareness(pairs: PairGraph, cases: &Bdd, ops: Ops) -> Result<EndAwareness
     let pairs = PairGraph { question, cases, precisions: &[], ..pairs };
     let steps = pairs.encoded.system.schedule.end_note;
     let Findings { failing, open, .. } = findings_within(steps, pairs, Vars::empty(), ops)?;
-    Ok(match (failing.is_empty(), open.is_empty()) {
-        (true, true) => EndAwareness::Aware,
-        (true, false) => EndAwareness::Unknown,
-        (false, _) => EndAwareness::Members(pairs.encoded.ranges(ops, question.role, &failing)?),
-    })
+    let open = ops.minus(&open, &ops.exists(&failing, Vars::PARAMETER)?)?;
+    if failing.is_empty() {
+        return Ok(if open.is_empty() { EndAwareness::Aware } else { EndAwareness::Unknown });
+    }
+    let members = |cases: &Bdd| match cases.is_empty() {
+        true => Ok(Vec::new()),
+        false => pairs.encoded.ranges(ops, question.role, cases),
+    };
+    Ok(EndAwareness::Members { unaware: members(&failing)?, unsettled: members(&open)? })
 }
 
 /// Returns what a check has found when it ends, or when it has taken `steps`.

@@ -3,12 +3,13 @@
 use super::verdicts::{Axis, VerdictMap};
 use crate::bdd::{Bdd, Field};
 use crate::check::partitioned::classify;
-use crate::check::{Condition, Obligation, Question, implementability};
+use crate::check::{Condition, EndAwareness, Obligation, Question, implementability};
 use crate::encode;
 use crate::protocol::alphabet::Role;
 use crate::strategy::model::Model;
 use crate::strategy::plans::Solver;
 use crate::strategy::roles::{Outcome, Request, RoleStatus, VerdictKind};
+use crate::strategy::summaries::Proved;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
@@ -24,6 +25,7 @@ pub fn check(
     model: &Model,
     map: &VerdictMap,
     request: Request,
+    proved: &Proved,
     steps: u64,
     meter: &Meter,
 ) -> Result<Classified> {
@@ -33,23 +35,28 @@ pub fn check(
     let (encoded, ops) = (model.with_system(&system), system.ops(meter));
     let end = (request.strict && automaton.has_end()).then_some(Condition::UnknownEnd);
     let all = [implementability(request.network), end.as_slice()].concat();
-    let conditions = |role: Role| match model.obligation(role, request.network) {
-        Obligation::Full => Some((role, &all[..])),
-        Obligation::EndOnly => Some((role, end.as_slice())),
-        Obligation::None => None,
+    let known = |role: Role| proved.status(&automaton.alphabet, role);
+    let conditions = |role: Role| match (model.obligation(role, request.network), known(role)) {
+        (Obligation::None, _) | (_, Some(RoleStatus { awareness: EndAwareness::Aware, .. })) => {
+            None
+        }
+        (Obligation::Full, None) => Some((role, &all[..])),
+        _ => Some((role, end.as_slice())),
     };
     let asked: Vec<_> = automaton.alphabet.roles().filter_map(conditions).collect();
     let answer = |question: Question, meter: &Meter| classify(encoded, question, steps, meter);
-    let answers = request.ask(model, &asked, meter, answer, Result::is_err)?;
+    let answers = request.ask(automaton, &asked, meter, answer, Result::is_err)?;
 
     // These sets range over `PARAMETER`.
     let (mut failing, mut unknown) = (ops.constant(false)?, ops.constant(false)?);
-    let mut statuses = vec![RoleStatus::UNCHECKED; automaton.alphabet.role_count()];
+    let status = |role: Role| known(role).cloned().unwrap_or(RoleStatus::UNCHECKED);
+    let mut statuses: Vec<RoleStatus> = automaton.alphabet.roles().map(status).collect();
     for (&(role, _), answer) in asked.iter().zip(answers) {
         let answer = answer?;
         failing = ops.or(&failing, &answer.failing)?;
         unknown = ops.or(&unknown, &answer.unknown)?;
-        statuses[role.index()] = RoleStatus { method: answer.method, awareness: answer.awareness };
+        let method = known(role).map_or(answer.method, |it| it.method);
+        statuses[role.index()] = RoleStatus { method, awareness: answer.awareness };
     }
     let passing = ops.minus(&well_formedness.well_formed, &ops.or(&failing, &unknown)?)?;
     let mut outcome = Outcome::default();

@@ -1,5 +1,7 @@
-//! Checks a protocol whose parameters have ranges. What bits can hold is checked at once, and the instances
-//! that are left are checked one by one, least first.
+//! Checks a protocol whose parameters have ranges.
+//!
+//! The least instance goes first, since most faults show there. Then summaries try all the others at once, and bits
+//! hold what those leave open. The rest is checked one by one, least first.
 
 mod at_once;
 mod verdicts;
@@ -10,7 +12,10 @@ use self::at_once::Classified;
 use super::budgets;
 use super::instance::Instance;
 use super::model::Model;
+use super::plans::Solver;
 use super::roles::{Outcome, Request, VerdictKind};
+use super::summaries::Summarised;
+use crate::bdd::{Bdd, Vars};
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::{Defines, IndexMode};
 use crate::support::attempt::Attempt;
@@ -23,6 +28,8 @@ use crate::support::resources::Resources;
 
 /// Instances are handed to the threads this many at a time.
 const BATCH: usize = 32;
+/// This many of the least instances are tried before each round of summaries.
+const LEAST_FIRST: [usize; 2] = [1, 4];
 
 pub struct ParameterSpace {
     pub document: Document,
@@ -42,22 +49,37 @@ pub struct Sweep {
 }
 
 impl ParameterSpace {
-    /// Returns the defines, with one of `values` for each of `ranges`.
-    fn narrowed(&self, ranges: &[(String, Interval)], values: &[Int]) -> Vec<(String, Interval)> {
-        let names = ranges.iter().map(|(name, _)| name.clone());
-        let singles = names.zip(values.iter().cloned().map(Interval::single));
-        self.defines.iter().cloned().chain(singles).collect()
+    /// Returns the defines, with these ranges in the place of its own.
+    fn narrowed(&self, ranges: impl IntoIterator<Item = Interval>) -> Vec<(String, Interval)> {
+        let names = self.ranges.iter().map(|(name, _)| name.clone());
+        self.defines.iter().cloned().chain(names.zip(ranges)).collect()
     }
 
     pub fn instance(&self, values: &[Int], meter: &Meter) -> Result<Instance> {
-        Instance::new(self.document.clone(), self.narrowed(&self.ranges, values), meter)
+        Instance::new(
+            self.document.clone(),
+            self.narrowed(values.iter().cloned().map(Interval::single)),
+            meter,
+        )
     }
 
     pub fn check(&self, request: Request, meter: &Meter) -> Result<Sweep> {
         let verdicts = VerdictMap::new(self.ranges.clone(), meter)?;
-        let (yes, failures, limit) = Default::default();
-        let mut sweeper = Sweeper { space: self, request, verdicts, yes, failures, limit };
-        match sweeper.at_once(meter).and_then(|()| sweeper.one_by_one(meter)) {
+        let untried = verdicts.set(VerdictKind::Undecided).clone();
+        let (yes, failures, limit, summarised) = Default::default();
+        let room = meter.limits().get(Limit::Instances);
+        let mut sweeper = Sweeper {
+            space: self,
+            request,
+            verdicts,
+            untried,
+            room,
+            summarised,
+            yes,
+            failures,
+            limit,
+        };
+        match sweeper.run(meter) {
             Err(limit) if limit.is_limit() => sweeper.limit = Some(limit),
             result => result?,
         }
@@ -70,6 +92,12 @@ fn unhurried() -> Meter {
     Meter::new(&Resources::default())
 }
 
+/// These defines give the parameters that have a range these ranges.
+struct Slice {
+    ranges: Vec<Interval>,
+    defines: Vec<(String, Interval)>,
+}
+
 /// This instance is ill-formed, or not implementable.
 struct FailingInstance {
     values: Vec<Int>,
@@ -80,6 +108,11 @@ struct Sweeper<'a> {
     space: &'a ParameterSpace,
     request: Request,
     verdicts: VerdictMap,
+    /// These instances have not had a full try by themselves, and this many more may.
+    untried: Bdd,
+    room: usize,
+    /// This holds for all instances that were undecided when it was made.
+    summarised: Summarised,
     /// It has the roles of the greatest instances that were found implementable.
     yes: Outcome,
     /// For each kind, these include the least instance that has been checked.
@@ -89,31 +122,139 @@ struct Sweeper<'a> {
 }
 
 impl Sweeper<'_> {
-    /// Checks the parameters that bits can hold, for each value of the others.
-    fn at_once(&mut self, meter: &Meter) -> Result<()> {
-        let space = self.space;
-        let names = space.document.enumerated(&space.defines, IndexMode::InBits, meter)?;
-        let (listed, held): (Vec<_>, Vec<_>) =
-            space.ranges.iter().cloned().partition(|(it, _)| names.contains(it));
-        if held.is_empty() || !self.request.plans().iter().any(|plan| plan.holds_ranges()) {
+    fn run(&mut self, meter: &Meter) -> Result<()> {
+        // The least instances may be exceptions, which the summaries then need not hold.
+        let mut summarised = Vec::new();
+        for count in LEAST_FIRST {
+            self.least(count, meter)?;
+            let hull = self.verdicts.hull(self.verdicts.set(VerdictKind::Undecided), meter)?;
+            if let Some(hull) = hull.filter(|hull| *hull != summarised) {
+                self.by_summaries(&hull, meter)?;
+                summarised = hull;
+            }
+        }
+        self.at_once(meter)?;
+        self.one_by_one(meter)
+    }
+
+    /// Gives each of the least undecided instances a short try, up to the first that fails.
+    fn least(&mut self, count: usize, meter: &Meter) -> Result<()> {
+        if self.request.plan.is_some() || self.has_a_no() {
             return Ok(());
         }
-        let count = Interval::count_tuples(held.iter().map(|(_, range)| range));
+        let batch = self.verdicts.first(&self.left(meter)?, count.min(self.room), meter)?;
+        for (values, result) in
+            batch.iter().zip(self.check_batch(&batch, budgets::SUMMARY, meter)?)
+        {
+            if !matches!(result, Ok(Attempt::OutOfSteps)) {
+                self.record(values, result)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn has_a_no(&self) -> bool {
+        !self.verdicts.set(VerdictKind::NotImplementable).is_empty()
+    }
+
+    /// Tells whether the verdict is known. An instance that is ill-formed would still change it.
+    fn is_only_counting(&self) -> bool {
+        self.has_a_no() && self.summarised.is_well_formed()
+    }
+
+    /// Returns the instances that are undecided, and have not had a full try.
+    fn left(&self, meter: &Meter) -> Result<Bdd> {
+        self.verdicts.ops(meter).and(&self.untried, self.verdicts.set(VerdictKind::Undecided))
+    }
+
+    /// Lists the defines that give each of the `listed` parameters one value, and the others their ranges.
+    fn slices(&self, ranges: &[Interval], listed: &[String], meter: &Meter) -> Vec<Slice> {
+        let is_listed: Vec<bool> =
+            self.space.ranges.iter().map(|(name, _)| listed.contains(name)).collect();
+        let values = |(range, &is_listed): (&Interval, &bool)| {
+            if is_listed { range.clone() } else { Interval::single(Int::ZERO) }
+        };
+        let values: Vec<Interval> = ranges.iter().zip(&is_listed).map(values).collect();
+        let slice = |tuple: Vec<Int>| {
+            let own = |(at, value): (usize, Int)| {
+                if is_listed[at] { Interval::single(value) } else { ranges[at].clone() }
+            };
+            let ranges: Vec<Interval> = tuple.into_iter().enumerate().map(own).collect();
+            Slice { defines: self.space.narrowed(ranges.clone()), ranges }
+        };
+        Interval::tuples(&values).take(meter.limits().get(Limit::Instances)).map(slice).collect()
+    }
+
+    /// Summarises the instances within these ranges, for each value of the parameters that must have one.
+    fn by_summaries(&mut self, ranges: &[Interval], meter: &Meter) -> Result<()> {
+        let (ParameterSpace { document, defines, .. }, request) = (self.space, self.request);
+        let listed = document.enumerated(defines, IndexMode::Symbolic, meter)?;
+        if listed.len() == ranges.len() || !request.uses(Solver::Summary) {
+            return Ok(());
+        }
+        let slices = self.slices(ranges, &listed, meter);
+        let steps = if self.has_a_no() { budgets::END_NOTE } else { budgets::SUMMARY };
+        for Slice { defines, ranges } in &slices {
+            let summarised = Summarised::new(document, defines, request, steps, meter)?;
+            let Some(outcome) = summarised.outcome(request) else {
+                // What is proved of one slice says nothing of the others, and they are likely to fail too.
+                self.summarised =
+                    if slices.len() == 1 { summarised } else { Summarised::default() };
+                return Ok(());
+            };
+            self.verdicts.settle(
+                VerdictKind::Implementable,
+                &self.verdicts.within(ranges, meter)?,
+                meter,
+            )?;
+            self.yes = outcome;
+            self.summarised = if slices.len() == 1 { summarised } else { Summarised::default() };
+        }
+        if let ([Slice { defines, .. }], false) = (&slices[..], self.yes.unsettled.is_empty()) {
+            // A summary cannot show that a role misses the end.
+            let exact = meter.aside(2 * budgets::SIDE_SEARCH, |it| {
+                self.classify(defines, budgets::SIDE_SEARCH, it)
+            })?;
+            self.yes = exact.flatten().map_or(std::mem::take(&mut self.yes), |it| it.outcome);
+        }
+        Ok(())
+    }
+
+    /// Checks the parameters that bits can hold, for each value of the others.
+    fn at_once(&mut self, meter: &Meter) -> Result<()> {
+        let ParameterSpace { document, defines, ranges } = self.space;
+        let listed = document.enumerated(defines, IndexMode::InBits, meter)?;
+        let holds_ranges = self.request.plans().iter().any(|plan| plan.holds_ranges());
+        if listed.len() == ranges.len()
+            || !holds_ranges
+            || self.verdicts.set(VerdictKind::Undecided).is_empty()
+        {
+            return Ok(());
+        }
+        let held = ranges.iter().filter(|(name, _)| !listed.contains(name));
+        let count = Interval::count_tuples(held.map(|(_, range)| range));
         let steps = u64::try_from(count * Int::from(budgets::PER_INSTANCE)).unwrap_or(u64::MAX);
-        let steps = steps.clamp(2 * budgets::SIDE_SEARCH, 2 * budgets::LONG_TASK);
-        let ranges: Vec<Interval> = listed.iter().map(|(_, range)| range.clone()).collect();
-        let tuples = Interval::tuples(&ranges).take(meter.limits().get(Limit::Instances));
-        for batch in Vec::from_iter(tuples).chunks(BATCH) {
-            let defines = |position: usize| space.narrowed(&listed, &batch[position]);
-            let one =
-                |position: usize, meter: &Meter| self.classify(&defines(position), steps, meter);
-            let results = in_order(meter, batch.len(), one, Result::is_err)?;
-            for (values, classified) in batch.iter().zip(results) {
+        let is_only_counting = self.is_only_counting();
+        let steps = if is_only_counting {
+            budgets::SIDE_SEARCH
+        } else {
+            steps.clamp(2 * budgets::SIDE_SEARCH, 2 * budgets::LONG_TASK)
+        };
+        let until = if is_only_counting { meter.spent() + budgets::SIDE_SEARCH } else { u64::MAX };
+        let slices =
+            self.slices(&Vec::from_iter(ranges.iter().map(|it| it.1.clone())), &listed, meter);
+        for batch in slices
+            .chunks(if is_only_counting { 1 } else { BATCH })
+            .take_while(|_| meter.spent() < until)
+        {
+            let one = |position: usize, meter: &Meter| {
+                self.classify(&batch[position].defines, steps, meter)
+            };
+            for (slice, classified) in
+                batch.iter().zip(in_order(meter, batch.len(), one, Result::is_err)?)
+            {
                 let Some(Classified { sets, outcome }) = classified? else { continue };
-                let ops = self.verdicts.ops(meter);
-                let axes = self.verdicts.axes.iter().filter(|axis| names.contains(&axis.name));
-                let here =
-                    ops.all(axes.zip(values).map(|(axis, it)| ops.value(&axis.field, it)))?;
+                let here = self.verdicts.within(&slice.ranges, meter)?;
                 for (kind, set) in sets {
                     self.verdicts.settle(
                         kind,
@@ -128,14 +269,24 @@ impl Sweeper<'_> {
         Ok(())
     }
 
-    /// Checks all instances with these defines at once, unless bits cannot do that.
+    /// Checks all instances with these defines at once, unless bits cannot do that. Well-formedness and each role
+    /// may take `steps`.
     fn classify(&self, defines: &Defines, steps: u64, meter: &Meter) -> Result<Option<Classified>> {
-        let attempt = meter.attempt(4 * steps, |meter| {
-            let automaton = self.space.document.in_bits(defines, IndexMode::InBits, meter)?;
-            let Some(automaton) = automaton else { return Ok(None) };
-            let model = Model::new(automaton, self.request.plan.map(|plan| plan.solver));
-            at_once::check(&model, &self.verdicts, self.request, steps, meter).map(Some)
-        });
+        let attempt =
+            meter.attempt(if self.is_only_counting() { 2 * steps } else { 4 * steps }, |meter| {
+                let automaton = self.space.document.in_bits(defines, IndexMode::InBits, meter)?;
+                let Some(automaton) = automaton else { return Ok(None) };
+                let model = Model::new(automaton, self.request.plan.map(|plan| plan.solver));
+                at_once::check(
+                    &model,
+                    &self.verdicts,
+                    self.request,
+                    &self.summarised.proved,
+                    steps,
+                    meter,
+                )
+                .map(Some)
+            });
         match attempt {
             // The instances meet the same error one by one, each with its own values.
             Err(Failure::Invalid(_)) => Ok(None),
@@ -161,31 +312,42 @@ impl Sweeper<'_> {
     }
 
     fn check_one(&self, values: &[Int], meter: &Meter) -> Result<Outcome> {
-        let check = || self.space.instance(values, meter)?.check(self.request, meter);
+        // Of all that are implementable, only the greatest is shown.
+        let wants_the_note =
+            self.space.ranges.iter().zip(values).all(|((_, range), value)| range.high == *value);
+        let check = || {
+            self.space
+                .instance(values, meter)?
+                .check(Request { wants_the_note, ..self.request }, meter)
+        };
         meter.on(self.verdicts.show(values), check)
     }
 
-    /// Once one instance has failed the verdict stands, so the others share one long task.
+    /// Once one instance has failed the verdict stands, so the others share a long task. If they are too many to
+    /// get through, they share a short one.
     fn one_by_one(&mut self, meter: &Meter) -> Result<()> {
-        // These instances have not been tried.
-        let mut left = self.verdicts.set(VerdictKind::Undecided).clone();
-        let (mut room, mut until) = (meter.limits().get(Limit::Instances), u64::MAX);
-        while !left.is_empty() && meter.spent() < until {
-            if room == 0 {
+        let mut until = u64::MAX;
+        loop {
+            let left = self.left(meter)?;
+            if !self.failures.is_empty() {
+                let are_few =
+                    self.verdicts.ops(meter).count(&left, Vars::PARAMETER)? <= self.room.into();
+                until = until.min(
+                    meter.spent() + if are_few { budgets::LONG_TASK } else { budgets::SIDE_SEARCH },
+                );
+            }
+            if left.is_empty() || meter.spent() >= until {
+                return Ok(());
+            }
+            if self.room == 0 {
                 return Err(meter.limits().refuse(Limit::Instances, None));
             }
-            if !self.failures.is_empty() {
-                until = until.min(meter.spent() + budgets::LONG_TASK);
-            }
-            let batch = self.verdicts.first(&left, BATCH.min(room), meter)?;
+            let batch = self.verdicts.first(&left, BATCH.min(self.room), meter)?;
             let steps = until.saturating_sub(meter.spent()) / batch.len() as u64;
             for (values, result) in batch.iter().zip(self.check_batch(&batch, steps, meter)?) {
-                left = self.verdicts.without(&left, values, &unhurried())?;
-                room -= 1;
                 self.record(values, result)?;
             }
         }
-        Ok(())
     }
 
     /// Checks instances in parallel, each for up to `steps`. It stops after the very first failure, so that the
@@ -204,6 +366,8 @@ impl Sweeper<'_> {
 
     /// Enters what came of one instance. It fails if the sweep cannot go on.
     fn record(&mut self, values: &[Int], result: Checked) -> Result<()> {
+        self.untried = self.verdicts.without(&self.untried, values, &unhurried())?;
+        self.room -= 1;
         let outcome = match result {
             Ok(Attempt::Done(outcome)) => Ok(outcome),
             Ok(Attempt::OutOfSteps) => return Ok(()),
@@ -227,7 +391,7 @@ impl Sweeper<'_> {
     }
 
     fn conclude(self, meter: &Meter) -> Result<Sweep> {
-        let Sweeper { verdicts, yes, failures, limit, .. } = self;
+        let Sweeper { verdicts, yes, failures, limit, summarised, .. } = self;
         let worst = verdicts.worst_failure();
         let reports = failures.into_iter().filter(|failure| kind_of(&failure.outcome) == worst);
         if let Some(least) = reports.min_by(|one, other| one.values.cmp(&other.values)) {
@@ -236,7 +400,8 @@ impl Sweeper<'_> {
         let instance = verdicts.least(verdicts.set(VerdictKind::Undecided), meter)?;
         let outcome = match instance {
             None if verdicts.set(worst).is_empty() => Ok(yes),
-            _ => Err(limit.ok_or(Failure::Fault("an instance is undecided for no reason"))?),
+            _ => Err(summarised
+                .explained(limit.ok_or(Failure::Fault("an instance is undecided for no reason"))?)),
         };
         Ok(Sweep { verdicts, outcome, instance })
     }

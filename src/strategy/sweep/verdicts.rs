@@ -76,6 +76,12 @@ impl VerdictMap {
         ops.all(axes.map(|(axis, range)| ops.in_range(&Linear::of(&axis.field), range)))
     }
 
+    /// Returns the least range on each axis that holds a set, unless that is empty.
+    pub fn hull(&self, set: &Bdd, meter: &Meter) -> Result<Option<Vec<Interval>>> {
+        let ranges = self.axes.iter().map(|axis| self.ops(meter).extremes(set, &axis.field));
+        (!set.is_empty()).then(|| ranges.collect()).transpose()
+    }
+
     pub fn without(&self, set: &Bdd, values: &[Int], meter: &Meter) -> Result<Bdd> {
         self.ops(meter).minus(set, &self.single(values, meter)?)
     }

@@ -1,0 +1,133 @@
+//! Makes the first choice of a check: which form of an instance decides it.
+//!
+//! The expansion races against the summaries. What those leave open goes to the form with its indices in bits, and
+//! to sample values.
+
+use super::budgets;
+use super::instance::Instance;
+use super::model::{Expansion, Form, Model};
+use super::plans::Representation::{InBits, Listed};
+use super::plans::{Plan, Solver};
+use super::portfolio::{self, Entrant, HeadStart};
+use super::roles::{self, Outcome, Request};
+use super::summaries::{Proved, Summarised};
+use crate::support::failure::{Diagnostic, Failure, Result};
+use crate::support::lazy::Lazy;
+use crate::support::meter::Meter;
+
+/// One form has come to this outcome.
+pub(super) struct Checked {
+    pub outcome: Outcome,
+    /// The form had families, and has not seen their members in the order of the text.
+    pub has_families: bool,
+}
+
+pub(super) fn check(instance: &Instance, request: Request, meter: &Meter) -> Result<Outcome> {
+    if let Some(plan) = request.plan {
+        return forced(instance, plan, request, meter);
+    }
+    let (cap, lead) = match instance.small() {
+        Some(_) => (u64::MAX, budgets::EXPANSION_LEAD),
+        None => (budgets::EXPANSION_CAP, 0),
+    };
+    let mut entrants = vec![Entrant { choice: Listed, cap }];
+    if instance.suits_summaries(request) {
+        entrants.push(Entrant::uncapped(InBits));
+    }
+    let summarised = Lazy::default();
+    let checked = portfolio::race(entrants, HeadStart::Lead(lead), meter, |entrant, meter| {
+        if entrant.choice == Listed {
+            let form = entrant.capped(meter, |meter| instance.form(Listed, meter))?;
+            return Ok((exactly(form, request, &Proved::default(), meter)?, false));
+        }
+        let summarised = summarised.get(meter, || instance.summarised(request, meter))?;
+        match summarised.outcome(request) {
+            Some(outcome) => {
+                Ok((Checked { outcome, has_families: summarised.has_families() }, true))
+            }
+            None => Ok((what_is_left(instance, summarised, request, meter)?, false)),
+        }
+    });
+    let checked = match (checked, summarised.peek()) {
+        (Ok((checked, true)), Some(summarised)) => {
+            with_the_ends(instance, checked, &summarised.proved, request, meter)
+        }
+        (Err(failure), Some(summarised)) => Err(summarised.explained(failure)),
+        (checked, _) => checked.map(|(checked, _)| checked),
+    };
+    match instance.small().filter(|_| instance.has_indices()) {
+        Some(small) => roles::as_expanded(small, checked, request, meter),
+        None => checked.map(|checked| checked.outcome),
+    }
+}
+
+fn exactly(form: Form, request: Request, proved: &Proved, meter: &Meter) -> Result<Checked> {
+    Ok(Checked {
+        outcome: roles::check(form, request, proved, meter)?,
+        has_families: form.alphabet().has_families(),
+    })
+}
+
+/// Races the form in bits against sample values, on the roles that no summary has proved.
+fn what_is_left(
+    instance: &Instance,
+    summarised: &Summarised,
+    request: Request,
+    meter: &Meter,
+) -> Result<Checked> {
+    let entrants = [Solver::Partitioned, Solver::Samples].map(Entrant::uncapped).into();
+    portfolio::race(entrants, HeadStart::Lead(0), meter, |entrant, meter| match entrant.choice {
+        Solver::Samples => {
+            let outcome = summarised.refuted(request, meter)?.ok_or_else(not_settled)?;
+            Ok(Checked { outcome, has_families: summarised.has_families() })
+        }
+        _ => exactly(instance.form(InBits, meter)?, request, &summarised.proved, meter),
+    })
+}
+
+/// A summary cannot show that a role misses the end, so this asks an exact solver about those that may.
+fn with_the_ends(
+    instance: &Instance,
+    checked: Checked,
+    proved: &Proved,
+    request: Request,
+    meter: &Meter,
+) -> Result<Checked> {
+    if checked.outcome.unsettled.is_empty() || !request.wants_the_note {
+        return Ok(checked);
+    }
+    let indices = if instance.has_indices() { InBits } else { Listed };
+    let exact = meter.aside(2 * budgets::SIDE_SEARCH, |it| {
+        exactly(instance.form(indices, it)?, request, proved, it)
+    })?;
+    Ok(exact.unwrap_or(checked))
+}
+
+/// Follows one plan, for a test.
+fn forced(
+    instance: &Instance,
+    Plan { indices, solver }: Plan,
+    request: Request,
+    meter: &Meter,
+) -> Result<Outcome> {
+    match solver {
+        Solver::Summary => {
+            instance.summarised(request, meter)?.outcome(request).ok_or_else(not_settled)
+        }
+        Solver::Samples => {
+            instance.summarised(request, meter)?.refuted(request, meter)?.ok_or_else(not_settled)
+        }
+        _ => {
+            // The plan gets a model of its own, so that its solver also decides well-formedness.
+            let automaton = instance.form(indices, meter)?.model().automaton.clone();
+            let fresh = Expansion::new(Model::new(automaton, Some(solver)));
+            let form =
+                if indices == Listed { Form::Expanded(&fresh) } else { Form::InBits(&fresh.model) };
+            roles::check(form, request, &Proved::default(), meter)
+        }
+    }
+}
+
+fn not_settled() -> Failure {
+    Failure::too_large(Diagnostic::new("neither a summary nor sample values settle it"))
+}

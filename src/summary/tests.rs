@@ -1,0 +1,195 @@
+//! What the public interface cannot ask: which pairs the aligned product has, and whether the audit can refuse.
+
+#[path = "../../tests/suite/common/random_systems.rs"]
+mod random_systems;
+
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+
+use super::aligned::{Node, Side};
+use super::program::{Executor, Program};
+use super::samples::search::{Search, State};
+use super::*;
+use crate::check::implementability;
+use crate::logic::{Formula, Term};
+use crate::protocol::alphabet::Member;
+use crate::protocol::automaton::LocationKind;
+use crate::protocol::document::{Document, Input, Reading};
+use crate::protocol::elaborate::IndexMode;
+use crate::protocol::listing::{Tariff, list};
+use crate::protocol::network::Network;
+use crate::support::integer::Interval;
+use crate::support::resources::Resources;
+use crate::support::source::Sources;
+
+/// A member may have the first exchange in the assumed state, while it has the second in the actual one, or else
+/// the protocol has ended there. Each exchange comes with its place in the text.
+type RestingPair = (String, (u32, String), Option<(u32, String)>);
+
+fn document(text: &str, meter: &Meter) -> Result<Document> {
+    let input = Input { name: "test", path: None, bytes: text.into() };
+    Document::parse(input, &Reading::default(), &mut Sources::default(), &mut Vec::new(), meter)
+}
+
+fn well_formed(text: &str, meter: &Meter) -> Result<Option<WellFormed>> {
+    let automaton = document(text, meter)?.in_bits(&[], IndexMode::Symbolic, meter)?;
+    let protocol = Protocol::new(automaton.unwrap(), meter)?;
+    Ok(protocol.well_formed(meter)?.ok().map(|members| WellFormed::new(protocol, members)))
+}
+
+/// Interleaves the silent steps of the two sides in every way.
+fn listed_pairs(automaton: &GlobalAutomaton) -> BTreeSet<RestingPair> {
+    let mut resting = BTreeSet::new();
+    for role in automaton.alphabet.roles() {
+        let edges = |state: LocationId, is_own: bool| {
+            automaton
+                .edges(state)
+                .iter()
+                .filter(move |it| automaton.event(it).involves(role) == is_own)
+        };
+        let turns = |state| {
+            edges(state, true).map(|it| {
+                (it.span.start, automaton.alphabet.exchange(automaton.event(it)).to_string())
+            })
+        };
+        let (mut seen, mut pending) = (BTreeSet::new(), vec![[GlobalAutomaton::INITIAL; 2]]);
+        while let Some(pair @ [assumed, actual]) = pending.pop() {
+            if !seen.insert(pair) {
+                continue;
+            }
+            pending.extend(edges(assumed, false).map(|it| [it.target, actual]));
+            pending.extend(edges(actual, false).map(|it| [assumed, it.target]));
+            for one in edges(assumed, true) {
+                pending.extend(
+                    edges(actual, true)
+                        .filter(|it| it.event == one.event)
+                        .map(|it| [one.target, it.target]),
+                );
+            }
+            let end = (automaton.kind(actual) == LocationKind::End).then_some(None);
+            for other in turns(actual).map(Some).chain(end) {
+                resting.extend(turns(assumed).map(|one| {
+                    (automaton.alphabet.role_text(role).to_string(), one, other.clone())
+                }));
+            }
+        }
+    }
+    resting
+}
+
+/// Lists the exchanges that one side of a pair rests before, by trying all inputs.
+fn turns(
+    logic: &mut Logic,
+    pairs: &Pairs,
+    side: Side,
+    places: &[Place],
+    state: &State<Node>,
+) -> Result<Vec<Option<(u32, String)>>> {
+    let Side::Resting(turn) = side else { return Ok(vec![None]) };
+    let ((command, message), mut turns) = (turn.taken.of(places)?, Vec::new());
+    let condition =
+        command.guard.and(&message.is_party(turn.is_send, pairs.question.role, &pairs.own));
+    let ranges =
+        Vec::from_iter(command.inputs().into_iter().map(|it| logic.symbols.bounds_of(it).clone()));
+    for tuple in Interval::tuples(&ranges) {
+        let inputs = command.inputs().into_iter().zip(tuple.into_iter().map(Term::constant));
+        let values = Vec::from_iter(state.values.iter().cloned().chain(inputs));
+        if condition.substituted(logic, &values)? == Formula::TRUE {
+            turns.push(Some((
+                message.span.start,
+                pairs.protocol.spell(logic, message, &values)?.to_string(),
+            )));
+        }
+    }
+    Ok(turns)
+}
+
+/// Runs the aligned product on all values, of which no input has more than a sample takes.
+fn aligned_pairs(protocol: &WellFormed, meter: &Meter) -> Result<BTreeSet<RestingPair>> {
+    let (alphabet, mut resting) = (&protocol.automaton.alphabet, BTreeSet::new());
+    for role in alphabet.roles() {
+        let question = Question { role, network: Network::P2p, conditions: &[], max_trace: 0 };
+        let logic = &mut protocol.logic(meter)?;
+        let pairs = Pairs::new(protocol, &protocol.members, question, Precision::Indices, logic)?;
+        let (mut search, mut executor) = (Search::broad(pairs.start()), Executor::new(&pairs));
+        while !search.has_ended() {
+            search.follow(logic, &mut executor)?;
+        }
+        for state in &search.states {
+            let Node::Pair {
+                actual: actual @ (Side::Resting(_) | Side::Stopped(_)),
+                assumed: assumed @ Side::Resting(_),
+            } = state.node
+            else {
+                continue;
+            };
+            let index = |own: &Term| Ok(logic.substituted(own, &state.values)?.constant);
+            let member =
+                Member { role, indices: pairs.own.iter().map(index).collect::<Result<_>>()? };
+            let others = turns(logic, &pairs, actual, &protocol.commands.actual, state)?;
+            for one in turns(logic, &pairs, assumed, &protocol.commands.assumed, state)?
+                .into_iter()
+                .flatten()
+            {
+                resting.extend(others.iter().map(|it| {
+                    (alphabet.member_text(&member).to_string(), one.clone(), it.clone())
+                }));
+            }
+        }
+    }
+    Ok(resting)
+}
+
+#[test]
+fn the_aligned_product_has_just_the_resting_pairs_of_the_interleaved_one() -> Result<()> {
+    let (meter, mut compared, mut unlike) = (&Meter::new(&Resources::default()), 0, 0);
+    for seed in 0..150 {
+        let text = &random_systems::text(&mut Rng::with_seed(seed));
+        let Ok(Some(protocol)) = well_formed(text, meter) else { continue };
+        let listing =
+            list(&document(text, meter)?.expand(&[], meter)?, Tariff::Work, meter)?.automaton;
+        if listing.location_count() < 200 {
+            let listed = listed_pairs(&listing);
+            assert_eq!(aligned_pairs(&protocol, meter)?, listed, "{text}");
+            unlike += listed
+                .iter()
+                .filter(|(_, one, other)| other.as_ref().is_none_or(|it| it.0 != one.0))
+                .count();
+            compared += 1;
+        }
+    }
+    assert!(compared > 70 && unlike > 300, "{compared}, {unlike}");
+    Ok(())
+}
+
+#[test]
+fn the_audit_refuses_a_summary_that_lacks_a_case_or_hides_a_goal() -> Result<()> {
+    let meter = &Meter::new(&Resources::default());
+    let text = "param n = 100; for i in 1..n { C -> W[i] : ask(x: u8) . W[i] -> C : answer(x) + C -> D : skip } . C -> D : end";
+    let protocol = well_formed(text, meter)?.unwrap();
+    let (role, network) =
+        (protocol.automaton.alphabet.find_member("W[1]").unwrap().role, Network::P2p);
+    let question = Question { role, network, conditions: implementability(network), max_trace: 0 };
+    let logic = &mut protocol.logic(meter)?;
+    let pairs = Pairs::new(&protocol, &protocol.members, question, Precision::Indices, logic)?;
+    let mut summary = fixpoint::summarise(logic, &pairs, |_| false)?;
+    let mut is_refused = |summary: &_| {
+        matches!(audit::audit(logic, &pairs, summary, |_, _, _| Ok(())), Err(Failure::Fault(_)))
+    };
+    assert!(!is_refused(&summary));
+    let (mut cases, mut refusals) = (0, 0);
+    for node in 0..summary.nodes.len() {
+        for position in 0..summary.nodes[node].cases.len() {
+            let Some(case) = summary.nodes[node].cases[position].take() else { continue };
+            cases += 1;
+            refusals += usize::from(is_refused(&summary));
+            summary.nodes[node].cases[position] = Some(case);
+        }
+    }
+    // A case may be left from a path that later came to another.
+    assert!(cases > 10 && 10 * refusals >= 8 * cases, "{refusals} of {cases}");
+    assert_eq!(summary.reached.pop().map(|goal| goal.condition), Some(Condition::UnknownEnd));
+    assert!(is_refused(&summary));
+    Ok(())
+}

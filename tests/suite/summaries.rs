@@ -1,0 +1,199 @@
+//! Summaries and sample values, each forced on random protocols and held against the oracle, and on protocols that
+//! need one argument each.
+
+use fastrand::Rng;
+use sympst::unstable::phases::{Plan, Representation, Solver, forced};
+use sympst::{Engine, Error, ErrorKind, Network, Options, Protocol, Verdict};
+
+use crate::common::listing::Listing;
+use crate::common::{pipe, random_data, random_systems, random_variables, seeds};
+use crate::properties::verify;
+
+fn by(solver: Solver, text: &str, options: &Options) -> Result<Verdict, Error> {
+    let plan = Plan { indices: Representation::InBits, solver };
+    Protocol::parse_with(text, options)?.check_with(&forced(options.clone(), plan))
+}
+
+/// How often the exact answer was each of these, and how often the approximation gave it too.
+#[derive(Debug, Default)]
+struct Tally {
+    yes: [usize; 2],
+    no: [usize; 2],
+    ill_formed: [usize; 2],
+}
+
+impl Tally {
+    fn judge(&mut self, text: &str, seed: u64) {
+        let network = Network::ALL[seed as usize % Network::ALL.len()];
+        let options = Options::new().network(network).strict(seed % 7 == 0);
+        let context = &format!("seed {seed} on {network:?}:\n{text}");
+        let exact = Protocol::parse(text)
+            .and_then(|it| it.check_with(&options.clone().engine(Engine::Pairs)));
+        let [summary, samples] =
+            [Solver::Summary, Solver::Samples].map(|it| by(it, text, &options));
+        let is_undecided = |it: &Result<Verdict, Error>| matches!(it, Ok(Verdict::Undecided(_)));
+        let (counts, is_found) = match exact {
+            Ok(Verdict::Implementable) => {
+                assert!(is_undecided(&samples), "{samples:?}, {context}");
+                assert!(
+                    matches!(summary, Ok(Verdict::Implementable | Verdict::Undecided(_))),
+                    "{summary:?}, {context}"
+                );
+                let Listing { automaton, .. } = Listing::new(text, &Options::new());
+                let found = automaton.misbehaviour(
+                    &automaton.start_on(network),
+                    100,
+                    &mut Rng::with_seed(seed),
+                );
+                assert_eq!(found, None, "{context}");
+                (&mut self.yes, !is_undecided(&summary))
+            }
+            Ok(Verdict::NotImplementable(_)) => {
+                assert!(is_undecided(&summary), "{summary:?}, {context}");
+                match &samples {
+                    Ok(Verdict::NotImplementable(violation)) => {
+                        let Listing { automaton, roles } = Listing::new(text, &Options::new());
+                        verify(violation, &automaton, &roles, network, context);
+                    }
+                    other => assert!(is_undecided(other), "{other:?}, {context}"),
+                }
+                (&mut self.no, !is_undecided(&samples))
+            }
+            Err(error) if error.kind() == ErrorKind::Input => {
+                for result in [&summary, &samples] {
+                    let is_refused = result.as_ref().is_err_and(|it| it.kind() == ErrorKind::Input);
+                    assert!(is_refused || is_undecided(result), "{result:?}, {error}, {context}");
+                }
+                (&mut self.ill_formed, samples.is_err())
+            }
+            other => panic!("{other:?}, {context}"),
+        };
+        *counts = [counts[0] + 1, counts[1] + usize::from(is_found)];
+    }
+}
+
+/// Asserts that there were this many, and that the approximation found this share of them.
+#[track_caller]
+fn has_found([all, found]: [usize; 2], least: usize, percent: usize) {
+    assert!(all >= least && 100 * found >= percent * all, "{found} of {all}");
+}
+
+#[test]
+fn no_answer_contradicts_the_oracle_on_nested_loops_arrays_and_products() {
+    let mut tally = Tally::default();
+    for seed in seeds(400) {
+        tally.judge(&random_systems::text(&mut Rng::with_seed(seed)), seed);
+    }
+    eprintln!("{tally:?}");
+    has_found(tally.yes, 80, 85);
+    has_found(tally.no, 80, 85);
+    has_found(tally.ill_formed, 20, 80);
+}
+
+#[test]
+fn no_answer_contradicts_the_oracle_on_recursion_with_arithmetic() {
+    let mut tally = Tally::default();
+    for seed in seeds(150) {
+        tally.judge(&random_data::Protocol::new(&mut Rng::with_seed(seed)).text(), seed);
+        tally.judge(&random_variables::Protocol::new(&mut Rng::with_seed(seed)).text(), seed);
+    }
+    eprintln!("{tally:?}");
+    has_found(tally.yes, 40, 70);
+    has_found(tally.no, 40, 70);
+}
+
+#[test]
+fn a_summary_of_a_range_holds_for_each_instance() {
+    let mut proved = 0;
+    for seed in seeds(150) {
+        let text = &random_systems::text(&mut Rng::with_seed(seed));
+        let options = Options::new().network(Network::ALL[seed as usize % Network::ALL.len()]);
+        if let Ok(Verdict::Implementable) =
+            by(Solver::Summary, text, &options.clone().define_range("n", 1, 4))
+        {
+            for n in 1..=4 {
+                let options = options.clone().define("n", n).engine(Engine::Pairs);
+                let exact =
+                    Protocol::parse_with(text, &options).and_then(|it| it.check_with(&options));
+                assert!(matches!(exact, Ok(Verdict::Implementable)), "n = {n}, {exact:?}: {text}");
+            }
+            proved += 1;
+        }
+    }
+    assert!(proved >= 20, "{proved}");
+}
+
+#[test]
+fn an_unknown_function_agrees_just_where_its_arguments_do() {
+    for function in ["x * y", "x / y", "x % y", "x / 1000 + y", "cell[1]", "(x * y) / (x + y)"] {
+        let told = |fields: &str| {
+            format!(
+                "var cell[1..10^6]: u64 = 0 .
+                P -> Q : set(x: u32, y: 1..2^32) . cell[1] := x + y . Q -> R : tell({fields}) . R -> P : result({function})"
+            )
+        };
+        let yes = |text: &str| {
+            matches!(by(Solver::Summary, text, &Options::new()), Ok(Verdict::Implementable))
+        };
+        assert!(yes(&told("x, y")) && yes(&told(function)), "{function}");
+        for fields in ["x", "y"] {
+            assert!(!yes(&told(fields)), "{function} by {fields}");
+            pipe("check - --stats", told(fields))
+                .exits(1)
+                .says("R cannot tell whether it may send `result(");
+        }
+    }
+}
+
+#[test]
+fn a_state_that_may_never_give_the_role_its_turn_is_no_yes() {
+    let waits = |step: &str, exit: &str| {
+        format!(
+            "def Loop(x: u32) = if {exit} then P -> A : done . 0 else A -> B : step . Loop({step});
+            A -> B : start(x: u32) . Loop(x)"
+        )
+    };
+    let yes = |text: &str| {
+        matches!(by(Solver::Summary, text, &Options::new()), Ok(Verdict::Implementable))
+    };
+    assert!(yes(&waits("x - 1", "x == 0")));
+    assert!(yes(&waits("x / 2", "x == 0")));
+    assert!(yes("mu t . ( A -> B : more(x: u8) . t + A -> B : done . P -> A : last . 0 )"));
+    for (step, exit) in [("x", "x == 0"), ("(x + 2) % 2^32", "x == 0"), ("max(x - 1, 1)", "x == 0")]
+    {
+        assert!(!yes(&waits(step, exit)), "{step}");
+    }
+}
+
+#[test]
+fn each_argument_for_well_formedness_proves_what_holds_and_no_more() {
+    // Each protocol is well-formed with the first bound in the place of `#`, and not with the second.
+    for (text, bounds) in [
+        ("A -> B : a(x: u32) . B -> A : b(y: u32 where y <= x) . var z: #..2^32 = x - y . A -> B : c(z)", ["0", "1"]),
+        (
+            "var votes: 0..# = 0 . for i in 1..n { W[i] -> C : yes . votes := votes + 1 + W[i] -> C : no } . C -> D : sum(votes)",
+            ["n", "n - 1"],
+        ),
+        (
+            "var left: 0..n = # . for i in 1..n { W[i] -> C : take . left := left - 1 + W[i] -> C : pass } . C -> D : rest(left)",
+            ["n", "n - 1"],
+        ),
+        (
+            "for l in 1..n { var votes: 0..# = 1 . for i in 1..n { if i != l then C -> W[i] : ask . votes := votes + 1 else skip } . C -> D : sum(votes) }",
+            ["n", "n - 1"],
+        ),
+        (
+            "A -> B : cap(c: u32) . var held[1..n]: u32 = 0 .
+            mu t . sum i in 1..n . A -> B : set(i, x: 0..2^32 - 1 where x <= c + #) . var room: u32 = c - held[i] . held[i] := x . B -> A : room(room) . t",
+            ["0", "1"],
+        ),
+        ("A -> B : a(x: 0..9, y: #..9) . B -> A : b(1000000007 * x / y)", ["1", "0"]),
+        ("def Up(d) = if d >= n then 0 else A -> B : a(n / d) . Up(2 * d); Up(#)", ["1", "0"]),
+    ] {
+        let options = Options::new().define("n", 1_000_000);
+        let [sound, broken] = bounds.map(|it| format!("param n = 3; {}", text.replace('#', it)));
+        assert!(matches!(by(Solver::Summary, &sound, &options), Ok(Verdict::Implementable)), "{sound}");
+        assert!(!matches!(by(Solver::Summary, &broken, &options), Ok(Verdict::Implementable)), "{broken}");
+        pipe("check - -D n=10^6", &broken).exits(2);
+    }
+}
