@@ -41,6 +41,7 @@ impl Page {
             title: &report.subject.to_string(),
             verdict: report.word(),
             scope: report.scope(),
+            smaller_size: report.smaller_size(),
             table: survey.map(|survey| survey.instances.text()),
             picture: survey.and_then(|survey| {
                 instances::draw(&survey.verdicts, &Options::new().meter()).ok().flatten()

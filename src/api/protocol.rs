@@ -9,8 +9,9 @@ use crate::protocol::document::Reading;
 use crate::protocol::network::Network;
 use crate::protocol::roles::{RoleName, RoleRange};
 use crate::report::explain;
+use crate::strategy::smaller::Smaller;
 use crate::strategy::sweep::ParameterSpace;
-use crate::strategy::{Instance, Request};
+use crate::strategy::{Instance, Outcome, Request};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
@@ -176,26 +177,23 @@ impl Protocol {
     /// Checks like [`Protocol::check_with`], and returns all that it found, as data, text and JSON.
     pub fn report(&self, options: &Options) -> Report {
         let (meter, request) = (options.meter(), options.request);
-        let (outcome, survey) = match &self.body {
-            Body::One(instance) => (instance.check(request, &meter), None),
-            Body::Many(space) => match space.check(request, &meter) {
-                Ok(survey) => (survey.outcome, Some((survey.verdicts, survey.instance))),
-                Err(failure) => (Err(failure), None),
-            },
+        let report = |outcome: Result<Outcome>| {
+            if outcome.as_ref().is_ok_and(|outcome| outcome.conflict.is_none()) {
+                self.passed.lock().into_iter().for_each(|mut passed| passed.push(request.network));
+            }
+            let outcome = outcome.map_err(|failure| self.error(&failure));
+            Report::new(&self.subject, &self.sources, outcome, options, &meter)
         };
-        if outcome.as_ref().is_ok_and(|outcome| outcome.conflict.is_none()) {
-            self.passed.lock().into_iter().for_each(|mut passed| passed.push(request.network));
+        match &self.body {
+            Body::One(instance) => {
+                let smaller = Smaller::new(instance, request);
+                report(smaller.check(&meter)).with_least_failing(|| smaller.least(&meter))
+            }
+            Body::Many(space) => match space.check(request, &meter) {
+                Ok(sweep) => report(sweep.outcome).with_survey(sweep.verdicts, sweep.instance),
+                Err(failure) => report(Err(failure)),
+            },
         }
-        let report = Report::new(
-            &self.subject,
-            &self.sources,
-            outcome.map_err(|it| self.error(&it)),
-            options,
-            &meter,
-        );
-        survey
-            .into_iter()
-            .fold(report, |report, (verdicts, instance)| report.with_survey(verdicts, instance))
     }
 
     /// Makes the report for each of [`Network::ALL`], as one whose verdict is the worst.

@@ -11,6 +11,7 @@ use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::report::instances::Instances;
 use crate::report::{explain, json};
+use crate::strategy::smaller::FailingSize;
 use crate::strategy::sweep::VerdictMap;
 use crate::strategy::{Outcome, VerdictKind};
 use crate::support::failure::Result;
@@ -47,6 +48,8 @@ pub struct Report {
     pub(super) trace: Option<Vec<Event>>,
     pub(super) network: Network,
     pub(super) survey: Option<Survey>,
+    /// It has no run to show, and this smaller instance has one.
+    least_failing: Option<FailingSize>,
     /// If all networks were checked, each has its report here.
     pub(super) networks: Vec<Report>,
     stats: Stats,
@@ -107,11 +110,22 @@ impl Report {
             trace,
             network,
             survey: None,
+            least_failing: None,
             networks: Vec::new(),
             stats,
             steps: meter.spent(),
             shows_stats: false,
         }
+    }
+
+    /// Adds what `find` finds, if the report is undecided or its trace is too long.
+    pub(super) fn with_least_failing(self, find: impl FnOnce() -> Option<FailingSize>) -> Report {
+        let lacks_a_run = match self.word() {
+            VerdictKind::Undecided => true,
+            VerdictKind::NotImplementable => self.trace.is_none(),
+            VerdictKind::Implementable | VerdictKind::Error => false,
+        };
+        Report { least_failing: lacks_a_run.then(find).flatten(), ..self }
     }
 
     pub(super) fn with_survey(
@@ -257,10 +271,18 @@ impl Report {
     }
 
     /// For a yes, writes a sentence on the roles that were found unable to tell that the protocol has ended,
-    /// and on those for which that was not worked out.
+    /// and on those for which that was not worked out. If there is no verdict, or no room for the trace, it names
+    /// the least size that was found to fail.
     pub fn note(&self) -> Option<String> {
-        let doubt = explain::doubt(self.outcome.as_ref().ok()?)?;
-        Some(format!("{}: {doubt}", self.subject))
+        let doubt = || explain::doubt(self.outcome.as_ref().ok()?);
+        Some(format!("{}: {}", self.subject, self.smaller_size().or_else(doubt)?))
+    }
+
+    pub(super) fn smaller_size(&self) -> Option<String> {
+        let FailingSize { parameter, value } = self.least_failing.as_ref()?;
+        Some(printable(&format!(
+            "the least {parameter} that is not implementable is {value}; -D {parameter}={value} shows why"
+        )))
     }
 
     pub(super) fn word(&self) -> VerdictKind {
@@ -368,6 +390,10 @@ impl Report {
             self.outcome.as_ref().ok().and_then(|outcome| outcome.conflict.as_ref())
         {
             object["violation"] = json::violation(conflict, self.trace.as_deref(), &self.sources);
+        }
+        if let Some(FailingSize { parameter, value }) = &self.least_failing {
+            object["least_failing"] =
+                crate::export::json::values(&[(parameter.clone(), value.to_string())]);
         }
         if let Some(bits) = self.subject.int_bits {
             object["int_bits"] = bits.into();

@@ -209,15 +209,15 @@ impl Query for WellFormednessCheck<'_> {
         self.open.is_empty()
     }
 
-    fn find_invariants(&self, ops: Ops, precision: Precision) -> Result<Vec<Proof>> {
+    fn find_invariant(&self, ops: Ops, precision: Precision) -> Result<Option<Proof>> {
         let UncheckedSystem { automaton, system, graph, own_moves, .. } = self.unchecked;
-        let Some(graph) = graph else { return Ok(Vec::new()) };
+        let Some(graph) = graph else { return Ok(None) };
         let System { layout, hints, .. } = system;
         let flow = BoundsFlow { automaton, layout, graph, hints, instances: &self.open };
         let passed = flow.joined(ops, &flow.invariant(ops, precision)?)?;
         let states = states_among(ops, system, own_moves, &passed)?;
         // The system knows its steps and its bad states only within its own bounds.
-        Ok(vec![Proof { states: ops.and(&states, &system.states)?, is_exact: false }])
+        Ok(Some(Proof { states: ops.and(&states, &system.states)?, is_exact: false }))
     }
 
     fn accept(&mut self, ops: Ops, claim: Proof) -> Result<()> {

@@ -24,7 +24,7 @@ pub fn live_variables(automaton: &GlobalAutomaton, meter: &Meter) -> Result<Vari
 }
 
 /// Lists the variables that a role plausibly has to know: those that pick members of families, or decide what
-/// it sends, and that it is not told first. This is a guess, which an invariant may start from.
+/// it sends, and that it is not told first. This is only a guess.
 pub fn relevant_to(automaton: &GlobalAutomaton, role: Role, meter: &Meter) -> Result<Variables> {
     // The locations from which ε-edges alone lead to a send of the role.
     let sends_at = |location: LocationId| {

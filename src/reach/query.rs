@@ -36,7 +36,7 @@ pub trait Query: Sync {
     fn is_settled(&self) -> bool;
 
     /// This runs as an attempt that may be given up, so it changes nothing.
-    fn find_invariants(&self, ops: Ops, precision: Precision) -> Result<Vec<Self::Claim>>;
+    fn find_invariant(&self, ops: Ops, precision: Precision) -> Result<Option<Self::Claim>>;
 
     /// Settles the cases of a claim, which must be audited before a yes rests on it.
     fn accept(&mut self, ops: Ops, claim: Self::Claim) -> Result<()>;
@@ -69,13 +69,13 @@ pub fn settle<Q: Query>(
             return Ok(());
         }
         let before = meter.spent();
-        let attempt = ops.attempt(allowance, |ops| query.find_invariants(ops, untried[0]))?;
+        let attempt = ops.attempt(allowance, |ops| query.find_invariant(ops, untried[0]))?;
         turn = schedule.later_search.max(meter.spent() - before);
         match attempt {
             Attempt::OutOfSteps => allowance = allowance.saturating_mul(4),
             Attempt::TooLarge(_) | Attempt::Done(_) => untried = &untried[1..],
         }
-        for claim in attempt.done().unwrap_or_default() {
+        if let Some(claim) = attempt.done().flatten() {
             query.accept(ops, claim)?;
             observe(query);
         }

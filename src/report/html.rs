@@ -37,13 +37,16 @@ pub struct Heading<'a> {
     pub verdict: VerdictKind,
     /// The verdict holds for these parameters and this network.
     pub scope: Option<String>,
+    /// This names a smaller size that fails, where this one has no run to show.
+    pub smaller_size: Option<String>,
     /// A range has a table of the verdicts, a picture of them, and the instance that is reported.
     pub table: Option<String>,
     pub picture: Option<String>,
     pub instance: Option<String>,
 }
 
-fn heading(Heading { title, verdict, scope, table, picture, instance }: &Heading) -> String {
+fn heading(head: &Heading) -> String {
+    let Heading { title, verdict, scope, smaller_size, table, picture, instance } = head;
     let kind = match verdict {
         VerdictKind::Implementable => " yes",
         VerdictKind::NotImplementable => " no",
@@ -57,6 +60,7 @@ fn heading(Heading { title, verdict, scope, table, picture, instance }: &Heading
     scope
         .iter()
         .for_each(|scope| push_line!(html, "<p class=\"scope\">This holds {}.</p>", escape(scope)));
+    smaller_size.iter().for_each(|note| push_line!(html, "<p>Note: {}.</p>", escape(note)));
     table.iter().for_each(|table| push_line!(html, "<pre>{}</pre>", escape(table)));
     picture.iter().for_each(|picture| push_line!(html, "<figure>\n{picture}</figure>"));
     instance.iter().for_each(|instance| push_line!(html, "<h2>With {}</h2>", escape(instance)));

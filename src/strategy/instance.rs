@@ -9,7 +9,7 @@ use super::{Engine, budgets, forms, shapes};
 use crate::check::NextAction;
 use crate::encode::{MOST_LISTED_LOCATIONS, expansion_exceeds};
 use crate::protocol::document::Document;
-use crate::protocol::elaborate::IndexMode;
+use crate::protocol::elaborate::{Defines, IndexMode};
 use crate::protocol::roles::RoleRange;
 use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
@@ -86,6 +86,11 @@ impl Instance {
             }
             None => Ok(Summarised::default()),
         }
+    }
+
+    /// Returns what it was made from, if it has indices or data.
+    pub(super) fn source(&self) -> Option<(&Document, &Defines)> {
+        self.source.as_ref().map(|source| (&source.document, &source.defines[..]))
     }
 
     pub(super) fn small(&self) -> Option<&Expansion> {

@@ -19,6 +19,7 @@ mod portfolio;
 pub mod projector;
 mod roles;
 pub mod shapes;
+pub mod smaller;
 mod summaries;
 pub mod sweep;
 #[cfg(test)]

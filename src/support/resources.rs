@@ -51,6 +51,10 @@ impl Resources {
         &self.0.interruptions
     }
 
+    pub fn has_a_timeout(&self) -> bool {
+        self.0.timeout.is_some()
+    }
+
     pub fn elapsed(&self) -> Duration {
         self.0.started.elapsed()
     }

@@ -43,8 +43,7 @@ pub struct FollowSets<'a> {
 impl<'a> FollowSets<'a> {
     pub fn new(encoded: Encoded<'a>, role: Role, members: &Bdd, ops: Ops<'a>) -> Result<Self> {
         let automaton = encoded.automaton;
-        let view = PartitionedView::sliced(encoded, role, ops)?
-            .map_or_else(|| PartitionedView::new(encoded, role, ops), Ok)?;
+        let view = PartitionedView::sliced(encoded, role, ops)?;
         let included = |location: LocationId| {
             let (mut parts, mut edges, mut done) = (Interner::from_iter([location]), Vec::new(), 0);
             while let Some(&part) =

@@ -30,7 +30,7 @@ pub fn encode(
         registers: Vec::new(),
     };
     for (state, registers) in machine.states.iter().zip(machine.registers()) {
-        let mut local = LocalView::new(Vec::new(), ops)?;
+        let mut local = LocalView::new(ops)?;
         let (mut overflowing, mut unsendable) = (Vec::new(), Vec::new());
         for transition in &state.transitions {
             let seen = seen(machine, transition, role, cx)?;

@@ -1,12 +1,9 @@
 //! Checks one role in all its cases at once, by invariants and an exact search of its graph of pairs.
 
-use std::sync::Arc;
-
 use super::available::Accuracy;
 use super::claim::{Claim, audit_traps};
 use super::pairs::{Assumed, Badness, Node, PairGraph};
 use super::traps::Traps;
-use super::view::PartitionedView;
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::check::encoded::Encoded;
 use crate::check::question::{Condition, Method};
@@ -124,17 +121,10 @@ impl<'a> RoleCheck<'a> {
         ops.and(&possible, &traps.at(location, ops)?)
     }
 
-    /// Finds an invariant for the cases in `open`, and claims those for which it holds nothing bad. It takes
-    /// the true steps, or those of a wider view.
-    fn claim(
-        &self,
-        ops: Ops,
-        wider_view: Option<Arc<PartitionedView>>,
-        open: &Bdd,
-        precision: Precision,
-    ) -> Result<Claim> {
-        let view = wider_view.as_deref().unwrap_or(self.pairs.view);
-        let graph = PairGraph { cases: open, view, is_for_invariant: true, ..self.pairs };
+    /// Finds an invariant for the open cases, and claims those for which it holds nothing bad.
+    fn claim(&self, ops: Ops, precision: Precision) -> Result<Claim> {
+        let open = &self.findings.open;
+        let graph = PairGraph { cases: open, is_for_invariant: true, ..self.pairs };
         let invariant = Invariant::new(ops, &graph, graph.start(ops)?, precision)?;
         let (mut unproved, mut unaware) = (ops.constant(false)?, ops.constant(false)?);
         for (node, data) in invariant.sets() {
@@ -148,7 +138,7 @@ impl<'a> RoleCheck<'a> {
         let cases = ops.minus(open, &ops.or(&unproved, &traps.cases(ops)?)?)?;
         let sets = of_cases(ops, invariant.sets(), &cases)?;
         let unaware = ops.and(&unaware, &cases)?;
-        Ok(Claim { cases, unaware, sets, progress: traps.progress, wider_view })
+        Ok(Claim { cases, unaware, sets, progress: traps.progress })
     }
 
     /// Prunes the states that an invariant has beside a send, by the quick rules and then by a side search.
@@ -232,27 +222,9 @@ impl Query for RoleCheck<'_> {
         self.findings.open.is_empty()
     }
 
-    /// The coarsest invariant is first tried on a sliced view, and then on the true one for what is left.
-    fn find_invariants(&self, ops: Ops, precision: Precision) -> Result<Vec<Claim>> {
-        let PairGraph { encoded, question, assumed, .. } = self.pairs;
-        ops.meter.announce("summarising the pairs of states");
-        let mut views = vec![None];
-        if precision == Precision::Coarse
-            && matches!(assumed, Assumed::State)
-            && let Some(sliced) = PartitionedView::sliced(encoded, question.role, ops)?
-        {
-            views.insert(0, Some(Arc::new(sliced)));
-        }
-        let (mut claims, mut open) = (Vec::new(), self.findings.open.clone());
-        for wider_view in views {
-            let claim = self.claim(ops, wider_view, &open, precision)?;
-            open = ops.minus(&open, &claim.cases)?;
-            claims.extend((!claim.cases.is_empty()).then_some(claim));
-            if open.is_empty() {
-                break;
-            }
-        }
-        Ok(claims)
+    fn find_invariant(&self, ops: Ops, precision: Precision) -> Result<Option<Claim>> {
+        ops.meter.announce("looking for an invariant of the pairs of states");
+        Ok(Some(self.claim(ops, precision)?).filter(|claim| !claim.cases.is_empty()))
     }
 
     fn accept(&mut self, ops: Ops, claim: Claim) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Invariants, forced on protocols that are small enough for the exact methods, and their audit.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
 use fastrand::Rng;
 
@@ -116,7 +116,7 @@ fn invariants_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
             larger += usize::from(contains_the_exact_set(summarised, precision, ops, text)?);
 
             let mut check = RoleCheck::new(pairs, Vars::SELF, ops)?;
-            for claim in check.find_invariants(ops, precision)? {
+            if let Some(claim) = check.find_invariant(ops, precision)? {
                 check.accept(ops, claim)?;
             }
             assert!(truth || !check.is_settled(), "a wrong proof for role {role:?}: {text}");
@@ -145,10 +145,8 @@ fn with_pairs(text: &str, test: impl Fn(PairGraph, Ops) -> Result<()>) -> Result
 /// The claim of the first invariant that proves the role, which the audit accepts.
 fn proof(pairs: PairGraph, ops: Ops) -> Result<Claim> {
     let check = RoleCheck::new(pairs, Vars::SELF, ops)?;
-    let claim = Precision::ALL
-        .iter()
-        .find_map(|&it| check.find_invariants(ops, it).unwrap().pop())
-        .unwrap();
+    let claim =
+        Precision::ALL.iter().find_map(|&it| check.find_invariant(ops, it).unwrap()).unwrap();
     claim.audit(ops, pairs).map(|()| claim)
 }
 
@@ -167,7 +165,6 @@ fn exact_claim(pairs: PairGraph, ops: Ops) -> Result<Claim> {
         unaware: ops.constant(true)?,
         sets: search.sets().map(|(node, data)| (node.clone(), data.clone())).collect(),
         progress: Progress::default(),
-        wider_view: None,
     })
 }
 
@@ -201,24 +198,6 @@ fn the_audit_refuses_a_closed_set_with_a_bad_pair_or_an_unnoted_doubt() -> Resul
         let claim = Claim { unaware: ops.constant(false)?, ..proof(pairs, ops)? };
         is_refused(&claim, pairs, ops, "a bad state");
         Ok(())
-    })
-}
-
-#[test]
-fn the_audit_takes_a_wider_view_and_refuses_one_that_lacks_a_transition() -> Result<()> {
-    let protocol = |filter: &str| {
-        format!("A -> B : v(x: 0..3 where {filter}) . B -> P : go . P -> B : ok . B -> A : v(x)")
-    };
-    with_pairs(&protocol("x < 3"), |pairs, ops| {
-        let claim = proof(pairs, ops)?;
-        assert!(claim.wider_view.is_some());
-        // The two protocols have the same layout, so a view of one can be passed off as the other's.
-        with_pairs(&protocol("x != 1"), |other, _| {
-            let view = PartitionedView::new(other.encoded, other.question.role, ops)?;
-            let forged = Claim { wider_view: Some(Arc::new(view)), ..claim.clone() };
-            is_refused(&forged, pairs, ops, "lacks a transition");
-            Ok(())
-        })
     })
 }
 

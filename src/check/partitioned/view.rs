@@ -41,8 +41,6 @@ pub struct LocalView {
     /// The role can send with this `STATE`, and receive with that.
     pub sends: Bdd,
     pub receives: Bdd,
-    /// These slots are live here, and the view says nothing of them.
-    pub hidden: Vec<Field>,
 }
 
 /// This is a machine as BDDs. Its states count as locations, and its registers lie in `STATE`. Each vector
@@ -90,9 +88,9 @@ impl PartitionedView {
         Self::hiding(encoded, role, &vec![Vec::new(); encoded.automaton.location_count()], ops)
     }
 
-    /// Makes a view with more transitions and smaller BDDs, if there are variables that the role hardly needs
-    /// to know. It lets those take any values.
-    pub fn sliced(encoded: Encoded, role: Role, ops: Ops) -> Result<Option<Self>> {
+    /// Makes a view with more transitions and smaller BDDs, for guessing a machine. It lets the variables that the
+    /// role hardly needs to know take any values.
+    pub fn sliced(encoded: Encoded, role: Role, ops: Ops) -> Result<Self> {
         let (automaton, layout) = (encoded.automaton, &encoded.system.layout);
         let relevant = relevant_to(automaton, role, ops.meter)?;
         let mut hidden: Vec<Vec<Field>> = Vec::new();
@@ -101,8 +99,7 @@ impl PartitionedView {
             let slots = others.map(|&it| layout.slot(it)).filter(|slot| !slot.picks_members);
             hidden.push(slots.map(|slot| slot.field.clone()).collect());
         }
-        let hides_some = hidden.iter().any(|fields| !fields.is_empty());
-        hides_some.then(|| Self::hiding(encoded, role, &hidden, ops)).transpose()
+        Self::hiding(encoded, role, &hidden, ops)
     }
 
     fn hiding(encoded: Encoded, role: Role, hidden: &[Vec<Field>], ops: Ops) -> Result<Self> {
@@ -110,10 +107,11 @@ impl PartitionedView {
         let is_self = [encoded.is_self(ops, role, false)?, encoded.is_self(ops, role, true)?];
         let mut views = Vec::new();
         for location in encoded.automaton.locations() {
-            let mut view = LocalView::new(hidden[location.index()].clone(), ops)?;
+            let mut view = LocalView::new(ops)?;
             for branch @ &Branch { event, target, .. } in branches.of(location) {
                 let later: Vec<Field> = hidden[target.index()].iter().map(Field::next).collect();
-                let relation = ops.forget(&branch.relation, view.hidden.iter().chain(&later))?;
+                let forgotten = hidden[location.index()].iter().chain(&later);
+                let relation = ops.forget(&branch.relation, forgotten)?;
                 let mut unseen = ops.and(&relation, &encoded.system.events(ops, event)?)?;
                 for (is_send, party) in [(true, event.from), (false, event.to)] {
                     if party != role {
@@ -139,9 +137,9 @@ impl PartitionedView {
 }
 
 impl LocalView {
-    pub fn new(hidden: Vec<Field>, ops: Ops) -> Result<LocalView> {
+    pub fn new(ops: Ops) -> Result<LocalView> {
         let (none, seen, silent) = (ops.constant(false)?, Vec::new(), Vec::new());
-        Ok(LocalView { seen, silent, sends: none.clone(), receives: none, hidden })
+        Ok(LocalView { seen, silent, sends: none.clone(), receives: none })
     }
 
     pub fn add(&mut self, ops: Ops, seen: Observable) -> Result<()> {

@@ -87,11 +87,6 @@ impl PairGraph<'_> {
     fn dimensions(&self, node: &Node) -> Vec<Dimension> {
         let (automaton, layout) = (self.encoded.automaton, &self.encoded.system.layout);
         let live = |location: LocationId, owner| layout.dimensions(automaton, location, owner);
-        let in_view = |location: LocationId, owner: Owner| {
-            let (mut all, hidden) = (live(location, owner), &self.view.at(location).hidden);
-            all.retain(|own| hidden.iter().all(|it| own.field != *it && own.field != it.other()));
-            all
-        };
         match (node, self.assumed) {
             (Node::Alone(location), _) => live(*location, Owner::State),
             (Node::Overtaking(location, blocked), _) => {
@@ -100,10 +95,10 @@ impl PairGraph<'_> {
             }
             (Node::Ahead(pair) | Node::Beside(pair), Assumed::Machine(machine)) => {
                 let registers = machine.registers[pair.assumed.index()].clone();
-                [in_view(pair.actual, Owner::State), registers].concat()
+                [live(pair.actual, Owner::State), registers].concat()
             }
             (Node::Ahead(pair) | Node::Beside(pair), _) => {
-                [in_view(pair.actual, Owner::State), in_view(pair.assumed, Owner::Other)].concat()
+                [live(pair.actual, Owner::State), live(pair.assumed, Owner::Other)].concat()
             }
         }
     }
@@ -138,13 +133,13 @@ impl Widening for PairGraph<'_> {
     ) -> Result<Templates> {
         let (encoded, role) = (self.encoded, self.question.role);
         let layout = &encoded.system.layout;
-        let states = |at| ops.forget(self.partitioned.states(at), &self.view.at(at).hidden);
+        let states = |at| self.partitioned.states(at).clone();
         let mut known = vec![self.cases.clone()];
         match (node, self.assumed) {
             (Node::Ahead(pair) | Node::Beside(pair), Assumed::State) => {
-                known.extend([states(pair.actual)?, ops.to_other(states(pair.assumed)?)?])
+                known.extend([states(pair.actual), ops.to_other(states(pair.assumed))?])
             }
-            _ => known.push(self.partitioned.states(node.location()).clone()),
+            _ => known.push(states(node.location())),
         }
         let mut dimensions = [self.dimensions(node), layout.parameters(encoded.automaton)].concat();
         let mut members = vec![(role, encoded.self_indices(role))];
