@@ -18,6 +18,9 @@ const FEW_VALUES: u8 = 8;
 pub enum Order {
     /// It takes all samples, and short runs first.
     Broad,
+    /// It does the same, but leaps over loops, and measures a run from its last leap. That finds what needs several
+    /// counters to be nearly full.
+    Leaping,
     /// It takes long runs first, and gives each input always its least sample or always its greatest. The seed
     /// decides which, and among branches. That finds what needs a value to be used up.
     Dive(usize),
@@ -86,7 +89,7 @@ impl Sampler {
         };
         values.retain(|value| logic.symbols.bounds_of(input).contains(value));
         let wants_all = match self.order {
-            Order::Broad => open.iter().any(|it| self.kept.contains(it)),
+            Order::Broad | Order::Leaping => open.iter().any(|it| self.kept.contains(it)),
             Order::Dive(seed) => {
                 if scrambled((seed, input)).is_multiple_of(2) {
                     values.reverse();

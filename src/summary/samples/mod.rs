@@ -19,23 +19,23 @@ use super::program::{Executor, Program};
 use crate::logic::Logic;
 use crate::support::failure::Result;
 
-/// A dive follows this many states, and the broad search follows as many between two dives.
+/// Each search follows this many states in its turn, and a dive ends after one.
 const STATES_PER_TURN: usize = 200;
-/// The broad search has this many turns before the first dive, since its runs are shorter.
+/// The broad search has this many turns before the others, since its runs are shorter.
 const FIRST_TURNS: usize = 4;
 
-/// Lets a broad search and dives take turns, until `judge` makes something of a hit or the broad search ends.
+/// Lets searches of each order take turns, until `judge` makes something of a hit or the broad search ends.
 fn find<P: Program, T>(
     logic: &mut Logic,
     program: &P,
     judge: impl Fn(&mut Logic, &Search<P::Node>, Hit<P::Goal>) -> Result<Option<T>>,
 ) -> Result<Option<T>> {
     let (mut executor, mut broad) = (Executor::new(program), Search::broad(program.start()));
-    let mut turn = 0;
+    let (mut leaping, mut turn) = (Search::new(program.start(), Order::Leaping), 0);
     while !broad.has_ended() {
-        let mut dive =
-            (turn >= FIRST_TURNS).then(|| Search::new(program.start(), Order::Dive(turn)));
-        for search in [&mut broad].into_iter().chain(&mut dive) {
+        let mut dive = Search::new(program.start(), Order::Dive(turn));
+        let count = if turn < FIRST_TURNS { 1 } else { 3 };
+        for search in [&mut broad, &mut dive, &mut leaping].into_iter().take(count) {
             for _ in 0..STATES_PER_TURN {
                 for hit in search.follow(logic, &mut executor)? {
                     if let Some(found) = judge(logic, search, hit)? {

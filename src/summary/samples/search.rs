@@ -4,6 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::hash::Hash;
 
+use rustc_hash::FxHashSet;
+
 use super::inputs::{Order, Sample, Sampler, scrambled};
 use super::leaps::Leap;
 use crate::logic::{Formula, Logic, Substitution, Symbol, Term, Variability};
@@ -15,6 +17,8 @@ use crate::support::integer::Int;
 
 /// A run that takes another sample than the first counts as this many transitions longer.
 const DETOUR: usize = 8;
+/// So does each leap before the last.
+const LEAP: usize = 6;
 /// A lap has at most this many transitions.
 const LONGEST_LAP: usize = 64;
 
@@ -54,8 +58,19 @@ pub struct Search<N> {
     pub states: Interner<State<N>>,
     /// Each state but the first has an entry.
     origins: Vec<Origin<N>>,
-    /// These states are yet to be followed. Each has its priority, the length of its run, and its number.
-    pending: BinaryHeap<Reverse<(usize, usize, usize)>>,
+    /// These states are yet to be followed. Each has its priority, its run, and its number.
+    pending: BinaryHeap<Reverse<(usize, Run, usize)>>,
+    /// Each lap is leapt by once after each landing. It is known by its node and the positions of its transitions.
+    leapt: FxHashSet<(usize, N, Vec<usize>)>,
+}
+
+/// This is what the order of a search needs to know of the run to a state.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Run {
+    length: usize,
+    leaps: usize,
+    /// Its last leap has led to the state with this number, or else this is the start.
+    landing: usize,
 }
 
 /// A run has reached this goal in the state with this number.
@@ -89,7 +104,8 @@ impl<N: Clone + Eq + Hash> Search<N> {
             order,
             states,
             origins: Vec::new(),
-            pending: BinaryHeap::from([Reverse((0, 0, 0))]),
+            pending: BinaryHeap::from([Reverse((0, Run::default(), 0))]),
+            leapt: FxHashSet::default(),
         }
     }
 
@@ -107,7 +123,7 @@ impl<N: Clone + Eq + Hash> Search<N> {
         logic: &mut Logic,
         executor: &mut Executor<P>,
     ) -> Result<Vec<Hit<P::Goal>>> {
-        let Some(Reverse((_, length, state))) = self.pending.pop() else { return Ok(Vec::new()) };
+        let Some(Reverse((_, run, state))) = self.pending.pop() else { return Ok(Vec::new()) };
         let State { node, values } = self.states[state].clone();
         let (outgoing, mut hits) = (executor.outgoing(logic, &node)?, Vec::new());
         for (goal, formula) in &outgoing.goals {
@@ -130,39 +146,46 @@ impl<N: Clone + Eq + Hash> Search<N> {
                 let values =
                     after(logic, executor.program, &[&values[..], &inputs].concat(), transition)?;
                 let origin = Origin::Step { state, position, taken: transition.taken, inputs };
-                self.add(
-                    State { node: transition.target.clone(), values },
-                    origin,
-                    length + 1 + DETOUR * detours,
-                );
+                let longer = Run { length: run.length + 1 + DETOUR * detours, ..run };
+                self.add(State { node: transition.target.clone(), values }, origin, longer);
             }
         }
-        if matches!(self.order, Order::Dive(_))
-            && let Some((leap, values)) = self.leap(logic, executor, state)?
+        if !matches!(self.order, Order::Broad)
+            && let Some((leap, values)) = self.leap(logic, executor, state, run)?
         {
-            self.add(State { node, values }, Origin::Leap { state, leap }, length + 1);
+            let (leaps, landing) = (run.leaps + 1, self.states.len());
+            let length =
+                if matches!(self.order, Order::Leaping) { LEAP * leaps } else { run.length + 1 };
+            self.add(
+                State { node, values },
+                Origin::Leap { state, leap },
+                Run { length, leaps, landing },
+            );
         }
         Ok(hits)
     }
 
-    fn add(&mut self, state: State<N>, origin: Origin<N>, length: usize) {
+    fn add(&mut self, state: State<N>, origin: Origin<N>, run: Run) {
         let (number, is_new) = self.states.insert_full(state);
         let priority = match self.order {
-            Order::Broad => length,
-            Order::Dive(seed) => usize::MAX - (length << 8) - scrambled((seed, number)) % (1 << 8),
+            Order::Broad | Order::Leaping => run.length,
+            Order::Dive(seed) => {
+                usize::MAX - (run.length << 8) - scrambled((seed, number)) % (1 << 8)
+            }
         };
         if is_new {
             self.origins.push(origin);
-            self.pending.push(Reverse((priority, length, number)));
+            self.pending.push(Reverse((priority, run, number)));
         }
     }
 
     /// If the run to a state has just gone round a loop, this goes on with that as far as it can.
     fn leap<P: Program<Node = N>>(
-        &self,
+        &mut self,
         logic: &mut Logic,
         executor: &mut Executor<P>,
         last: usize,
+        run: Run,
     ) -> Result<Option<(Leap<N>, Substitution)>> {
         let (mut first, mut lap) = (last, Vec::new());
         while lap.is_empty() || self.states[first].node != self.states[last].node {
@@ -176,7 +199,14 @@ impl<N: Clone + Eq + Hash> Search<N> {
             first = *state;
         }
         lap.reverse();
-        Leap::new(logic, executor, [&self.states[first], &self.states[last]], &lap)
+        let positions = lap.iter().map(|&(position, _)| position).collect();
+        let key = (run.landing, self.states[last].node.clone(), positions);
+        if self.leapt.contains(&key) {
+            return Ok(None);
+        }
+        let leap = Leap::new(logic, executor, [&self.states[first], &self.states[last]], &lap)?;
+        self.leapt.extend(leap.is_some().then_some(key));
+        Ok(leap)
     }
 
     /// Shows `visit` the transitions of the run to a state whose commands are `wanted`, last first, for as long as
