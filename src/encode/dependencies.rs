@@ -76,9 +76,12 @@ impl Dependencies {
             meter.charge(4)?;
             match data.action(epsilon.action) {
                 Action::Guard(test) => dependencies.join(None, *test, data),
-                Action::Assign(values) => values
-                    .iter()
-                    .for_each(|&(variable, value)| dependencies.assignment(variable, value, data)),
+                Action::Assign(values) => {
+                    for &(variable, value) in values {
+                        meter.charge(16)?;
+                        dependencies.assignment(variable, value, data);
+                    }
+                }
                 _ => {}
             }
         }

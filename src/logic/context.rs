@@ -99,8 +99,7 @@ impl Context {
 
     /// Returns a set that holds each value that the term can have. It is empty only if the context is.
     pub fn values(&self, logic: &mut Logic, term: &Term) -> Result<Values> {
-        let term = self.normal(logic, term)?;
-        self.values_of_normal(logic, &term)
+        Ok(self.normal_with_values(logic, term)?.1)
     }
 
     /// Returns an interval that holds each value that the term can have.
@@ -110,20 +109,31 @@ impl Context {
         Ok(Interval { low: low.unwrap_or(bounds.low), high: high.unwrap_or(bounds.high) })
     }
 
-    fn values_of_normal(&self, logic: &mut Logic, term: &Term) -> Result<Values> {
-        if let Some(value) = term.as_constant() {
-            return Ok(Values::only(value.clone()));
+    fn normal_with_values(&self, logic: &mut Logic, term: &Term) -> Result<(Term, Values)> {
+        let normal = self.normal(logic, term)?;
+        if let Some(value) = normal.as_constant() {
+            return Ok((normal.clone(), Values::only(value.clone())));
         }
-        let (form, multiple) = logic.symbols.form(term);
+        let (form, multiple) = logic.symbols.form(&normal);
         let facts = self.bearing_on(logic, form)?;
         let Some(extremes) = extremes(logic, facts, form)? else {
-            return Ok(Values { low: Some(Int::ONE), ..Values::only(Int::ZERO) });
+            return Ok((normal, Values { low: Some(Int::ONE), ..Values::only(Int::ZERO) }));
         };
-        let mut values = Values::from(extremes);
-        if let Some(own) = self.facts.iter().find(|fact| fact.form == form) {
-            values = values.meet(&own.values);
+        let mut values = Values::from(extremes).image(&multiple, &normal.constant);
+        values = values.meet(&self.stated(&mut logic.symbols, &normal));
+        // A fact may date from before a choice in its form was decided.
+        if term.unknowns().any(|&symbol| logic.symbols.application(symbol).is_some()) {
+            let undecided = self.rewritten(logic, term, false)?;
+            values = values.meet(&self.stated(&mut logic.symbols, &undecided));
         }
-        Ok(values.image(&multiple, &term.constant))
+        Ok((normal, values))
+    }
+
+    /// Returns the values that the fact on its own form leaves a term. Only this has holes.
+    fn stated(&self, symbols: &mut Symbols, term: &Term) -> Values {
+        let (form, multiple) = symbols.form(term);
+        let own = self.facts.iter().find(|fact| fact.form == form);
+        own.map_or_else(Values::default, |fact| fact.values.image(&multiple, &term.constant))
     }
 
     /// Returns an equal term without solved symbols, and without any choice that the facts decide. Two terms
@@ -139,7 +149,7 @@ impl Context {
             if let Some(value) = solution(symbol) {
                 return Ok(Some(value));
             }
-            if logic.symbols.application(symbol).is_none() {
+            if logic.symbols.is_variable(symbol) {
                 return Ok(None);
             }
             if decides && let Some(taken) = self.decided(logic, symbol)? {
@@ -202,8 +212,7 @@ impl Context {
 
     /// Adds that the term has one of these values, and tells whether that may be so.
     fn assume(&mut self, logic: &mut Logic, term: &Term, wanted: Values) -> Result<bool> {
-        let term = self.normal(logic, term)?;
-        let possible = self.values_of_normal(logic, &term)?;
+        let (term, possible) = self.normal_with_values(logic, term)?;
         let left = possible.meet(&wanted);
         if left.is_empty() {
             return Ok(false);
@@ -332,7 +341,7 @@ fn solution(symbols: &Symbols, equation: &Term) -> Option<(Symbol, Term)> {
     let most = symbols.variability(equation);
     let solve = |&symbol: &Symbol| {
         let value = equation.solved_for(&symbol).filter(|it| !symbols.mentions(it, symbol))?;
-        let is_variable = symbols.application(symbol).is_none();
+        let is_variable = symbols.is_variable(symbol);
         // An array can only be replaced as a whole, since its elements are read off its variable.
         let is_fit =
             symbols.variability_of(symbol) == most && (is_variable || most != Variability::Array);

@@ -102,6 +102,10 @@ impl Symbols {
         self.entries[symbol.index()].application.as_ref()
     }
 
+    pub fn is_variable(&self, symbol: Symbol) -> bool {
+        self.application(symbol).is_none()
+    }
+
     pub(super) fn parts(&self, symbol: Symbol) -> &[Symbol] {
         &self.entries[symbol.index()].parts
     }
@@ -121,7 +125,7 @@ impl Symbols {
     /// Lists the variables of a term, at any depth and perhaps more than once.
     pub fn variables<'a>(&'a self, term: &'a Term) -> impl Iterator<Item = Symbol> + 'a {
         let parts = term.unknowns().flat_map(|&symbol| self.parts(symbol));
-        parts.copied().filter(|&part| self.application(part).is_none())
+        parts.copied().filter(|&part| self.is_variable(part))
     }
 
     /// Lists the variables of a term that steps can change.

@@ -29,7 +29,7 @@ const LATER_SEARCH: u64 = 1_000_000;
 /// Doubled, `check hidden-modulus.gt -D n=100` takes twice the steps.
 const ACCELERATION: u64 = 200_000;
 /// Halved, `check sealed-bid.gt -D n=10` loses its note on the roles that cannot tell the end.
-pub const END_NOTE: u64 = 2_000_000;
+pub const SHORT_TASK: u64 = 2_000_000;
 /// The roles of an expansion that needed no check share this many for that note.
 /// Halved, `check relay-maze.gt -D n=200` loses some of it.
 pub const LISTED_END_NOTE: u64 = 200_000;
@@ -66,5 +66,5 @@ pub const SCHEDULE: Schedule = Schedule {
     acceleration: ACCELERATION,
     squaring: ATTEMPT,
     side_search: SIDE_SEARCH,
-    end_note: END_NOTE,
+    end_note: SHORT_TASK,
 };

@@ -97,7 +97,7 @@ fn with_the_ends(
         return Ok(checked);
     }
     let indices = if instance.has_indices() { InBits } else { Listed };
-    let exact = meter.aside(2 * budgets::SIDE_SEARCH, |it| {
+    let exact = meter.aside(budgets::SIDE_SEARCH, |it| {
         exactly(instance.form(indices, it)?, request, proved, it)
     })?;
     Ok(exact.unwrap_or(checked))

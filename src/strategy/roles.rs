@@ -219,8 +219,9 @@ pub(super) fn as_expanded(
         Err(error @ Failure::Invalid(_)) => return again().and(Err(error)),
         Err(failure) => return Err(failure),
     };
-    // Another member may fail first.
+    // Another member may fail first. Where samples have won, the exact solvers are too slow to say.
     if in_bits.conflict.as_ref().is_some_and(|conflict| !conflict.role.indices.is_empty())
+        && in_bits.roles.iter().all(|decided| decided.method != Method::Samples)
         && let Attempt::Done(outcome) = again()?
     {
         return Ok(outcome);

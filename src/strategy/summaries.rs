@@ -51,7 +51,7 @@ enum SymbolicForm {
 }
 
 impl Summarised {
-    /// Each summary of a role may take `steps`.
+    /// The summaries of each role may take `steps`.
     pub fn new(
         document: &Document,
         defines: &Defines,
@@ -122,7 +122,8 @@ impl Summarised {
                     self.open.push(role);
                     continue;
                 }
-                (_, Some(Ok(EndAwareness::Aware)) | None) => RoleStatus::UNCHECKED,
+                (_, Some(Ok(awareness))) => RoleStatus { awareness, ..RoleStatus::UNCHECKED },
+                (_, None) => RoleStatus::UNCHECKED,
                 _ => RoleStatus { awareness: EndAwareness::Unknown, ..RoleStatus::UNCHECKED },
             };
             self.proved.0.insert((name.clone(), automaton.alphabet.arity(role)), status);
@@ -153,8 +154,8 @@ impl Summarised {
     pub fn outcome(&self, request: Request) -> Option<Outcome> {
         let Some(SymbolicForm::WellFormed(protocol)) = &self.form else { return None };
         let outcome = self.outcome_so_far(protocol, None);
-        (self.open.is_empty() && (!request.strict || outcome.unsettled.is_empty()))
-            .then_some(outcome)
+        let all_tell_the_end = outcome.unaware.is_empty() && outcome.unsettled.is_empty();
+        (self.open.is_empty() && (all_tell_the_end || !request.strict)).then_some(outcome)
     }
 
     /// Lists the roles that are proved, and the one that fails.
@@ -218,9 +219,10 @@ fn prove(
     if question.conditions.is_empty() {
         return end_awareness(protocol, question, &Precision::ALL, meter).map(Ok);
     }
-    let mut last_doubt = None;
+    let (until, mut last_doubt) = (meter.spent() + steps, None);
     for (position, precision) in Precision::ALL.into_iter().enumerate() {
-        match meter.attempt(steps, |meter| protocol.prove(question, precision, meter))?.done() {
+        let left = until.saturating_sub(meter.spent());
+        match meter.attempt(left, |meter| protocol.prove(question, precision, meter))?.done() {
             Some(Ok(EndAwareness::Aware)) => return Ok(Ok(EndAwareness::Aware)),
             Some(Ok(_)) => {
                 return end_awareness(protocol, question, &Precision::ALL[position + 1..], meter)
@@ -229,24 +231,27 @@ fn prove(
             Some(Err(doubt)) => last_doubt = Some(doubt),
             None => break,
         }
-        if position == 0 && is_quickly_refuted(protocol, question, meter)? {
+        if precision == Precision::Indices
+            && is_refuted(protocol, question, budgets::FIRST_SAMPLES, meter)?
+        {
             break;
         }
     }
     Ok(Err(last_doubt))
 }
 
-/// Tries to show that a role can tell the end.
+/// Tries to show that a role can tell the end, or else that it cannot. Samples do not say which members of a family
+/// those are.
 fn end_awareness(
     protocol: &WellFormed,
     question: Question,
     precisions: &[Precision],
     meter: &Meter,
 ) -> Result<EndAwareness> {
-    let question = Question { conditions: &[Condition::UnknownEnd], ..question };
+    let question = Question { conditions: &[Condition::UnknownEnd], max_trace: 0, ..question };
     for &precision in precisions {
         match meter
-            .attempt(budgets::END_NOTE, |meter| protocol.prove(question, precision, meter))?
+            .attempt(budgets::SHORT_TASK, |meter| protocol.prove(question, precision, meter))?
             .done()
         {
             Some(Ok(awareness)) => return Ok(awareness),
@@ -254,13 +259,19 @@ fn end_awareness(
             None => break,
         }
     }
-    Ok(EndAwareness::Unknown)
+    let is_single = protocol.automaton.alphabet.arity(question.role) == 0;
+    let is_unaware = is_single && is_refuted(protocol, question, budgets::SHORT_TASK, meter)?;
+    Ok(if is_unaware { EndAwareness::Unaware } else { EndAwareness::Unknown })
 }
 
-/// Tells whether a few samples show that finer summaries would be in vain.
-fn is_quickly_refuted(protocol: &WellFormed, question: Question, meter: &Meter) -> Result<bool> {
-    let sampled = meter
-        .attempt(budgets::FIRST_SAMPLES, |meter| protocol.sampled_conflict(question, meter))?;
+/// Tells whether samples show a conflict within `steps`.
+fn is_refuted(
+    protocol: &WellFormed,
+    question: Question,
+    steps: u64,
+    meter: &Meter,
+) -> Result<bool> {
+    let sampled = meter.attempt(steps, |meter| protocol.sampled_conflict(question, meter))?;
     Ok(sampled.done().flatten().is_some())
 }
 

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::Protocol;
 use super::commands::{Command, Commands, Message, Place, Taken};
-use super::facts::Vocabulary;
+use super::facts::{Division, Vocabulary};
 use super::hints::{Comparison, Kind, around_zero};
 use super::instances::for_some;
 use super::laps::{Lap, ways_out};
@@ -23,11 +23,12 @@ use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
 use crate::protocol::network::Rivals;
 use crate::support::failure::{Failure, Result};
 
-/// This says how hard a summary tries. Each keeps what the two sides agree on, and keeps paths apart by how each
-/// index stands to the member under check.
+/// This says how hard a summary tries. Each keeps what the two sides agree on.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Precision {
-    /// It keeps the bounds of indices too.
+    /// It keeps paths apart by whether each index is that of the member under check.
+    Names,
+    /// It also keeps them apart by whether each is below that member's or above it.
     Indices,
     /// It keeps facts on all data, and paths apart by flags.
     Flags,
@@ -36,7 +37,8 @@ pub enum Precision {
 }
 
 impl Precision {
-    pub const ALL: [Precision; 3] = [Precision::Indices, Precision::Flags, Precision::Tests];
+    pub const ALL: [Precision; 4] =
+        [Precision::Names, Precision::Indices, Precision::Flags, Precision::Tests];
 }
 
 /// This is one state of a pair.
@@ -98,8 +100,8 @@ pub struct Pairs<'a> {
     pub overtaking: Option<Overtaking<'a>>,
     /// Each head that may be a trap has here the one command that is followed at some locations of its loop.
     traps: FxHashMap<LocationId, FxHashMap<LocationId, usize>>,
-    /// Facts on each side are kept on these. Each says whether it divides.
-    comparisons: Vec<(Comparison, bool)>,
+    /// Facts on each side are kept on these.
+    comparisons: Vec<(Comparison, Division)>,
     precision: Precision,
 }
 
@@ -126,9 +128,8 @@ impl<'a> Pairs<'a> {
         let (own, is_a_member) = members.any_member(role, logic);
         let may_be_overtaken = question.order_condition().is_some()
             && RoleUsage::may_be_overtaken(usage, question.network);
-        let is_by_edge = precision > Precision::Indices;
         let overtaking = may_be_overtaken
-            .then(|| Overtaking::new(protocol, members, question, own.clone(), is_by_edge, logic));
+            .then(|| Overtaking::new(protocol, members, question, own.clone(), precision, logic));
         let mut traps = FxHashMap::default();
         for &head in protocol
             .uncounted
@@ -154,43 +155,49 @@ impl<'a> Pairs<'a> {
         Ok(pairs)
     }
 
-    fn new_comparisons(&self, logic: &mut Logic) -> Result<Vec<(Comparison, bool)>> {
-        let (hints, precision, mut comparisons) =
-            (&self.protocol.hints, self.precision, Vec::new());
-        for comparison in &hints.comparisons {
+    fn new_comparisons(&self, logic: &mut Logic) -> Result<Vec<(Comparison, Division)>> {
+        let (hints, role, precision) = (&self.protocol.hints, self.question.role, self.precision);
+        let (keeps_data, mut comparisons) = (precision > Precision::Indices, Vec::new());
+        // The bounds of indices say which way a remainder goes, and whether a member can be met.
+        let keeps_bounds =
+            precision > Precision::Names || !self.own.is_empty() || self.overtaking.is_some();
+        for comparison in hints.comparisons.iter().filter(|_| keeps_bounds) {
             let kind = hints.kind(&logic.symbols, &comparison.term);
-            let divides = precision == Precision::Tests
-                || (precision, kind) == (Precision::Flags, Kind::Flag);
-            if precision > Precision::Indices || kind == Kind::Index {
-                comparisons.push((comparison.clone(), divides));
+            let division = Division::by_order_if(
+                precision == Precision::Tests
+                    || (precision, kind) == (Precision::Flags, Kind::Flag),
+            );
+            if keeps_data || kind == Kind::Index {
+                comparisons.push((comparison.clone(), division));
             }
             // What is tested of some element may be known of the member's own.
-            for index in self.own.iter().filter(|_| precision > Precision::Indices) {
+            for index in self.own.iter().filter(|_| keeps_data) {
                 let mut own = Substitution::new();
                 for (element, array) in logic.symbols.elements(&comparison.term) {
                     own.push((element, logic.apply(Function::Element, &[array, index.clone()])?));
                 }
                 let term = logic.substituted(&comparison.term, &own)?;
                 comparisons.extend(
-                    (!own.is_empty()).then(|| (Comparison { term, ..comparison.clone() }, divides)),
+                    (!own.is_empty())
+                        .then(|| (Comparison { term, ..comparison.clone() }, division)),
                 );
             }
         }
-        comparisons.extend(
-            hints
-                .conjectures
-                .iter()
-                .filter(|_| precision > Precision::Indices)
-                .map(|it| (it.clone(), false)),
-        );
+        let conjectures = hints.conjectures.iter().filter(|_| keeps_data);
+        comparisons.extend(conjectures.map(|it| (it.clone(), Division::None)));
         for (position, own) in self.own.iter().enumerate() {
-            for index in hints.indices(self.question.role, position) {
-                let is_named = hints.named.contains(&(self.question.role, position, index.clone()));
-                let divides = is_named
-                    || logic.symbols.variability(index) != Variability::Frozen
-                    || precision > Precision::Indices;
-                comparisons
-                    .push((Comparison { term: index.minus(own), values: around_zero(1) }, divides));
+            for index in hints.indices(role, position) {
+                let is_named = hints.named.contains(&(role, position, index.clone()));
+                let changes = logic.symbols.variability(index) != Variability::Frozen;
+                let (reach, division) = match precision {
+                    Precision::Names if is_named => (0, Division::ByEquality),
+                    Precision::Names => continue,
+                    _ => (1, Division::by_order_if(is_named || changes || keeps_data)),
+                };
+                comparisons.push((
+                    Comparison { term: index.minus(own), values: around_zero(reach) },
+                    division,
+                ));
             }
         }
         Ok(comparisons)
@@ -201,12 +208,8 @@ impl<'a> Pairs<'a> {
         message.is_party(is_send, self.question.role, &self.own)
     }
 
-    /// Returns a formula that always holds, and splits a command where an index of the role's family wraps round.
     fn pieces(&self, logic: &Logic, command: &Command) -> Formula {
-        let parties = command.message.iter().flat_map(|it| [it.party(true), it.party(false)]);
-        let indices =
-            parties.filter(|party| party.0 == self.question.role).flat_map(|party| party.1);
-        Formula::all(indices.map(|index| Formula::pieces(&logic.symbols, index)))
+        command.pieces(logic, |family| family == self.question.role)
     }
 
     fn is_silent(&self, command: &Command) -> Formula {
@@ -355,7 +358,11 @@ impl<'a> Pairs<'a> {
             (false, false, Some(overtaking))
                 if turn == assumed || self.question.network.rivals() != Rivals::All =>
             {
-                let entries = overtaking.entries(turn.taken, &both, expected)?;
+                let entries = overtaking.entries(
+                    turn.taken,
+                    &both.and(&own.pieces(logic, |_| true)),
+                    expected,
+                )?;
                 outgoing.transitions.extend(entries.into_iter().map(|it| it.map(Node::Overtaking)));
             }
             _ => {}
@@ -449,7 +456,7 @@ impl Program for Pairs<'_> {
             }),
             (&Node::Lap(lap), _) => Ok(self.lap(logic, lap)),
             (Node::Overtaking(waiting), Some(overtaking)) => {
-                Ok(overtaking.outgoing(waiting).map(Node::Overtaking))
+                Ok(overtaking.outgoing(logic, waiting).map(Node::Overtaking))
             }
             (Node::Overtaking(_), None) => {
                 Err(Failure::Fault("a role waits that cannot be overtaken"))

@@ -118,6 +118,13 @@ impl Command {
         self.guard.and(&self.is_safe)
     }
 
+    /// Returns a formula that always holds, and splits the command where an index of these families wraps round.
+    pub fn pieces(&self, logic: &Logic, is_split: impl Fn(Role) -> bool) -> Formula {
+        let parties = self.message.iter().flat_map(|it| [it.party(true), it.party(false)]);
+        let indices = parties.filter(|party| is_split(party.0)).flat_map(|party| party.1);
+        Formula::all(indices.map(|index| Formula::pieces(&logic.symbols, index)))
+    }
+
     pub fn inputs(&self) -> Vec<Symbol> {
         [&self.indices[..], &self.picks].concat()
     }

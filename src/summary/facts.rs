@@ -13,12 +13,46 @@ use crate::support::integer::{Int, Operator};
 /// A term is compared with this many of the later ones that are equal to it but for a constant.
 const MOST_PARTNERS: usize = 12;
 
+/// This says which paths are kept apart by their facts on a term.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Division {
+    #[default]
+    None,
+    /// It is only kept whether the term has each of its marked values.
+    ByEquality,
+    /// Any two with different facts are.
+    ByOrder,
+}
+
+impl Division {
+    pub fn by_order_if(divides: bool) -> Division {
+        if divides { Division::ByOrder } else { Division::None }
+    }
+}
+
 #[derive(Clone, Default)]
 struct Template {
     /// A fact may have these as its ends and its holes.
     marks: BTreeSet<Int>,
-    /// Paths with different facts on the form are kept apart.
-    divides: bool,
+    division: Division,
+}
+
+impl Template {
+    /// Returns the least set that it can describe, and that holds these values.
+    fn rounded(&self, values: Values) -> Values {
+        let marks = &self.marks;
+        if self.division == Division::ByEquality
+            && values.as_single().is_none_or(|it| !marks.contains(it))
+        {
+            let holes = marks.iter().filter(|mark| !values.contains(mark)).cloned().collect();
+            return Values { holes, ..Values::default() };
+        }
+        Values {
+            low: values.low.and_then(|low| marks.range(..=low).next_back().cloned()),
+            high: values.high.and_then(|high| marks.range(high..).next().cloned()),
+            holes: values.holes.into_iter().filter(|hole| marks.contains(hole)).collect(),
+        }
+    }
 }
 
 /// This says which facts are kept at a node. They are finitely many, but for the constants of equations.
@@ -41,31 +75,37 @@ pub struct Case {
 
 impl Vocabulary {
     /// Asks how a term stands to each of these values.
-    pub fn compare(&mut self, symbols: &mut Symbols, term: &Term, values: &[Int], divides: bool) {
+    pub fn compare(
+        &mut self,
+        symbols: &mut Symbols,
+        term: &Term,
+        values: &[Int],
+        division: Division,
+    ) {
         if term.as_constant().is_none() {
             let (form, multiple) = symbols.form(term);
             let template = self.templates.entry(form).or_default();
             let mark = |value: &Int| Operator::Divide.apply(&(value - &term.constant), &multiple);
             template.marks.extend(values.iter().map(mark));
-            template.divides |= divides;
+            template.division = template.division.max(division);
         }
     }
 
     /// Returns the facts that hold at the end of a path, unless it turns out to have no runs.
     pub fn describe(&self, logic: &mut Logic, path: &Path) -> Result<Option<Case>> {
         let mut case = Case::default();
-        for (&form, Template { marks, divides }) in &self.templates {
+        for (&form, template) in &self.templates {
             let values = values_of(logic, path, form)?;
             if values.is_empty() {
                 return Ok(None);
             }
-            let rounded = Values {
-                low: values.low.and_then(|low| marks.range(..=low).next_back().cloned()),
-                high: values.high.and_then(|high| marks.range(high..).next().cloned()),
-                holes: values.holes.into_iter().filter(|hole| marks.contains(hole)).collect(),
+            let values =
+                template.rounded(values).beyond(&logic.symbols.bounds(logic.symbols.term(form)));
+            let facts = if template.division == Division::None {
+                &mut case.others
+            } else {
+                &mut case.dividing
             };
-            let values = rounded.beyond(&logic.symbols.bounds(logic.symbols.term(form)));
-            let facts = if *divides { &mut case.dividing } else { &mut case.others };
             facts.extend((!values.is_all()).then_some(Fact { form, values }));
         }
         for equation in self.equations(logic, path)? {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::commands::Commands;
 use super::expressions::Translator;
-use super::facts::Vocabulary;
+use super::facts::{Division, Vocabulary};
 use crate::logic::{Function, Logic, Relation, Symbol, Symbols, Term, Variability};
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
@@ -85,6 +85,7 @@ impl Hints {
         for location in automaton.locations() {
             hints.read(automaton, location, &commands.variables, translator, logic)?;
         }
+        hints.inherit_limits(logic)?;
         hints.trace_indices(logic)?;
         hints.relate_counters(logic)?;
         hints.generalise_elements(logic)?;
@@ -148,8 +149,10 @@ impl Hints {
             self.comparisons.insert(Comparison { term: term.clone(), values: around_zero(1) });
             for &variable in term.unknowns().filter(|_| steers) {
                 let is_worth = |limit: &Term| {
-                    relation != Relation::AtMost
-                        || logic.symbols.variability(limit) == Variability::Frozen
+                    let is_frozen = logic.symbols.variability(limit) == Variability::Frozen;
+                    is_frozen
+                        || (relation != Relation::AtMost
+                            && !logic.symbols.mentions(limit, variable))
                 };
                 let limit = term.solved_for(&variable).filter(is_worth);
                 self.limits.entry(variable).or_default().extend(limit);
@@ -171,7 +174,30 @@ impl Hints {
         }
     }
 
-    /// Adds what each index is when one of its variables is at its start or at a limit.
+    /// Adds that a variable may stand to the parameters as the terms do that it is set to. That gives each one the
+    /// ends of its declared range, which is checked wherever it is set.
+    fn inherit_limits(&mut self, logic: &Logic) -> Result<()> {
+        let (symbols, mut inherited) = (&logic.symbols, Vec::new());
+        let mut starts = Vec::from_iter(self.starts.iter());
+        starts.sort_by_key(|(variable, _)| **variable);
+        for (&variable, values) in starts {
+            logic.meter.charge(2 * values.len() * self.comparisons.len())?;
+            for value in values.iter().filter(|it| symbols.variability(it) != Variability::Frozen) {
+                let excess = Term::single(variable).minus(value);
+                for Comparison { term, values } in &self.comparisons {
+                    let limit = [term.plus(&excess), term.minus(&excess)]
+                        .into_iter()
+                        .find(|it| it.unknowns().len() > 1 && symbols.changing(it).eq([variable]));
+                    inherited.extend(limit.map(|term| Comparison { term, values: values.clone() }));
+                }
+            }
+        }
+        self.comparisons.extend(inherited);
+        Ok(())
+    }
+
+    /// Adds what each index is when one of its variables is at its start or at a limit. A function of other
+    /// variables is left out, since it costs much and seldom helps.
     fn trace_indices(&mut self, logic: &mut Logic) -> Result<()> {
         for terms in self.indices.values_mut() {
             let mut position = 0;
@@ -182,7 +208,16 @@ impl Hints {
                     let values =
                         [&self.starts, &self.limits].into_iter().filter_map(|it| it.get(&variable));
                     for value in values.flatten() {
-                        terms.insert(logic.substituted(&term, &[(variable, value.clone())])?);
+                        let traced = logic.substituted(&term, &[(variable, value.clone())])?;
+                        let symbols = &logic.symbols;
+                        let is_plain = |&it: &Symbol| {
+                            symbols.is_variable(it)
+                                || symbols.variability_of(it) == Variability::Frozen
+                                || term.factor(&it).or(value.factor(&it)).is_some()
+                        };
+                        if traced.unknowns().all(is_plain) {
+                            terms.insert(traced);
+                        }
                     }
                 }
                 position += 1;
@@ -270,20 +305,20 @@ impl Hints {
 
 impl Vocabulary {
     /// Adds those comparisons that have a value where `live` is live, with the variables put as `side` says.
-    /// Each says whether it divides.
     pub fn add(
         &mut self,
         logic: &mut Logic,
-        comparisons: &[(Comparison, bool)],
+        comparisons: &[(Comparison, Division)],
         live: &[Symbol],
         side: &[(Symbol, Term)],
     ) -> Result<()> {
         logic.meter.charge(2 * comparisons.len())?;
-        for (Comparison { term, values }, divides) in comparisons {
+        for (Comparison { term, values }, division) in comparisons {
             if is_defined(&logic.symbols, term, live) {
                 let term = logic.substituted(term, side)?;
-                let divides = *divides && logic.symbols.variability(&term) != Variability::Array;
-                self.compare(&mut logic.symbols, &term, values, divides);
+                let is_an_array = logic.symbols.variability(&term) == Variability::Array;
+                let division = if is_an_array { Division::None } else { *division };
+                self.compare(&mut logic.symbols, &term, values, division);
             }
         }
         Ok(())

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::Protocol;
 use super::commands::{Command, Taken};
-use super::facts::Vocabulary;
+use super::facts::{Division, Vocabulary};
 use super::hints::around_zero;
 use super::instances::for_some;
 use super::loops::Rank;
@@ -86,7 +86,12 @@ impl Lap {
     pub fn add_words(self, protocol: &Protocol, logic: &mut Logic, vocabulary: &mut Vocabulary) {
         for gain in self.gains(protocol) {
             let divides = logic.symbols.variability(&gain) != Variability::Array;
-            vocabulary.compare(&mut logic.symbols, &gain, &around_zero(1), divides);
+            vocabulary.compare(
+                &mut logic.symbols,
+                &gain,
+                &around_zero(1),
+                Division::by_order_if(divides),
+            );
         }
     }
 

@@ -8,9 +8,9 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::Protocol;
-use super::aligned::{Goal, Turn};
+use super::aligned::{Goal, Precision, Turn};
 use super::commands::{Message, Taken};
-use super::facts::Vocabulary;
+use super::facts::{Division, Vocabulary};
 use super::hints::{Comparison, around_zero};
 use super::members::Members;
 use super::program::{Outgoing, Transition};
@@ -19,6 +19,7 @@ use crate::logic::{Formula, Logic, Symbol, Term, Variability};
 use crate::protocol::alphabet::{Event, Role};
 use crate::protocol::automaton::LocationId;
 use crate::protocol::network::{Delay, Ends, Rivals};
+use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval};
 
@@ -64,8 +65,10 @@ pub struct Overtaking<'a> {
     question: Question<'a>,
     own: Vec<Term>,
     rivals: Vec<Rival>,
+    /// The role is sent each of these messages with these values, somewhere.
+    received: IndexMap<Event, Interner<Vec<Term>>, FxBuildHasher>,
     stretches: IndexMap<Purpose, Stretch, FxBuildHasher>,
-    is_by_command: bool,
+    precision: Precision,
 }
 
 /// This is the sender or the receiver of a command.
@@ -117,38 +120,41 @@ impl<'a> Overtaking<'a> {
         members: &Members,
         question: Question<'a>,
         own: Vec<Term>,
-        is_by_command: bool,
+        precision: Precision,
         logic: &mut Logic,
     ) -> Self {
-        let (rivals, stretches) = Default::default();
+        let (rivals, received, stretches) = Default::default();
         let mut overtaking =
-            Overtaking { protocol, question, own, rivals, stretches, is_by_command };
-        // Each message to the role has the bounds of its values here.
-        let mut received = IndexMap::<Event, Vec<Interval>, FxBuildHasher>::default();
-        for location in protocol.automaton.locations() {
-            for (taken, command) in protocol.commands_at(location) {
-                let Some(message) = &command.message else { continue };
-                for party in Party::both(message, taken) {
-                    overtaking.add_stretches(party, members, logic);
-                }
-                if message.event.to == question.role {
-                    let bounds =
-                        Vec::from_iter(message.values.iter().map(|it| logic.symbols.bounds(it)));
-                    let known = received.entry(message.event).or_insert(bounds.clone());
-                    known.iter_mut().zip(bounds).for_each(|(all, own)| *all = all.hull(&own));
-                }
+            Overtaking { protocol, question, own, rivals, received, stretches, precision };
+        for (taken, command) in
+            protocol.automaton.locations().flat_map(|it| protocol.commands_at(it))
+        {
+            let Some(message) = &command.message else { continue };
+            for party in Party::both(message, taken) {
+                overtaking.add_stretches(party, members, logic);
+            }
+            if message.event.to == question.role {
+                overtaking
+                    .received
+                    .entry(message.event)
+                    .or_default()
+                    .insert(message.values.clone());
             }
         }
-        for (event, bounds) in received {
-            let is_any = question.network.rivals() == Rivals::All;
-            if !is_any || overtaking.rivals.iter().all(|rival| rival.sender != event.from) {
-                let values = bounds
-                    .into_iter()
-                    .map(|it| Term::single(logic.symbols.variable(it, Variability::Frozen)));
-                let message = (!is_any).then(|| (event, values.collect()));
-                let (indices, is_a_member) = members.any_member(event.from, logic);
-                overtaking.rivals.push(Rival { sender: event.from, indices, is_a_member, message });
+        let is_any = question.network.rivals() == Rivals::All;
+        for (&event, lists) in &overtaking.received {
+            if is_any && overtaking.rivals.iter().any(|rival| rival.sender == event.from) {
+                continue;
             }
+            let any_value = |position: usize| {
+                let bounds = lists.iter().map(|values| logic.symbols.bounds(&values[position]));
+                let hull = bounds.reduce(|all, own| all.hull(&own))?;
+                Some(Term::single(logic.symbols.variable(hull, Variability::Frozen)))
+            };
+            let message =
+                (!is_any).then(|| (event, (0..lists[0].len()).filter_map(any_value).collect()));
+            let (indices, is_a_member) = members.any_member(event.from, logic);
+            overtaking.rivals.push(Rival { sender: event.from, indices, is_a_member, message });
         }
         overtaking
     }
@@ -168,7 +174,11 @@ impl<'a> Overtaking<'a> {
     }
 
     fn purpose(&self, party: Party, delay: Delay) -> Purpose {
-        Purpose { family: party.role, delay, command: self.is_by_command.then_some(party.command) }
+        Purpose {
+            family: party.role,
+            delay,
+            command: (self.precision == Precision::Tests).then_some(party.command),
+        }
     }
 
     /// Lists the transitions by which the role is sent the message of `first` under a condition, while it awaits
@@ -204,12 +214,13 @@ impl<'a> Overtaking<'a> {
         Ok(entries)
     }
 
-    pub fn outgoing(&self, waiting: &Waiting) -> Outgoing<Waiting, Goal> {
+    pub fn outgoing(&self, logic: &Logic, waiting: &Waiting) -> Outgoing<Waiting, Goal> {
         let (rival, mut outgoing) = (&self.rivals[waiting.rival], Outgoing::default());
         for (taken, command) in self.protocol.commands_at(waiting.location) {
             let is_cut = self.protocol.loops.is_join(command.target) || command.message.is_some();
             let target = Waiting { location: command.target, ..waiting.clone() };
-            let step = Transition::by(taken, command, &Formula::TRUE, target, is_cut);
+            let step =
+                Transition::by(taken, command, &command.pieces(logic, |_| true), target, is_cut);
             let Some(message) = &command.message else {
                 outgoing.transitions.push(step);
                 continue;
@@ -398,7 +409,8 @@ impl<'a> Overtaking<'a> {
         self.protocol.place(waiting.location).live.iter().copied().chain(ends).collect()
     }
 
-    /// Adds how each index of a family stands to the rival's sender, and to the stretches.
+    /// Adds how each index of a family stands to the rival's sender, and to the stretches, and how values stand
+    /// to the rival's.
     pub fn add_words(
         &self,
         logic: &mut Logic,
@@ -415,21 +427,32 @@ impl<'a> Overtaking<'a> {
             let ends =
                 row.iter().copied().enumerate().chain([(row.len(), *low), (row.len(), *high)]);
             marks.extend(ends.map(|(position, end)| (purpose.family, position, Term::single(end))));
+            let length = Term::single(*high).minus(&Term::single(*low));
+            vocabulary.compare(&mut logic.symbols, &length, &[Int::ZERO], Division::None);
         }
         let mut comparisons = Vec::new();
         for (family, position, mark) in &marks {
             for index in self.protocol.hints.indices(*family, *position) {
-                let divides = logic.symbols.variability(index) != Variability::Frozen;
+                let divides = logic.symbols.variability(index) != Variability::Frozen
+                    || self.precision > Precision::Indices;
                 comparisons.push((
                     Comparison { term: index.minus(mark), values: around_zero(1) },
-                    divides,
+                    Division::by_order_if(divides),
                 ));
             }
         }
         vocabulary
             .terms
             .extend(marks.into_iter().map(|(.., mark)| mark).chain(self.own.iter().cloned()));
-        vocabulary.terms.extend(rival.message.iter().flat_map(|(_, values)| values.clone()));
+        // A counter that has passed the rival's value will not send it again.
+        if let Some((event, values)) = &rival.message {
+            vocabulary.terms.extend_from_slice(values);
+            for (sent, awaited) in self.received[event].iter().flat_map(|it| it.iter().zip(values))
+            {
+                let comparison = Comparison { term: sent.minus(awaited), values: around_zero(1) };
+                comparisons.push((comparison, Division::None));
+            }
+        }
         vocabulary.add(logic, &comparisons, &self.live(waiting), &[])
     }
 }

@@ -122,10 +122,12 @@ impl Path {
     }
 }
 
+type Shared<P> = Rc<Outgoing<<P as Program>::Node, <P as Program>::Goal>>;
+
 /// This asks the program about each node once.
 pub struct Executor<'p, P: Program> {
     pub program: &'p P,
-    outgoing: FxHashMap<P::Node, Rc<Outgoing<P::Node, P::Goal>>>,
+    outgoing: FxHashMap<P::Node, Shared<P>>,
 }
 
 impl<'p, P: Program> Executor<'p, P> {
@@ -133,11 +135,7 @@ impl<'p, P: Program> Executor<'p, P> {
         Executor { program, outgoing: FxHashMap::default() }
     }
 
-    pub fn outgoing(
-        &mut self,
-        logic: &mut Logic,
-        node: &P::Node,
-    ) -> Result<Rc<Outgoing<P::Node, P::Goal>>> {
+    pub fn outgoing(&mut self, logic: &mut Logic, node: &P::Node) -> Result<Shared<P>> {
         if let Some(known) = self.outgoing.get(node) {
             return Ok(known.clone());
         }

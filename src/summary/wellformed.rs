@@ -5,7 +5,7 @@
 use super::Protocol;
 use super::audit::audit;
 use super::commands::Command;
-use super::facts::Vocabulary;
+use super::facts::{Division, Vocabulary};
 use super::fixpoint::summarise;
 use super::hints::{Comparison, Kind};
 use super::instances::for_some;
@@ -63,8 +63,8 @@ pub struct Runs<'a> {
     defects: Vec<Vec<(Flaw, Formula)>>,
     /// These are not ruled out yet.
     open: Interner<Goal>,
-    /// Facts are kept on these. Each says whether it divides.
-    comparisons: Vec<(Comparison, bool)>,
+    /// Facts are kept on these.
+    comparisons: Vec<(Comparison, Division)>,
 }
 
 /// Returns the members of each role, and the first location that may still have a defect, if any may.
@@ -113,7 +113,7 @@ impl<'a> Runs<'a> {
         &self,
         argument: Argument,
         logic: &Logic,
-    ) -> Result<Vec<(Comparison, bool)>> {
+    ) -> Result<Vec<(Comparison, Division)>> {
         let (hints, symbols) = (&self.protocol.hints, &logic.symbols);
         let slice =
             if argument == Argument::Local { Interner::default() } else { self.slice(logic)? };
@@ -132,13 +132,14 @@ impl<'a> Runs<'a> {
                 Argument::ByFlags => (is_sliced, kind <= Kind::Flag),
                 Argument::ByTests => (is_sliced || kind <= Kind::Flag, true),
             };
-            comparisons.extend(is_kept.then(|| (comparison.clone(), divides)));
+            comparisons
+                .extend(is_kept.then(|| (comparison.clone(), Division::by_order_if(divides))));
         }
         let conjectures = hints
             .conjectures
             .iter()
             .filter(|it| argument != Argument::Local && is_in_slice(&it.term));
-        comparisons.extend(conjectures.map(|conjecture| (conjecture.clone(), false)));
+        comparisons.extend(conjectures.map(|conjecture| (conjecture.clone(), Division::None)));
         Ok(comparisons)
     }
 

@@ -40,6 +40,7 @@ pub fn check(
         (Obligation::None, _) | (_, Some(RoleStatus { awareness: EndAwareness::Aware, .. })) => {
             None
         }
+        (_, Some(RoleStatus { awareness: EndAwareness::Unaware, .. })) if !request.strict => None,
         (Obligation::Full, None) => Some((role, &all[..])),
         _ => Some((role, end.as_slice())),
     };

@@ -139,7 +139,7 @@ impl Sweeper<'_> {
 
     /// Gives each of the least undecided instances a short try, up to the first that fails.
     fn least(&mut self, count: usize, meter: &Meter) -> Result<()> {
-        if self.request.plan.is_some() || self.has_a_no() {
+        if self.request.plan.is_some() || self.has_failed() {
             return Ok(());
         }
         let batch = self.verdicts.first(&self.left(meter)?, count.min(self.room), meter)?;
@@ -153,13 +153,14 @@ impl Sweeper<'_> {
         Ok(())
     }
 
-    fn has_a_no(&self) -> bool {
-        !self.verdicts.set(VerdictKind::NotImplementable).is_empty()
+    fn has_failed(&self) -> bool {
+        !self.verdicts.set(self.verdicts.worst_failure()).is_empty()
     }
 
-    /// Tells whether the verdict is known. An instance that is ill-formed would still change it.
+    /// Tells whether the verdict is known. After a no, an instance that is ill-formed would still change it.
     fn is_only_counting(&self) -> bool {
-        self.has_a_no() && self.summarised.is_well_formed()
+        let is_ill_formed = self.verdicts.worst_failure() == VerdictKind::Error;
+        is_ill_formed || (self.has_failed() && self.summarised.is_well_formed())
     }
 
     /// Returns the instances that are undecided, and have not had a full try.
@@ -193,7 +194,7 @@ impl Sweeper<'_> {
             return Ok(());
         }
         let slices = self.slices(ranges, &listed, meter);
-        let steps = if self.has_a_no() { budgets::END_NOTE } else { budgets::SUMMARY };
+        let steps = if self.has_failed() { budgets::SHORT_TASK } else { budgets::SUMMARY };
         for Slice { defines, ranges } in &slices {
             let summarised = Summarised::new(document, defines, request, steps, meter)?;
             let Some(outcome) = summarised.outcome(request) else {
@@ -212,7 +213,7 @@ impl Sweeper<'_> {
         }
         if let ([Slice { defines, .. }], false) = (&slices[..], self.yes.unsettled.is_empty()) {
             // A summary cannot show that a role misses the end.
-            let exact = meter.aside(2 * budgets::SIDE_SEARCH, |it| {
+            let exact = meter.aside(budgets::SIDE_SEARCH, |it| {
                 self.classify(defines, budgets::SIDE_SEARCH, it)
             })?;
             self.yes = exact.flatten().map_or(std::mem::take(&mut self.yes), |it| it.outcome);
@@ -273,7 +274,7 @@ impl Sweeper<'_> {
     /// may take `steps`.
     fn classify(&self, defines: &Defines, steps: u64, meter: &Meter) -> Result<Option<Classified>> {
         let attempt =
-            meter.attempt(if self.is_only_counting() { 2 * steps } else { 4 * steps }, |meter| {
+            meter.attempt(if self.is_only_counting() { steps } else { 4 * steps }, |meter| {
                 let automaton = self.space.document.in_bits(defines, IndexMode::InBits, meter)?;
                 let Some(automaton) = automaton else { return Ok(None) };
                 let model = Model::new(automaton, self.request.plan.map(|plan| plan.solver));
@@ -323,8 +324,8 @@ impl Sweeper<'_> {
         meter.on(self.verdicts.show(values), check)
     }
 
-    /// Once one instance has failed the verdict stands, so the others share a long task. If they are too many to
-    /// get through, they share a short one.
+    /// Once one instance has failed the verdict stands, so the others share one attempt. If they are too many to
+    /// get through, they share a short task.
     fn one_by_one(&mut self, meter: &Meter) -> Result<()> {
         let mut until = u64::MAX;
         loop {
@@ -333,7 +334,7 @@ impl Sweeper<'_> {
                 let are_few =
                     self.verdicts.ops(meter).count(&left, Vars::PARAMETER)? <= self.room.into();
                 until = until.min(
-                    meter.spent() + if are_few { budgets::LONG_TASK } else { budgets::SIDE_SEARCH },
+                    meter.spent() + if are_few { budgets::ATTEMPT } else { budgets::SHORT_TASK },
                 );
             }
             if left.is_empty() || meter.spent() >= until {
