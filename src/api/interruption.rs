@@ -36,6 +36,9 @@ const OVERFLOW: &str = "def Count(i: 0..300) = P -> Q : tick . Count(i + 1);
 const TAGS: &str = "param n = 3;
     sum i in 1..n . C -> W[i] : job . C -> D : tag[i % 5] . D -> W[i] : go";
 const POLL: &str = "param n = 3; for i in 1..n { C -> W[i] : ask(x: u8) . W[i] -> C : answer(x) }";
+/// Only a summary can prove the first of these, and only samples can refute the second.
+const PRODUCT: &str = "P -> Q : v(x: u32, y: u32) . Q -> R : v(x * y) . R -> P : v(x * y)";
+const FACTOR: &str = "P -> Q : v(x: u32, y: u32) . Q -> R : v(x * y) . R -> P : v(x)";
 /// Q would have to remember a set of values, so it has no machine with registers.
 const FORGETFUL: &str = "mu t . ( P -> Q : letter(x: 0..3) . t
     + P -> R : go . P -> Q : letter(x: 0..3) . P -> Q : letter(y: 0..3) . P -> Q : d . Q -> P : letter(x) )";
@@ -137,6 +140,12 @@ fn counts(protocol: &Protocol, options: &Options) -> Answer {
     Ok(report.counts().map(|it| format!("{}, and then {least}", it.implementable)))
 }
 
+/// The least size that a note names.
+fn least_failing(protocol: &Protocol, options: &Options) -> Answer {
+    let json: serde_json::Value = serde_json::from_str(&protocol.report(options).json()).unwrap();
+    Ok(json["least_failing"]["n"].as_str().map(str::to_owned))
+}
+
 /// Whether Q gets a machine with registers.
 fn has_machine(protocol: &Protocol, options: &Options) -> Answer {
     let export = Export::new(Format::Json).role("Q").with_registers(true);
@@ -210,6 +219,19 @@ fn verdicts() -> Vec<Site> {
     jobs.into_iter().flat_map(withstands).collect()
 }
 
+fn approximations() -> Vec<Site> {
+    let late = Options::new().define("n", 100).max_trace(20).network(Network::Mailbox);
+    let votes = "param n = 3; C -> W[1..n] : ask . W[1..n] -> C : vote";
+    [
+        Job::new(PRODUCT, Options::new(), verdict).withstands(Some("yes"), true),
+        Job::new(FACTOR, Options::new(), verdict).withstands(Some("no"), true),
+        Job::new(POLL, by(Representation::InBits, Solver::Summary), verdict)
+            .withstands(Some("yes"), true),
+        Job::new(votes, late, least_failing).withstands(Some("2"), true),
+    ]
+    .concat()
+}
+
 fn ranges() -> Vec<Site> {
     let range = |options: Options| options.define_range("n", 4, 8);
     let summaries = range(by(Representation::InBits, Solver::Invariants));
@@ -253,7 +275,8 @@ fn files_with_attempts(folder: &Path, files: &mut BTreeSet<std::path::PathBuf>) 
 #[test]
 fn no_answer_changes_wherever_an_attempt_is_stopped() {
     let sites = std::thread::scope(|scope| {
-        let parts = [verdicts, ranges, machines_and_counts].map(|part| scope.spawn(part));
+        let parts =
+            [verdicts, approximations, ranges, machines_and_counts].map(|part| scope.spawn(part));
         parts.map(|part| part.join().unwrap()).concat()
     });
     let mut untested = BTreeSet::new();

@@ -72,7 +72,7 @@ pub fn advise(mut failure: Failure, automaton: &GlobalAutomaton) -> Failure {
     if let Failure::Exhausted(why) = &mut failure
         && why.labels.is_empty()
     {
-        let all = (0..automaton.data.variables.len()).map(VariableId::from).collect();
+        let all = automaton.data.variable_ids().collect();
         explain(why, automaton, all, Cause::Width);
     }
     failure

@@ -1,7 +1,7 @@
 //! Turns terms into the global automaton, and defines the networks.
 //!
-//! `elaborate` expands a file into a graph of closed terms, with its indices expanded or in bits, and `flatten`
-//! makes the automaton of that. `data` and `algebra` hold its expressions, and `listing` lists its states.
+//! `elaborate` expands a file into a graph of closed terms, with its indices expanded, in bits or symbolic, and
+//! `flatten` makes the automaton of that. `data` and `algebra` hold its expressions, and `listing` lists its states.
 //!
 //! This layer uses `syntax` and `support`.
 //!

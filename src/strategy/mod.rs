@@ -1,10 +1,11 @@
 //! Chooses what to run, in which order, and for how long. No lower layer does.
 //!
-//! An engine is a list of `plans`, and `portfolio` races those. `roles` asks about each role of one
-//! [`Instance`], and `sweep` covers ranges of parameters. `projector` chooses the form that each machine is
-//! made from, and `census` how each fact is counted. All their step counts are in `budgets` and `shapes`.
+//! An engine is a list of `plans`, and `portfolio` races those. `forms` lets `summaries` prove what they can of
+//! one [`Instance`], and `roles` asks about the rest. `sweep` covers ranges of parameters, and `smaller` looks
+//! for a size that shows a fault. `projector` chooses the form that each machine is made from, and `census` how
+//! each fact is counted. All their step counts are in `budgets` and `shapes`.
 //!
-//! This layer uses `check`, `synthesis` and those below.
+//! This layer uses `check`, `summary`, `synthesis` and those below.
 //!
 //! - A choice may cost time, and never changes a verdict.
 //! - A choice depends on steps and never on the clock, so it is the same on every run.

@@ -98,8 +98,9 @@ pub struct Pairs<'a> {
     is_a_member: Formula,
     /// This is left out if no message can come first.
     pub overtaking: Option<Overtaking<'a>>,
-    /// Each head that may be a trap has here the one command that is followed at some locations of its loop.
-    traps: FxHashMap<LocationId, FxHashMap<LocationId, usize>>,
+    /// A lap follows only the command at this position of each of these locations. It is left out if no trap can
+    /// break a condition.
+    ways_out: Option<FxHashMap<LocationId, usize>>,
     /// Facts on each side are kept on these.
     comparisons: Vec<(Comparison, Division)>,
     precision: Precision,
@@ -130,24 +131,18 @@ impl<'a> Pairs<'a> {
             && RoleUsage::may_be_overtaken(usage, question.network);
         let overtaking = may_be_overtaken
             .then(|| Overtaking::new(protocol, members, question, own.clone(), precision, logic));
-        let mut traps = FxHashMap::default();
-        for &head in protocol
-            .uncounted
-            .iter()
-            .filter(|_| usage.sends && question.asks(Condition::SendValidity))
-        {
-            let is_a_turn = |it: &Command| {
-                own.is_empty() && it.message.as_ref().is_some_and(|it| it.event.involves(role))
-            };
-            traps.insert(head, ways_out(protocol, logic, head, is_a_turn)?);
-        }
+        let is_a_turn = |it: &Command| {
+            own.is_empty() && it.message.as_ref().is_some_and(|it| it.event.involves(role))
+        };
+        let may_be_trapped = usage.sends && question.asks(Condition::SendValidity);
+        let ways_out = may_be_trapped.then(|| ways_out(protocol, logic, is_a_turn)).transpose()?;
         let mut pairs = Pairs {
             protocol,
             question,
             own,
             is_a_member,
             overtaking,
-            traps,
+            ways_out,
             comparisons: Vec::new(),
             precision,
         };
@@ -289,7 +284,8 @@ impl<'a> Pairs<'a> {
         let (mut ones, others) =
             (moves(actual, assumed, &commands.actual), moves(assumed, actual, &commands.assumed));
         if let Side::Moving { location, is_at_latch: true } = actual
-            && self.traps.contains_key(&location)
+            && self.ways_out.is_some()
+            && self.protocol.uncounted.contains(&location)
             && self.rank_of(assumed).is_none_or(|others| Some(others) >= self.rank_of(actual))
         {
             ones.push(Transition::test(Formula::TRUE, Side::Trapped(location)));
@@ -409,7 +405,7 @@ impl<'a> Pairs<'a> {
 
     /// Silent steps lead from a trap only to other traps, so it is enough to follow any one that is enabled.
     fn lap(&self, logic: &Logic, lap: Lap) -> Outgoing<Node, Goal> {
-        let way_out = self.traps[&lap.head].get(&lap.location);
+        let way_out = self.ways_out.as_ref().and_then(|ways| ways.get(&lap.location));
         let is_followed = |taken: Taken, command: &Command| {
             self.is_silent(command)
                 .and(&Formula::constant(way_out.is_none_or(|&it| it == taken.position)))

@@ -3,6 +3,8 @@
 //! The state stands at the head of a loop, and its values are copied to the assumed side. It then goes round
 //! inside that loop, and the goal is the head with the same values. A counter that moves one way rules that out.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 
 use super::Protocol;
@@ -100,14 +102,44 @@ impl Lap {
     }
 }
 
-/// Chooses for some locations of a loop one command that is always enabled, and leads most directly out of the
-/// loop or to one that `is_an_exit`. It returns the position of that command.
+/// Chooses for some locations one command that is always enabled, and returns its position. It leads most directly
+/// to one that `is_an_exit` or out of the outermost loop, and if several do, out of the next loop inside.
+///
+/// All laps must follow the same choice. Otherwise a lap of an outer loop could stay in an inner one for ever, while
+/// a lap of that one leaves it, and neither would come back.
 pub fn ways_out(
     protocol: &Protocol,
     logic: &mut Logic,
-    head: LocationId,
     is_an_exit: impl Fn(&Command) -> bool,
 ) -> Result<FxHashMap<LocationId, usize>> {
+    // Each command has its distances from the exits of its loops here, outermost first.
+    let mut distances = BTreeMap::<(LocationId, usize), Vec<usize>>::new();
+    for &head in &protocol.uncounted {
+        for (taken, distance) in distances_to_exits(protocol, logic, head, &is_an_exit)? {
+            distances.entry((taken.location, taken.position)).or_default().push(distance);
+        }
+    }
+    let mut commands = Vec::from_iter(distances);
+    commands.sort_by(|(_, one), (_, other)| one.cmp(other));
+    let mut ways = FxHashMap::default();
+    for ((location, position), _) in commands {
+        let command = &protocol.place(location).commands[position];
+        if !ways.contains_key(&location)
+            && for_some(logic, &command.guard, &command.inputs(), &[])? == Formula::TRUE
+        {
+            ways.insert(location, position);
+        }
+    }
+    Ok(ways)
+}
+
+/// Lists the commands of a loop, each with the least number of later ones that lead out of it or to an exit.
+fn distances_to_exits(
+    protocol: &Protocol,
+    logic: &Logic,
+    head: LocationId,
+    is_an_exit: impl Fn(&Command) -> bool,
+) -> Result<Vec<(Taken, usize)>> {
     let (body, mut distances) =
         (protocol.loops.body(head), FxHashMap::<LocationId, usize>::default());
     let distance = |command: &Command, distances: &FxHashMap<LocationId, usize>| {
@@ -119,25 +151,12 @@ pub fn ways_out(
         for &location in body.iter().rev() {
             let commands = &protocol.place(location).commands;
             logic.meter.charge(commands.len())?;
-            if let Some(least) = commands
-                .iter()
-                .map(|it| distance(it, &distances))
-                .min()
-                .filter(|&it| it < usize::MAX)
-            {
+            let least = commands.iter().map(|it| distance(it, &distances)).min();
+            if let Some(least) = least.filter(|&it| it < usize::MAX) {
                 has_changed |= distances.insert(location, least) != Some(least);
             }
         }
     }
-    let mut ways = FxHashMap::default();
-    for &location in body {
-        let mut certain = Vec::new();
-        for (position, command) in protocol.place(location).commands.iter().enumerate() {
-            if for_some(logic, &command.guard, &command.inputs(), &[])? == Formula::TRUE {
-                certain.push((distance(command, &distances), position));
-            }
-        }
-        ways.extend(certain.into_iter().min().map(|(_, position)| (location, position)));
-    }
-    Ok(ways)
+    let commands = body.iter().flat_map(|&location| protocol.commands_at(location));
+    Ok(commands.map(|(taken, command)| (taken, distance(command, &distances))).collect())
 }

@@ -11,7 +11,8 @@ use super::aligned::{Node, Side};
 use super::program::{Executor, Program};
 use super::samples::search::{Search, State};
 use super::*;
-use crate::check::implementability;
+use crate::check::listed::subsets;
+use crate::check::{Finding, implementability};
 use crate::logic::{Formula, Term};
 use crate::protocol::alphabet::Member;
 use crate::protocol::automaton::LocationKind;
@@ -19,6 +20,7 @@ use crate::protocol::document::{Document, Input, Reading};
 use crate::protocol::elaborate::IndexMode;
 use crate::protocol::listing::{Tariff, list};
 use crate::protocol::network::Network;
+use crate::strategy::tests::expansion;
 use crate::support::integer::Interval;
 use crate::support::resources::Resources;
 use crate::support::source::Sources;
@@ -145,7 +147,8 @@ fn aligned_pairs(protocol: &WellFormed, meter: &Meter) -> Result<BTreeSet<Restin
 fn the_aligned_product_has_just_the_resting_pairs_of_the_interleaved_one() -> Result<()> {
     let (meter, mut compared, mut unlike) = (&Meter::new(&Resources::default()), 0, 0);
     for seed in 0..150 {
-        let text = &random_systems::text(&mut Rng::with_seed(seed));
+        let write = if seed % 5 == 0 { random_systems::waiting } else { random_systems::text };
+        let text = &write(&mut Rng::with_seed(seed));
         let Ok(Some(protocol)) = well_formed(text, meter) else { continue };
         let listing =
             list(&document(text, meter)?.expand(&[], meter)?, Tariff::Work, meter)?.automaton;
@@ -160,6 +163,49 @@ fn the_aligned_product_has_just_the_resting_pairs_of_the_interleaved_one() -> Re
         }
     }
     assert!(compared > 70 && unlike > 300, "{compared}, {unlike}");
+    Ok(())
+}
+
+#[test]
+fn each_precision_proves_only_what_the_subset_construction_finds_valid() -> Result<()> {
+    let (meter, mut proved, mut refused) = (&Meter::new(&Resources::default()), [0; 4], 0);
+    for seed in 0..60 {
+        let text = &random_systems::text(&mut Rng::with_seed(seed));
+        let Ok(Some(protocol)) = well_formed(text, meter) else { continue };
+        let (expansion, network) =
+            (expansion(text, meter)?, Network::ALL[seed as usize % Network::ALL.len()]);
+        let listed = expansion.listed(meter)?;
+        for family in protocol.automaton.alphabet.roles() {
+            let question = Question {
+                role: family,
+                network,
+                conditions: implementability(network),
+                max_trace: 0,
+            };
+            let (alphabet, members) = (&listed.automaton.alphabet, protocol.members(family));
+            let mut findings = Vec::new();
+            for role in alphabet.roles() {
+                if members.iter().any(|it| it.contains(&alphabet.role_name(role))) {
+                    findings.push(subsets::check(listed, Question { role, ..question }, meter)?);
+                }
+            }
+            let is_valid = findings.iter().all(|it| matches!(it, Finding::Valid(_)));
+            let is_aware =
+                findings.iter().all(|it| matches!(it, Finding::Valid(EndAwareness::Aware)));
+            refused += usize::from(!is_valid);
+            for (count, precision) in proved.iter_mut().zip(Precision::ALL) {
+                let proof =
+                    meter.attempt(300_000, |meter| protocol.prove(question, precision, meter))?;
+                let Some(Ok(awareness)) = proof.done() else { continue };
+                assert!(
+                    is_valid && (is_aware || awareness != EndAwareness::Aware),
+                    "{seed}: {text}"
+                );
+                *count += 1;
+            }
+        }
+    }
+    assert!(refused > 10 && proved.iter().all(|&count| count > 60), "{refused}, {proved:?}");
     Ok(())
 }
 

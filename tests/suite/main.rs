@@ -27,3 +27,4 @@ mod scribble;
 mod sequencing;
 mod shapes;
 mod summaries;
+mod undecided;

@@ -6,10 +6,11 @@ use std::collections::{BTreeSet, HashMap};
 use fastrand::Rng;
 use serde_json::Value;
 use sympst::unstable::phases::{Plan, Representation, Solver, forced};
-use sympst::{ErrorKind, Network, Options, Protocol, Report, Verdict};
+use sympst::{Engine, ErrorKind, Network, Options, Protocol, Report, Verdict};
 
+use crate::common::listing::Listing;
 use crate::common::oracle::{self, Automaton};
-use crate::common::{random, random_data, random_variables, seeds};
+use crate::common::{random, random_data, random_systems, random_variables, seeds};
 use crate::properties::verify;
 
 const SOLVERS: [Solver; 6] = [
@@ -164,4 +165,21 @@ fn each_plan_is_right_on_arrays_enumerations_booleans_and_families() {
         }
     }
     tally.has_at_least(3, &plans);
+}
+
+#[test]
+fn each_plan_in_bits_is_right_on_products_and_quotients_of_data() {
+    let (mut plans, mut tally) = (with_listed_indices(), Tally::default());
+    plans.retain(|plan| !matches!(plan.solver, Solver::Subsets | Solver::Powerset));
+    for seed in seeds(200) {
+        let text = &random_systems::text(&mut Rng::with_seed(seed));
+        let is_nonlinear = [" * ", "/ (", "% max"].iter().any(|operator| text.contains(operator));
+        let options = Options::new().engine(Engine::Pairs);
+        if is_nonlinear && Protocol::parse(text).and_then(|it| it.check_with(&options)).is_ok() {
+            let Listing { automaton, roles } = Listing::new(text, &Options::new());
+            let roles = Vec::from_iter(roles.iter().map(String::as_str));
+            tally.judge(text, &automaton, &roles, &plans, seed);
+        }
+    }
+    tally.has_at_least(1, &plans);
 }

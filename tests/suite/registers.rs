@@ -99,6 +99,27 @@ fn a_machine_with_its_registers_listed_follows_the_subset_construction() {
     }
 }
 
+#[test]
+fn a_module_multiplies_and_divides_values_of_either_sign_as_the_protocol_does() {
+    let text =
+        "P -> Q : ask(x: -7..7, y: -3..3 where y != 0) . Q -> P : answer(x / y, x % y, x * y)";
+    let folder = Folder::new();
+    folder.write("q.rs", pipe("generate - --role Q", text).exits(0).says("const ZERO").out);
+    folder.write(
+        "main.rs",
+        "mod q; use q::Event::*;
+         fn main() {
+             for (x, y) in (-7..=7).flat_map(|x| [-3, -2, -1, 1, 2, 3].map(|y| (x, y))) {
+                 let mut q = q::Machine::new();
+                 q.step(ReceiveAskFromP(x, y)).unwrap();
+                 let quotient = (x as f64 / y as f64).floor() as i64;
+                 assert_eq!(q.allowed(), [SendAnswerToP(quotient, x - y * quotient, x * y)]);
+             }
+         }",
+    );
+    finish(&mut compile(&folder, &folder.path("main.rs"), "2024"), "").exits(0);
+}
+
 /// Each role is a thread that does a random event of those that it can. They stop after 300 events, or
 /// when each has found that it can do nothing.
 const THREADS: &str = r##"

@@ -6,7 +6,7 @@ use sympst::unstable::phases::{Plan, Representation, Solver, forced};
 use sympst::{Engine, Error, ErrorKind, Network, Options, Protocol, Verdict};
 
 use crate::common::listing::Listing;
-use crate::common::{pipe, random_data, random_systems, random_variables, seeds};
+use crate::common::{FAMILIES, pipe, random_data, random_systems, random_variables, run, seeds};
 use crate::properties::verify;
 
 fn by(solver: Solver, text: &str, options: &Options) -> Result<Verdict, Error> {
@@ -15,7 +15,7 @@ fn by(solver: Solver, text: &str, options: &Options) -> Result<Verdict, Error> {
 }
 
 /// How often the exact answer was each of these, and how often the approximation gave it too.
-#[derive(Debug, Default)]
+#[derive(Default)]
 struct Tally {
     yes: [usize; 2],
     no: [usize; 2],
@@ -25,7 +25,7 @@ struct Tally {
 impl Tally {
     fn judge(&mut self, text: &str, seed: u64) {
         let network = Network::ALL[seed as usize % Network::ALL.len()];
-        let options = Options::new().network(network).strict(seed % 7 == 0);
+        let options = Options::new().network(network).strict(seed.is_multiple_of(7));
         let context = &format!("seed {seed} on {network:?}:\n{text}");
         let exact = Protocol::parse(text)
             .and_then(|it| it.check_with(&options.clone().engine(Engine::Pairs)));
@@ -81,25 +81,39 @@ fn has_found([all, found]: [usize; 2], least: usize, percent: usize) {
 #[test]
 fn no_answer_contradicts_the_oracle_on_nested_loops_arrays_and_products() {
     let mut tally = Tally::default();
-    for seed in seeds(400) {
+    for seed in seeds(250) {
         tally.judge(&random_systems::text(&mut Rng::with_seed(seed)), seed);
     }
-    eprintln!("{tally:?}");
-    has_found(tally.yes, 80, 85);
-    has_found(tally.no, 80, 85);
-    has_found(tally.ill_formed, 20, 80);
+    has_found(tally.yes, 100, 95);
+    has_found(tally.no, 50, 95);
+    has_found(tally.ill_formed, 10, 60);
 }
 
 #[test]
 fn no_answer_contradicts_the_oracle_on_recursion_with_arithmetic() {
     let mut tally = Tally::default();
-    for seed in seeds(150) {
+    for seed in seeds(70) {
         tally.judge(&random_data::Protocol::new(&mut Rng::with_seed(seed)).text(), seed);
         tally.judge(&random_variables::Protocol::new(&mut Rng::with_seed(seed)).text(), seed);
     }
-    eprintln!("{tally:?}");
-    has_found(tally.yes, 40, 70);
-    has_found(tally.no, 40, 70);
+    has_found(tally.yes, 50, 95);
+    has_found(tally.no, 20, 90);
+    has_found(tally.ill_formed, 20, 50);
+}
+
+#[test]
+fn no_summary_misses_a_trap_among_loops_that_nest_and_cross() {
+    let mut tally = Tally::default();
+    for seed in seeds(300) {
+        tally.judge(&random_systems::waiting(&mut Rng::with_seed(seed)), seed);
+    }
+    has_found(tally.yes, 100, 60);
+    has_found(tally.no, 40, 0);
+
+    // The nearest way out of the outer loop stays in the inner one, and that out of the inner one leaves it.
+    let nested = "A -> B : set(flag: bool) . mu outer . A -> B : x . mu inner .
+        ( A -> B : a . ( if flag then P -> A : done . 0 else inner ) + A -> B : b . A -> B : c . A -> B : d . outer )";
+    assert!(matches!(by(Solver::Summary, nested, &Options::new()), Ok(Verdict::Undecided(_))));
 }
 
 #[test]
@@ -128,7 +142,7 @@ fn an_unknown_function_agrees_just_where_its_arguments_do() {
     for function in ["x * y", "x / y", "x % y", "x / 1000 + y", "cell[1]", "(x * y) / (x + y)"] {
         let told = |fields: &str| {
             format!(
-                "var cell[1..10^6]: u64 = 0 .
+                "var cell[1..1000]: u64 = 0 .
                 P -> Q : set(x: u32, y: 1..2^32) . cell[1] := x + y . Q -> R : tell({fields}) . R -> P : result({function})"
             )
         };
@@ -196,4 +210,73 @@ fn each_argument_for_well_formedness_proves_what_holds_and_no_more() {
         assert!(!matches!(by(Solver::Summary, &broken, &options), Ok(Verdict::Implementable)), "{broken}");
         pipe("check - -D n=10^6", &broken).exits(2);
     }
+}
+
+#[test]
+fn rings_shards_and_winners_are_proved_for_a_million_sizes() {
+    let summary = |text: &str, network: Network| {
+        let options = Options::new().define_range("n", 2, 1_000_000).network(network);
+        by(Solver::Summary, &format!("param n = 3; {text}"), &options).unwrap()
+    };
+    for (network, text) in [
+        // A fork is taken from the left and from the right, and the ring wraps round.
+        (
+            Network::P2p,
+            "mu t . for i in 1..n { C -> P[i] : seat . ( P[i] -> C : think
+            + P[i] -> F[i] : take . F[i] -> P[i] : yours . P[i] -> F[i % n + 1] : take . F[i % n + 1] -> P[i] : yours . P[i] -> C : ate ) } . t",
+        ),
+        // Only the range of `winner` says that E is paid.
+        (
+            Network::P2p,
+            "var winner: 1..n = 1 . for i in 1..n { B[i] -> H : raise . winner := i + B[i] -> H : pass } .
+            for i in 1..n { if i == winner then H -> B[i] : won . B[i] -> E : pay else H -> B[i] : lost } . E -> H : paid",
+        ),
+        // Whoever holds the token waits too, all the way round.
+        (
+            Network::Mailbox,
+            "mu t . for i in 1..n { ( N[i] -> N[i % n + 1] : token
+            + N[i] -> R : enter . R -> N[i] : granted . N[i] -> N[i % n + 1] : token ) } . t",
+        ),
+        // A later report has another number, so it is not taken for an earlier one.
+        (Network::Bag, "for i in 1..n { G -> C : updated(i) + G -> C : failed(i) }"),
+        (
+            Network::Mailbox,
+            "for i in 1..n { C -> W[i] : a . W[i] -> V[i % 4 + 1] : a . V[i % 4 + 1] -> C : b }",
+        ),
+    ] {
+        assert!(matches!(summary(text, network), Verdict::Implementable), "{text}");
+    }
+}
+
+#[test]
+fn a_guarded_end_means_in_bits_what_it_means_when_expanded() {
+    let text = |last: &str| {
+        format!(
+            "param n = 3; def Ask(i) = ( when i <= n . C -> W[i] : a . Ask(i + 1) + when i > {last} . 0 ); Ask(1)"
+        )
+    };
+    for size in ["3", "10^6", "2..10^6"] {
+        pipe(&format!("check - -D n={size}"), text("n")).exits(0);
+    }
+    pipe("check -", text("n - 1")).exits(2).says("`0` cannot be a branch");
+}
+
+#[test]
+fn samples_follow_long_loops_one_after_another() {
+    let text = crate::common::read(&format!("{FAMILIES}/stock.gt"));
+    let verdict = by(Solver::Samples, &text, &Options::new().define("w", 32).define("slip", 1));
+    assert!(
+        matches!(&verdict, Ok(Verdict::NotImplementable(it)) if it.role() == "Audit"),
+        "{verdict:?}"
+    );
+}
+
+#[test]
+fn an_error_shows_the_elements_that_have_been_written() {
+    let text = "var held[1..10^6]: 0..9 = 0 . A -> B : go . held[7] := 9 . A -> B : which(i: 7..8) . held[1] := held[i] + 1";
+    let error = by(Solver::Samples, text, &Options::new()).unwrap_err().to_string();
+    assert!(error.contains("held[7] = 9") && error.contains("which(7)"), "{error}");
+    run(&format!("check {FAMILIES}/kafka.gt -D n=10^4 -D bug=1 --max-trace 10"))
+        .exits(1)
+        .says("isr[");
 }

@@ -176,8 +176,14 @@ impl<S: Scope> Residual<'_, S> {
                 self.data.binary(operator, left, right)
             }
             None if operator.divides() => self.near_division(operator, left, right, reached, span),
-            None if operator == Operator::Multiply && !is_linear && !is_held => self
-                .fail(reached, beyond_bits("bits cannot hold a product of two wide values", span)),
+            None if operator == Operator::Multiply && !is_linear && !is_held => {
+                self.fail(
+                    reached,
+                    beyond_bits("bits cannot hold a product of two wide values", span),
+                );
+                // A constant in its place would decide tests, and the roles of their other arms would be lost.
+                left
+            }
             _ => self.data.binary(operator, left, right),
         })
     }

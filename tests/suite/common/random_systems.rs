@@ -41,6 +41,31 @@ var x: 0..2 = 0 . var y: 0..2 = 1 . var cell[1..n]: 0..1 = 0 .
     )
 }
 
+/// Writes loops of A and B that nest and cross at random. Whether they ever lead to P's turn depends on values
+/// that P is not told.
+pub fn waiting(random: &mut Rng) -> String {
+    let count = random.usize(2..6);
+    let call = |random: &mut Rng| {
+        let argument = ["x", "x", "x", "min(x + 1, 2)", "(x + 1) % 3"][random.usize(..5)];
+        format!("L{}({argument})", random.usize(..count))
+    };
+    let branch = |label: usize, random: &mut Rng| {
+        let (pauses, value) = ("A -> B : pause . ".repeat(random.usize(..3)), random.u8(..3));
+        let next = match random.u8(..8) {
+            0..2 => format!("if x == {value} then P -> A : done . 0 else {}", call(random)),
+            2 => format!("if x == {value} then {} else {}", call(random), call(random)),
+            _ => call(random),
+        };
+        format!("A -> B : m{label} . {pauses}( {next} )")
+    };
+    let mut text = String::new();
+    for number in 0..count {
+        let branches = Vec::from_iter((0..random.usize(1..4)).map(|label| branch(label, random)));
+        text += &format!("def L{number}(x: 0..2) = ( {} );\n", branches.join(" + "));
+    }
+    text + "A -> B : pick(x: 0..2) . L0(x)\n"
+}
+
 impl Writer<'_> {
     fn pick(&mut self, options: &[&str]) -> String {
         options[self.random.usize(..options.len())].to_owned()
