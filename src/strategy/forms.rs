@@ -9,17 +9,28 @@ use super::model::{Expansion, Form, Model};
 use super::plans::Representation::{InBits, Listed};
 use super::plans::{Plan, Solver};
 use super::portfolio::{self, Entrant, HeadStart};
-use super::roles::{self, Outcome, Request};
+use super::roles::{self, Outcome, Request, RoleStatus};
 use super::summaries::{Proved, Summarised};
+use crate::check::{EndAwareness, Method};
+use crate::protocol::roles::RoleRange;
+use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
 
 /// One form has come to this outcome.
-pub(super) struct Checked {
-    pub outcome: Outcome,
+struct Checked {
+    outcome: Outcome,
     /// The form had families, and has not seen their members in the order of the text.
-    pub has_families: bool,
+    has_families: bool,
+    /// No exact solver has seen it.
+    is_summarised: bool,
+}
+
+impl Checked {
+    fn summarised(outcome: Outcome, by: &Summarised) -> Checked {
+        Checked { outcome, has_families: by.has_families(), is_summarised: true }
+    }
 }
 
 pub(super) fn check(instance: &Instance, request: Request, meter: &Meter) -> Result<Outcome> {
@@ -38,25 +49,23 @@ pub(super) fn check(instance: &Instance, request: Request, meter: &Meter) -> Res
     let checked = portfolio::race(entrants, HeadStart::Lead(lead), meter, |entrant, meter| {
         if entrant.choice == Listed {
             let form = entrant.capped(meter, |meter| instance.form(Listed, meter))?;
-            return Ok((exactly(form, request, &Proved::default(), meter)?, false));
+            return exactly(form, request, &Proved::default(), meter);
         }
         let summarised = summarised.get(meter, || instance.summarised(request, meter))?;
         match summarised.outcome(request) {
-            Some(outcome) => {
-                Ok((Checked { outcome, has_families: summarised.has_families() }, true))
-            }
-            None => Ok((what_is_left(instance, summarised, request, meter)?, false)),
+            Some(outcome) => Ok(Checked::summarised(outcome, summarised)),
+            None => what_is_left(instance, summarised, request, meter),
         }
     });
     let checked = match (checked, summarised.peek()) {
-        (Ok((checked, true)), Some(summarised)) => {
+        (Ok(checked), Some(summarised)) if checked.is_summarised => {
             with_the_ends(instance, checked, &summarised.proved, request, meter)
         }
         (Err(failure), Some(summarised)) => Err(summarised.explained(failure)),
-        (checked, _) => checked.map(|(checked, _)| checked),
+        (checked, _) => checked,
     };
     match instance.small().filter(|_| instance.has_indices()) {
-        Some(small) => roles::as_expanded(small, checked, request, meter),
+        Some(small) => as_expanded(small, checked, request, meter),
         None => checked.map(|checked| checked.outcome),
     }
 }
@@ -65,6 +74,7 @@ fn exactly(form: Form, request: Request, proved: &Proved, meter: &Meter) -> Resu
     Ok(Checked {
         outcome: roles::check(form, request, proved, meter)?,
         has_families: form.alphabet().has_families(),
+        is_summarised: false,
     })
 }
 
@@ -79,13 +89,13 @@ fn what_is_left(
     portfolio::race(entrants, HeadStart::Lead(0), meter, |entrant, meter| match entrant.choice {
         Solver::Samples => {
             let outcome = summarised.refuted(request, meter)?.ok_or_else(not_settled)?;
-            Ok(Checked { outcome, has_families: summarised.has_families() })
+            Ok(Checked::summarised(outcome, summarised))
         }
         _ => exactly(instance.form(InBits, meter)?, request, &summarised.proved, meter),
     })
 }
 
-/// A summary cannot show that a role misses the end, so this asks an exact solver about those that may.
+/// A summary cannot show which members of a family miss the end, so this asks an exact solver about those that may.
 fn with_the_ends(
     instance: &Instance,
     checked: Checked,
@@ -101,6 +111,47 @@ fn with_the_ends(
         exactly(instance.form(indices, it)?, request, proved, it)
     })?;
     Ok(exact.unwrap_or(checked))
+}
+
+/// Makes the result of a check the same whichever form has won. A form with families cannot name their members
+/// in an error.
+fn as_expanded(
+    small: &Expansion,
+    checked: Result<Checked>,
+    request: Request,
+    meter: &Meter,
+) -> Result<Outcome> {
+    let again = || {
+        meter.attempt(budgets::SIDE_SEARCH, |it| {
+            roles::check(Form::Expanded(small), request, &Proved::default(), it)
+        })
+    };
+    let in_bits = match checked {
+        Ok(Checked { outcome, has_families: false, .. }) => return Ok(outcome),
+        Ok(Checked { outcome, .. }) => outcome,
+        Err(error @ Failure::Invalid(_)) => return again().and(Err(error)),
+        Err(failure) => return Err(failure),
+    };
+    // Another member may fail first. Where samples have won, the exact solvers are too slow to say.
+    if in_bits.conflict.as_ref().is_some_and(|conflict| !conflict.role.indices.is_empty())
+        && in_bits.roles.iter().all(|decided| decided.method != Method::Samples)
+        && let Attempt::Done(outcome) = again()?
+    {
+        return Ok(outcome);
+    }
+    let alphabet = &small.model.automaton.alphabet;
+    let mut outcome = Outcome { conflict: in_bits.conflict, ..Outcome::default() };
+    for name in alphabet.roles().map(|role| alphabet.role_name(role)) {
+        let decided = in_bits.roles.iter().find(|decided| decided.roles.contains(&name));
+        let method = decided.map_or(Method::Inspection, |decided| decided.method);
+        let is_among = |roles: &[RoleRange]| roles.iter().any(|it| it.contains(&name));
+        let awareness = match is_among(&in_bits.unaware) {
+            false if is_among(&in_bits.unsettled) => EndAwareness::Unknown,
+            is_unaware => EndAwareness::of(is_unaware),
+        };
+        outcome.add(vec![name.into()], RoleStatus { method, awareness }, Solver::Partitioned);
+    }
+    Ok(outcome.end_at_the_conflict())
 }
 
 /// Follows one plan, for a test.

@@ -1,8 +1,7 @@
 //! Asks about each role that needs it, in parallel, with an outcome that does not depend on how the threads
 //! run.
 
-use super::forms::Checked;
-use super::model::{Expansion, Form};
+use super::model::Form;
 use super::plans::{Plan, Representation, Solver, Solvers, with_solvers};
 use super::summaries::Proved;
 use super::{Engine, budgets};
@@ -13,7 +12,6 @@ use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
-use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
 use crate::support::parallel::in_order;
@@ -198,47 +196,6 @@ pub(super) fn end_awareness(solvers: &Solvers, role: Role, meter: &Meter) -> Res
         Finding::Valid(awareness) => Ok(awareness),
         Finding::Conflict(_) => Ok(EndAwareness::Unknown),
     }
-}
-
-/// Makes the result of a check the same whichever form has won. A form with families cannot name their members
-/// in an error.
-pub(super) fn as_expanded(
-    small: &Expansion,
-    checked: Result<Checked>,
-    request: Request,
-    meter: &Meter,
-) -> Result<Outcome> {
-    let again = || {
-        meter.attempt(budgets::SIDE_SEARCH, |it| {
-            check(Form::Expanded(small), request, &Proved::default(), it)
-        })
-    };
-    let in_bits = match checked {
-        Ok(Checked { outcome, has_families: false }) => return Ok(outcome),
-        Ok(Checked { outcome, .. }) => outcome,
-        Err(error @ Failure::Invalid(_)) => return again().and(Err(error)),
-        Err(failure) => return Err(failure),
-    };
-    // Another member may fail first. Where samples have won, the exact solvers are too slow to say.
-    if in_bits.conflict.as_ref().is_some_and(|conflict| !conflict.role.indices.is_empty())
-        && in_bits.roles.iter().all(|decided| decided.method != Method::Samples)
-        && let Attempt::Done(outcome) = again()?
-    {
-        return Ok(outcome);
-    }
-    let alphabet = &small.model.automaton.alphabet;
-    let mut outcome = Outcome { conflict: in_bits.conflict, ..Outcome::default() };
-    for name in alphabet.roles().map(|role| alphabet.role_name(role)) {
-        let decided = in_bits.roles.iter().find(|decided| decided.roles.contains(&name));
-        let method = decided.map_or(Method::Inspection, |decided| decided.method);
-        let is_among = |roles: &[RoleRange]| roles.iter().any(|it| it.contains(&name));
-        let awareness = match is_among(&in_bits.unaware) {
-            false if is_among(&in_bits.unsettled) => EndAwareness::Unknown,
-            is_unaware => EndAwareness::of(is_unaware),
-        };
-        outcome.add(vec![name.into()], RoleStatus { method, awareness }, Solver::Partitioned);
-    }
-    Ok(outcome.end_at_the_conflict())
 }
 
 struct Checker<'a> {

@@ -10,36 +10,19 @@ use rustc_hash::FxHashMap;
 use super::Protocol;
 use super::commands::{Command, Commands, Message, Place, Taken};
 use super::facts::{Division, Vocabulary};
-use super::hints::{Comparison, Kind, around_zero};
+use super::hints::Comparison;
 use super::instances::for_some;
 use super::laps::{Lap, ways_out};
 use super::loops::Rank;
 use super::members::Members;
 use super::overtaking::{Overtaking, Waiting};
+use super::precision::Precision;
 use super::program::{Outgoing, Program, Transition};
 use crate::check::{Condition, Question, RoleUsage};
-use crate::logic::{Formula, Function, Logic, Substitution, Symbol, Term, Variability};
+use crate::logic::{Formula, Logic, Symbol, Term};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
 use crate::protocol::network::Rivals;
 use crate::support::failure::{Failure, Result};
-
-/// This says how hard a summary tries. Each keeps what the two sides agree on.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Precision {
-    /// It keeps paths apart by whether each index is that of the member under check.
-    Names,
-    /// It also keeps them apart by whether each is below that member's or above it.
-    Indices,
-    /// It keeps facts on all data, and paths apart by flags.
-    Flags,
-    /// It keeps paths apart by every test, and by what the sides agree on.
-    Tests,
-}
-
-impl Precision {
-    pub const ALL: [Precision; 4] =
-        [Precision::Names, Precision::Indices, Precision::Flags, Precision::Tests];
-}
 
 /// This is one state of a pair.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -95,7 +78,8 @@ pub struct Pairs<'a> {
     pub question: Question<'a>,
     /// The member under check has these indices. They are frozen, so one summary serves for all members.
     pub own: Vec<Term>,
-    is_a_member: Formula,
+    /// This bounds those indices and each parameter, so a run on samples has values for them from its start.
+    is_a_case: Formula,
     /// This is left out if no message can come first.
     pub overtaking: Option<Overtaking<'a>>,
     /// A lap follows only the command at this position of each of these locations. It is left out if no trap can
@@ -127,6 +111,12 @@ impl<'a> Pairs<'a> {
     ) -> Result<Self> {
         let (role, usage) = (question.role, protocol.usages[question.role.index()]);
         let (own, is_a_member) = members.any_member(role, logic);
+        let data = &protocol.automaton.data;
+        let ranges = data.parameters().map(|it| {
+            let symbol = protocol.commands.variables[it.index()];
+            Formula::within(&Term::single(symbol), &data.variable(it).range)
+        });
+        let is_a_case = Formula::all(ranges.chain([is_a_member]));
         let may_be_overtaken = question.order_condition().is_some()
             && RoleUsage::may_be_overtaken(usage, question.network);
         let overtaking = may_be_overtaken
@@ -136,66 +126,21 @@ impl<'a> Pairs<'a> {
         };
         let may_be_trapped = usage.sends && question.asks(Condition::SendValidity);
         let ways_out = may_be_trapped.then(|| ways_out(protocol, logic, is_a_turn)).transpose()?;
-        let mut pairs = Pairs {
+        let mut comparisons = precision.around_the_member(&protocol.hints, role, &own, logic);
+        // The bounds of indices say which way a remainder goes, and whether a member can be met.
+        if precision > Precision::Names || !own.is_empty() || overtaking.is_some() {
+            comparisons.extend(precision.of_the_text(&protocol.hints, &own, logic)?);
+        }
+        Ok(Pairs {
             protocol,
             question,
             own,
-            is_a_member,
+            is_a_case,
             overtaking,
             ways_out,
-            comparisons: Vec::new(),
+            comparisons,
             precision,
-        };
-        pairs.comparisons = pairs.new_comparisons(logic)?;
-        Ok(pairs)
-    }
-
-    fn new_comparisons(&self, logic: &mut Logic) -> Result<Vec<(Comparison, Division)>> {
-        let (hints, role, precision) = (&self.protocol.hints, self.question.role, self.precision);
-        let (keeps_data, mut comparisons) = (precision > Precision::Indices, Vec::new());
-        // The bounds of indices say which way a remainder goes, and whether a member can be met.
-        let keeps_bounds =
-            precision > Precision::Names || !self.own.is_empty() || self.overtaking.is_some();
-        for comparison in hints.comparisons.iter().filter(|_| keeps_bounds) {
-            let kind = hints.kind(&logic.symbols, &comparison.term);
-            let division = Division::by_order_if(
-                precision == Precision::Tests
-                    || (precision, kind) == (Precision::Flags, Kind::Flag),
-            );
-            if keeps_data || kind == Kind::Index {
-                comparisons.push((comparison.clone(), division));
-            }
-            // What is tested of some element may be known of the member's own.
-            for index in self.own.iter().filter(|_| keeps_data) {
-                let mut own = Substitution::new();
-                for (element, array) in logic.symbols.elements(&comparison.term) {
-                    own.push((element, logic.apply(Function::Element, &[array, index.clone()])?));
-                }
-                let term = logic.substituted(&comparison.term, &own)?;
-                comparisons.extend(
-                    (!own.is_empty())
-                        .then(|| (Comparison { term, ..comparison.clone() }, division)),
-                );
-            }
-        }
-        let conjectures = hints.conjectures.iter().filter(|_| keeps_data);
-        comparisons.extend(conjectures.map(|it| (it.clone(), Division::None)));
-        for (position, own) in self.own.iter().enumerate() {
-            for index in hints.indices(role, position) {
-                let is_named = hints.named.contains(&(role, position, index.clone()));
-                let changes = logic.symbols.variability(index) != Variability::Frozen;
-                let (reach, division) = match precision {
-                    Precision::Names if is_named => (0, Division::ByEquality),
-                    Precision::Names => continue,
-                    _ => (1, Division::by_order_if(is_named || changes || keeps_data)),
-                };
-                comparisons.push((
-                    Comparison { term: index.minus(own), values: around_zero(reach) },
-                    division,
-                ));
-            }
-        }
-        Ok(comparisons)
+        })
     }
 
     /// Says that the role is the sender of a message, or else its receiver.
@@ -433,7 +378,7 @@ impl Program for Pairs<'_> {
             (Node::Start, _) => {
                 let start = Side::Moving { location: GlobalAutomaton::INITIAL, is_at_latch: false };
                 let first = Transition::test(
-                    self.is_a_member.clone(),
+                    self.is_a_case.clone(),
                     Node::Pair { actual: start, assumed: start },
                 );
                 Ok(Outgoing {

@@ -101,7 +101,8 @@ impl Members {
         let known = own.filter_map(|((_, at, limit), distance)| {
             Some(Formula::within(&indices.get(*at)?.minus(limit), distance))
         });
-        let known = Formula::all(known);
+        let ranges = indices.iter().map(|it| Formula::within(it, &logic.symbols.bounds(it)));
+        let known = Formula::all(ranges.chain(known));
         (indices, known)
     }
 

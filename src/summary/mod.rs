@@ -21,13 +21,14 @@ mod laps;
 mod loops;
 mod members;
 mod overtaking;
+mod precision;
 mod program;
 mod samples;
 #[cfg(test)]
 mod tests;
 mod wellformed;
 
-pub use aligned::Precision;
+pub use precision::Precision;
 
 use self::aligned::Pairs;
 use self::commands::{Command, Commands, Place, Taken};

@@ -8,11 +8,12 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::Protocol;
-use super::aligned::{Goal, Precision, Turn};
+use super::aligned::{Goal, Turn};
 use super::commands::{Message, Taken};
 use super::facts::{Division, Vocabulary};
 use super::hints::{Comparison, around_zero};
 use super::members::Members;
+use super::precision::Precision;
 use super::program::{Outgoing, Transition};
 use crate::check::Question;
 use crate::logic::{Formula, Logic, Symbol, Term, Variability};

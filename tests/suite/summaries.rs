@@ -138,6 +138,17 @@ fn a_summary_of_a_range_holds_for_each_instance() {
 }
 
 #[test]
+fn a_range_takes_a_size_that_only_an_array_or_only_a_message_has() {
+    let array = "param n = 3; var seen[1..n]: bool = false .
+        for i in 1..n { C -> D : skip + C -> D : tell . seen[i] := true } .
+        for i in 1..n { if seen[i] then C -> W[i] : a else C -> D : none }";
+    pipe("check - -D n=2..10^6", array).exits(0).says("always tell that the protocol has ended");
+    let message = "param n = 3; P -> Q : a(n) . R -> Q : a(n) + P -> Q : b(n) . R -> Q : b(n)";
+    let verdict = by(Solver::Summary, message, &Options::new().define_range("n", 1, 3));
+    assert!(matches!(verdict, Ok(Verdict::Undecided(_))), "{verdict:?}");
+}
+
+#[test]
 fn an_unknown_function_agrees_just_where_its_arguments_do() {
     for function in ["x * y", "x / y", "x % y", "x / 1000 + y", "cell[1]", "(x * y) / (x + y)"] {
         let told = |fields: &str| {

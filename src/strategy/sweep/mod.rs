@@ -4,19 +4,20 @@
 //! hold what those leave open. The rest is checked one by one, least first.
 
 mod at_once;
+mod space;
 mod verdicts;
 
+pub use space::ParameterSpace;
 pub use verdicts::{Axis, VerdictMap};
 
 use self::at_once::Classified;
+use self::space::Slice;
 use super::budgets;
-use super::instance::Instance;
 use super::model::Model;
 use super::plans::Solver;
 use super::roles::{Outcome, Request, VerdictKind};
 use super::summaries::Summarised;
 use crate::bdd::{Bdd, Vars};
-use crate::protocol::document::Document;
 use crate::protocol::elaborate::{Defines, IndexMode};
 use crate::support::attempt::Attempt;
 use crate::support::failure::{Failure, Result};
@@ -31,14 +32,6 @@ const BATCH: usize = 32;
 /// This many of the least instances are tried before each round of summaries.
 const LEAST_FIRST: [usize; 2] = [1, 4];
 
-pub struct ParameterSpace {
-    pub document: Document,
-    /// These were given, each with one value or with a range.
-    pub defines: Vec<(String, Interval)>,
-    /// These parameters have a range. They are in the order of their declarations.
-    pub ranges: Vec<(String, Interval)>,
-}
-
 pub struct Sweep {
     pub verdicts: VerdictMap,
     /// This is the outcome of the least instance that is ill-formed, or else not implementable, or else
@@ -49,20 +42,6 @@ pub struct Sweep {
 }
 
 impl ParameterSpace {
-    /// Returns the defines, with these ranges in the place of its own.
-    fn narrowed(&self, ranges: impl IntoIterator<Item = Interval>) -> Vec<(String, Interval)> {
-        let names = self.ranges.iter().map(|(name, _)| name.clone());
-        self.defines.iter().cloned().chain(names.zip(ranges)).collect()
-    }
-
-    pub fn instance(&self, values: &[Int], meter: &Meter) -> Result<Instance> {
-        Instance::new(
-            self.document.clone(),
-            self.narrowed(values.iter().cloned().map(Interval::single)),
-            meter,
-        )
-    }
-
     pub fn check(&self, request: Request, meter: &Meter) -> Result<Sweep> {
         let verdicts = VerdictMap::new(self.ranges.clone(), meter)?;
         let untried = verdicts.set(VerdictKind::Undecided).clone();
@@ -90,12 +69,6 @@ impl ParameterSpace {
 /// What is known must be recorded and told, even if time has run out.
 fn unhurried() -> Meter {
     Meter::new(&Resources::default())
-}
-
-/// These defines give the parameters that have a range these ranges.
-struct Slice {
-    ranges: Vec<Interval>,
-    defines: Vec<(String, Interval)>,
 }
 
 /// This instance is ill-formed, or not implementable.
@@ -168,24 +141,6 @@ impl Sweeper<'_> {
         self.verdicts.ops(meter).and(&self.untried, self.verdicts.set(VerdictKind::Undecided))
     }
 
-    /// Lists the defines that give each of the `listed` parameters one value, and the others their ranges.
-    fn slices(&self, ranges: &[Interval], listed: &[String], meter: &Meter) -> Vec<Slice> {
-        let is_listed: Vec<bool> =
-            self.space.ranges.iter().map(|(name, _)| listed.contains(name)).collect();
-        let values = |(range, &is_listed): (&Interval, &bool)| {
-            if is_listed { range.clone() } else { Interval::single(Int::ZERO) }
-        };
-        let values: Vec<Interval> = ranges.iter().zip(&is_listed).map(values).collect();
-        let slice = |tuple: Vec<Int>| {
-            let own = |(at, value): (usize, Int)| {
-                if is_listed[at] { Interval::single(value) } else { ranges[at].clone() }
-            };
-            let ranges: Vec<Interval> = tuple.into_iter().enumerate().map(own).collect();
-            Slice { defines: self.space.narrowed(ranges.clone()), ranges }
-        };
-        Interval::tuples(&values).take(meter.limits().get(Limit::Instances)).map(slice).collect()
-    }
-
     /// Summarises the instances within these ranges, for each value of the parameters that must have one.
     fn by_summaries(&mut self, ranges: &[Interval], meter: &Meter) -> Result<()> {
         let (ParameterSpace { document, defines, .. }, request) = (self.space, self.request);
@@ -193,30 +148,28 @@ impl Sweeper<'_> {
         if listed.len() == ranges.len() || !request.uses(Solver::Summary) {
             return Ok(());
         }
-        let slices = self.slices(ranges, &listed, meter);
+        let slices = self.space.slices(ranges, &listed, meter);
         let steps = if self.has_failed() { budgets::SHORT_TASK } else { budgets::SUMMARY };
         for Slice { defines, ranges } in &slices {
             let summarised = Summarised::new(document, defines, request, steps, meter)?;
-            let Some(outcome) = summarised.outcome(request) else {
-                // What is proved of one slice says nothing of the others, and they are likely to fail too.
-                self.summarised =
-                    if slices.len() == 1 { summarised } else { Summarised::default() };
-                return Ok(());
-            };
-            self.verdicts.settle(
-                VerdictKind::Implementable,
-                &self.verdicts.within(ranges, meter)?,
-                meter,
-            )?;
-            self.yes = outcome;
+            let outcome = summarised.outcome(request);
+            // What is proved of one slice says nothing of the others.
             self.summarised = if slices.len() == 1 { summarised } else { Summarised::default() };
+            // If one fails, the others are likely to fail too.
+            let Some(outcome) = outcome else { return Ok(()) };
+            let proved = self.verdicts.within(ranges, meter)?;
+            self.verdicts.settle(VerdictKind::Implementable, &proved, meter)?;
+            self.yes = outcome;
         }
-        if let ([Slice { defines, .. }], false) = (&slices[..], self.yes.unsettled.is_empty()) {
-            // A summary cannot show that a role misses the end.
-            let exact = meter.aside(budgets::SIDE_SEARCH, |it| {
-                self.classify(defines, budgets::SIDE_SEARCH, it)
-            })?;
-            self.yes = exact.flatten().map_or(std::mem::take(&mut self.yes), |it| it.outcome);
+        // A summary cannot show which members of a family miss the end.
+        if let [Slice { defines, .. }] = &slices[..]
+            && !self.yes.unsettled.is_empty()
+            && document.enumerated(defines, IndexMode::InBits, meter)?.is_empty()
+        {
+            let classify = |meter: &Meter| self.classify(defines, budgets::SIDE_SEARCH, meter);
+            if let Some(exact) = meter.aside(budgets::SIDE_SEARCH, classify)?.flatten() {
+                self.yes = exact.outcome;
+            }
         }
         Ok(())
     }
@@ -235,19 +188,15 @@ impl Sweeper<'_> {
         let held = ranges.iter().filter(|(name, _)| !listed.contains(name));
         let count = Interval::count_tuples(held.map(|(_, range)| range));
         let steps = u64::try_from(count * Int::from(budgets::PER_INSTANCE)).unwrap_or(u64::MAX);
-        let is_only_counting = self.is_only_counting();
-        let steps = if is_only_counting {
-            budgets::SIDE_SEARCH
-        } else {
-            steps.clamp(2 * budgets::SIDE_SEARCH, 2 * budgets::LONG_TASK)
+        let (steps, until, batch_size) = match self.is_only_counting() {
+            true => (budgets::SIDE_SEARCH, meter.spent() + budgets::SIDE_SEARCH, 1),
+            false => {
+                (steps.clamp(2 * budgets::SIDE_SEARCH, 2 * budgets::LONG_TASK), u64::MAX, BATCH)
+            }
         };
-        let until = if is_only_counting { meter.spent() + budgets::SIDE_SEARCH } else { u64::MAX };
-        let slices =
-            self.slices(&Vec::from_iter(ranges.iter().map(|it| it.1.clone())), &listed, meter);
-        for batch in slices
-            .chunks(if is_only_counting { 1 } else { BATCH })
-            .take_while(|_| meter.spent() < until)
-        {
+        let whole = Vec::from_iter(ranges.iter().map(|(_, range)| range.clone()));
+        let slices = self.space.slices(&whole, &listed, meter);
+        for batch in slices.chunks(batch_size).take_while(|_| meter.spent() < until) {
             let one = |position: usize, meter: &Meter| {
                 self.classify(&batch[position].defines, steps, meter)
             };
@@ -257,11 +206,8 @@ impl Sweeper<'_> {
                 let Some(Classified { sets, outcome }) = classified? else { continue };
                 let here = self.verdicts.within(&slice.ranges, meter)?;
                 for (kind, set) in sets {
-                    self.verdicts.settle(
-                        kind,
-                        &self.verdicts.ops(meter).and(&set, &here)?,
-                        meter,
-                    )?;
+                    let own = self.verdicts.ops(meter).and(&set, &here)?;
+                    self.verdicts.settle(kind, &own, meter)?;
                 }
                 self.yes = outcome;
             }
@@ -273,21 +219,14 @@ impl Sweeper<'_> {
     /// Checks all instances with these defines at once, unless bits cannot do that. Well-formedness and each role
     /// may take `steps`.
     fn classify(&self, defines: &Defines, steps: u64, meter: &Meter) -> Result<Option<Classified>> {
-        let attempt =
-            meter.attempt(if self.is_only_counting() { steps } else { 4 * steps }, |meter| {
-                let automaton = self.space.document.in_bits(defines, IndexMode::InBits, meter)?;
-                let Some(automaton) = automaton else { return Ok(None) };
-                let model = Model::new(automaton, self.request.plan.map(|plan| plan.solver));
-                at_once::check(
-                    &model,
-                    &self.verdicts,
-                    self.request,
-                    &self.summarised.proved,
-                    steps,
-                    meter,
-                )
-                .map(Some)
-            });
+        let Sweeper { space, request, ref verdicts, ref summarised, .. } = *self;
+        let in_all = if self.is_only_counting() { steps } else { 4 * steps };
+        let attempt = meter.attempt(in_all, |meter| {
+            let automaton = space.document.in_bits(defines, IndexMode::InBits, meter)?;
+            let Some(automaton) = automaton else { return Ok(None) };
+            let model = Model::new(automaton, request.plan.map(|plan| plan.solver));
+            at_once::check(&model, verdicts, request, &summarised.proved, steps, meter).map(Some)
+        });
         match attempt {
             // The instances meet the same error one by one, each with its own values.
             Err(Failure::Invalid(_)) => Ok(None),

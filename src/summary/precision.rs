@@ -1,0 +1,90 @@
+//! Says which facts a summary of pairs keeps on each side, and by which of them it keeps paths apart.
+
+use super::facts::Division;
+use super::hints::{Comparison, Hints, Kind, around_zero};
+use crate::logic::{Function, Logic, Substitution, Term, Variability};
+use crate::protocol::alphabet::Role;
+use crate::support::failure::Result;
+
+/// This says how hard a summary tries. Each keeps what the two sides agree on.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Precision {
+    /// It keeps paths apart by whether each index is that of the member under check.
+    Names,
+    /// It also keeps them apart by whether each is below that member's or above it.
+    Indices,
+    /// It keeps facts on all data, and paths apart by flags.
+    Flags,
+    /// It keeps paths apart by every test, and by what the sides agree on.
+    Tests,
+}
+
+impl Precision {
+    pub const ALL: [Precision; 4] =
+        [Precision::Names, Precision::Indices, Precision::Flags, Precision::Tests];
+
+    fn keeps_data(self) -> bool {
+        self > Precision::Indices
+    }
+
+    /// Lists what is kept of the text's own tests and assignments, for the member with the indices `own`.
+    pub(super) fn of_the_text(
+        self,
+        hints: &Hints,
+        own: &[Term],
+        logic: &mut Logic,
+    ) -> Result<Vec<(Comparison, Division)>> {
+        let mut comparisons = Vec::new();
+        for comparison in &hints.comparisons {
+            let kind = hints.kind(&logic.symbols, &comparison.term);
+            let divides =
+                self == Precision::Tests || (self, kind) == (Precision::Flags, Kind::Flag);
+            let division = Division::by_order_if(divides);
+            if self.keeps_data() || kind == Kind::Index {
+                comparisons.push((comparison.clone(), division));
+            }
+            // What is tested of some element may be known of the member's own.
+            for index in own.iter().filter(|_| self.keeps_data()) {
+                let mut elements = Substitution::new();
+                for (element, array) in logic.symbols.elements(&comparison.term) {
+                    elements
+                        .push((element, logic.apply(Function::Element, &[array, index.clone()])?));
+                }
+                if !elements.is_empty() {
+                    let term = logic.substituted(&comparison.term, &elements)?;
+                    comparisons.push((Comparison { term, ..comparison.clone() }, division));
+                }
+            }
+        }
+        let conjectures = hints.conjectures.iter().filter(|_| self.keeps_data());
+        comparisons.extend(conjectures.map(|it| (it.clone(), Division::None)));
+        Ok(comparisons)
+    }
+
+    /// Lists what is kept of how the indices of a family stand to those of its member `own`.
+    pub(super) fn around_the_member(
+        self,
+        hints: &Hints,
+        family: Role,
+        own: &[Term],
+        logic: &Logic,
+    ) -> Vec<(Comparison, Division)> {
+        let mut comparisons = Vec::new();
+        for (position, own) in own.iter().enumerate() {
+            for index in hints.indices(family, position) {
+                let is_named = hints.named.contains(&(family, position, index.clone()));
+                let changes = logic.symbols.variability(index) != Variability::Frozen;
+                let (reach, division) = match self {
+                    Precision::Names if is_named => (0, Division::ByEquality),
+                    Precision::Names => continue,
+                    _ => (1, Division::by_order_if(is_named || changes || self.keeps_data())),
+                };
+                comparisons.push((
+                    Comparison { term: index.minus(own), values: around_zero(reach) },
+                    division,
+                ));
+            }
+        }
+        comparisons
+    }
+}
