@@ -1,6 +1,6 @@
 //! Holds every step budget. A budget may cost time, and never changes a verdict.
 //!
-//! Each names a command, on `scaling/families`, whose steps moved when the budget was halved or
+//! Most name a command, on `scaling/families`, whose steps moved when the budget was halved or
 //! doubled. `unstable::phases::steps` counts them.
 
 use crate::reach::{Precision, Schedule};
@@ -10,50 +10,51 @@ use crate::reach::{Precision, Schedule};
 pub const fn listing_alone(size: usize) -> u64 {
     10_000 + 6 * size as u64
 }
-/// A small expansion has this lead over indices in bits.
-/// Doubled, `check load-balancer.gt -D n=3000` takes 1.7 times the steps.
+/// A small expansion has this lead over summaries and indices in bits.
+/// Doubled, `check load-balancer.gt -D n=3000` takes twice the steps.
 pub const EXPANSION_LEAD: u64 = 1_500_000;
-/// Beside indices in bits, a large expansion is given up after this many.
-/// Doubled, `check quorum.gt -D w=32 -D n=100000` takes twice the memory.
+/// Beside those, a large expansion is given up after this many.
+/// Halved, `check hotstuff.gt -D n=200 --network bag` takes 0.4 times the memory.
 pub const EXPANSION_CAP: u64 = 12_000_000;
 /// A monitor follows the expansion if that takes no more than this.
 /// Halved, `monitor gk.gt -D k=20000` takes 2.2 times the steps. Doubled, k = 200000 takes 1.25.
 pub const MONITOR_EXPANSION: u64 = 3_000_000;
-/// The partitioned solver has this lead over the monolithic one.
-/// Doubled, `check two-counters.gt -D w=16 -D slip=1` takes 1.3 times the steps.
+/// The partitioned solver has this lead over the monolithic one, which is seldom the faster on a short text.
 pub const PARTITIONED_LEAD: u64 = 3_000_000;
 /// Doubled, `check two-counters.gt -D w=32` takes 1.3 times the steps.
 const FIRST_SEARCH: u64 = 25_000;
 /// Doubled, `project sliding-window.gt` takes 1.8 times the steps.
 const LATER_SEARCH: u64 = 1_000_000;
-/// Doubled, `check hidden-modulus.gt -D n=100` takes twice the steps.
+/// Halved, `check tie-vote.gt -D n=1..10^6` takes 9 times the steps.
 const ACCELERATION: u64 = 200_000;
-/// Halved, `check sealed-bid.gt -D n=10` loses its note on the roles that cannot tell the end.
+/// One try at the note on the end gets this many, and so does each stage of counting a long range.
+/// Halved, `check sealed-bid.gt -D n=10` loses some of its note on the roles that cannot tell the end.
 pub const SHORT_TASK: u64 = 2_000_000;
 /// The roles of an expansion that needed no check share this many for that note.
 /// Halved, `check relay-maze.gt -D n=200` loses some of it.
 pub const LISTED_END_NOTE: u64 = 200_000;
 /// A family's members are read from the exact states if those take this many, and else from an
-/// invariant. Doubled, `check auction.gt -D w=32 -D n=10^6` takes 1.4 times the steps.
+/// invariant, which may hold more.
 pub const MEMBERS: u64 = 1_000_000;
-/// A range that is checked at once gets this many for each of its instances.
-/// Halved, `check quorum.gt -D w=32 -D n=2..80` goes one by one, and takes over 17 times the steps.
+/// A range that is checked at once gets this many for each of its instances, before it goes one by one.
 pub const PER_INSTANCE: u64 = 200_000;
 /// Counting subset states as one BDD gets this many for each pair of locations, if that is more
 /// than a long task. `info gk.gt -D k=5000` needs three long tasks.
 pub const PER_PAIR: u64 = 40;
 /// Work that the result can do without gets this many, and a short range gets twice as many.
-/// Halved, `check quorum.gt -D w=32 -D n=2..20` takes 7.6 times the steps.
+/// Doubled, `check hotstuff.gt -D n=2..10^6 -D bug=1` takes 1.2 times the steps.
 pub const SIDE_SEARCH: u64 = 6_000_000;
-/// One try at an invariant, a square, a guess or a run gets this many.
-/// Halved, `check quorum.gt -D w=32 -D n=2..10^6` takes twice the steps.
+/// One try at an invariant, a square, a guess or a run gets this many, and so does counting a short range.
+/// Doubled, `check kafka.gt -D n=2..100 -D bug=1` takes 1.9 times the steps.
 pub const ATTEMPT: u64 = 60_000_000;
-/// One summary gets this many.
+/// The summaries of one role get this many, and so does each of the least instances of a range.
+/// Halved, `check hotstuff.gt -D n=2..10^6 --network monobox` takes 0.85 times the steps.
 pub const SUMMARY: u64 = 30_000_000;
-/// Sample runs get this many, before a finer summary is tried.
+/// Sample runs get this many, before a summary keeps facts on data.
+/// Doubled, `check quorum.gt -D w=32 -D n=10^6 -D tell=0` takes 1.2 times the steps.
 pub const FIRST_SAMPLES: u64 = 300_000;
-/// Work that may never end gets this many: a count, the rest of a range that has failed, or a
-/// listing beside other solvers. Doubled, `info hidden-modulus.gt -D n=30` takes twice the memory.
+/// Work that may never end gets this many: a count, or a listing beside other solvers.
+/// Doubled, `info hidden-modulus.gt -D n=30` takes twice the memory.
 pub const LONG_TASK: u64 = 200_000_000;
 
 /// The lower layers get their numbers through this. Its fields say what the private budgets are for.

@@ -141,6 +141,11 @@ impl Sweeper<'_> {
         self.verdicts.ops(meter).and(&self.untried, self.verdicts.set(VerdictKind::Undecided))
     }
 
+    /// Tells whether those could all be checked one by one. Counting them is then worth more work.
+    fn has_few_left(&self, meter: &Meter) -> Result<bool> {
+        Ok(self.verdicts.ops(meter).count(&self.left(meter)?, Vars::PARAMETER)? <= self.room.into())
+    }
+
     /// Summarises the instances within these ranges, for each value of the parameters that must have one.
     fn by_summaries(&mut self, ranges: &[Interval], meter: &Meter) -> Result<()> {
         let (ParameterSpace { document, defines, .. }, request) = (self.space, self.request);
@@ -188,8 +193,10 @@ impl Sweeper<'_> {
         let held = ranges.iter().filter(|(name, _)| !listed.contains(name));
         let count = Interval::count_tuples(held.map(|(_, range)| range));
         let steps = u64::try_from(count * Int::from(budgets::PER_INSTANCE)).unwrap_or(u64::MAX);
+        let share =
+            if self.has_few_left(meter)? { budgets::ATTEMPT / 2 } else { budgets::SIDE_SEARCH };
         let (steps, until, batch_size) = match self.is_only_counting() {
-            true => (budgets::SIDE_SEARCH, meter.spent() + budgets::SIDE_SEARCH, 1),
+            true => (share, meter.spent() + share, 1),
             false => {
                 (steps.clamp(2 * budgets::SIDE_SEARCH, 2 * budgets::LONG_TASK), u64::MAX, BATCH)
             }
@@ -270,11 +277,9 @@ impl Sweeper<'_> {
         loop {
             let left = self.left(meter)?;
             if !self.failures.is_empty() {
-                let are_few =
-                    self.verdicts.ops(meter).count(&left, Vars::PARAMETER)? <= self.room.into();
-                until = until.min(
-                    meter.spent() + if are_few { budgets::ATTEMPT } else { budgets::SHORT_TASK },
-                );
+                let share =
+                    if self.has_few_left(meter)? { budgets::ATTEMPT } else { budgets::SHORT_TASK };
+                until = until.min(meter.spent() + share);
             }
             if left.is_empty() || meter.spent() >= until {
                 return Ok(());
