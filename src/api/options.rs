@@ -130,6 +130,12 @@ impl Options {
         self
     }
 
+    /// In checking, allows work that only serves the [note](crate::Report::note) of a report. That is the default.
+    pub fn notes(mut self, wanted: bool) -> Self {
+        self.request.wants_notes = wanted;
+        self
+    }
+
     /// In checking, leaves out a trace of more events than this.
     pub fn max_trace(mut self, events: usize) -> Self {
         self.request.max_trace = events;

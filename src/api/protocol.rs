@@ -171,7 +171,7 @@ impl Protocol {
     /// # Errors
     /// As for [`Protocol::check`]. A limit that is reached gives [`Verdict::Undecided`].
     pub fn check_with(&self, options: &Options) -> Result<Verdict, Error> {
-        self.report(options).verdict()
+        self.report(&options.clone().notes(false)).verdict()
     }
 
     /// Checks like [`Protocol::check_with`], and returns all that it found, as data, text and JSON.
@@ -204,7 +204,7 @@ impl Protocol {
 
     /// Fails unless the protocol is implementable, which is checked only once.
     pub(super) fn expect_implementable(&self, options: &Options) -> Result<(), Error> {
-        let request = Request { strict: false, ..options.request };
+        let request = Request { strict: false, wants_notes: false, ..options.request };
         if self.passed.lock().is_ok_and(|passed| passed.contains(&request.network)) {
             return Ok(());
         }

@@ -116,7 +116,8 @@ impl Task for Check<'_> {
     }
 
     fn run(&mut self, protocol: &Protocol, options: &Options) -> anyhow::Result<Status> {
-        let options = &options.clone().strict(self.args.strict);
+        // A run that is being measured does no work beyond its verdict.
+        let options = &options.clone().strict(self.args.strict).notes(!self.args.from_snapshot);
         let report = if self.on_all_networks {
             protocol.report_on_all_networks(options)
         } else {

@@ -27,7 +27,7 @@ const FIRST_SEARCH: u64 = 25_000;
 const LATER_SEARCH: u64 = 1_000_000;
 /// Halved, `check tie-vote.gt -D n=1..10^6` takes 9 times the steps.
 const ACCELERATION: u64 = 200_000;
-/// One try at the note on the end gets this many, and so does each stage of counting a long range.
+/// One try at the note on the end gets this many. So do bits beside summaries, and each stage of counting.
 /// Halved, `check sealed-bid.gt -D n=10` loses some of its note on the roles that cannot tell the end.
 pub const SHORT_TASK: u64 = 2_000_000;
 /// The roles of an expansion that needed no check share this many for that note.

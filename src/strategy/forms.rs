@@ -1,7 +1,7 @@
 //! Makes the first choice of a check: which form of an instance decides it.
 //!
 //! The expansion races against the summaries. What those leave open goes to the form with its indices in bits, and
-//! to sample values.
+//! to sample values. If the expansion is large, the form in bits also has a short try of its own.
 
 use super::budgets;
 use super::instance::Instance;
@@ -17,6 +17,14 @@ use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
+
+#[derive(Clone, Copy)]
+enum Way {
+    Expansion,
+    Summaries,
+    /// A few BDDs may be quicker than summaries that fail.
+    BitsAlone,
+}
 
 /// One form has come to this outcome.
 struct Checked {
@@ -41,20 +49,31 @@ pub(super) fn check(instance: &Instance, request: Request, meter: &Meter) -> Res
         Some(_) => (u64::MAX, budgets::EXPANSION_LEAD),
         None => (budgets::EXPANSION_CAP, 0),
     };
-    let mut entrants = vec![Entrant { choice: Listed, cap }];
+    let mut entrants = vec![Entrant { choice: Way::Expansion, cap }];
     if instance.suits_summaries(request) {
-        entrants.push(Entrant::uncapped(InBits));
+        entrants.push(Entrant::uncapped(Way::Summaries));
+        entrants.extend(instance.small().is_none().then(|| Entrant::uncapped(Way::BitsAlone)));
     }
-    let summarised = Lazy::default();
+    let (summarised, unproved) = (Lazy::default(), &Proved::default());
     let checked = portfolio::race(entrants, HeadStart::Lead(lead), meter, |entrant, meter| {
-        if entrant.choice == Listed {
-            let form = entrant.capped(meter, |meter| instance.form(Listed, meter))?;
-            return exactly(form, request, &Proved::default(), meter);
-        }
-        let summarised = summarised.get(meter, || instance.summarised(request, meter))?;
-        match summarised.outcome(request) {
-            Some(outcome) => Ok(Checked::summarised(outcome, summarised)),
-            None => what_is_left(instance, summarised, request, meter),
+        match entrant.choice {
+            Way::Expansion => {
+                let form = entrant.capped(meter, |meter| instance.form(Listed, meter))?;
+                exactly(form, request, unproved, meter)
+            }
+            Way::Summaries => {
+                let summarised = summarised.get(meter, || instance.summarised(request, meter))?;
+                match summarised.outcome(request) {
+                    Some(outcome) => Ok(Checked::summarised(outcome, summarised)),
+                    None => what_is_left(instance, summarised, request, meter),
+                }
+            }
+            Way::BitsAlone => {
+                let check = |meter: &Meter| {
+                    exactly(instance.form(InBits, meter)?, request, unproved, meter)
+                };
+                meter.attempt(budgets::SHORT_TASK, check)?.or_refuse(not_settled)
+            }
         }
     });
     let checked = match (checked, summarised.peek()) {
@@ -103,7 +122,7 @@ fn with_the_ends(
     request: Request,
     meter: &Meter,
 ) -> Result<Checked> {
-    if checked.outcome.unsettled.is_empty() || !request.wants_the_note {
+    if checked.outcome.unsettled.is_empty() || !request.wants_notes {
         return Ok(checked);
     }
     let indices = if instance.has_indices() { InBits } else { Listed };

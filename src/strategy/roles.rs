@@ -25,8 +25,8 @@ pub struct Request {
     pub network: Network,
     pub strict: bool,
     pub max_trace: usize,
-    /// A yes by summaries gets more work for the note on the roles that cannot tell the end, if this is set.
-    pub wants_the_note: bool,
+    /// Further work is spent on the roles that cannot tell the end, and on smaller sizes, if this is set.
+    pub wants_notes: bool,
     /// A test may force this plan, in the place of the engine.
     pub plan: Option<Plan>,
 }
@@ -70,7 +70,7 @@ impl Default for Request {
             network,
             strict: false,
             max_trace: Self::DEFAULT_MAX_TRACE,
-            wants_the_note: true,
+            wants_notes: true,
             plan: None,
         }
     }

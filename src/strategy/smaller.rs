@@ -38,7 +38,7 @@ impl<'a> Smaller<'a> {
     /// left afterwards.
     pub fn check(&self, meter: &Meter) -> Result<Outcome> {
         let check = |meter: &Meter| self.instance.check(self.request, meter);
-        if !meter.resources().has_a_timeout() {
+        if !self.request.wants_notes || !meter.resources().has_a_timeout() {
             return check(meter);
         }
         let search = |meter: &Meter| {
@@ -56,8 +56,7 @@ impl<'a> Smaller<'a> {
 
     /// Tries each large parameter by itself: first those that were given, and then the others.
     fn search(&self, meter: &Meter) -> Result<Option<FailingSize>> {
-        let Some((document, defines)) =
-            self.instance.source().filter(|_| self.request.plan.is_none())
+        let Some((document, defines)) = self.instance.source().filter(|_| self.request.wants_notes)
         else {
             return Ok(None);
         };
@@ -82,7 +81,7 @@ impl<'a> Smaller<'a> {
         parameter: &str,
         meter: &Meter,
     ) -> Result<Option<Int>> {
-        let request = Request { wants_the_note: false, ..self.request };
+        let request = Request { wants_notes: false, ..self.request };
         for value in (1..=MOST_SMALL).map(Int::from) {
             let defines =
                 [defines, &[(parameter.to_owned(), Interval::single(value.clone()))]].concat();

@@ -168,6 +168,7 @@ impl Sweeper<'_> {
         }
         // A summary cannot show which members of a family miss the end.
         if let [Slice { defines, .. }] = &slices[..]
+            && request.wants_notes
             && !self.yes.unsettled.is_empty()
             && document.enumerated(defines, IndexMode::InBits, meter)?.is_empty()
         {
@@ -260,12 +261,13 @@ impl Sweeper<'_> {
 
     fn check_one(&self, values: &[Int], meter: &Meter) -> Result<Outcome> {
         // Of all that are implementable, only the greatest is shown.
-        let wants_the_note =
+        let is_the_greatest =
             self.space.ranges.iter().zip(values).all(|((_, range), value)| range.high == *value);
+        let wants_notes = is_the_greatest && self.request.wants_notes;
         let check = || {
             self.space
                 .instance(values, meter)?
-                .check(Request { wants_the_note, ..self.request }, meter)
+                .check(Request { wants_notes, ..self.request }, meter)
         };
         meter.on(self.verdicts.show(values), check)
     }
