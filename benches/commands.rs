@@ -100,6 +100,42 @@ const ROWS: &[&str] = &[
     "check raft-round.gt -D w=32 --network mailbox",
     "check raft-round.gt -D w=32 --network monobox",
     "check raft-round.gt -D w=32 --network bag",
+    "check stencil-mesh.gt -D n=30",
+    "check stencil-mesh.gt -D n=10^6",
+    "check stencil-mesh.gt -D n=2..10^6",
+    "check stencil-mesh.gt -D n=2..10^6 -D w=64",
+    "check all-to-all.gt -D n=30",
+    "check all-to-all.gt -D n=10^6",
+    "check all-to-all.gt -D n=2..10^6",
+    "check all-to-all.gt -D n=2..10^6 -D w=64",
+    "check tree-reduce.gt -D n=30",
+    "check tree-reduce.gt -D n=10^6",
+    "check tree-reduce.gt -D n=2..10^6",
+    "check tree-reduce.gt -D n=2..10^6 -D w=64",
+    "check tree-reduce.gt -D n=2..10^6 -D bug=1",
+    "check hotstuff.gt -D n=30",
+    "check hotstuff.gt -D n=10^6",
+    "check hotstuff.gt -D n=2..10^6",
+    "check hotstuff.gt -D n=2..10^6 -D w=64",
+    "check hotstuff.gt -D n=2..10^6 -D bug=1",
+    "check paxos.gt -D n=30",
+    "check paxos.gt -D n=10^6",
+    "check paxos.gt -D n=2..10^6",
+    "check paxos.gt -D n=2..10^6 -D w=64",
+    "check paxos.gt -D n=2..10^6 -D bug=1",
+    "check kafka.gt -D n=30",
+    "check kafka.gt -D n=10^6",
+    "check kafka.gt -D n=2..10^6",
+    "check kafka.gt -D n=2..10^6 -D w=64",
+    "check kafka.gt -D n=2..10^6 -D bug=1",
+    "check lightning.gt -D n=30",
+    "check lightning.gt -D n=10^6",
+    "check lightning.gt -D n=2..10^6",
+    "check lightning.gt -D n=2..10^6 -D w=64",
+    "check lightning.gt -D n=2..10^6 -D bug=1",
+    "check stock.gt -D w=32 -D slip=1",
+    "check dropouts.gt -D n=30",
+    "check dropouts.gt -D n=30 --engine symbolic",
     "check endless.gt",
     "info gk.gt -D k=5000",
     "project tls.gt -D w=32",
@@ -111,6 +147,11 @@ const ROWS: &[&str] = &[
     "project higher-lower.gt -D w=32",
     "monitor mqtt.gt mqtt-320000.jsonl",
 ];
+
+/// Listing the flags would fill the memory, so `auto` must stop that as soon as it has a verdict.
+const DROPOUTS: &str = "param n = 3; var alive[1..n]: bool = true .
+    for i in 1..n { U[i] -> S : masked + U[i] -> S : dropped . alive[i] := false } .
+    for i in 1..n { if alive[i] then S -> U[i] : unmask else skip }";
 
 fn exchange(from: &str, to: &str, message: &str) -> String {
     ["send", "receive"]
@@ -162,6 +203,7 @@ fn make_inputs(folder: &Path) -> Result<()> {
     let round = exchange("P", "Q", "o") + &exchange("Q", "R", "o").repeat(2);
     write("odd-even-1200000.jsonl", exchange("P", "Q", "m") + &round.repeat(200_000))?;
     write("endless.gt", "def F(i) = P -> Q : a . F(i + 1); F(0)".to_owned())?;
+    write("dropouts.gt", DROPOUTS.to_owned())?;
     let delivery = |from: &str, to: &str, id: u32, payload: u32| {
         let confirmations = [(to, from, "PUBREC"), (from, to, "PUBREL"), (to, from, "PUBCOMP")];
         let confirmations =
