@@ -79,8 +79,9 @@ impl ListedAutomaton<'_> {
 /// This lists one automaton, whose indices are expanded, when that is first asked for.
 #[derive(Default)]
 pub struct LazyListing {
-    /// A listing keeps its cost, so the second is for a higher rate than the least.
-    listings: [Lazy<Listing>; 2],
+    /// A listing keeps its cost, so each tariff has its own.
+    by_tries: Lazy<Listing>,
+    by_work: Lazy<Listing>,
     blocks: OnceLock<BasicBlocks>,
 }
 
@@ -92,9 +93,11 @@ impl LazyListing {
         tariff: Tariff,
         meter: &Meter,
     ) -> Result<ListedAutomaton<'a>> {
-        let listing = source.has_data().then(|| {
-            let lazy = &self.listings[usize::from(tariff.rate(source) > 1)];
-            lazy.get(meter, || list(source, tariff, meter))
+        let make = || list(source, tariff, meter);
+        let listing = source.has_data().then(|| match (tariff, self.by_work.peek()) {
+            (Tariff::Work, _) => self.by_work.get(meter, make),
+            (Tariff::Tries, Some(made)) => meter.charge(made.least_steps as usize).map(|()| made),
+            (Tariff::Tries, None) => self.by_tries.get(meter, make),
         });
         let listing = listing.transpose()?;
         let automaton = listing.map_or(source, |listing| &listing.automaton);

@@ -16,7 +16,7 @@ use crate::support::source::Span;
 /// A value that a filter refuses costs no memory, so this many count as one transition.
 const TRIES_PER_ENTRY: usize = 16;
 
-/// Copying and hashing this many values takes as long as the rest of a try.
+/// Copying and hashing this many values takes as long as the rest of a try. Fewer take no less.
 const VALUES_PER_TRY: usize = 3;
 
 /// This says what a listing is charged for.
@@ -30,9 +30,9 @@ pub enum Tariff {
 
 impl Tariff {
     /// Returns what one try costs, as a multiple of the least.
-    pub fn rate(self, automaton: &GlobalAutomaton) -> usize {
+    fn rate(self, automaton: &GlobalAutomaton) -> usize {
         let widest = automaton.locations().map(|location| automaton.live(location).len()).max();
-        if self == Tariff::Work { (widest.unwrap_or(0) / VALUES_PER_TRY).max(1) } else { 1 }
+        if self == Tariff::Work { 1 + (widest.unwrap_or(0) / VALUES_PER_TRY).max(1) } else { 1 }
     }
 }
 
@@ -43,10 +43,13 @@ pub struct Listing {
     pub states: Interner<State>,
     /// Some message has more values than the limit lets it try, and only its filter made them few.
     pub is_narrowed: bool,
+    /// It takes this many steps under `Tariff::Tries`.
+    pub least_steps: u64,
 }
 
 pub fn list(automaton: &GlobalAutomaton, tariff: Tariff, meter: &Meter) -> Result<Listing> {
     meter.announce("listing the data");
+    let before = meter.spent();
     let (alphabet, data) = (automaton.alphabet.clone(), automaton.data.clone());
     let (listed, states) = (GlobalAutomaton::new(alphabet, data, Vec::new()), Interner::default());
     let room = meter.limits().get(Limit::Listed) * TRIES_PER_ENTRY;
@@ -57,6 +60,7 @@ pub fn list(automaton: &GlobalAutomaton, tariff: Tariff, meter: &Meter) -> Resul
         is_narrowed: false,
         room,
         rate: tariff.rate(automaton),
+        surcharge: 0,
         meter,
     };
     lister.number(GlobalAutomaton::INITIAL.into())?;
@@ -74,7 +78,8 @@ pub fn list(automaton: &GlobalAutomaton, tariff: Tariff, meter: &Meter) -> Resul
             &[],
         );
     }
-    Ok(Listing { automaton: lister.listed, states: lister.states, is_narrowed: lister.is_narrowed })
+    let Lister { listed: automaton, states, is_narrowed, surcharge, .. } = lister;
+    Ok(Listing { automaton, states, is_narrowed, least_steps: meter.spent() - before - surcharge })
 }
 
 struct Lister<'a> {
@@ -85,6 +90,8 @@ struct Lister<'a> {
     /// This many tries are left of the limit.
     room: usize,
     rate: usize,
+    /// The rate has added this many steps.
+    surcharge: u64,
     meter: &'a Meter,
 }
 
@@ -92,7 +99,9 @@ impl Lister<'_> {
     fn spend(&mut self, tries: usize, span: Span) -> Result<()> {
         let refusal = || self.meter.limits().refuse(Limit::Listed, Some(span));
         self.room = self.room.checked_sub(tries).ok_or_else(refusal)?;
-        self.meter.charge(tries.div_ceil(4) * self.rate)
+        let steps = tries.div_ceil(4);
+        self.surcharge += (steps * (self.rate - 1)) as u64;
+        self.meter.charge(steps * self.rate)
     }
 
     /// Returns the number of the state that `state` stands for.
