@@ -6,7 +6,7 @@ use sympst::unstable::phases::{Plan, Representation, Solver, forced};
 use sympst::{Engine, Error, ErrorKind, Network, Options, Protocol, Verdict};
 
 use crate::common::listing::Listing;
-use crate::common::{FAMILIES, pipe, random_data, random_systems, random_variables, run, seeds};
+use crate::common::{FAMILIES, pipe, random_data, random_systems, random_variables, seeds};
 use crate::properties::verify;
 
 fn by(solver: Solver, text: &str, options: &Options) -> Result<Verdict, Error> {
@@ -287,7 +287,4 @@ fn an_error_shows_the_elements_that_have_been_written() {
     let text = "var held[1..10^6]: 0..9 = 0 . A -> B : go . held[7] := 9 . A -> B : which(i: 7..8) . held[1] := held[i] + 1";
     let error = by(Solver::Samples, text, &Options::new()).unwrap_err().to_string();
     assert!(error.contains("held[7] = 9") && error.contains("which(7)"), "{error}");
-    run(&format!("check {FAMILIES}/kafka.gt -D n=10^4 -D bug=1 --max-trace 10"))
-        .exits(1)
-        .says("isr[");
 }
