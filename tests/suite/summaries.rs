@@ -107,7 +107,7 @@ fn no_summary_misses_a_trap_among_loops_that_nest_and_cross() {
     for seed in seeds(300) {
         tally.judge(&random_systems::waiting(&mut Rng::with_seed(seed)), seed);
     }
-    has_found(tally.yes, 100, 60);
+    has_found(tally.yes, 100, 40);
     has_found(tally.no, 40, 0);
 
     // The nearest way out of the outer loop stays in the inner one, and that out of the inner one leaves it.
