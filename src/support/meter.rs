@@ -69,13 +69,23 @@ impl FinishLine {
         }
     }
 
+    fn competitors(&self) -> impl Iterator<Item = Arc<FinishLine>> {
+        self.competitors.get().into_iter().flatten().filter_map(Weak::upgrade)
+    }
+
+    fn progress(&self) -> u64 {
+        self.progress.lock().map_or(u64::MAX, |progress| *progress)
+    }
+
     pub(super) fn lower_to(&self, steps: u64) {
         self.steps.fetch_min(steps, Relaxed);
     }
 
     pub(super) fn report(&self, spent: u64) {
         if let Some((outer, before)) = self.outer.as_ref().filter(|_| spent < u64::MAX) {
-            outer.report(before + spent);
+            // A race has got only as far as its last runner, which may yet win it.
+            let running = self.competitors().filter(|it| it.waiting.load(Relaxed) == 0);
+            outer.report(before + running.map(|it| it.progress()).fold(spent, u64::min));
         }
         if let Ok(mut progress) = self.progress.lock() {
             *progress = spent.max(*progress);
@@ -106,10 +116,8 @@ impl FinishLine {
 
     /// Tells whether a competitor has far fewer steps, or has fewer and is at work that does not count.
     fn is_too_far_ahead(&self, spent: u64) -> bool {
-        let mut competitors =
-            self.competitors.get().into_iter().flatten().filter_map(Weak::upgrade);
         let is_behind = |competitor: Arc<FinishLine>| {
-            let progress = competitor.progress.lock().map_or(u64::MAX, |it| *it);
+            let progress = competitor.progress();
             match (competitor.paused.load(Relaxed), competitor.waiting.load(Relaxed)) {
                 (0, 0) => progress < spent.saturating_sub(FAR_AHEAD) / 2,
                 (0, _) => false,
@@ -117,7 +125,7 @@ impl FinishLine {
             }
         };
         let outer = self.outer.as_ref();
-        competitors.any(is_behind)
+        self.competitors().any(is_behind)
             || outer.is_some_and(|(outer, before)| outer.is_too_far_ahead(before + spent))
     }
 
@@ -368,5 +376,20 @@ mod tests {
         assert!(lines[1].is_too_far_ahead(FAR_AHEAD + 200_002));
         assert!(!auditor.waiting(|| lines[1].is_too_far_ahead(u64::MAX / 2)));
         Ok(())
+    }
+
+    #[test]
+    fn a_race_has_got_as_far_as_its_last_runner_that_has_not_ended() {
+        let fork = Meter::new(&Resources::default()).fork();
+        let outer = fork.line(0);
+        let inner = fork.meter(outer.clone(), 0).fork();
+        let lines = [inner.line(0), inner.line(0)];
+        FinishLine::make_competitors(&lines);
+        lines[0].report(100);
+        lines[1].report(900);
+        assert_eq!(outer.progress(), 100);
+        lines[0].report(u64::MAX);
+        lines[1].report(901);
+        assert_eq!(outer.progress(), 901);
     }
 }
