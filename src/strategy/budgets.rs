@@ -10,9 +10,12 @@ use crate::reach::{Precision, Schedule};
 pub const fn listing_alone(size: usize) -> u64 {
     10_000 + 6 * size as u64
 }
-/// A small expansion has this lead over summaries and indices in bits.
+/// A small expansion of indices has this lead over summaries and indices in bits.
 /// Doubled, `check load-balancer.gt -D n=3000` takes twice the steps.
 pub const EXPANSION_LEAD: u64 = 1_500_000;
+/// Without indices it has only this lead, and they have this one over a large expansion.
+/// Doubled, `check sliding-window.gt -D w=64` takes 1.8 times the steps.
+pub const SHORT_LEAD: u64 = 300_000;
 /// Beside those, a large expansion is given up after this many.
 /// Halved, `check hotstuff.gt -D n=200 --network bag` takes 0.4 times the memory.
 pub const EXPANSION_CAP: u64 = 12_000_000;

@@ -4,7 +4,7 @@
 use super::model::{Expansion, Form, Model};
 use super::plans::{Representation, Solver};
 use super::roles::{Outcome, Request};
-use super::summaries::Summarised;
+use super::summaries::{Proved, Summarised, Task};
 use super::{Engine, budgets, forms, shapes};
 use crate::check::NextAction;
 use crate::encode::{MOST_LISTED_LOCATIONS, expansion_exceeds};
@@ -76,16 +76,13 @@ impl Instance {
 
     /// Tells whether summaries are worth trying. They add nothing where there is only control.
     pub(super) fn suits_summaries(&self, request: Request) -> bool {
-        self.source.is_some() && (request.uses(Solver::Summary) || request.uses(Solver::Samples))
+        self.source.is_some() && request.uses(Solver::Summary)
     }
 
     pub(super) fn summarised(&self, request: Request, meter: &Meter) -> Result<Summarised> {
-        match self.source.as_ref().filter(|_| self.suits_summaries(request)) {
-            Some(source) => {
-                Summarised::new(&source.document, &source.defines, request, budgets::SUMMARY, meter)
-            }
-            None => Ok(Summarised::default()),
-        }
+        let Some((document, defines)) = self.source() else { return Ok(Summarised::default()) };
+        let known = &Proved::default();
+        Task { document, defines, request, known, steps: budgets::SUMMARY }.run(meter)
     }
 
     /// Returns what it was made from, if it has indices or data.

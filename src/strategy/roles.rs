@@ -163,6 +163,20 @@ impl Outcome {
         self.roles.extend(members.into_iter().map(|roles| Decided { roles, engine, method }));
     }
 
+    /// A summary cannot show which members of a family miss the end. Where that has left some unsettled, this takes
+    /// the same yes from an `exact` solver, if one gives it at little cost.
+    pub(super) fn with_the_ends(
+        self,
+        request: Request,
+        meter: &Meter,
+        exact: impl Fn(&Meter) -> Result<Option<Outcome>> + Sync,
+    ) -> Result<Outcome> {
+        if self.unsettled.is_empty() || !request.wants_notes {
+            return Ok(self);
+        }
+        Ok(meter.aside(budgets::SIDE_SEARCH, exact)?.flatten().unwrap_or(self))
+    }
+
     /// Drops the roles after the one that fails. The strict condition is asked only after all have passed.
     pub(super) fn end_at_the_conflict(mut self) -> Outcome {
         if let Some(Conflict { role, condition, .. }) = self.conflict.as_deref()

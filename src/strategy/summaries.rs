@@ -1,5 +1,7 @@
 //! Proves by summaries what they can of a protocol, and looks among sample values for a fault in the rest.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use super::budgets;
@@ -10,8 +12,7 @@ use crate::encode::MOST_LISTED_LOCATIONS;
 use crate::protocol::alphabet::{Alphabet, Name, Role};
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::{Defines, IndexMode};
-use crate::summary::{Doubt, Precision, Protocol, WellFormed};
-use crate::support::attempt::Attempt;
+use crate::summary::{Doubt, Precision, Protocol, Suspects, WellFormed};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
 
@@ -26,11 +27,30 @@ impl Proved {
 
     /// Returns what is known of a role, or of the family that it is a member of.
     pub fn status(&self, alphabet: &Alphabet, role: Role) -> Option<&RoleStatus> {
-        let arity = Some(alphabet.arity(role)).filter(|_| !self.is_empty())?;
+        if self.is_empty() {
+            return None;
+        }
+        let arity = alphabet.arity(role);
         let name = alphabet.role_name(role);
         let own = self.0.get(&(alphabet.role_text(role).clone(), arity));
         own.or_else(|| self.0.get(&(name.stem, name.indices.len() + arity)))
     }
+
+    fn insert(&mut self, alphabet: &Alphabet, role: Role, status: RoleStatus) {
+        self.0.insert((alphabet.role_text(role).clone(), alphabet.arity(role)), status);
+    }
+}
+
+/// This says what summaries are asked of.
+#[derive(Clone, Copy)]
+pub(super) struct Task<'a> {
+    pub document: &'a Document,
+    pub defines: &'a Defines,
+    pub request: Request,
+    /// These roles have been proved before, for these values of the parameters and perhaps more.
+    pub known: &'a Proved,
+    /// The summaries of each other role may take this many steps.
+    pub steps: u64,
 }
 
 /// This is what summaries have found of one protocol, for all values of its parameters.
@@ -41,94 +61,106 @@ pub(super) struct Summarised {
     pub proved: Proved,
     /// These roles are not proved.
     open: Vec<Role>,
+    /// Samples have shown that one of them fails, for some values of the parameters.
+    pub is_refuted: bool,
     /// This says what stood in the way of the first proof that failed.
     obstacle: Option<Diagnostic>,
 }
 
 enum SymbolicForm {
     WellFormed(WellFormed),
-    Unchecked(Protocol),
+    /// The suspects are left out if their summaries ran out of steps.
+    Unchecked(Arc<Protocol>, Option<Suspects>),
+}
+
+/// This is what came of the summaries of one role.
+enum Proof {
+    Found(EndAwareness),
+    /// The doubt is that of the finest summary that was finished, if any was.
+    Missing(Option<Doubt>),
+    /// A summary has this doubt, and samples have shown that the role fails.
+    Refuted(Doubt),
+}
+
+impl Task<'_> {
+    pub fn run(self, meter: &Meter) -> Result<Summarised> {
+        let made = meter.attempt(budgets::SIDE_SEARCH, |meter| self.protocol(meter))?;
+        let Some(protocol) = made.done().flatten() else { return Ok(Summarised::default()) };
+        match meter.attempt(budgets::SUMMARY, |meter| protocol.well_formed(meter))?.done() {
+            Some(Ok(protocol)) => self.prove_roles(protocol, meter),
+            Some(Err(suspects)) => Ok(Summarised::unchecked(protocol, Some(suspects))),
+            None => Ok(Summarised::unchecked(protocol, None)),
+        }
+    }
+
+    /// Makes the symbolic form, unless it is too large or has an error.
+    fn protocol(self, meter: &Meter) -> Result<Option<Arc<Protocol>>> {
+        let automaton = match self.document.in_bits(self.defines, IndexMode::Symbolic, meter) {
+            // The other forms meet the same error, with their own values.
+            Err(Failure::Invalid(_)) => None,
+            automaton => automaton?.filter(|it| it.location_count() <= MOST_LISTED_LOCATIONS),
+        };
+        automaton.map(|automaton| Protocol::new(automaton, meter).map(Arc::new)).transpose()
+    }
+
+    fn prove_roles(self, protocol: WellFormed, meter: &Meter) -> Result<Summarised> {
+        let automaton = &protocol.automaton;
+        let (alphabet, network) = (&automaton.alphabet, self.request.network);
+        let mut summarised = Summarised::default();
+        let mut asked: Vec<(Role, &[Condition])> = Vec::new();
+        for role in alphabet.roles() {
+            let obligation = protocol.usages[role.index()].obligation(network, automaton.has_end());
+            match (obligation, self.known.status(alphabet, role)) {
+                (_, Some(status)) => summarised.proved.insert(alphabet, role, status.clone()),
+                (Obligation::None, _) => {
+                    summarised.proved.insert(alphabet, role, RoleStatus::UNCHECKED)
+                }
+                (Obligation::EndOnly, _) => asked.push((role, &[])),
+                (Obligation::Full, _) => asked.push((role, implementability(network))),
+            }
+        }
+        let answer = |question: Question, it: &Meter| prove(&protocol, question, self.steps, it);
+        let proofs = self.request.ask(automaton, &asked, meter, answer, Result::is_err)?;
+        for ((role, conditions), proof) in asked.into_iter().zip(proofs) {
+            let method = if conditions.is_empty() { Method::Inspection } else { Method::Invariant };
+            match proof? {
+                Proof::Found(awareness) => {
+                    summarised.proved.insert(alphabet, role, RoleStatus { method, awareness })
+                }
+                Proof::Missing(doubt) => summarised.leave_open(alphabet, role, doubt),
+                Proof::Refuted(doubt) => {
+                    summarised.is_refuted = true;
+                    summarised.leave_open(alphabet, role, Some(doubt));
+                }
+            }
+        }
+        Ok(Summarised { form: Some(SymbolicForm::WellFormed(protocol)), ..summarised })
+    }
 }
 
 impl Summarised {
-    /// The summaries of each role may take `steps`.
-    pub fn new(
-        document: &Document,
-        defines: &Defines,
-        request: Request,
-        steps: u64,
-        meter: &Meter,
-    ) -> Result<Summarised> {
-        let made = meter.attempt(budgets::SIDE_SEARCH, |meter| {
-            let automaton = match document.in_bits(defines, IndexMode::Symbolic, meter) {
-                // The other forms meet the same error, with their own values.
-                Err(Failure::Invalid(_)) => None,
-                automaton => automaton?.filter(|it| it.location_count() <= MOST_LISTED_LOCATIONS),
-            };
-            automaton.map(|automaton| Protocol::new(automaton, meter)).transpose()
-        })?;
-        let Attempt::Done(Some(protocol)) = made else { return Ok(Summarised::default()) };
-        let members = match meter
-            .attempt(budgets::SUMMARY, |meter| protocol.well_formed(meter))?
-            .done()
-        {
-            Some(Ok(members)) => members,
-            failed => {
-                let obstacle =
-                    obstacle(failed.and_then(Result::err), "the protocol is well-formed");
-                let form = Some(SymbolicForm::Unchecked(protocol));
-                return Ok(Summarised { form, obstacle: Some(obstacle), ..Summarised::default() });
-            }
+    fn unchecked(protocol: Arc<Protocol>, suspects: Option<Suspects>) -> Summarised {
+        let claim = "the protocol is well-formed";
+        let obstacle = match suspects.as_ref().and_then(Suspects::first) {
+            Some(location) => not_shown(claim)
+                .at(protocol.automaton.span(location), "a summary cannot rule out a defect here"),
+            None => too_many_cases(claim),
         };
-        let (protocol, mut summarised) =
-            (WellFormed::new(protocol, members), Summarised::default());
-        summarised.prove_roles(&protocol, request, steps, meter)?;
-        Ok(Summarised { form: Some(SymbolicForm::WellFormed(protocol)), ..summarised })
+        let form = SymbolicForm::Unchecked(protocol, suspects);
+        Summarised { form: Some(form), obstacle: Some(obstacle), ..Summarised::default() }
     }
 
-    fn prove_roles(
-        &mut self,
-        protocol: &WellFormed,
-        request: Request,
-        steps: u64,
-        meter: &Meter,
-    ) -> Result<()> {
-        let (automaton, network) = (&protocol.automaton, request.network);
-        let obligation =
-            |role: Role| protocol.usages[role.index()].obligation(network, automaton.has_end());
-        let conditions = |role: Role| match obligation(role) {
-            Obligation::Full => Some((role, implementability(network))),
-            Obligation::EndOnly => Some((role, &[][..])),
-            Obligation::None => None,
-        };
-        let asked: Vec<_> = automaton.alphabet.roles().filter_map(conditions).collect();
-        let answer = |question: Question, meter: &Meter| prove(protocol, question, steps, meter);
-        let mut answers =
-            request.ask(automaton, &asked, meter, answer, Result::is_err)?.into_iter();
-        for role in automaton.alphabet.roles() {
-            let name = automaton.alphabet.role_text(role);
-            let status = match (
-                obligation(role),
-                conditions(role).and_then(|_| answers.next()).transpose()?,
-            ) {
-                (Obligation::Full, Some(Ok(awareness))) => {
-                    RoleStatus { method: Method::Invariant, awareness }
-                }
-                (Obligation::Full, failed) => {
-                    let claim = format!("{name} can play its part");
-                    self.obstacle.get_or_insert_with(|| {
-                        obstacle(failed.and_then(Result::err).flatten(), &claim)
-                    });
-                    self.open.push(role);
-                    continue;
-                }
-                (_, Some(Ok(awareness))) => RoleStatus { awareness, ..RoleStatus::UNCHECKED },
-                (_, None) => RoleStatus::UNCHECKED,
-                _ => RoleStatus { awareness: EndAwareness::Unknown, ..RoleStatus::UNCHECKED },
-            };
-            self.proved.0.insert((name.clone(), automaton.alphabet.arity(role)), status);
-        }
-        Ok(())
+    fn leave_open(&mut self, alphabet: &Alphabet, role: Role, doubt: Option<Doubt>) {
+        let claim = format!("{} can play its part", alphabet.role_text(role));
+        self.open.push(role);
+        self.obstacle.get_or_insert(match doubt {
+            Some(Doubt { span, condition }) => {
+                let name = condition.name();
+                not_shown(&claim)
+                    .at(span, format!("a summary cannot rule out a breach of `{name}` here"))
+            }
+            None => too_many_cases(&claim),
+        });
     }
 
     /// Adds to a limit that the exact solvers have met why the summaries had left them the work.
@@ -142,29 +174,36 @@ impl Summarised {
         failure
     }
 
-    pub fn has_families(&self) -> bool {
-        matches!(&self.form, Some(SymbolicForm::WellFormed(it)) if it.automaton.alphabet.has_families())
+    fn well_formed(&self) -> Option<&WellFormed> {
+        let Some(SymbolicForm::WellFormed(protocol)) = &self.form else { return None };
+        Some(protocol)
     }
 
     pub fn is_well_formed(&self) -> bool {
-        matches!(self.form, Some(SymbolicForm::WellFormed(_)))
+        self.well_formed().is_some()
+    }
+
+    pub fn has_families(&self) -> bool {
+        self.well_formed().is_some_and(|protocol| protocol.automaton.alphabet.has_families())
     }
 
     /// Returns the yes, if all that the request asks is proved.
     pub fn outcome(&self, request: Request) -> Option<Outcome> {
-        let Some(SymbolicForm::WellFormed(protocol)) = &self.form else { return None };
-        let outcome = self.outcome_so_far(protocol, None);
+        let outcome = self.outcome_so_far(self.well_formed()?, None);
         let all_tell_the_end = outcome.unaware.is_empty() && outcome.unsettled.is_empty();
         (self.open.is_empty() && (all_tell_the_end || !request.strict)).then_some(outcome)
     }
 
     /// Lists the roles that are proved, and the one that fails.
     fn outcome_so_far(&self, protocol: &WellFormed, failing: Option<Role>) -> Outcome {
-        let (alphabet, mut outcome) = (&protocol.automaton.alphabet, Outcome::default());
+        let alphabet = &protocol.automaton.alphabet;
+        let mut outcome = Outcome::default();
         for role in alphabet.roles() {
-            let sampled = (failing == Some(role))
-                .then_some(RoleStatus { method: Method::Samples, ..RoleStatus::UNCHECKED });
-            if let Some(status) = sampled.or(self.proved.status(alphabet, role).cloned()) {
+            let status = match failing == Some(role) {
+                true => Some(RoleStatus { method: Method::Samples, ..RoleStatus::UNCHECKED }),
+                false => self.proved.status(alphabet, role).cloned(),
+            };
+            if let Some(status) = status {
                 outcome.add(protocol.members(role), status, Solver::Summary);
             }
         }
@@ -173,71 +212,75 @@ impl Summarised {
 
     /// Looks for an error or a conflict among sample runs of one instance.
     pub fn refuted(&self, request: Request, meter: &Meter) -> Result<Option<Outcome>> {
-        let protocol = match &self.form {
-            Some(SymbolicForm::WellFormed(protocol)) => protocol,
-            Some(SymbolicForm::Unchecked(protocol)) => {
-                let error =
-                    meter.attempt(budgets::SIDE_SEARCH, |meter| protocol.sampled_error(meter))?;
-                return error.done().flatten().map_or(Ok(None), Err);
+        match &self.form {
+            Some(SymbolicForm::WellFormed(protocol)) => self.sampled_no(protocol, request, meter),
+            Some(SymbolicForm::Unchecked(protocol, suspects)) => {
+                let sampled = |meter: &Meter| protocol.sampled_error(suspects.as_ref(), meter);
+                let error = meter.attempt(budgets::SIDE_SEARCH, sampled)?.done().flatten();
+                error.map_or(Ok(None), Err)
             }
-            None => return Ok(None),
+            None => Ok(None),
+        }
+    }
+
+    fn sampled_no(
+        &self,
+        protocol: &WellFormed,
+        request: Request,
+        meter: &Meter,
+    ) -> Result<Option<Outcome>> {
+        let Request { network, max_trace, strict, .. } = request;
+        let alphabet = &protocol.automaton.alphabet;
+        let may_miss_the_end = |&role: &Role| {
+            self.proved.status(alphabet, role).is_some_and(|it| it.awareness != EndAwareness::Aware)
         };
-        let (Request { network, max_trace, .. }, alphabet) =
-            (request, &protocol.automaton.alphabet);
         // The strict condition is asked only after all roles have passed the others.
-        let is_unsettled = |&role: &Role| {
-            let status = self.proved.status(alphabet, role);
-            request.strict && status.is_some_and(|it| it.awareness != EndAwareness::Aware)
-        };
-        let (roles, conditions) = match self.open.is_empty() {
-            true => (alphabet.roles().filter(is_unsettled).collect(), &[Condition::UnknownEnd][..]),
+        let (roles, conditions) = match strict && self.open.is_empty() {
+            true => {
+                (alphabet.roles().filter(may_miss_the_end).collect(), &[Condition::UnknownEnd][..])
+            }
             false => (self.open.clone(), implementability(network)),
         };
-        for &role in &roles {
+        for role in roles {
             let question = Question { role, network, conditions, max_trace };
             let sampled = |meter: &Meter| protocol.sampled_conflict(question, meter);
             if let Some(conflict) = meter.attempt(budgets::SIDE_SEARCH, sampled)?.done().flatten() {
                 let roles = self.outcome_so_far(protocol, Some(role)).roles;
-                return Ok(Some(
-                    Outcome { roles, conflict: Some(conflict.into()), ..Outcome::default() }
-                        .end_at_the_conflict(),
-                ));
+                let no = Outcome { roles, conflict: Some(conflict.into()), ..Outcome::default() };
+                return Ok(Some(no.end_at_the_conflict()));
             }
         }
         Ok(None)
     }
 }
 
-/// Tries finer summaries until one proves the role. The doubt is that of the finest that failed, unless the
-/// first ran out of steps.
-fn prove(
-    protocol: &WellFormed,
-    question: Question,
-    steps: u64,
-    meter: &Meter,
-) -> Result<Result<EndAwareness, Option<Doubt>>> {
+/// Tries finer summaries until one proves the role, samples refute it, or they have taken `steps`.
+fn prove(protocol: &WellFormed, question: Question, steps: u64, meter: &Meter) -> Result<Proof> {
     if question.conditions.is_empty() {
-        return end_awareness(protocol, question, &Precision::ALL, meter).map(Ok);
+        return end_awareness(protocol, question, &Precision::ALL, meter).map(Proof::Found);
     }
-    let (until, mut last_doubt) = (meter.spent() + steps, None);
+    let until = meter.spent() + steps;
+    let mut last_doubt = None;
     for (position, precision) in Precision::ALL.into_iter().enumerate() {
         let left = until.saturating_sub(meter.spent());
-        match meter.attempt(left, |meter| protocol.prove(question, precision, meter))?.done() {
-            Some(Ok(EndAwareness::Aware)) => return Ok(Ok(EndAwareness::Aware)),
+        let summary = |meter: &Meter| protocol.prove(question, precision, meter);
+        let doubt = match meter.attempt(left, summary)?.done() {
+            Some(Ok(EndAwareness::Aware)) => return Ok(Proof::Found(EndAwareness::Aware)),
             Some(Ok(_)) => {
-                return end_awareness(protocol, question, &Precision::ALL[position + 1..], meter)
-                    .map(Ok);
+                let finer = &Precision::ALL[position + 1..];
+                return end_awareness(protocol, question, finer, meter).map(Proof::Found);
             }
-            Some(Err(doubt)) => last_doubt = Some(doubt),
+            Some(Err(doubt)) => doubt,
             None => break,
-        }
+        };
         if precision == Precision::Indices
             && is_refuted(protocol, question, budgets::FIRST_SAMPLES, meter)?
         {
-            break;
+            return Ok(Proof::Refuted(doubt));
         }
+        last_doubt = Some(doubt);
     }
-    Ok(Err(last_doubt))
+    Ok(Proof::Missing(last_doubt))
 }
 
 /// Tries to show that a role can tell the end, or else that it cannot. Samples do not say which members of a family
@@ -250,10 +293,8 @@ fn end_awareness(
 ) -> Result<EndAwareness> {
     let question = Question { conditions: &[Condition::UnknownEnd], max_trace: 0, ..question };
     for &precision in precisions {
-        match meter
-            .attempt(budgets::SHORT_TASK, |meter| protocol.prove(question, precision, meter))?
-            .done()
-        {
+        let summary = |meter: &Meter| protocol.prove(question, precision, meter);
+        match meter.attempt(budgets::SHORT_TASK, summary)?.done() {
             Some(Ok(awareness)) => return Ok(awareness),
             Some(Err(_)) => {}
             None => break,
@@ -271,16 +312,21 @@ fn is_refuted(
     steps: u64,
     meter: &Meter,
 ) -> Result<bool> {
+    // Nobody is shown this conflict, so it needs no trace.
+    let question = Question { max_trace: 0, ..question };
     let sampled = meter.attempt(steps, |meter| protocol.sampled_conflict(question, meter))?;
     Ok(sampled.done().flatten().is_some())
 }
 
-/// Says why no summary shows that `claim` holds.
-fn obstacle(doubt: Option<Doubt>, claim: &str) -> Diagnostic {
-    let Some(Doubt { span, condition }) = doubt else {
-        return Diagnostic::new(format!("a summary that shows that {claim} needs too many cases"));
-    };
-    let what = condition.map_or("a defect".to_owned(), |it| format!("a breach of `{}`", it.name()));
+fn not_shown(claim: &str) -> Diagnostic {
     Diagnostic::new(format!("no summary shows that {claim}"))
-        .at(span, format!("a summary cannot rule out {what} here"))
+}
+
+fn too_many_cases(claim: &str) -> Diagnostic {
+    Diagnostic::new(format!("a summary that shows that {claim} needs too many cases"))
+}
+
+/// This is the refusal of a way that can only prove, or only refute, and has not.
+pub(super) fn not_settled() -> Failure {
+    Failure::too_large(Diagnostic::new("neither a summary nor sample values settle it"))
 }

@@ -13,11 +13,21 @@ use crate::support::meter::Meter;
 use crate::support::resources::Resources;
 use crate::support::source::Sources;
 
-pub fn expansion(text: &str, meter: &Meter) -> Result<Expansion> {
+/// Q must return the k-th last letter. A proof needs that two counters which differ go on differing, and no
+/// summary keeps that.
+pub const BEYOND_SUMMARIES: &str = "param k = 2;
+    def Tail(x, i) = if i > 0 then ( P -> Q : a . Tail(x, i - 1) + P -> Q : b . Tail(x, i - 1) )
+        else P -> Q : d . Q -> P : letter[x] . 0;
+    mu t . ( P -> R : s . ( P -> Q : a . t + P -> Q : b . t )
+        + P -> R : l . ( P -> Q : a . Tail(0, k - 1) + P -> Q : b . Tail(1, k - 1) ) )";
+
+pub fn document(text: &str, meter: &Meter) -> Result<Document> {
     let input = Input { name: "test", path: None, bytes: text.into() };
-    let (reading, mut sources) = (Reading::default(), Sources::default());
-    let document = Document::parse(input, &reading, &mut sources, &mut Vec::new(), meter)?;
-    Ok(Expansion::new(Model::new(document.expand(&[], meter)?, None)))
+    Document::parse(input, &Reading::default(), &mut Sources::default(), &mut Vec::new(), meter)
+}
+
+pub fn expansion(text: &str, meter: &Meter) -> Result<Expansion> {
+    Ok(Expansion::new(Model::new(document(text, meter)?.expand(&[], meter)?, None)))
 }
 
 #[test]

@@ -5,12 +5,13 @@ use rustc_hash::FxHashMap;
 use super::commands::Commands;
 use super::expressions::Translator;
 use super::facts::{Division, Vocabulary};
-use crate::logic::{Function, Logic, Relation, Symbol, Symbols, Term, Variability};
+use crate::logic::{Formula, Function, Logic, Relation, Symbol, Symbols, Term, Variability};
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
 use crate::protocol::data::{Action, ExprId, MessageField, Nature};
 use crate::support::Interner;
 use crate::support::failure::Result;
+use crate::support::graph::components;
 use crate::support::integer::{Int, Interval};
 
 /// A variable with no more values than this is a flag.
@@ -37,6 +38,8 @@ pub struct Comparison {
 pub struct Hints {
     /// The text tests these, or makes them zero by an assignment.
     pub comparisons: Interner<Comparison>,
+    /// These say where each variable may lie among the parameters and the constants.
+    pub bounds: Interner<Comparison>,
     /// These relate two counters, or bound all elements of an array.
     pub conjectures: Interner<Comparison>,
     /// Messages carry these, or have them as the indices of their roles.
@@ -52,6 +55,10 @@ pub struct Hints {
     starts: FxHashMap<Symbol, Interner<Term>>,
     /// It is tested against these.
     limits: FxHashMap<Symbol, Interner<Term>>,
+    /// The first variable is set to a function of the second alone.
+    copies: Interner<(Symbol, Symbol)>,
+    /// It may matter how the variable stands to the term, which no step changes.
+    landmarks: Interner<(Symbol, Term)>,
     /// Some assignment adds at most this to the variable, or takes at most this from it.
     strides: Interner<(Symbol, Int)>,
 }
@@ -85,7 +92,7 @@ impl Hints {
         for location in automaton.locations() {
             hints.read(automaton, location, &commands.variables, translator, logic)?;
         }
-        hints.inherit_limits(logic)?;
+        hints.share_landmarks(&commands.variables, logic)?;
         hints.trace_indices(logic)?;
         hints.relate_counters(logic)?;
         hints.generalise_elements(logic)?;
@@ -147,6 +154,7 @@ impl Hints {
         for (term, relation) in translator.formula(logic, test)?.atoms() {
             // A loop's index passes the last value for which its test holds by one.
             self.comparisons.insert(Comparison { term: term.clone(), values: around_zero(1) });
+            self.note_landmark(term, steers, &logic.symbols);
             for &variable in term.unknowns().filter(|_| steers) {
                 let is_worth = |limit: &Term| {
                     let is_frozen = logic.symbols.variability(limit) == Variability::Frozen;
@@ -161,9 +169,31 @@ impl Hints {
         Ok(())
     }
 
+    /// Returns the variable of the protocol that a term changes with, if it changes with nothing else.
+    fn only_variable(&self, term: &Term, symbols: &Symbols) -> Option<Symbol> {
+        let mut variables = symbols.changing(term);
+        let first = variables.next().filter(|it| self.kinds.contains_key(it))?;
+        variables.all(|variable| variable == first).then_some(first)
+    }
+
+    /// Notes what a term compares its only variable with. An error's test counts only if it has a parameter, since
+    /// a variable knows its constant range.
+    fn note_landmark(&mut self, term: &Term, steers: bool, symbols: &Symbols) {
+        let Some(variable) = self.only_variable(term, symbols) else { return };
+        let landmark = term.solved_for(&variable).filter(|it| !symbols.mentions(it, variable));
+        let landmark = landmark.filter(|it| steers || it.as_constant().is_none());
+        self.landmarks.extend(landmark.map(|it| (variable, it)));
+    }
+
     fn assigned(&mut self, variable: Symbol, value: Term, symbols: &Symbols) {
         let gain = value.minus(&Term::single(variable));
         self.assignments.push(Term::single(variable).plus(&value.times(&Int::from(2))));
+        let source = self.only_variable(&value, symbols);
+        self.copies.extend(source.map(|source| (variable, source)));
+        self.note_landmark(&gain, true, symbols);
+        for (test, _) in Formula::pieces(symbols, &value).atoms() {
+            self.note_landmark(test, true, symbols);
+        }
         if !symbols.mentions(&value, variable) {
             self.comparisons.insert(Comparison { term: gain, values: vec![Int::ZERO] });
             self.starts.entry(variable).or_default().insert(value);
@@ -174,25 +204,23 @@ impl Hints {
         }
     }
 
-    /// Adds that a variable may stand to the parameters as the terms do that it is set to. That gives each one the
-    /// ends of its declared range, which is checked wherever it is set.
-    fn inherit_limits(&mut self, logic: &Logic) -> Result<()> {
-        let (symbols, mut inherited) = (&logic.symbols, Vec::new());
-        let mut starts = Vec::from_iter(self.starts.iter());
-        starts.sort_by_key(|(variable, _)| **variable);
-        for (&variable, values) in starts {
-            logic.meter.charge(2 * values.len() * self.comparisons.len())?;
-            for value in values.iter().filter(|it| symbols.variability(it) != Variability::Frozen) {
-                let excess = Term::single(variable).minus(value);
-                for Comparison { term, values } in &self.comparisons {
-                    let limit = [term.plus(&excess), term.minus(&excess)]
-                        .into_iter()
-                        .find(|it| it.unknowns().len() > 1 && symbols.changing(it).eq([variable]));
-                    inherited.extend(limit.map(|term| Comparison { term, values: values.clone() }));
-                }
+    /// Compares each variable with its own landmarks, and with those of all that it is copied from or to. A counter
+    /// that is handed from one definition to the next so keeps its bounds.
+    fn share_landmarks(&mut self, variables: &[Symbol], logic: &Logic) -> Result<()> {
+        let both_ways = |&(one, other): &(Symbol, Symbol)| {
+            [(one.index(), other.index()), (other.index(), one.index())]
+        };
+        let links = Vec::from_iter(self.copies.iter().flat_map(both_ways));
+        let count = variables.iter().map(|variable| variable.index() + 1).max().unwrap_or(0);
+        let class_of = components(count, &links);
+        for (owner, landmark) in &self.landmarks {
+            logic.meter.charge(variables.len())?;
+            let is_linked = |it: &&Symbol| class_of[it.index()] == class_of[owner.index()];
+            for &variable in variables.iter().filter(is_linked) {
+                let term = Term::single(variable).minus(landmark);
+                self.bounds.insert(Comparison { term, values: around_zero(1) });
             }
         }
-        self.comparisons.extend(inherited);
         Ok(())
     }
 

@@ -28,14 +28,17 @@ mod samples;
 mod tests;
 mod wellformed;
 
+use std::sync::Arc;
+
 pub use precision::Precision;
+pub use wellformed::Suspects;
 
 use self::aligned::Pairs;
 use self::commands::{Command, Commands, Place, Taken};
 use self::hints::Hints;
 use self::loops::Loops;
 use self::members::Members;
-use self::wellformed::Runs;
+use self::wellformed::{Argument, Runs};
 use crate::check::{Condition, Conflict, EndAwareness, Question, RoleUsage};
 use crate::logic::{Logic, Symbols};
 use crate::protocol::alphabet::Role;
@@ -59,7 +62,7 @@ pub struct Protocol {
 
 /// This protocol has been proved well-formed.
 pub struct WellFormed {
-    protocol: Protocol,
+    protocol: Arc<Protocol>,
     members: Members,
 }
 
@@ -71,12 +74,11 @@ impl std::ops::Deref for WellFormed {
     }
 }
 
-/// A summary cannot rule out that something goes wrong at this place.
+/// A summary cannot rule out that the role breaks this condition at this place.
 #[derive(Clone, Copy)]
 pub struct Doubt {
     pub span: Span,
-    /// The role may break this condition. Without one, the protocol may be ill-formed.
-    pub condition: Option<Condition>,
+    pub condition: Condition,
 }
 
 impl Protocol {
@@ -86,7 +88,8 @@ impl Protocol {
         let loops = Loops::new(&commands.actual, meter)?;
         let uncounted = loops.uncounted(&commands.actual, meter)?;
         let hints = Hints::new(&automaton, &commands, logic)?;
-        let (usages, symbols) = (RoleUsage::all(&automaton), std::mem::take(&mut logic.symbols));
+        let usages = RoleUsage::all(&automaton);
+        let symbols = std::mem::take(&mut logic.symbols);
         Ok(Protocol { automaton, usages, symbols, commands, loops, uncounted, hints })
     }
 
@@ -105,30 +108,29 @@ impl Protocol {
         Ok(Logic::new(self.symbols.clone(), meter))
     }
 
-    /// Tries to prove it well-formed. Only a proof hands out the members.
-    pub fn well_formed(&self, meter: &Meter) -> Result<Result<Members, Doubt>> {
+    pub fn well_formed(self: &Arc<Self>, meter: &Meter) -> Result<Result<WellFormed, Suspects>> {
         meter.announce("summarising the runs");
-        let (members, suspect) = wellformed::prove(self, &mut self.logic(meter)?)?;
-        Ok(match suspect {
-            Some(location) => Err(Doubt { span: self.automaton.span(location), condition: None }),
-            None => Ok(members),
-        })
+        let proof = wellformed::prove(self, &Argument::ALL, &mut self.logic(meter)?)?;
+        Ok(proof.map(|members| WellFormed { protocol: self.clone(), members }))
     }
 
-    /// Looks for an ill-formed state among sample runs, and returns its error. No parameter may have a range.
-    pub fn sampled_error(&self, meter: &Meter) -> Result<Option<Failure>> {
+    /// Looks for an ill-formed state among sample runs, and returns its error. It looks only for the `suspects`,
+    /// if a summary has left some. No parameter may have a range.
+    pub fn sampled_error(
+        &self,
+        suspects: Option<&Suspects>,
+        meter: &Meter,
+    ) -> Result<Option<Failure>> {
         meter.announce("trying sample values");
         let logic = &mut self.logic(meter)?;
-        let runs = Runs::new(self, logic)?;
-        samples::error(logic, &runs)
+        match Runs::for_samples(self, suspects, logic)? {
+            Some(runs) => samples::error(logic, &runs),
+            None => Ok(None),
+        }
     }
 }
 
 impl WellFormed {
-    pub fn new(protocol: Protocol, members: Members) -> Self {
-        WellFormed { protocol, members }
-    }
-
     /// Lists all members of a role that take part in some run, and perhaps more.
     pub fn members(&self, role: Role) -> Vec<RoleRange> {
         let name = self.automaton.alphabet.role_name(role);
@@ -152,10 +154,8 @@ impl WellFormed {
         let pairs = Pairs::new(self, &self.members, question, precision, logic)?;
         let summary = fixpoint::summarise(logic, &pairs, |goal| question.asks(goal.condition))?;
         if let Some(goal) = summary.reached.iter().find(|goal| question.asks(goal.condition)) {
-            return Ok(Err(Doubt {
-                span: self.automaton.span(goal.location),
-                condition: Some(goal.condition),
-            }));
+            let span = self.automaton.span(goal.location);
+            return Ok(Err(Doubt { span, condition: goal.condition }));
         }
         meter.uncounted(|| audit::audit(logic, &pairs, &summary, |_, _, _| Ok(())))?;
         Ok(Ok(if summary.reached.is_empty() { EndAwareness::Aware } else { EndAwareness::Unknown }))

@@ -379,6 +379,7 @@ impl<'a> Overtaking<'a> {
         let (mut drafts, mut otherwise) = (Vec::new(), Formula::TRUE);
         match draft.target.stretches.binary_search(&number) {
             Err(position) => draft.target.stretches.insert(position, number),
+            Ok(_) if self.precision == Precision::Names => {}
             Ok(_) => {
                 // A member inside the stretch changes nothing, and one next to it extends it.
                 let below = Term::single(stretch.low).offset(&Int::NEG_ONE);
@@ -434,12 +435,8 @@ impl<'a> Overtaking<'a> {
         let mut comparisons = Vec::new();
         for (family, position, mark) in &marks {
             for index in self.protocol.hints.indices(*family, *position) {
-                let divides = logic.symbols.variability(index) != Variability::Frozen
-                    || self.precision > Precision::Indices;
-                comparisons.push((
-                    Comparison { term: index.minus(mark), values: around_zero(1) },
-                    Division::by_order_if(divides),
-                ));
+                let changes = logic.symbols.variability(index) != Variability::Frozen;
+                comparisons.push(self.precision.between_indices(index.minus(mark), changes));
             }
         }
         vocabulary

@@ -9,9 +9,10 @@ use crate::support::failure::Result;
 /// This says how hard a summary tries. Each keeps what the two sides agree on.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Precision {
-    /// It keeps paths apart by whether each index is that of the member under check.
+    /// It keeps paths apart by whether each index is that of the member under check. Of the members of a family that
+    /// wait, it knows only the last.
     Names,
-    /// It also keeps them apart by whether each is below that member's or above it.
+    /// It also keeps them apart by whether each is below that member's or above it, and knows a stretch that waits.
     Indices,
     /// It keeps facts on all data, and paths apart by flags.
     Flags,
@@ -56,6 +57,11 @@ impl Precision {
                 }
             }
         }
+        for bound in &hints.bounds {
+            if self.keeps_data() || hints.kind(&logic.symbols, &bound.term) == Kind::Index {
+                comparisons.push((bound.clone(), Division::None));
+            }
+        }
         let conjectures = hints.conjectures.iter().filter(|_| self.keeps_data());
         comparisons.extend(conjectures.map(|it| (it.clone(), Division::None)));
         Ok(comparisons)
@@ -74,17 +80,22 @@ impl Precision {
             for index in hints.indices(family, position) {
                 let is_named = hints.named.contains(&(family, position, index.clone()));
                 let changes = logic.symbols.variability(index) != Variability::Frozen;
-                let (reach, division) = match self {
-                    Precision::Names if is_named => (0, Division::ByEquality),
-                    Precision::Names => continue,
-                    _ => (1, Division::by_order_if(is_named || changes || self.keeps_data())),
-                };
-                comparisons.push((
-                    Comparison { term: index.minus(own), values: around_zero(reach) },
-                    division,
-                ));
+                let matters = is_named || (changes && self > Precision::Names);
+                if matters || self > Precision::Names {
+                    comparisons.push(self.between_indices(index.minus(own), matters));
+                }
             }
         }
         comparisons
+    }
+
+    /// Says what is kept of the difference of two indices. One that `matters` keeps paths apart at each precision.
+    pub(super) fn between_indices(self, difference: Term, matters: bool) -> (Comparison, Division) {
+        let (reach, division) = match self {
+            Precision::Names if matters => (0, Division::ByEquality),
+            Precision::Names => (0, Division::None),
+            _ => (1, Division::by_order_if(matters || self.keeps_data())),
+        };
+        (Comparison { term: difference, values: around_zero(reach) }, division)
     }
 }

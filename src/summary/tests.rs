@@ -1,4 +1,5 @@
-//! What the public interface cannot ask: which pairs the aligned product has, and whether the audit can refuse.
+//! What the public interface cannot ask: which pairs the aligned product has, what each precision, argument and
+//! order does by itself, and whether the audit can refuse.
 
 #[path = "../../tests/suite/common/random_systems.rs"]
 mod random_systems;
@@ -9,6 +10,7 @@ use fastrand::Rng;
 
 use super::aligned::{Node, Side};
 use super::program::{Executor, Program};
+use super::samples::inputs::Order;
 use super::samples::search::{Search, State};
 use super::*;
 use crate::check::listed::subsets;
@@ -16,28 +18,28 @@ use crate::check::{Finding, implementability};
 use crate::logic::{Formula, Term};
 use crate::protocol::alphabet::Member;
 use crate::protocol::automaton::LocationKind;
-use crate::protocol::document::{Document, Input, Reading};
 use crate::protocol::elaborate::IndexMode;
-use crate::protocol::listing::{Tariff, list};
+use crate::protocol::listing::{Listing, Tariff, list};
 use crate::protocol::network::Network;
-use crate::strategy::tests::expansion;
+use crate::strategy::tests::{document, expansion};
 use crate::support::integer::Interval;
 use crate::support::resources::Resources;
-use crate::support::source::Sources;
 
 /// A member may have the first exchange in the assumed state, while it has the second in the actual one, or else
 /// the protocol has ended there. Each exchange comes with its place in the text.
 type RestingPair = (String, (u32, String), Option<(u32, String)>);
 
-fn document(text: &str, meter: &Meter) -> Result<Document> {
-    let input = Input { name: "test", path: None, bytes: text.into() };
-    Document::parse(input, &Reading::default(), &mut Sources::default(), &mut Vec::new(), meter)
+fn symbolic(text: &str, meter: &Meter) -> Result<Protocol> {
+    let automaton = document(text, meter)?.in_bits(&[], IndexMode::Symbolic, meter)?;
+    Protocol::new(automaton.unwrap(), meter)
 }
 
 fn well_formed(text: &str, meter: &Meter) -> Result<Option<WellFormed>> {
-    let automaton = document(text, meter)?.in_bits(&[], IndexMode::Symbolic, meter)?;
-    let protocol = Protocol::new(automaton.unwrap(), meter)?;
-    Ok(protocol.well_formed(meter)?.ok().map(|members| WellFormed::new(protocol, members)))
+    Ok(Arc::new(symbolic(text, meter)?).well_formed(meter)?.ok())
+}
+
+fn listing(text: &str, meter: &Meter) -> Result<Listing> {
+    list(&document(text, meter)?.expand(&[], meter)?, Tariff::Work, meter)
 }
 
 /// Interleaves the silent steps of the two sides in every way.
@@ -114,7 +116,8 @@ fn aligned_pairs(protocol: &WellFormed, meter: &Meter) -> Result<BTreeSet<Restin
         let question = Question { role, network: Network::P2p, conditions: &[], max_trace: 0 };
         let logic = &mut protocol.logic(meter)?;
         let pairs = Pairs::new(protocol, &protocol.members, question, Precision::Indices, logic)?;
-        let (mut search, mut executor) = (Search::broad(pairs.start()), Executor::new(&pairs));
+        let (mut search, mut executor) =
+            (Search::new(pairs.start(), Order::Broad), Executor::new(&pairs));
         while !search.has_ended() {
             search.follow(logic, &mut executor)?;
         }
@@ -150,8 +153,7 @@ fn the_aligned_product_has_just_the_resting_pairs_of_the_interleaved_one() -> Re
         let write = if seed % 5 == 0 { random_systems::waiting } else { random_systems::text };
         let text = &write(&mut Rng::with_seed(seed));
         let Ok(Some(protocol)) = well_formed(text, meter) else { continue };
-        let listing =
-            list(&document(text, meter)?.expand(&[], meter)?, Tariff::Work, meter)?.automaton;
+        let listing = listing(text, meter)?.automaton;
         if listing.location_count() < 200 {
             let listed = listed_pairs(&listing);
             assert_eq!(aligned_pairs(&protocol, meter)?, listed, "{text}");
@@ -206,6 +208,128 @@ fn each_precision_proves_only_what_the_subset_construction_finds_valid() -> Resu
         }
     }
     assert!(refused > 10 && proved.iter().all(|&count| count > 60), "{refused}, {proved:?}");
+    Ok(())
+}
+
+/// Tells for each argument whether it proves a protocol well-formed by itself.
+fn arguments_that_hold(text: &str, meter: &Meter) -> Result<Vec<bool>> {
+    let protocol = symbolic(text, meter)?;
+    let holds = |argument: &Argument| {
+        Ok(wellformed::prove(&protocol, &[*argument], &mut protocol.logic(meter)?)?.is_ok())
+    };
+    Argument::ALL.iter().map(holds).collect()
+}
+
+#[test]
+fn each_argument_proves_only_what_a_listing_finds_well_formed() -> Result<()> {
+    let meter = &Meter::new(&Resources::default());
+    let (mut proved, mut ill_formed) = ([0; Argument::ALL.len()], 0);
+    for seed in 0..300 {
+        let text = &random_systems::text(&mut Rng::with_seed(seed));
+        let Ok(arguments) = arguments_that_hold(text, meter) else { continue };
+        let is_well_formed = listing(text, meter).is_ok();
+        assert!(is_well_formed || !arguments.contains(&true), "{arguments:?}: {text}");
+        ill_formed += usize::from(!is_well_formed);
+        for (count, holds) in proved.iter_mut().zip(arguments) {
+            *count += usize::from(holds);
+        }
+    }
+    assert!(ill_formed > 9 && proved.iter().all(|&count| count > 200), "{ill_formed}, {proved:?}");
+    Ok(())
+}
+
+#[test]
+fn each_argument_proves_something_that_the_cheaper_ones_cannot() -> Result<()> {
+    let meter = &Meter::new(&Resources::default());
+    // Each protocol is well-formed with 0 in the place of `#`, and not with 1.
+    let texts = [
+        "A -> B : a(x: 0..9) . B -> A : b(y: 0..9 where y <= x + #) . var rest: 0..9 = x - y . A -> B : c(rest)",
+        "var votes: 0..n = # . for i in 1..n { W[i] -> C : yes . votes := votes + 1 + W[i] -> C : no }",
+        "var open: 0..1 = 0 . var held: 0..99 = 0 . mu t .
+        ( when open == 0 . A -> B : take(x: 1 - #..99) . open := 1 . held := x . t
+        + when open == 1 . A -> B : share(99 / held) . open := 0 . held := 0 . t )",
+        "var stock: 0..11 = 0 . var price: 0..11 = 0 . mu t .
+        ( A -> B : fill(x: 0..11, y: 1 - #..11) . stock := x . price := y . t
+        + A -> B : clear . stock := 0 . price := 0 . t
+        + when stock > 0 . A -> B : sell(11 / price) . t )",
+    ];
+    for (cheapest, text) in texts.into_iter().enumerate() {
+        let [sound, broken] =
+            ["0", "1"].map(|it| format!("param n = 9; {}", text.replace('#', it)));
+        assert!(listing(&sound, meter).is_ok() && listing(&broken, meter).is_err(), "{text}");
+        let first = arguments_that_hold(&sound, meter)?.iter().position(|&holds| holds);
+        assert_eq!(first, Some(cheapest), "{text}");
+        assert!(!arguments_that_hold(&broken, meter)?.contains(&true), "{text}");
+    }
+    Ok(())
+}
+
+/// Writes two counters that steps move by constants, until a limit or the other counter is in the way.
+fn counters(random: &mut Rng) -> String {
+    let mut branch = |label: &str| {
+        let guards = ["x < 30", "x + y < 25", "y < x", "x != 17", "y > 0", "x % 8 < 6", "y < 12"];
+        let guard = random.choice(guards).unwrap();
+        let (x, y) = (random.i8(-1..=3), random.i8(-2..=2));
+        let fits = format!("0 <= x + {x} && x + {x} <= 40 && 0 <= y + {y} && y + {y} <= 20");
+        format!("when {guard} && {fits} . A -> B : {label}(x, y) . Count(x + {x}, y + {y})")
+    };
+    let branches = ["a", "b", "c"].map(&mut branch).join(" + ");
+    format!(
+        "def Count(x: 0..40, y: 0..20) = ( {branches} + A -> B : stop(x, y) . 0 );
+        A -> B : start(x: 0..40 where x % 9 < 2) . Count(x, 3)"
+    )
+}
+
+/// Follows the messages of the run to one state of a search through a listing, and returns their number.
+fn replay(
+    protocol: &Protocol,
+    logic: &mut Logic,
+    (search, state): (&Search<wellformed::Node>, usize),
+    listed: &GlobalAutomaton,
+) -> Result<usize> {
+    let mut run = Vec::new();
+    let has_a_message = |taken| protocol.has_a_message(taken);
+    search.walk(logic, state, has_a_message, |logic, step| {
+        run.push(protocol.exchange(logic, &step)?);
+        Ok(true)
+    })?;
+    let mut location = GlobalAutomaton::INITIAL;
+    for exchange in run.iter().rev() {
+        let mut edges = listed.edges(location).iter();
+        let edge = edges.find(|it| listed.alphabet.exchange(listed.event(it)) == *exchange);
+        location = edge.unwrap_or_else(|| panic!("no state offers {exchange}")).target;
+    }
+    Ok(run.len())
+}
+
+#[test]
+fn each_order_of_samples_takes_only_true_runs() -> Result<()> {
+    let meter = &Meter::new(&Resources::default());
+    // Each order has taken this many leaps, and its longest runs have this many messages in all.
+    let (mut leaps, mut lengths) = ([0; 3], [0; 3]);
+    for seed in 0..30 {
+        let text = &counters(&mut Rng::with_seed(seed));
+        let (protocol, listed) = (symbolic(text, meter)?, listing(text, meter)?.automaton);
+        let logic = &mut protocol.logic(meter)?;
+        let runs = Runs::new(&protocol, logic)?;
+        let orders = [Order::Broad, Order::Leaping, Order::Dive(seed as usize)];
+        for (position, order) in orders.into_iter().enumerate() {
+            let (mut search, mut executor) =
+                (Search::new(runs.start(), order), Executor::new(&runs));
+            for _ in 0..80 {
+                search.follow(logic, &mut executor)?;
+            }
+            let mut longest = 0;
+            for state in 0..search.states.len() {
+                longest = longest.max(replay(&protocol, logic, (&search, state), &listed)?);
+            }
+            leaps[position] += search.leaps();
+            lengths[position] += longest;
+        }
+    }
+    let ([broad, leaping, diving], [short, longer @ ..]) = (leaps, lengths);
+    assert!(broad == 0 && leaping > 30 && diving > 30, "{leaps:?}");
+    assert!(longer.iter().all(|&length| length > 2 * short), "{lengths:?}");
     Ok(())
 }
 

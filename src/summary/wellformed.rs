@@ -12,15 +12,15 @@ use super::instances::for_some;
 use super::laps::Lap;
 use super::loops::Rank;
 use super::members::Members;
-use super::program::{Outgoing, Program, Transition};
+use super::program::{Outgoing, Path, Program, Transition};
 use crate::logic::{Formula, Logic, Symbol, Term};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
 use crate::support::Interner;
 use crate::support::failure::Result;
 
 /// An argument keeps these facts where paths meet. Between those points it knows all.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Argument {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Argument {
     /// It keeps the bounds of indices, and so has only the declared ranges of data.
     Local,
     /// It also keeps facts on the variables that the defects depend on.
@@ -29,6 +29,12 @@ enum Argument {
     ByFlags,
     /// It keeps facts on all flags too, and paths apart by every test.
     ByTests,
+}
+
+impl Argument {
+    /// The cheapest comes first.
+    pub const ALL: [Argument; 4] =
+        [Argument::Local, Argument::Sliced, Argument::ByFlags, Argument::ByTests];
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -44,6 +50,15 @@ pub enum Goal {
     Defect(LocationId, usize),
     /// A state at this head comes back to itself without a message.
     Unguarded(LocationId),
+}
+
+/// No argument has ruled out these goals.
+pub struct Suspects(Interner<Goal>);
+
+impl Suspects {
+    pub fn first(&self) -> Option<LocationId> {
+        self.0.first().map(|&(Goal::Defect(location, _) | Goal::Unguarded(location))| location)
+    }
 }
 
 /// This is one way in which a location can be ill-formed.
@@ -67,33 +82,35 @@ pub struct Runs<'a> {
     comparisons: Vec<(Comparison, Division)>,
 }
 
-/// Returns the members of each role, and the first location that may still have a defect, if any may.
-pub fn prove(protocol: &Protocol, logic: &mut Logic) -> Result<(Members, Option<LocationId>)> {
-    let (mut runs, mut members) = (Runs::new(protocol, logic)?, Members::new(&protocol.automaton));
-    for argument in [Argument::Local, Argument::Sliced, Argument::ByFlags, Argument::ByTests] {
+/// Tries each argument on what the earlier ones have left. A proof also gives the members of each role.
+pub fn prove(
+    protocol: &Protocol,
+    arguments: &[Argument],
+    logic: &mut Logic,
+) -> Result<Result<Members, Suspects>> {
+    let mut runs = Runs::new(protocol, logic)?;
+    let mut members = Members::new(&protocol.automaton);
+    for (position, &argument) in arguments.iter().enumerate() {
         runs.comparisons = runs.comparisons_for(argument, logic)?;
         let summary = summarise(logic, &runs, |_| false)?;
-        logic.meter.uncounted(|| {
-            audit(logic, &runs, &summary, |logic, node, path| match *node {
-                Node::At(location) if argument == Argument::Local => {
-                    members.observe(logic, &protocol.hints, protocol.place(location), path)
-                }
-                _ => Ok(()),
-            })
-        })?;
+        // Each summary holds all runs, so the first is enough for the members.
+        let observe = |logic: &mut Logic, node: &Node, path: &Path| match *node {
+            Node::At(location) if position == 0 => {
+                members.observe(logic, &protocol.hints, protocol.place(location), path)
+            }
+            _ => Ok(()),
+        };
+        logic.meter.uncounted(|| audit(logic, &runs, &summary, observe))?;
         runs.open = summary.reached;
         if runs.open.is_empty() {
-            break;
+            return Ok(Ok(members));
         }
     }
-    Ok((
-        members,
-        runs.open.first().map(|&(Goal::Defect(location, _) | Goal::Unguarded(location))| location),
-    ))
+    Ok(Err(Suspects(runs.open)))
 }
 
 impl<'a> Runs<'a> {
-    pub fn new(protocol: &'a Protocol, logic: &mut Logic) -> Result<Self> {
+    pub(super) fn new(protocol: &'a Protocol, logic: &mut Logic) -> Result<Self> {
         let locations = protocol.automaton.locations();
         let defects: Vec<Vec<_>> =
             locations.map(|it| defects(protocol, logic, it)).collect::<Result<_>>()?;
@@ -103,6 +120,29 @@ impl<'a> Runs<'a> {
             open.extend((0..own.len()).map(|position| Goal::Defect(location, position)));
         }
         Ok(Runs { protocol, defects, open, comparisons: Vec::new() })
+    }
+
+    /// Makes the runs whose goals are those that a run on samples could report as an error, unless there are none.
+    pub fn for_samples(
+        protocol: &'a Protocol,
+        suspects: Option<&Suspects>,
+        logic: &mut Logic,
+    ) -> Result<Option<Self>> {
+        let runs = Runs::new(protocol, logic)?;
+        let mut open = suspects.map_or(&runs.open, |suspects| &suspects.0).clone();
+        open.retain(|&goal| runs.is_an_error(goal));
+        Ok((!open.is_empty()).then_some(Runs { open, ..runs }))
+    }
+
+    /// Tells whether a goal is a defect of one state. A way may also end at a limit, or where no command follows it.
+    fn is_an_error(&self, goal: Goal) -> bool {
+        let automaton = &self.protocol.automaton;
+        let Goal::Defect(location, position) = goal else { return false };
+        let Flaw::Fault(way) = self.flaw(location, position) else { return true };
+        match automaton.kind(self.protocol.place(location).faults[way].target) {
+            LocationKind::Error(error) => !automaton.errors[error.index()].is_limit,
+            _ => false,
+        }
     }
 
     pub fn flaw(&self, location: LocationId, position: usize) -> Flaw {
@@ -135,11 +175,9 @@ impl<'a> Runs<'a> {
             comparisons
                 .extend(is_kept.then(|| (comparison.clone(), Division::by_order_if(divides))));
         }
-        let conjectures = hints
-            .conjectures
-            .iter()
-            .filter(|it| argument != Argument::Local && is_in_slice(&it.term));
-        comparisons.extend(conjectures.map(|conjecture| (conjecture.clone(), Division::None)));
+        let conjectures = hints.conjectures.iter().filter(|_| argument != Argument::Local);
+        let guesses = hints.bounds.iter().chain(conjectures).filter(|it| is_in_slice(&it.term));
+        comparisons.extend(guesses.map(|guess| (guess.clone(), Division::None)));
         Ok(comparisons)
     }
 

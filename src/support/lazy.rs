@@ -47,6 +47,10 @@ impl<T> Lazy<T> {
         }
     }
 
+    pub fn into_inner(self) -> Option<T> {
+        self.made.into_inner().map(|(value, _)| value)
+    }
+
     /// Returns the value, if it has been made.
     pub fn peek(&self) -> Option<&T> {
         self.made.get().map(|(value, _)| value)

@@ -191,7 +191,7 @@ fn a_state_that_may_never_give_the_role_its_turn_is_no_yes() {
 }
 
 #[test]
-fn each_argument_for_well_formedness_proves_what_holds_and_no_more() {
+fn bounds_that_hold_are_proved_for_a_million_roles_and_their_neighbours_are_not() {
     // Each protocol is well-formed with the first bound in the place of `#`, and not with the second.
     for (text, bounds) in [
         ("A -> B : a(x: u32) . B -> A : b(y: u32 where y <= x) . var z: #..2^32 = x - y . A -> B : c(z)", ["0", "1"]),
@@ -248,6 +248,19 @@ fn rings_shards_and_winners_are_proved_for_a_million_sizes() {
             "mu t . for i in 1..n { ( N[i] -> N[i % n + 1] : token
             + N[i] -> R : enter . R -> N[i] : granted . N[i] -> N[i % n + 1] : token ) } . t",
         ),
+        // Each counter is tested in another definition than the one that moves it.
+        (
+            Network::P2p,
+            "def Try(i) = C -> S[i] : try . ( S[i] -> C : yes . Tried(i) + S[i] -> C : no . Back(i - 1) );
+            def Tried(i) = if i == n then 0 else Try(i + 1);
+            def Back(i) = if i == 0 then 0 else Undo(i);
+            def Undo(i) = C -> S[i] : undo . Back(i - 1); Try(1)",
+        ),
+        // The turn goes round by a test inside an argument.
+        (
+            Network::P2p,
+            "def Turn(i) = C -> W[i] : job . W[i] -> C : done . Turn(if i == n then 1 else i + 1); Turn(1)",
+        ),
         // A later report has another number, so it is not taken for an earlier one.
         (Network::Bag, "for i in 1..n { G -> C : updated(i) + G -> C : failed(i) }"),
         (
@@ -257,6 +270,18 @@ fn rings_shards_and_winners_are_proved_for_a_million_sizes() {
     ] {
         assert!(matches!(summary(text, network), Verdict::Implementable), "{text}");
     }
+}
+
+#[test]
+fn a_summary_knows_that_a_remainder_picks_no_member_beyond_the_last() {
+    let text = "param n = 3;
+        def Ask(i) = C -> W[i] : ask . ( W[i] -> C : more . Ask(i % n + 1) + W[i] -> C : done . C -> W[1..n] : stop . 0 );
+        Ask(1)";
+    let options = Options::new().define_range("n", 2, 1_000_000).strict(true);
+    assert!(matches!(by(Solver::Summary, text, &options), Ok(Verdict::Implementable)));
+    let forgetful = text.replace("W[1..n]", "W[1..n - 1]");
+    let verdict = by(Solver::Summary, &forgetful, &options.define_range("n", 2, 5));
+    assert!(matches!(verdict, Ok(Verdict::Undecided(_))));
 }
 
 #[test]

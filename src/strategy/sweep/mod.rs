@@ -5,6 +5,7 @@
 
 mod at_once;
 mod space;
+mod summarised;
 mod verdicts;
 
 pub use space::ParameterSpace;
@@ -14,9 +15,8 @@ use self::at_once::Classified;
 use self::space::Slice;
 use super::budgets;
 use super::model::Model;
-use super::plans::Solver;
 use super::roles::{Outcome, Request, VerdictKind};
-use super::summaries::Summarised;
+use super::summaries::{Proved, Summarised};
 use crate::bdd::{Bdd, Vars};
 use crate::protocol::elaborate::{Defines, IndexMode};
 use crate::support::attempt::Attempt;
@@ -43,21 +43,7 @@ pub struct Sweep {
 
 impl ParameterSpace {
     pub fn check(&self, request: Request, meter: &Meter) -> Result<Sweep> {
-        let verdicts = VerdictMap::new(self.ranges.clone(), meter)?;
-        let untried = verdicts.set(VerdictKind::Undecided).clone();
-        let (yes, failures, limit, summarised) = Default::default();
-        let room = meter.limits().get(Limit::Instances);
-        let mut sweeper = Sweeper {
-            space: self,
-            request,
-            verdicts,
-            untried,
-            room,
-            summarised,
-            yes,
-            failures,
-            limit,
-        };
+        let mut sweeper = Sweeper::new(self, request, meter)?;
         match sweeper.run(meter) {
             Err(limit) if limit.is_limit() => sweeper.limit = Some(limit),
             result => result?,
@@ -94,7 +80,22 @@ struct Sweeper<'a> {
     limit: Option<Failure>,
 }
 
-impl Sweeper<'_> {
+impl<'a> Sweeper<'a> {
+    fn new(space: &'a ParameterSpace, request: Request, meter: &Meter) -> Result<Self> {
+        let verdicts = VerdictMap::new(space.ranges.clone(), meter)?;
+        Ok(Sweeper {
+            space,
+            request,
+            untried: verdicts.set(VerdictKind::Undecided).clone(),
+            verdicts,
+            room: meter.limits().get(Limit::Instances),
+            summarised: Summarised::default(),
+            yes: Outcome::default(),
+            failures: Vec::new(),
+            limit: None,
+        })
+    }
+
     fn run(&mut self, meter: &Meter) -> Result<()> {
         // The least instances may be exceptions, which the summaries then need not hold.
         let mut summarised = Vec::new();
@@ -146,37 +147,19 @@ impl Sweeper<'_> {
         Ok(self.verdicts.ops(meter).count(&self.left(meter)?, Vars::PARAMETER)? <= self.room.into())
     }
 
-    /// Summarises the instances within these ranges, for each value of the parameters that must have one.
-    fn by_summaries(&mut self, ranges: &[Interval], meter: &Meter) -> Result<()> {
-        let (ParameterSpace { document, defines, .. }, request) = (self.space, self.request);
-        let listed = document.enumerated(defines, IndexMode::Symbolic, meter)?;
-        if listed.len() == ranges.len() || !request.uses(Solver::Summary) {
-            return Ok(());
+    /// Tells whether some plan can leave the ranges in bits.
+    fn has_bits(&self) -> bool {
+        self.request.plans().iter().any(|plan| plan.holds_ranges())
+    }
+
+    /// Enters the verdicts of one slice.
+    fn enter(&mut self, slice: &Slice, classified: Classified, meter: &Meter) -> Result<()> {
+        let here = self.verdicts.within(&slice.ranges, meter)?;
+        for (kind, set) in classified.sets {
+            let own = self.verdicts.ops(meter).and(&set, &here)?;
+            self.verdicts.settle(kind, &own, meter)?;
         }
-        let slices = self.space.slices(ranges, &listed, meter);
-        let steps = if self.has_failed() { budgets::SHORT_TASK } else { budgets::SUMMARY };
-        for Slice { defines, ranges } in &slices {
-            let summarised = Summarised::new(document, defines, request, steps, meter)?;
-            let outcome = summarised.outcome(request);
-            // What is proved of one slice says nothing of the others.
-            self.summarised = if slices.len() == 1 { summarised } else { Summarised::default() };
-            // If one fails, the others are likely to fail too.
-            let Some(outcome) = outcome else { return Ok(()) };
-            let proved = self.verdicts.within(ranges, meter)?;
-            self.verdicts.settle(VerdictKind::Implementable, &proved, meter)?;
-            self.yes = outcome;
-        }
-        // A summary cannot show which members of a family miss the end.
-        if let [Slice { defines, .. }] = &slices[..]
-            && request.wants_notes
-            && !self.yes.unsettled.is_empty()
-            && document.enumerated(defines, IndexMode::InBits, meter)?.is_empty()
-        {
-            let classify = |meter: &Meter| self.classify(defines, budgets::SIDE_SEARCH, meter);
-            if let Some(exact) = meter.aside(budgets::SIDE_SEARCH, classify)?.flatten() {
-                self.yes = exact.outcome;
-            }
-        }
+        self.yes = classified.outcome;
         Ok(())
     }
 
@@ -184,9 +167,8 @@ impl Sweeper<'_> {
     fn at_once(&mut self, meter: &Meter) -> Result<()> {
         let ParameterSpace { document, defines, ranges } = self.space;
         let listed = document.enumerated(defines, IndexMode::InBits, meter)?;
-        let holds_ranges = self.request.plans().iter().any(|plan| plan.holds_ranges());
         if listed.len() == ranges.len()
-            || !holds_ranges
+            || !self.has_bits()
             || self.verdicts.set(VerdictKind::Undecided).is_empty()
         {
             return Ok(());
@@ -206,18 +188,14 @@ impl Sweeper<'_> {
         let slices = self.space.slices(&whole, &listed, meter);
         for batch in slices.chunks(batch_size).take_while(|_| meter.spent() < until) {
             let one = |position: usize, meter: &Meter| {
-                self.classify(&batch[position].defines, steps, meter)
+                self.classify(&batch[position].defines, &self.summarised.proved, steps, meter)
             };
             for (slice, classified) in
                 batch.iter().zip(in_order(meter, batch.len(), one, Result::is_err)?)
             {
-                let Some(Classified { sets, outcome }) = classified? else { continue };
-                let here = self.verdicts.within(&slice.ranges, meter)?;
-                for (kind, set) in sets {
-                    let own = self.verdicts.ops(meter).and(&set, &here)?;
-                    self.verdicts.settle(kind, &own, meter)?;
+                if let Some(classified) = classified? {
+                    self.enter(slice, classified, meter)?;
                 }
-                self.yes = outcome;
             }
             self.explain_least(meter)?;
         }
@@ -226,14 +204,20 @@ impl Sweeper<'_> {
 
     /// Checks all instances with these defines at once, unless bits cannot do that. Well-formedness and each role
     /// may take `steps`.
-    fn classify(&self, defines: &Defines, steps: u64, meter: &Meter) -> Result<Option<Classified>> {
-        let Sweeper { space, request, ref verdicts, ref summarised, .. } = *self;
+    fn classify(
+        &self,
+        defines: &Defines,
+        proved: &Proved,
+        steps: u64,
+        meter: &Meter,
+    ) -> Result<Option<Classified>> {
+        let Sweeper { space, request, ref verdicts, .. } = *self;
         let in_all = if self.is_only_counting() { steps } else { 4 * steps };
         let attempt = meter.attempt(in_all, |meter| {
             let automaton = space.document.in_bits(defines, IndexMode::InBits, meter)?;
             let Some(automaton) = automaton else { return Ok(None) };
             let model = Model::new(automaton, request.plan.map(|plan| plan.solver));
-            at_once::check(&model, verdicts, request, &summarised.proved, steps, meter).map(Some)
+            at_once::check(&model, verdicts, request, proved, steps, meter).map(Some)
         });
         match attempt {
             // The instances meet the same error one by one, each with its own values.

@@ -6,7 +6,7 @@
 //! `inputs` chooses the values, `search` follows the states, `leaps` takes a loop many times at once, and
 //! `refutation` confirms what is found.
 
-mod inputs;
+pub(super) mod inputs;
 mod leaps;
 mod refutation;
 pub(super) mod search;
@@ -30,8 +30,10 @@ fn find<P: Program, T>(
     program: &P,
     judge: impl Fn(&mut Logic, &Search<P::Node>, Hit<P::Goal>) -> Result<Option<T>>,
 ) -> Result<Option<T>> {
-    let (mut executor, mut broad) = (Executor::new(program), Search::broad(program.start()));
-    let (mut leaping, mut turn) = (Search::new(program.start(), Order::Leaping), 0);
+    let mut executor = Executor::new(program);
+    let mut broad = Search::new(program.start(), Order::Broad);
+    let mut leaping = Search::new(program.start(), Order::Leaping);
+    let mut turn = 0;
     while !broad.has_ended() {
         let mut dive = Search::new(program.start(), Order::Dive(turn));
         let count = if turn < FIRST_TURNS { 1 } else { 3 };

@@ -8,7 +8,7 @@ use super::search::{Hit, Move, Search};
 use crate::check::{Condition, Conflict, Counterexample, NextAction, ShownState, replays};
 use crate::logic::{Context, Formula, Function, Logic, Symbol, Term};
 use crate::protocol::alphabet::{self, Exchange, Member};
-use crate::protocol::automaton::{LocationId, LocationKind};
+use crate::protocol::automaton::LocationId;
 use crate::protocol::data::{ExprId, Nature};
 use crate::protocol::defect::{Defect, RUN_SHOWN};
 use crate::summary::Protocol;
@@ -113,7 +113,8 @@ fn path_to(
     Ok((path, entry, is_whole))
 }
 
-/// Returns the error of an ill-formed state, unless the samples run out without one.
+/// Returns the error of an ill-formed state, unless the samples run out without one. `runs` must be made for
+/// samples.
 pub fn error(logic: &mut Logic, runs: &Runs) -> Result<Option<Failure>> {
     let protocol @ Protocol { automaton, commands, .. } = runs.protocol;
     find(logic, runs, |logic, search, Hit { goal, state, values }| {
@@ -173,11 +174,15 @@ impl Protocol {
         }))
     }
 
-    fn has_a_message(&self, taken: Taken) -> bool {
+    pub(in crate::summary) fn has_a_message(&self, taken: Taken) -> bool {
         self.place(taken.location).commands[taken.position].message.is_some()
     }
 
-    fn exchange<N>(&self, logic: &mut Logic, step: &Move<N>) -> Result<Exchange> {
+    pub(in crate::summary) fn exchange<N>(
+        &self,
+        logic: &mut Logic,
+        step: &Move<N>,
+    ) -> Result<Exchange> {
         let taken = step.taken.ok_or(Failure::Fault("a move lacks its command"))?;
         self.spell(logic, taken.of(&self.commands.actual)?.1, &step.values)
     }
@@ -278,13 +283,9 @@ impl Protocol {
         flaw: Flaw,
         values: Values,
     ) -> Result<Option<Defect>> {
-        let (automaton, place) = (&self.automaton, self.place(location));
+        let place = self.place(location);
         Ok(match flaw {
-            Flaw::Fault(position) => {
-                let is_an_error = matches!(automaton.kind(place.faults[position].target),
-                    LocationKind::Error(error) if !automaton.errors[error.index()].is_limit);
-                is_an_error.then_some(Defect::Error)
-            }
+            Flaw::Fault(_) => Some(Defect::Error),
             Flaw::Stuck => {
                 let guards = place.commands.iter().chain(&place.faults).map(|it| it.guard.clone());
                 let is_enabled =

@@ -98,7 +98,7 @@ pub(super) fn after<P: Program>(
 }
 
 impl<N: Clone + Eq + Hash> Search<N> {
-    pub(super) fn new(start: N, order: Order) -> Self {
+    pub fn new(start: N, order: Order) -> Self {
         let states = Interner::from_iter([State { node: start, values: Vec::new() }]);
         Search {
             order,
@@ -109,8 +109,9 @@ impl<N: Clone + Eq + Hash> Search<N> {
         }
     }
 
-    pub fn broad(start: N) -> Self {
-        Search::new(start, Order::Broad)
+    #[cfg(test)]
+    pub fn leaps(&self) -> usize {
+        self.leapt.len()
     }
 
     pub fn has_ended(&self) -> bool {
