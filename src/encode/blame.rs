@@ -114,8 +114,10 @@ fn explain(
 
 /// Finds the first step with a product or a division of some of these variables that makes BDDs large.
 fn costly_step(automaton: &GlobalAutomaton, variables: &[VariableId]) -> Option<Span> {
-    let (data, blamed) = (&automaton.data, Interner::from_iter(variables.iter().copied()));
-    let (mut exprs, mut seen) = (Interner::<ExprId>::default(), 0);
+    let data = &automaton.data;
+    let blamed = Interner::from_iter(variables.iter().copied());
+    let mut exprs = Interner::<ExprId>::default();
+    let mut seen = 0;
     for location in automaton.locations() {
         for (position, arrow) in automaton.arrows(location).enumerate() {
             let action = data.action(arrow.action);

@@ -104,8 +104,8 @@ impl Context {
 
     /// Returns an interval that holds each value that the term can have.
     pub fn bounds(&self, logic: &mut Logic, term: &Term) -> Result<Interval> {
-        let (Values { low, high, .. }, bounds) =
-            (self.values(logic, term)?, logic.symbols.bounds(term));
+        let Values { low, high, .. } = self.values(logic, term)?;
+        let bounds = logic.symbols.bounds(term);
         Ok(Interval { low: low.unwrap_or(bounds.low), high: high.unwrap_or(bounds.high) })
     }
 
@@ -176,7 +176,8 @@ impl Context {
             Function::Remainder => return self.near_remainder(logic, &arguments[0], &arguments[1]),
             Function::Product | Function::Quotient | Function::Element => return Ok(None),
         };
-        let (holds, values) = (relation.values(), self.values(logic, &arguments[0])?);
+        let holds = relation.values();
+        let values = self.values(logic, &arguments[0])?;
         Ok(match (holds.covers(&values), holds.meet(&values).is_empty()) {
             (true, _) => Some(arguments[1].clone()),
             (_, true) => Some(arguments[2].clone()),
@@ -194,7 +195,8 @@ impl Context {
         let rest = |quotient: i8| dividend.minus(&divisor.times(&quotient.into()));
         let mut fits = |quotient: i8| -> Result<Option<bool>> {
             let Values { low, high, .. } = self.values(logic, &rest(quotient))?;
-            let (always, never) = (low >= Some(Int::ZERO), high.is_some_and(|it| it < Int::ZERO));
+            let always = low >= Some(Int::ZERO);
+            let never = high.is_some_and(|it| it < Int::ZERO);
             Ok((always || never).then_some(always))
         };
         // The quotient is the greatest multiple of the divisor that fits into the dividend.
@@ -309,7 +311,8 @@ impl Context {
     /// that they meet. Nearly every fact meets a frozen variable, so links through those would bring in all.
     fn bearing_on(&self, logic: &mut Logic, form: Form) -> Result<Vec<Fact>> {
         let mut rest = self.all_facts(&mut logic.symbols);
-        let (symbols, mut chosen) = (&logic.symbols, Vec::new());
+        let symbols = &logic.symbols;
+        let mut chosen = Vec::new();
         let is_frozen = |form: Form| symbols.variability(symbols.term(form)) == Variability::Frozen;
         let mut met: SmallVec<[Symbol; 16]> = symbols.variables(symbols.term(form)).collect();
         // For a form that is all frozen, its own variables count as links.

@@ -30,7 +30,8 @@ pub(super) fn extremes(
     }
     let goal = logic.symbols.term(form).clone();
     let mut system = System::new(logic, &question.0, &goal)?;
-    let (certain, mut room) = (std::mem::take(&mut system.certain), MOST_COMBINATIONS);
+    let certain = std::mem::take(&mut system.certain);
+    let mut room = MOST_COMBINATIONS;
     let answer = match with(Rows::default(), &certain) {
         Some(rows) => hull(logic, rows, &system.disjunctions, &goal, &mut room)?,
         None => None,
@@ -94,8 +95,8 @@ impl System {
         let mut position = 0;
         while let Some(&symbol) = system.symbols.get_index(position) {
             logic.meter.charge(16)?;
-            let (own, Interval { low, high }) =
-                (Term::single(symbol), narrowed(logic, facts, symbol));
+            let own = Term::single(symbol);
+            let Interval { low, high } = narrowed(logic, facts, symbol);
             system.certain.extend(between(&Term::constant(low), &own, &Term::constant(high)));
             if let Some(application) = logic.symbols.application(symbol).cloned() {
                 system.require(definition(logic, &own, &application, facts, &on_arrays)?);
@@ -156,7 +157,8 @@ fn definition(
     on_arrays: &Case,
 ) -> Result<Vec<Case>> {
     let (first, second) = (&arguments[0], &arguments[1]);
-    let (is_positive, is_below_zero) = (Term::constant(1).minus(first), first.offset(&Int::ONE));
+    let is_positive = Term::constant(1).minus(first);
+    let is_below_zero = first.offset(&Int::ONE);
     let otherwise = |test: Term| [vec![test], equal(result, &arguments[2])].concat();
     Ok(match (function, second.as_constant()) {
         (Function::IfAtMostZero, _) => {
@@ -198,7 +200,8 @@ fn definition(
 /// Returns the cases of a division by a term: a quotient of -1, 0 or 1, one beyond those, and a divisor that is
 /// not positive.
 fn division(function: Function, result: &Term, dividend: &Term, divisor: &Term) -> Vec<Case> {
-    let (zero, greatest) = (Term::default(), divisor.offset(&Int::NEG_ONE));
+    let zero = Term::default();
+    let greatest = divisor.offset(&Int::NEG_ONE);
     let rest = |quotient: i8| dividend.minus(&divisor.times(&quotient.into()));
     let near = |quotient: i8| {
         let value =

@@ -16,6 +16,15 @@ const MOST_ROWS: usize = 120;
 #[derive(Clone, Default)]
 pub(super) struct Rows(Vec<Term>);
 
+/// This many rows bound an unknown from above, and this many from below.
+struct Use {
+    unknown: Symbol,
+    above: usize,
+    below: usize,
+    /// Some row has it with another factor than 1 and -1.
+    is_scaled: bool,
+}
+
 impl Rows {
     /// Adds a row, and returns false if it is false by itself.
     pub fn add(&mut self, row: Term) -> bool {
@@ -63,20 +72,19 @@ impl Rows {
     /// Finds the unknown whose elimination makes the fewest rows. One with other factors than 1 and -1 comes
     /// last, since only those keep all that holds of integers.
     fn cheapest(&self) -> Option<Symbol> {
-        // Each unknown has this many rows that bound it from below and from above, and perhaps such a factor.
-        let mut counts: Vec<(Symbol, [usize; 2], bool)> = Vec::new();
-        for (unknown, factor) in self.0.iter().flat_map(Term::summands).filter(|it| it.0 != GOAL) {
-            let position = counts.iter().position(|it| it.0 == *unknown).unwrap_or_else(|| {
-                counts.push((*unknown, [0, 0], false));
-                counts.len() - 1
+        let mut uses: Vec<Use> = Vec::new();
+        let summands = self.0.iter().flat_map(Term::summands);
+        for &(unknown, ref factor) in summands.filter(|(unknown, _)| *unknown != GOAL) {
+            let position = uses.iter().position(|it| it.unknown == unknown).unwrap_or_else(|| {
+                uses.push(Use { unknown, above: 0, below: 0, is_scaled: false });
+                uses.len() - 1
             });
-            counts[position].1[usize::from(is_negative(factor))] += 1;
-            counts[position].2 |= *factor != Int::ONE && *factor != Int::NEG_ONE;
+            let own = &mut uses[position];
+            *if is_negative(factor) { &mut own.below } else { &mut own.above } += 1;
+            own.is_scaled |= *factor != Int::ONE && *factor != Int::NEG_ONE;
         }
-        let cost = |&(_, [above, below], is_scaled): &(Symbol, [usize; 2], bool)| {
-            (is_scaled, above * below)
-        };
-        counts.into_iter().min_by_key(cost).map(|(unknown, ..)| unknown)
+        let cheapest = uses.into_iter().min_by_key(|it| (it.is_scaled, it.above * it.below));
+        cheapest.map(|it| it.unknown)
     }
 
     /// Replaces the rows with an unknown by what follows without it, and returns false if that is false.

@@ -309,8 +309,8 @@ impl<'m> Logic<'m> {
 
     fn symbol(&mut self, function: Function, arguments: &[Term]) -> Result<Term> {
         self.meter.charge(8)?;
-        let (application, symbols) =
-            (Application { function, arguments: arguments.into() }, &mut self.symbols);
+        let application = Application { function, arguments: arguments.into() };
+        let symbols = &mut self.symbols;
         if let Some(&known) = symbols.applications.get(&application) {
             return Ok(Term::single(known));
         }

@@ -71,10 +71,8 @@ impl Contest<'_> {
                 let form = entrant.capped(meter, |meter| instance.form(Listed, meter))?;
                 self.exactly(form, &Proved::default(), meter)
             }
-            InBits if instance.small().is_some() => self.from_summaries(meter),
-            InBits => {
-                race(meter, 0, &[&|it| self.from_summaries(it), &|it| self.by_bits_alone(it)])
-            }
+            InBits if instance.small().is_some() => self.by_summaries(meter),
+            InBits => race(meter, 0, &[&|it| self.by_summaries(it), &|it| self.by_bits_alone(it)]),
         };
         let checked = portfolio::race(entrants, HeadStart::Lead(lead), meter, follow);
         match (checked, self.summarised.peek()) {
@@ -99,7 +97,7 @@ impl Contest<'_> {
     }
 
     /// Proves what summaries can. On the other roles, the form in bits races against sample values.
-    fn from_summaries(&self, meter: &Meter) -> Result<Checked> {
+    fn by_summaries(&self, meter: &Meter) -> Result<Checked> {
         let summarised = self.summarised(meter)?;
         if let Some(outcome) = summarised.outcome(self.request) {
             return Ok(Checked::summarised(outcome, summarised));

@@ -105,7 +105,8 @@ impl Task<'_> {
 
     fn prove_roles(self, protocol: WellFormed, meter: &Meter) -> Result<Summarised> {
         let automaton = &protocol.automaton;
-        let (alphabet, network) = (&automaton.alphabet, self.request.network);
+        let alphabet = &automaton.alphabet;
+        let network = self.request.network;
         let mut summarised = Summarised::default();
         let mut asked: Vec<(Role, &[Condition])> = Vec::new();
         for role in alphabet.roles() {

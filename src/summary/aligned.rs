@@ -8,7 +8,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Protocol;
-use super::commands::{Command, Commands, Message, Place, Taken};
+use super::commands::{Command, Commands, Message, Party, Place, Taken};
 use super::facts::{Division, Vocabulary};
 use super::hints::Comparison;
 use super::instances::for_some;
@@ -109,7 +109,8 @@ impl<'a> Pairs<'a> {
         precision: Precision,
         logic: &mut Logic,
     ) -> Result<Self> {
-        let (role, usage) = (question.role, protocol.usages[question.role.index()]);
+        let role = question.role;
+        let usage = protocol.usages[question.role.index()];
         let (own, is_a_member) = members.any_member(role, logic);
         let data = &protocol.automaton.data;
         let ranges = data.parameters().map(|it| {
@@ -144,8 +145,13 @@ impl<'a> Pairs<'a> {
     }
 
     /// Says that the role is the sender of a message, or else its receiver.
-    fn is_own(&self, message: &Message, is_send: bool) -> Formula {
-        message.is_party(is_send, self.question.role, &self.own)
+    pub fn is_own(&self, message: &Message, is_send: bool) -> Formula {
+        let party = if is_send { message.sender() } else { message.receiver() };
+        party.is(self.member())
+    }
+
+    fn member(&self) -> Party<'_> {
+        Party { role: self.question.role, indices: &self.own }
     }
 
     fn pieces(&self, logic: &Logic, command: &Command) -> Formula {
@@ -153,11 +159,8 @@ impl<'a> Pairs<'a> {
     }
 
     fn is_silent(&self, command: &Command) -> Formula {
-        let parts = command
-            .message
-            .iter()
-            .flat_map(|it| [true, false].map(|is_send| self.is_own(it, is_send)));
-        Formula::any(parts).negated()
+        let parties = command.message.iter().flat_map(Message::parties);
+        Formula::any(parties.map(|party| party.is(self.member()))).negated()
     }
 
     /// Returns the side that has taken a command from `source`.
@@ -181,27 +184,15 @@ impl<'a> Pairs<'a> {
     ) -> Vec<Transition<Side>> {
         let mut moves = Vec::new();
         for (position, command) in places[location.index()].commands.iter().enumerate() {
-            let (taken, pieces, is_silent) = (
-                Taken { location, position },
-                self.pieces(logic, command),
-                self.is_silent(command),
-            );
+            let taken = Taken { location, position };
+            let pieces = self.pieces(logic, command);
+            let is_silent = self.is_silent(command);
             let is_cut = self.protocol.loops.is_join(command.target) || is_silent != Formula::TRUE;
-            moves.push(Transition::by(
-                taken,
-                command,
-                &is_silent.and(&pieces),
-                self.after(location, command),
-                is_cut,
-            ));
-            for (message, is_send) in
-                command.message.iter().flat_map(|it| [(it, true), (it, false)])
-            {
-                let guard = Formula::all([
-                    self.is_own(message, is_send),
-                    command.guard.clone(),
-                    pieces.clone(),
-                ]);
+            let target = self.after(location, command);
+            moves.push(Transition::by(taken, command, &is_silent.and(&pieces), target, is_cut));
+            let Some(message) = &command.message else { continue };
+            for is_send in [true, false] {
+                let guard = self.is_own(message, is_send).and(&command.guard).and(&pieces);
                 moves.push(Transition::test(guard, Side::Resting(Turn { taken, is_send })));
             }
         }
@@ -217,17 +208,15 @@ impl<'a> Pairs<'a> {
     /// Lists the steps of a pair with a side that is moving. Each side moves unless the other is behind it.
     fn aligned(&self, logic: &Logic, actual: Side, assumed: Side) -> Vec<Transition<Node>> {
         let commands = &self.protocol.commands;
-        let moves = |side: Side, other: Side, places: &[Place]| match (
-            self.rank_of(side),
-            self.rank_of(other),
-        ) {
-            (Some(own), others) if others.is_none_or(|others| own <= others) => {
-                self.moves(logic, places, side.location())
+        let moves = |side: Side, other: Side, places: &[Place]| {
+            let (own, others) = (self.rank_of(side), self.rank_of(other));
+            match own.is_some_and(|own| others.is_none_or(|others| own <= others)) {
+                true => self.moves(logic, places, side.location()),
+                false => vec![Transition::test(Formula::TRUE, side)],
             }
-            _ => vec![Transition::test(Formula::TRUE, side)],
         };
-        let (mut ones, others) =
-            (moves(actual, assumed, &commands.actual), moves(assumed, actual, &commands.assumed));
+        let mut ones = moves(actual, assumed, &commands.actual);
+        let others = moves(assumed, actual, &commands.assumed);
         if let Side::Moving { location, is_at_latch: true } = actual
             && self.ways_out.is_some()
             && self.protocol.uncounted.contains(&location)
@@ -256,19 +245,20 @@ impl<'a> Pairs<'a> {
         actual: Side,
         assumed: Turn,
     ) -> Result<Outgoing<Node, Goal>> {
-        let (protocol, mut outgoing) = (self.protocol, Outgoing::default());
+        let protocol = self.protocol;
+        let mut outgoing = Outgoing::default();
         let (its, expected) = assumed.taken.of(&protocol.commands.assumed)?;
         let is_assumed = self.is_own(expected, assumed.is_send).and(&its.guard);
+        let goal = |condition: Condition| Goal::new(condition, assumed.taken.location);
         let turn = match (actual, assumed.is_send) {
             (Side::Resting(turn), _) => turn,
             (Side::Stopped(location), is_send) => {
                 let has_ended = protocol.automaton.kind(location) == LocationKind::End;
                 let condition =
                     if is_send { Condition::SendValidity } else { Condition::UnknownEnd };
-                outgoing.goals.extend(
-                    (is_send || has_ended)
-                        .then_some((Goal::new(condition, assumed.taken.location), is_assumed)),
-                );
+                if is_send || has_ended {
+                    outgoing.goals.push((goal(condition), is_assumed));
+                }
                 return Ok(outgoing);
             }
             (Side::Trapped(head), true) => {
@@ -287,36 +277,27 @@ impl<'a> Pairs<'a> {
         match (turn.is_send, assumed.is_send, &self.overtaking) {
             (true, true, _) => {
                 let is_offered = self.is_offered(logic, turn.taken.location, assumed)?;
-                outgoing.goals.push((
-                    Goal::new(Condition::SendValidity, assumed.taken.location),
-                    both.and(&is_offered.negated()),
-                ));
+                let is_wrong = both.and(&is_offered.negated());
+                outgoing.goals.push((goal(Condition::SendValidity), is_wrong));
             }
-            (false, true, _) => outgoing
-                .goals
-                .push((Goal::new(Condition::MixedChoice, assumed.taken.location), both.clone())),
+            (false, true, _) => outgoing.goals.push((goal(Condition::MixedChoice), both.clone())),
             // Where any message is a rival, the assumed state does not matter, so one that is always there serves.
             (false, false, Some(overtaking))
                 if turn == assumed || self.question.network.rivals() != Rivals::All =>
             {
-                let entries = overtaking.entries(
-                    turn.taken,
-                    &both.and(&own.pieces(logic, |_| true)),
-                    expected,
-                )?;
+                let condition = both.and(&own.pieces(logic, |_| true));
+                let entries = overtaking.entries(turn.taken, &condition, expected)?;
                 outgoing.transitions.extend(entries.into_iter().map(|it| it.map(Node::Overtaking)));
             }
             _ => {}
         }
-        let (actual, assumed) =
-            (self.after(turn.taken.location, own), self.after(assumed.taken.location, its));
+        let actual = self.after(turn.taken.location, own);
+        let assumed = self.after(assumed.taken.location, its);
         if !matches!(assumed, Side::Stopped(_)) {
-            let updates = [&own.updates[..], &its.updates].concat();
-            let target = Node::Pair { actual, assumed };
             outgoing.transitions.push(Transition {
                 guard: message.equals(expected).and(&both),
-                updates,
-                target,
+                updates: [&own.updates[..], &its.updates].concat(),
+                target: Node::Pair { actual, assumed },
                 is_cut: true,
                 taken: Some(turn.taken),
             });
@@ -331,19 +312,16 @@ impl<'a> Pairs<'a> {
         location: LocationId,
         assumed: Turn,
     ) -> Result<Formula> {
-        let (commands, mut offers) = (&self.protocol.commands, Vec::new());
+        let commands = &self.protocol.commands;
+        let mut offers = Vec::new();
         let (_, expected) = assumed.taken.of(&commands.assumed)?;
         for (position, command) in commands.actual[location.index()].commands.iter().enumerate() {
             let Some(message) = &command.message else { continue };
             let is_the_same = Taken { location, position } == assumed.taken;
             let guesses =
                 commands.to_twins(command.indices.iter().copied().filter(|_| is_the_same));
-            offers.push(for_some(
-                logic,
-                &message.equals(expected).and(&command.guard),
-                &command.inputs(),
-                &guesses,
-            )?);
+            let offer = message.equals(expected).and(&command.guard);
+            offers.push(for_some(logic, &offer, &command.inputs(), &guesses)?);
         }
         Ok(Formula::any(offers))
     }
@@ -355,13 +333,8 @@ impl<'a> Pairs<'a> {
             self.is_silent(command)
                 .and(&Formula::constant(way_out.is_none_or(|&it| it == taken.position)))
         };
-        lap.outgoing(
-            self.protocol,
-            logic,
-            is_followed,
-            Goal::new(Condition::SendValidity, lap.head),
-        )
-        .map(Node::Lap)
+        let goal = Goal::new(Condition::SendValidity, lap.head);
+        lap.outgoing(self.protocol, logic, is_followed, goal).map(Node::Lap)
     }
 }
 
@@ -377,14 +350,10 @@ impl Program for Pairs<'_> {
         match (node, &self.overtaking) {
             (Node::Start, _) => {
                 let start = Side::Moving { location: GlobalAutomaton::INITIAL, is_at_latch: false };
-                let first = Transition::test(
-                    self.is_a_case.clone(),
-                    Node::Pair { actual: start, assumed: start },
-                );
-                Ok(Outgoing {
-                    transitions: vec![Transition { is_cut: true, ..first }],
-                    goals: Vec::new(),
-                })
+                let pair = Node::Pair { actual: start, assumed: start };
+                let first = Transition::test(self.is_a_case.clone(), pair);
+                let transitions = vec![Transition { is_cut: true, ..first }];
+                Ok(Outgoing { transitions, goals: Vec::new() })
             }
             (&Node::Pair { actual, assumed: Side::Resting(turn) }, _)
                 if self.rank_of(actual).is_none() =>
@@ -406,7 +375,8 @@ impl Program for Pairs<'_> {
     }
 
     fn vocabulary(&self, logic: &mut Logic, node: &Node) -> Result<Vocabulary> {
-        let (protocol, mut vocabulary) = (self.protocol, Vocabulary::default());
+        let protocol = self.protocol;
+        let mut vocabulary = Vocabulary::default();
         let (actual, assumed) = match *node {
             Node::Start => return Ok(vocabulary),
             Node::Pair { actual, assumed } => (actual.location(), Some(assumed.location())),
@@ -443,11 +413,11 @@ impl Program for Pairs<'_> {
         let Commands { actual: ones, assumed: others, .. } = &self.protocol.commands;
         match node {
             Node::Start => Vec::new(),
-            Node::Pair { actual, assumed } => [
-                &ones[actual.location().index()].live[..],
-                &others[assumed.location().index()].live,
-            ]
-            .concat(),
+            Node::Pair { actual, assumed } => {
+                let actual = &ones[actual.location().index()].live;
+                let assumed = &others[assumed.location().index()].live;
+                [&actual[..], assumed].concat()
+            }
             Node::Lap(lap) => lap.live(self.protocol),
             Node::Overtaking(waiting) => {
                 self.overtaking.iter().flat_map(|it| it.live(waiting)).collect()

@@ -41,6 +41,22 @@ pub struct Message {
     pub span: Span,
 }
 
+/// This is a single role, or the member of a family that has these indices.
+#[derive(Clone, Copy)]
+pub struct Party<'a> {
+    pub role: Role,
+    pub indices: &'a [Term],
+}
+
+impl Party<'_> {
+    pub fn is(self, other: Party) -> Formula {
+        match self.role == other.role {
+            true => Formula::pairwise_equal(self.indices, other.indices),
+            false => Formula::FALSE,
+        }
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Place {
     pub commands: Vec<Command>,
@@ -72,23 +88,22 @@ impl Taken {
     /// Returns the command on one side, with its message, which it must have.
     pub fn of(self, places: &[Place]) -> Result<(&Command, &Message)> {
         let command = &places[self.location.index()].commands[self.position];
-        Ok((
-            command,
-            command.message.as_ref().ok_or(Failure::Fault("a command lacks its message"))?,
-        ))
+        let message = command.message.as_ref();
+        Ok((command, message.ok_or(Failure::Fault("a command lacks its message"))?))
     }
 }
 
 impl Message {
-    /// Returns the sender, or else the receiver.
-    pub fn party(&self, is_sender: bool) -> (Role, &[Term]) {
-        if is_sender { (self.event.from, &self.from) } else { (self.event.to, &self.to) }
+    pub fn sender(&self) -> Party<'_> {
+        Party { role: self.event.from, indices: &self.from }
     }
 
-    /// Says that the sender, or else the receiver, is this member.
-    pub fn is_party(&self, is_sender: bool, role: Role, indices: &[Term]) -> Formula {
-        let (own, own_indices) = self.party(is_sender);
-        if own == role { Formula::pairwise_equal(own_indices, indices) } else { Formula::FALSE }
+    pub fn receiver(&self) -> Party<'_> {
+        Party { role: self.event.to, indices: &self.to }
+    }
+
+    pub fn parties(&self) -> [Party<'_>; 2] {
+        [self.sender(), self.receiver()]
     }
 
     /// Says that the two are the same message between the same roles.
@@ -120,8 +135,8 @@ impl Command {
 
     /// Returns a formula that always holds, and splits the command where an index of these families wraps round.
     pub fn pieces(&self, logic: &Logic, is_split: impl Fn(Role) -> bool) -> Formula {
-        let parties = self.message.iter().flat_map(|it| [it.party(true), it.party(false)]);
-        let indices = parties.filter(|party| is_split(party.0)).flat_map(|party| party.1);
+        let parties = self.message.iter().flat_map(Message::parties);
+        let indices = parties.filter(|it| is_split(it.role)).flat_map(|party| party.indices);
         Formula::all(indices.map(|index| Formula::pieces(&logic.symbols, index)))
     }
 
@@ -189,17 +204,15 @@ impl Commands {
         let twins = self.to_twins(command.inputs().into_iter().chain(variables.iter().copied()));
         let update =
             |(variable, value): &(Symbol, Term)| Ok((*variable, logic.substituted(value, &twins)?));
+        let updates = command.updates.iter().map(update).collect::<Result<_>>()?;
+        let message = command.message.as_ref().map(|it| it.substituted(logic, &twins));
         Ok(Command {
-            updates: command.updates.iter().map(update).collect::<Result<_>>()?,
+            updates,
+            message: message.transpose()?,
             guard: command.guard.substituted(logic, &twins)?,
             is_safe: command.is_safe.substituted(logic, &twins)?,
             indices: command.indices.iter().map(|&it| self.twin(it)).collect(),
             picks: command.picks.iter().map(|&it| self.twin(it)).collect(),
-            message: command
-                .message
-                .as_ref()
-                .map(|it| it.substituted(logic, &twins))
-                .transpose()?,
             target: command.target,
         })
     }
@@ -217,10 +230,15 @@ struct Builder<'a, 'm> {
 impl Builder<'_, '_> {
     fn place(&mut self, location: LocationId) -> Result<Place> {
         let mut place = Place { live: self.live(location).collect(), ..Place::default() };
-        let (indices, picks, message, updates) = Default::default();
-        let (guard, is_safe) = (Formula::TRUE, Formula::TRUE);
-        let nothing =
-            Command { guard, is_safe, indices, picks, message, updates, target: location };
+        let nothing = Command {
+            guard: Formula::TRUE,
+            is_safe: Formula::TRUE,
+            indices: Vec::new(),
+            picks: Vec::new(),
+            message: None,
+            updates: Vec::new(),
+            target: location,
+        };
         match self.automaton.kind(location) {
             LocationKind::End | LocationKind::Overflow => {}
             LocationKind::Error(_) => place.faults.push(nothing),
@@ -297,10 +315,8 @@ impl Builder<'_, '_> {
                 Action::Assign(values) => {
                     let mut later = Vec::new();
                     for &(variable, value) in values {
-                        later.push((
-                            self.variables[variable.index()],
-                            self.translator.term(self.logic, value)?,
-                        ));
+                        let value = self.translator.term(self.logic, value)?;
+                        later.push((self.variables[variable.index()], value));
                     }
                     longer.updates = self.logic.composed(&way.updates, &later)?;
                 }
@@ -317,9 +333,13 @@ impl Builder<'_, '_> {
 
     /// Ends a way with the message of an edge.
     fn sent(&mut self, mut way: Command, edge: &Edge) -> Result<Command> {
-        let (from, to, values) = Default::default();
-        let mut message =
-            Message { event: self.automaton.event(edge), from, to, values, span: edge.span };
+        let mut message = Message {
+            event: self.automaton.event(edge),
+            from: Vec::new(),
+            to: Vec::new(),
+            values: Vec::new(),
+            span: edge.span,
+        };
         if let Some(sending) = self.automaton.data.action(edge.action).sending() {
             for variable in sending.picked() {
                 let pick = self.input(variable, &mut way);
@@ -344,9 +364,8 @@ impl Builder<'_, '_> {
     fn input(&mut self, variable: VariableId, way: &mut Command) -> Symbol {
         let variable = self.variables[variable.index()];
         let input = self.logic.symbols.copy_of(variable);
-        way.guard = way
-            .guard
-            .and(&Formula::within(&Term::single(input), self.logic.symbols.bounds_of(input)));
+        let range = self.logic.symbols.bounds_of(input);
+        way.guard = way.guard.and(&Formula::within(&Term::single(input), range));
         way.updates.retain(|(own, _)| *own != variable);
         way.updates.push((variable, Term::single(input)));
         self.inputs.push(input);

@@ -31,14 +31,16 @@ pub fn summarise<P: Program>(
     program: &P,
     is_fatal: impl Fn(&P::Goal) -> bool,
 ) -> Result<Summary<P>> {
-    let (mut executor, start) = (Executor::new(program), program.start());
+    let mut executor = Executor::new(program);
+    let start = program.start();
     let first = Cases {
         vocabulary: program.vocabulary(logic, &start)?,
         cases: vec![Some(Case::default())],
     };
     // These cases have changed since they were last run. Each comes with the rank and the number of its node.
     let mut pending = BTreeSet::from([(program.rank(&start), 0, 0)]);
-    let (mut nodes, mut reached) = (IndexMap::from_iter([(start, first)]), Interner::default());
+    let mut nodes = IndexMap::from_iter([(start, first)]);
+    let mut reached = Interner::default();
     while let Some((_, number, position)) = pending.pop_first() {
         let Some((node, Some(case))) =
             nodes.get_index(number).map(|(node, it): (_, &Cases)| (node, &it.cases[position]))

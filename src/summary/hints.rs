@@ -79,7 +79,8 @@ impl Hints {
         commands: &Commands,
         logic: &mut Logic,
     ) -> Result<Hints> {
-        let (data, mut hints) = (&automaton.data, Hints::default());
+        let data = &automaton.data;
+        let mut hints = Hints::default();
         for (variable, &symbol) in data.variables.iter().zip(&commands.variables) {
             let kind = match variable.nature {
                 Nature::Index | Nature::Parameter => Kind::Index,

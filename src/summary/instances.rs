@@ -14,7 +14,8 @@ pub fn for_some(
     inputs: &[Symbol],
     guesses: &[(Symbol, Term)],
 ) -> Result<Formula> {
-    let (mut pending, mut instances) = (vec![(formula.clone(), inputs.to_vec())], Vec::new());
+    let mut pending = vec![(formula.clone(), inputs.to_vec())];
+    let mut instances = Vec::new();
     while let Some((formula, mut inputs)) = pending.pop() {
         if formula == Formula::FALSE || instances.contains(&formula) {
             continue;

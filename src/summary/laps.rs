@@ -45,10 +45,8 @@ impl Lap {
         let mut outgoing = Outgoing::default();
         for (taken, command) in protocol.commands_at(self.location) {
             if protocol.loops.is_inside(command.target, self.head) {
-                let (condition, target) = (
-                    condition(taken, command),
-                    Lap { location: command.target, has_moved: true, ..self },
-                );
+                let condition = condition(taken, command);
+                let target = Lap { location: command.target, has_moved: true, ..self };
                 let is_cut = protocol.loops.is_join(command.target) || condition != Formula::TRUE;
                 outgoing
                     .transitions
@@ -140,8 +138,8 @@ fn distances_to_exits(
     head: LocationId,
     is_an_exit: impl Fn(&Command) -> bool,
 ) -> Result<Vec<(Taken, usize)>> {
-    let (body, mut distances) =
-        (protocol.loops.body(head), FxHashMap::<LocationId, usize>::default());
+    let body = protocol.loops.body(head);
+    let mut distances = FxHashMap::<LocationId, usize>::default();
     let distance = |command: &Command, distances: &FxHashMap<LocationId, usize>| {
         let leaves = is_an_exit(command) || !protocol.loops.is_inside(command.target, head);
         if leaves { 0 } else { distances.get(&command.target).map_or(usize::MAX, |it| it + 1) }

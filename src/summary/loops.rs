@@ -42,9 +42,11 @@ impl Loops {
         targets.chain([GlobalAutomaton::INITIAL]).for_each(|target| entries[target.index()] += 1);
         let reached =
             (0..places.len()).filter(|&it| entries[it] > 0).map(LocationId::from).collect();
-        let (order, positions, ends) = (Vec::new(), vec![0; places.len()], FxHashMap::default());
-        let (mut loops, mut tasks) =
-            (Loops { order, positions, ends, entries }, vec![Task::Order(reached)]);
+        let order = Vec::new();
+        let positions = vec![0; places.len()];
+        let ends = FxHashMap::default();
+        let mut loops = Loops { order, positions, ends, entries };
+        let mut tasks = vec![Task::Order(reached)];
         while let Some(task) = tasks.pop() {
             match task {
                 Task::Order(locations) => {

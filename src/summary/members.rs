@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::commands::Place;
+use super::commands::{Party, Place};
 use super::hints::Hints;
 use super::program::Path;
 use crate::logic::{Context, Formula, Logic, Term, Variability};
@@ -43,8 +43,9 @@ impl Members {
             };
             for context in path.cases(logic, &command.condition())? {
                 let message = message.substituted(logic, &path.values)?;
-                self.add_party(logic, hints, &context, message.party(true))?;
-                self.add_party(logic, hints, &context, message.party(false))?;
+                for party in message.parties() {
+                    self.add_party(logic, hints, &context, party)?;
+                }
             }
         }
         Ok(())
@@ -55,7 +56,7 @@ impl Members {
         logic: &mut Logic,
         hints: &Hints,
         context: &Context,
-        (role, indices): (Role, &[Term]),
+        Party { role, indices }: Party,
     ) -> Result<()> {
         let mut sides = Vec::new();
         for (position, index) in indices.iter().enumerate() {

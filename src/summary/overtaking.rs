@@ -9,7 +9,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Protocol;
 use super::aligned::{Goal, Turn};
-use super::commands::{Message, Taken};
+use super::commands::{Message, Party, Taken};
 use super::facts::{Division, Vocabulary};
 use super::hints::{Comparison, around_zero};
 use super::members::Members;
@@ -74,28 +74,22 @@ pub struct Overtaking<'a> {
 
 /// This is the sender or the receiver of a command.
 #[derive(Clone, Copy)]
-struct Party<'a> {
-    role: Role,
-    indices: &'a [Term],
+struct Actor<'a> {
+    party: Party<'a>,
     command: Taken,
 }
 
-impl<'a> Party<'a> {
-    fn both(message: &'a Message, command: Taken) -> [Party<'a>; 2] {
-        [true, false].map(|it| message.party(it)).map(|(role, indices)| Party {
-            role,
-            indices,
-            command,
-        })
+impl<'a> Actor<'a> {
+    fn both(message: &'a Message, command: Taken) -> [Actor<'a>; 2] {
+        message.parties().map(|party| Actor { party, command })
     }
+}
 
-    fn is(self, role: Role, indices: &[Term]) -> Formula {
-        if self.role == role {
-            Formula::pairwise_equal(self.indices, indices)
-        } else {
-            Formula::FALSE
-        }
-    }
+/// The receiver of a step has this delay before it, under this condition.
+struct Reception {
+    delay: Delay,
+    condition: Formula,
+    is_to_self: bool,
 }
 
 impl Stretch {
@@ -124,22 +118,24 @@ impl<'a> Overtaking<'a> {
         precision: Precision,
         logic: &mut Logic,
     ) -> Self {
-        let (rivals, received, stretches) = Default::default();
-        let mut overtaking =
-            Overtaking { protocol, question, own, rivals, received, stretches, precision };
-        for (taken, command) in
-            protocol.automaton.locations().flat_map(|it| protocol.commands_at(it))
-        {
+        let mut overtaking = Overtaking {
+            protocol,
+            question,
+            own,
+            rivals: Vec::new(),
+            received: IndexMap::default(),
+            stretches: IndexMap::default(),
+            precision,
+        };
+        let commands = protocol.automaton.locations().flat_map(|it| protocol.commands_at(it));
+        for (taken, command) in commands {
             let Some(message) = &command.message else { continue };
-            for party in Party::both(message, taken) {
-                overtaking.add_stretches(party, members, logic);
+            for actor in Actor::both(message, taken) {
+                overtaking.add_stretches(actor, members, logic);
             }
             if message.event.to == question.role {
-                overtaking
-                    .received
-                    .entry(message.event)
-                    .or_default()
-                    .insert(message.values.clone());
+                let lists = overtaking.received.entry(message.event).or_default();
+                lists.insert(message.values.clone());
             }
         }
         let is_any = question.network.rivals() == Rivals::All;
@@ -160,13 +156,17 @@ impl<'a> Overtaking<'a> {
         overtaking
     }
 
-    fn add_stretches(&mut self, party: Party, members: &Members, logic: &mut Logic) {
-        let sides = members.hull(party.role).unwrap_or_default();
+    fn member(&self) -> Party<'_> {
+        Party { role: self.question.role, indices: &self.own }
+    }
+
+    fn add_stretches(&mut self, actor: Actor, members: &Members, logic: &mut Logic) {
+        let sides = members.hull(actor.party.role).unwrap_or_default();
         let Some((last, row)) = sides.split_last() else { return };
         let mut variable =
             |bounds: &Interval| logic.symbols.variable(bounds.clone(), Variability::Scalar);
         for delay in [Delay::BLOCKED, Delay::HELD] {
-            self.stretches.entry(self.purpose(party, delay)).or_insert_with(|| Stretch {
+            self.stretches.entry(self.purpose(actor, delay)).or_insert_with(|| Stretch {
                 row: row.iter().map(&mut variable).collect(),
                 low: variable(last),
                 high: variable(last),
@@ -174,11 +174,11 @@ impl<'a> Overtaking<'a> {
         }
     }
 
-    fn purpose(&self, party: Party, delay: Delay) -> Purpose {
+    fn purpose(&self, actor: Actor, delay: Delay) -> Purpose {
         Purpose {
-            family: party.role,
+            family: actor.party.role,
             delay,
-            command: (self.precision == Precision::Tests).then_some(party.command),
+            command: (self.precision == Precision::Tests).then_some(actor.command),
         }
     }
 
@@ -191,8 +191,9 @@ impl<'a> Overtaking<'a> {
         expected: &Message,
     ) -> Result<Vec<Transition<Waiting>>> {
         let (command, message) = first.of(&self.protocol.commands.actual)?;
-        let (network, mut entries) = (self.question.network, Vec::new());
-        let [sender, _] = Party::both(message, first);
+        let network = self.question.network;
+        let mut entries = Vec::new();
+        let [sender, _] = Actor::both(message, first);
         for (number, rival) in self.rivals.iter().enumerate() {
             let is_a_rival = match network.rivals() {
                 Rivals::All => rival.is_a_member.clone(),
@@ -201,13 +202,12 @@ impl<'a> Overtaking<'a> {
                     rival.is(expected).and(&message.equals(expected).negated())
                 }
             };
-            let (delays, stretches) = Default::default();
             let target = Waiting {
                 location: command.target,
                 rival: number,
                 rival_delay: Delay::FREE,
-                delays,
-                stretches,
+                delays: Vec::new(),
+                stretches: Vec::new(),
             };
             let entry = Transition::by(first, command, &is_a_rival.and(condition), target, true);
             entries.extend(self.delayed(entry, sender, network.first_delay()));
@@ -216,7 +216,8 @@ impl<'a> Overtaking<'a> {
     }
 
     pub fn outgoing(&self, logic: &Logic, waiting: &Waiting) -> Outgoing<Waiting, Goal> {
-        let (rival, mut outgoing) = (&self.rivals[waiting.rival], Outgoing::default());
+        let rival = &self.rivals[waiting.rival];
+        let mut outgoing = Outgoing::default();
         for (taken, command) in self.protocol.commands_at(waiting.location) {
             let is_cut = self.protocol.loops.is_join(command.target) || command.message.is_some();
             let target = Waiting { location: command.target, ..waiting.clone() };
@@ -226,17 +227,12 @@ impl<'a> Overtaking<'a> {
                 outgoing.transitions.push(step);
                 continue;
             };
-            let [sender, receiver] = Party::both(message, taken);
-            let arrives = Formula::all([
-                receiver.is(self.question.role, &self.own),
-                rival.is(message),
-                command.guard.clone(),
-            ]);
-            let is_free = self
-                .delays(sender, waiting)
-                .into_iter()
-                .filter(|it| self.question.network.arrives(it.0));
-            let arrives = arrives.and(&Formula::any(is_free.map(|(_, condition)| condition)));
+            let [sender, receiver] = Actor::both(message, taken);
+            let is_the_rival = receiver.party.is(self.member()).and(&rival.is(message));
+            let mut delays = self.delays(sender.party, waiting);
+            delays.retain(|&(delay, _)| self.question.network.arrives(delay));
+            let is_free = Formula::any(delays.into_iter().map(|(_, condition)| condition));
+            let arrives = Formula::all([is_the_rival, command.guard.clone(), is_free]);
             let goal = |condition| Goal {
                 condition,
                 location: waiting.location,
@@ -254,41 +250,23 @@ impl<'a> Overtaking<'a> {
     fn steps(
         &self,
         step: &Transition<Waiting>,
-        sender: Party,
-        receiver: Party,
+        sender: Actor,
+        receiver: Actor,
     ) -> Vec<Transition<Waiting>> {
-        let (network, mut steps) = (self.question.network, Vec::new());
-        let to_self = receiver.is(self.question.role, &self.own);
-        for (sender_delay, from) in self.delays(sender, &step.target) {
-            // The receiver's own delay matters only if it can spread, and never beside a blocked sender.
-            let receivers = match sender_delay {
-                Delay::BLOCKED => vec![(Delay::FREE, Formula::TRUE, false)],
-                _ if network.spreads_delay() => self
-                    .delays(receiver, &step.target)
-                    .into_iter()
-                    .map(|(delay, to)| (delay, to, false))
-                    .collect(),
-                _ => vec![
-                    (Delay::BLOCKED, to_self.clone(), true),
-                    (Delay::FREE, to_self.negated(), false),
-                ],
-            };
-            for (receiver_delay, to, is_to_self) in receivers {
-                let before = Ends { sender: sender_delay, receiver: receiver_delay };
-                let after = network.step(before, is_to_self);
-                let mut drafts = vec![Transition {
-                    guard: Formula::all([step.guard.clone(), from.clone(), to]),
-                    ..step.clone()
-                }];
-                for (party, before, after) in [
+        let mut steps = Vec::new();
+        for (sender_delay, condition) in self.delays(sender.party, &step.target) {
+            for reception in self.receptions(receiver.party, sender_delay, &step.target) {
+                let before = Ends { sender: sender_delay, receiver: reception.delay };
+                let after = self.question.network.step(before, reception.is_to_self);
+                let guard = step.guard.and(&condition).and(&reception.condition);
+                let mut drafts = vec![Transition { guard, ..step.clone() }];
+                for (actor, before, after) in [
                     (sender, before.sender, after.sender),
                     (receiver, before.receiver, after.receiver),
                 ] {
                     if after < before {
-                        drafts = drafts
-                            .into_iter()
-                            .flat_map(|draft| self.delayed(draft, party, after))
-                            .collect();
+                        let delayed = |draft| self.delayed(draft, actor, after);
+                        drafts = drafts.into_iter().flat_map(delayed).collect();
                     }
                 }
                 steps.extend(drafts.into_iter().filter(|draft| draft.guard != Formula::FALSE));
@@ -297,23 +275,37 @@ impl<'a> Overtaking<'a> {
         steps
     }
 
+    /// Lists the cases of a step's receiver. Its own delay matters only if that can spread, and never beside a
+    /// blocked sender.
+    fn receptions(&self, receiver: Party, sender: Delay, waiting: &Waiting) -> Vec<Reception> {
+        let of_another = |(delay, condition)| Reception { delay, condition, is_to_self: false };
+        if sender == Delay::BLOCKED {
+            return vec![of_another((Delay::FREE, Formula::TRUE))];
+        }
+        if self.question.network.spreads_delay() {
+            return self.delays(receiver, waiting).into_iter().map(of_another).collect();
+        }
+        let condition = receiver.is(self.member());
+        let another = of_another((Delay::FREE, condition.negated()));
+        vec![Reception { delay: Delay::BLOCKED, condition, is_to_self: true }, another]
+    }
+
     /// Lists delays of which a party has at most one, each with the condition under which that is known.
     fn delays(&self, party: Party, waiting: &Waiting) -> Vec<(Delay, Formula)> {
         let rival = &self.rivals[waiting.rival];
-        let mut known = vec![(Delay::BLOCKED, party.is(self.question.role, &self.own))];
-        known.push((waiting.rival_delay, party.is(rival.sender, &rival.indices)));
-        known.extend(waiting.delays.iter().map(|&(role, delay)| (delay, party.is(role, &[]))));
-        for (purpose, stretch) in
-            waiting.stretches.iter().filter_map(|&it| self.stretches.get_index(it))
-        {
-            known.extend(
-                (purpose.family == party.role)
-                    .then(|| (purpose.delay, stretch.holds(party.indices))),
-            );
+        let mut known = vec![(Delay::BLOCKED, party.is(self.member()))];
+        known.push((waiting.rival_delay, party.is(rival.party())));
+        for &(role, delay) in &waiting.delays {
+            known.push((delay, party.is(Party { role, indices: &[] })));
+        }
+        let in_use = waiting.stretches.iter().filter_map(|&it| self.stretches.get_index(it));
+        for (purpose, stretch) in in_use.filter(|(purpose, _)| purpose.family == party.role) {
+            known.push((purpose.delay, stretch.holds(party.indices)));
         }
         known.retain(|(delay, _)| *delay != Delay::FREE);
         known.sort_by_key(|(delay, _)| *delay);
-        let (mut delays, mut otherwise) = (Vec::new(), Formula::TRUE);
+        let mut delays = Vec::new();
+        let mut otherwise = Formula::TRUE;
         for (delay, condition) in known.into_iter().chain([(Delay::FREE, Formula::TRUE)]) {
             delays.push((delay, otherwise.and(&condition)));
             otherwise = otherwise.and(&condition.negated());
@@ -326,38 +318,36 @@ impl<'a> Overtaking<'a> {
     fn delayed(
         &self,
         mut draft: Transition<Waiting>,
-        party: Party,
+        actor: Actor,
         delay: Delay,
     ) -> Vec<Transition<Waiting>> {
-        let (network, rival) = (self.question.network, &self.rivals[draft.target.rival]);
+        let network = self.question.network;
+        let rival = &self.rivals[draft.target.rival];
         if delay == Delay::FREE {
             return vec![draft];
         }
-        let (is_the_rival, mut drafts) = (party.is(rival.sender, &rival.indices), Vec::new());
+        let is_the_rival = actor.party.is(rival.party());
+        let mut drafts = Vec::new();
         if network.arrives(delay) && is_the_rival != Formula::FALSE {
-            let target = Waiting {
-                rival_delay: delay.min(draft.target.rival_delay),
-                ..draft.target.clone()
-            };
-            drafts.push(Transition {
-                guard: draft.guard.and(&is_the_rival),
-                target,
-                ..draft.clone()
-            });
+            let mut own = draft.clone();
+            own.guard = own.guard.and(&is_the_rival);
+            own.target.rival_delay = delay.min(own.target.rival_delay);
+            drafts.push(own);
         }
         draft.guard = draft.guard.and(&is_the_rival.negated());
         drafts.push(draft);
         drafts.retain(|draft| draft.guard != Formula::FALSE);
-        if !network.remembers(delay, self.protocol.usages[party.role.index()].sends) {
+        if !network.remembers(delay, self.protocol.usages[actor.party.role.index()].sends) {
             return drafts;
         }
-        drafts.into_iter().flat_map(|draft| self.remembered(draft, party, delay)).collect()
+        drafts.into_iter().flat_map(|draft| self.remembered(draft, actor, delay)).collect()
     }
 
+    /// Notes the delay of a single role in the node, and that of a member in a stretch.
     fn remembered(
         &self,
         mut draft: Transition<Waiting>,
-        party: Party,
+        actor @ Actor { party, .. }: Actor,
         delay: Delay,
     ) -> Vec<Transition<Waiting>> {
         let Some(last) = party.indices.last() else {
@@ -367,16 +357,16 @@ impl<'a> Overtaking<'a> {
             delays.dedup_by_key(|(role, _)| *role);
             return vec![draft];
         };
-        // A stretch that one party of the step has moved cannot be moved for the other.
-        let is_unmoved = |it: &(_, _, &Stretch)| {
-            draft.updates.iter().all(|(own, _)| ![it.2.low, it.2.high].contains(own))
-        };
-        let Some((number, _, stretch)) =
-            self.stretches.get_full(&self.purpose(party, delay)).filter(is_unmoved)
+        let Some((number, _, stretch)) = self.stretches.get_full(&self.purpose(actor, delay))
         else {
             return vec![draft];
         };
-        let (mut drafts, mut otherwise) = (Vec::new(), Formula::TRUE);
+        // A stretch that one party of the step has moved cannot be moved for the other.
+        if draft.updates.iter().any(|(moved, _)| [stretch.low, stretch.high].contains(moved)) {
+            return vec![draft];
+        }
+        let mut drafts = Vec::new();
+        let mut otherwise = Formula::TRUE;
         match draft.target.stretches.binary_search(&number) {
             Err(position) => draft.target.stretches.insert(position, number),
             Ok(_) if self.precision == Precision::Names => {}
@@ -456,9 +446,13 @@ impl<'a> Overtaking<'a> {
 }
 
 impl Rival {
+    fn party(&self) -> Party<'_> {
+        Party { role: self.sender, indices: &self.indices }
+    }
+
     /// Says that a message to the role is this rival.
     fn is(&self, message: &Message) -> Formula {
-        let is_from_it = message.is_party(true, self.sender, &self.indices);
+        let is_from_it = message.sender().is(self.party());
         match &self.message {
             Some((event, values)) if *event == message.event => {
                 is_from_it.and(&Formula::pairwise_equal(values, &message.values))

@@ -84,7 +84,8 @@ impl<N> Transition<N> {
         target: N,
         is_cut: bool,
     ) -> Self {
-        let (guard, updates) = (condition.and(&command.guard), command.updates.clone());
+        let guard = condition.and(&command.guard);
+        let updates = command.updates.clone();
         Transition { guard, updates, target, is_cut, taken: Some(taken) }
     }
 
@@ -154,7 +155,8 @@ impl<'p, P: Program> Executor<'p, P> {
         context: Context,
         mut visit: impl FnMut(&mut Logic, &P::Node, &Path, &[(P::Goal, Formula)]) -> Result<()>,
     ) -> Result<Vec<(P::Node, Path)>> {
-        let (mut pending, mut ends) = (vec![(node, Path::new(context))], Vec::new());
+        let mut pending = vec![(node, Path::new(context))];
+        let mut ends = Vec::new();
         while let Some((node, path)) = pending.pop() {
             let outgoing = self.outgoing(logic, &node)?;
             visit(logic, &node, &path, &outgoing.goals)?;
@@ -164,7 +166,8 @@ impl<'p, P: Program> Executor<'p, P> {
                 if cases.is_empty() {
                     continue;
                 }
-                let (values, length) = (logic.composed(&path.values, updates)?, path.length + 1);
+                let values = logic.composed(&path.values, updates)?;
+                let length = path.length + 1;
                 let is_an_end = *is_cut || cases.len() > 1 || length == LONGEST_PATH;
                 let longer =
                     |context| (target.clone(), Path { context, values: values.clone(), length });

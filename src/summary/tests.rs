@@ -57,7 +57,8 @@ fn listed_pairs(automaton: &GlobalAutomaton) -> BTreeSet<RestingPair> {
                 (it.span.start, automaton.alphabet.exchange(automaton.event(it)).to_string())
             })
         };
-        let (mut seen, mut pending) = (BTreeSet::new(), vec![[GlobalAutomaton::INITIAL; 2]]);
+        let mut seen = BTreeSet::new();
+        let mut pending = vec![[GlobalAutomaton::INITIAL; 2]];
         while let Some(pair @ [assumed, actual]) = pending.pop() {
             if !seen.insert(pair) {
                 continue;
@@ -91,9 +92,9 @@ fn turns(
     state: &State<Node>,
 ) -> Result<Vec<Option<(u32, String)>>> {
     let Side::Resting(turn) = side else { return Ok(vec![None]) };
-    let ((command, message), mut turns) = (turn.taken.of(places)?, Vec::new());
-    let condition =
-        command.guard.and(&message.is_party(turn.is_send, pairs.question.role, &pairs.own));
+    let (command, message) = turn.taken.of(places)?;
+    let mut turns = Vec::new();
+    let condition = command.guard.and(&pairs.is_own(message, turn.is_send));
     let ranges =
         Vec::from_iter(command.inputs().into_iter().map(|it| logic.symbols.bounds_of(it).clone()));
     for tuple in Interval::tuples(&ranges) {
@@ -111,13 +112,14 @@ fn turns(
 
 /// Runs the aligned product on all values, of which no input has more than a sample takes.
 fn aligned_pairs(protocol: &WellFormed, meter: &Meter) -> Result<BTreeSet<RestingPair>> {
-    let (alphabet, mut resting) = (&protocol.automaton.alphabet, BTreeSet::new());
+    let alphabet = &protocol.automaton.alphabet;
+    let mut resting = BTreeSet::new();
     for role in alphabet.roles() {
         let question = Question { role, network: Network::P2p, conditions: &[], max_trace: 0 };
         let logic = &mut protocol.logic(meter)?;
         let pairs = Pairs::new(protocol, &protocol.members, question, Precision::Indices, logic)?;
-        let (mut search, mut executor) =
-            (Search::new(pairs.start(), Order::Broad), Executor::new(&pairs));
+        let mut search = Search::new(pairs.start(), Order::Broad);
+        let mut executor = Executor::new(&pairs);
         while !search.has_ended() {
             search.follow(logic, &mut executor)?;
         }
@@ -148,7 +150,9 @@ fn aligned_pairs(protocol: &WellFormed, meter: &Meter) -> Result<BTreeSet<Restin
 
 #[test]
 fn the_aligned_product_has_just_the_resting_pairs_of_the_interleaved_one() -> Result<()> {
-    let (meter, mut compared, mut unlike) = (&Meter::new(&Resources::default()), 0, 0);
+    let meter = &Meter::new(&Resources::default());
+    let mut compared = 0;
+    let mut unlike = 0;
     for seed in 0..150 {
         let write = if seed % 5 == 0 { random_systems::waiting } else { random_systems::text };
         let text = &write(&mut Rng::with_seed(seed));
@@ -170,12 +174,14 @@ fn the_aligned_product_has_just_the_resting_pairs_of_the_interleaved_one() -> Re
 
 #[test]
 fn each_precision_proves_only_what_the_subset_construction_finds_valid() -> Result<()> {
-    let (meter, mut proved, mut refused) = (&Meter::new(&Resources::default()), [0; 4], 0);
+    let meter = &Meter::new(&Resources::default());
+    let mut proved = [0; 4];
+    let mut refused = 0;
     for seed in 0..60 {
         let text = &random_systems::text(&mut Rng::with_seed(seed));
         let Ok(Some(protocol)) = well_formed(text, meter) else { continue };
-        let (expansion, network) =
-            (expansion(text, meter)?, Network::ALL[seed as usize % Network::ALL.len()]);
+        let expansion = expansion(text, meter)?;
+        let network = Network::ALL[seed as usize % Network::ALL.len()];
         let listed = expansion.listed(meter)?;
         for family in protocol.automaton.alphabet.roles() {
             let question = Question {
@@ -184,7 +190,8 @@ fn each_precision_proves_only_what_the_subset_construction_finds_valid() -> Resu
                 conditions: implementability(network),
                 max_trace: 0,
             };
-            let (alphabet, members) = (&listed.automaton.alphabet, protocol.members(family));
+            let alphabet = &listed.automaton.alphabet;
+            let members = protocol.members(family);
             let mut findings = Vec::new();
             for role in alphabet.roles() {
                 if members.iter().any(|it| it.contains(&alphabet.role_name(role))) {
@@ -223,7 +230,8 @@ fn arguments_that_hold(text: &str, meter: &Meter) -> Result<Vec<bool>> {
 #[test]
 fn each_argument_proves_only_what_a_listing_finds_well_formed() -> Result<()> {
     let meter = &Meter::new(&Resources::default());
-    let (mut proved, mut ill_formed) = ([0; Argument::ALL.len()], 0);
+    let mut proved = [0; Argument::ALL.len()];
+    let mut ill_formed = 0;
     for seed in 0..300 {
         let text = &random_systems::text(&mut Rng::with_seed(seed));
         let Ok(arguments) = arguments_that_hold(text, meter) else { continue };
@@ -309,13 +317,14 @@ fn each_order_of_samples_takes_only_true_runs() -> Result<()> {
     let (mut leaps, mut lengths) = ([0; 3], [0; 3]);
     for seed in 0..30 {
         let text = &counters(&mut Rng::with_seed(seed));
-        let (protocol, listed) = (symbolic(text, meter)?, listing(text, meter)?.automaton);
+        let protocol = symbolic(text, meter)?;
+        let listed = listing(text, meter)?.automaton;
         let logic = &mut protocol.logic(meter)?;
         let runs = Runs::new(&protocol, logic)?;
         let orders = [Order::Broad, Order::Leaping, Order::Dive(seed as usize)];
         for (position, order) in orders.into_iter().enumerate() {
-            let (mut search, mut executor) =
-                (Search::new(runs.start(), order), Executor::new(&runs));
+            let mut search = Search::new(runs.start(), order);
+            let mut executor = Executor::new(&runs);
             for _ in 0..80 {
                 search.follow(logic, &mut executor)?;
             }
@@ -327,7 +336,8 @@ fn each_order_of_samples_takes_only_true_runs() -> Result<()> {
             lengths[position] += longest;
         }
     }
-    let ([broad, leaping, diving], [short, longer @ ..]) = (leaps, lengths);
+    let [broad, leaping, diving] = leaps;
+    let [short, longer @ ..] = lengths;
     assert!(broad == 0 && leaping > 30 && diving > 30, "{leaps:?}");
     assert!(longer.iter().all(|&length| length > 2 * short), "{lengths:?}");
     Ok(())
@@ -338,8 +348,8 @@ fn the_audit_refuses_a_summary_that_lacks_a_case_or_hides_a_goal() -> Result<()>
     let meter = &Meter::new(&Resources::default());
     let text = "param n = 100; for i in 1..n { C -> W[i] : ask(x: u8) . W[i] -> C : answer(x) + C -> D : skip } . C -> D : end";
     let protocol = well_formed(text, meter)?.unwrap();
-    let (role, network) =
-        (protocol.automaton.alphabet.find_member("W[1]").unwrap().role, Network::P2p);
+    let role = protocol.automaton.alphabet.find_member("W[1]").unwrap().role;
+    let network = Network::P2p;
     let question = Question { role, network, conditions: implementability(network), max_trace: 0 };
     let logic = &mut protocol.logic(meter)?;
     let pairs = Pairs::new(&protocol, &protocol.members, question, Precision::Indices, logic)?;

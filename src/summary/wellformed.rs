@@ -154,7 +154,8 @@ impl<'a> Runs<'a> {
         argument: Argument,
         logic: &Logic,
     ) -> Result<Vec<(Comparison, Division)>> {
-        let (hints, symbols) = (&self.protocol.hints, &logic.symbols);
+        let hints = &self.protocol.hints;
+        let symbols = &logic.symbols;
         let slice =
             if argument == Argument::Local { Interner::default() } else { self.slice(logic)? };
         let is_in_slice = |term: &Term| {
@@ -165,8 +166,8 @@ impl<'a> Runs<'a> {
         };
         let mut comparisons = Vec::new();
         for comparison in &hints.comparisons {
-            let (kind, is_sliced) =
-                (hints.kind(symbols, &comparison.term), is_in_slice(&comparison.term));
+            let kind = hints.kind(symbols, &comparison.term);
+            let is_sliced = is_in_slice(&comparison.term);
             let (is_kept, divides) = match argument {
                 Argument::Local | Argument::Sliced => (is_sliced, false),
                 Argument::ByFlags => (is_sliced, kind <= Kind::Flag),
@@ -183,7 +184,8 @@ impl<'a> Runs<'a> {
 
     /// Finds the variables that the open goals speak of, and those that tests and assignments link to them.
     fn slice(&self, logic: &Logic) -> Result<Interner<Symbol>> {
-        let (protocol, symbols) = (self.protocol, &logic.symbols);
+        let protocol = self.protocol;
+        let symbols = &logic.symbols;
         let mut slice = Interner::default();
         for goal in &self.open {
             match *goal {
@@ -226,10 +228,8 @@ fn defects(
             let copy = protocol.commands.copy(logic, one, &[])?;
             for (earlier, other) in place.commands[..=position].iter().enumerate() {
                 logic.meter.charge(4)?;
-                defects.push((
-                    Flaw::Clash([earlier, position]),
-                    clash(other, &copy, earlier == position),
-                ));
+                let is_wrong = clash(other, &copy, earlier == position);
+                defects.push((Flaw::Clash([earlier, position]), is_wrong));
             }
         }
         defects.push((Flaw::Stuck, Formula::any(enabled).negated().and(&fits(protocol, location))));
@@ -241,14 +241,13 @@ fn defects(
 /// Says that two commands with inputs of their own have two senders, or are two branches with one message.
 fn clash(one: &Command, other: &Command, is_one_command: bool) -> Formula {
     let (Some(first), Some(second)) = (&one.message, &other.message) else { return Formula::FALSE };
-    let (sender, indices) = second.party(true);
     let mut overlap = first.equals(second);
     if is_one_command {
         let [own, others] =
             [one, other].map(|it| Vec::from_iter(it.indices.iter().copied().map(Term::single)));
         overlap = overlap.and(&Formula::pairwise_equal(&own, &others).negated());
     }
-    let is_wrong = Formula::any([first.is_party(true, sender, indices).negated(), overlap]);
+    let is_wrong = Formula::any([first.sender().is(second.sender()).negated(), overlap]);
     Formula::all([is_wrong, one.condition(), other.condition()])
 }
 
@@ -269,27 +268,22 @@ impl Program for Runs<'_> {
     }
 
     fn outgoing(&self, logic: &mut Logic, node: &Node) -> Result<Outgoing<Node, Goal>> {
-        let (protocol, mut outgoing) = (self.protocol, Outgoing::default());
+        let protocol = self.protocol;
+        let mut outgoing = Outgoing::default();
         let location = match *node {
             Node::At(location) => location,
             Node::Lap(lap) => {
                 let is_unguarded =
                     |_, it: &Command| it.is_safe.and(&Formula::constant(it.message.is_none()));
-                return Ok(lap
-                    .outgoing(protocol, logic, is_unguarded, Goal::Unguarded(lap.head))
-                    .map(Node::Lap));
+                let goal = Goal::Unguarded(lap.head);
+                return Ok(lap.outgoing(protocol, logic, is_unguarded, goal).map(Node::Lap));
             }
         };
         for (taken, command) in protocol.commands_at(location) {
-            let (target, is_cut) =
-                (Node::At(command.target), protocol.loops.is_join(command.target));
-            outgoing.transitions.push(Transition::by(
-                taken,
-                command,
-                &command.is_safe,
-                target,
-                is_cut,
-            ));
+            let target = Node::At(command.target);
+            let is_cut = protocol.loops.is_join(command.target);
+            let transition = Transition::by(taken, command, &command.is_safe, target, is_cut);
+            outgoing.transitions.push(transition);
         }
         if self.open.contains(&Goal::Unguarded(location))
             && protocol.automaton.kind(location) == LocationKind::Transient
@@ -305,7 +299,8 @@ impl Program for Runs<'_> {
 
     fn vocabulary(&self, logic: &mut Logic, node: &Node) -> Result<Vocabulary> {
         let (Node::At(location) | Node::Lap(Lap { location, .. })) = *node;
-        let (live, mut vocabulary) = (&self.protocol.place(location).live, Vocabulary::default());
+        let live = &self.protocol.place(location).live;
+        let mut vocabulary = Vocabulary::default();
         vocabulary.add(logic, &self.comparisons, live, &[])?;
         vocabulary.terms = live.iter().copied().map(Term::single).collect();
         if let Node::Lap(lap) = node {

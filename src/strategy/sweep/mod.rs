@@ -309,7 +309,8 @@ impl<'a> Sweeper<'a> {
             Err(error @ Failure::Invalid(_)) => Err(error),
             Err(failure) => return Err(failure),
         };
-        let (kind, meter) = (kind_of(&outcome), &unhurried());
+        let kind = kind_of(&outcome);
+        let meter = &unhurried();
         self.verdicts.settle(kind, &self.verdicts.single(values, meter)?, meter)?;
         let is_earlier =
             |it: &FailingInstance| kind_of(&it.outcome) == kind && *it.values < *values;

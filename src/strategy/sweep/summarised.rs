@@ -17,7 +17,8 @@ use crate::support::parallel::race;
 impl Sweeper<'_> {
     /// Summarises the instances within these ranges, for each value of the parameters that must have one.
     pub(super) fn by_summaries(&mut self, ranges: &[Interval], meter: &Meter) -> Result<()> {
-        let (ParameterSpace { document, defines, .. }, request) = (self.space, self.request);
+        let ParameterSpace { document, defines, .. } = self.space;
+        let request = self.request;
         let listed = document.enumerated(defines, IndexMode::Symbolic, meter)?;
         if listed.len() == ranges.len() || !request.uses(Solver::Summary) {
             return Ok(());
@@ -45,7 +46,8 @@ impl Sweeper<'_> {
         summarised: &Lazy<Summarised>,
         meter: &Meter,
     ) -> Result<Option<Classified>> {
-        let (document, request) = (&self.space.document, self.request);
+        let document = &self.space.document;
+        let request = self.request;
         let instances = self.verdicts.within(ranges, meter)?;
         let steps = if self.has_failed() { budgets::SHORT_TASK } else { budgets::SUMMARY };
         let task = Task { document, defines, request, known: &self.summarised.proved, steps };

@@ -97,8 +97,8 @@ impl Sampler {
                 false
             }
         };
-        let (before, rest) =
-            (self.found.len(), Vec::from_iter(open.iter().copied().filter(|&it| it != input)));
+        let before = self.found.len();
+        let rest = Vec::from_iter(open.iter().copied().filter(|&it| it != input));
         for value in values {
             let is_a_detour = self.found.len() > before;
             if is_a_detour && !wants_all {

@@ -43,7 +43,8 @@ impl<N: Clone> Leap<N> {
             };
             last.values.iter().zip(&gains).map(moved).collect()
         };
-        let (mut node, mut values) = (last.node.clone(), values_after(&Term::single(counter)));
+        let mut node = last.node.clone();
+        let mut values = values_after(&Term::single(counter));
         let (mut moves, mut conditions) = (Vec::new(), Vec::new());
         for &(position, inputs) in lap {
             let transition = &executor.outgoing(logic, &node)?.transitions[position];

@@ -24,6 +24,22 @@ const LONGEST_DETOUR: usize = 10_000;
 
 type Values<'a> = &'a [(Symbol, Term)];
 
+/// This is the way to a state of a search.
+struct Way {
+    path: Counterexample,
+    /// By this move the role is sent a message that is then overtaken.
+    entry: Option<Move<aligned::Node>>,
+    /// Otherwise the path is too long for a trace, and lacks its beginning.
+    is_whole: bool,
+}
+
+/// This says which state of a pair is meant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Which {
+    Actual,
+    Assumed,
+}
+
 /// Returns a conflict of the role, unless the samples run out without one.
 pub fn conflict(logic: &mut Logic, pairs: &Pairs) -> Result<Option<Conflict>> {
     find(logic, pairs, |logic, search, hit| match pairs.question.asks(hit.goal.condition) {
@@ -38,8 +54,9 @@ fn confirmed(
     search: &Search<aligned::Node>,
     hit: &Hit<aligned::Goal>,
 ) -> Result<Option<Conflict>> {
-    let (protocol, condition, network) =
-        (pairs.protocol, hit.goal.condition, pairs.question.network);
+    let protocol = pairs.protocol;
+    let condition = hit.goal.condition;
+    let network = pairs.question.network;
     if let aligned::Node::Pair { actual, assumed: Side::Resting(expected) } =
         search.states[hit.state].node
         && condition == Condition::SendValidity
@@ -47,7 +64,7 @@ fn confirmed(
     {
         return Ok(None);
     }
-    let (path, entry, is_whole) = path_to(logic, pairs, search, hit.state)?;
+    let Way { path, entry, is_whole } = way_to(logic, pairs, search, hit.state)?;
     let (node, values) = entry
         .as_ref()
         .map_or((&search.states[hit.state].node, &hit.values), |it| (&it.source, &it.values));
@@ -57,12 +74,12 @@ fn confirmed(
     if !protocol.fits(actual.location(), values) {
         return Ok(None);
     }
-    let actual = protocol.show(logic, actual, false, values)?;
+    let actual = protocol.show(logic, actual, Which::Actual, values)?;
     let assumed = match hit.goal.early {
         Some(early) if condition == Condition::EarlyArrival => {
-            protocol.show(logic, Side::Resting(early), false, &hit.values)?
+            protocol.show(logic, Side::Resting(early), Which::Actual, &hit.values)?
         }
-        _ => protocol.show(logic, assumed, true, values)?,
+        _ => protocol.show(logic, assumed, Which::Assumed, values)?,
     };
     let is_real = match (&actual.next_action, &assumed.next_action) {
         (NextAction::Exchange(first), NextAction::Exchange(early)) if entry.is_some() => {
@@ -83,34 +100,28 @@ fn confirmed(
     }))
 }
 
-/// Returns the way to a state, the move by which it is sent a message that is then overtaken, and whether the way
-/// is whole. A run that is too long for a trace is cut short.
-fn path_to(
+fn way_to(
     logic: &mut Logic,
     pairs: &Pairs,
     search: &Search<aligned::Node>,
     state: usize,
-) -> Result<(Counterexample, Option<Move<aligned::Node>>, bool)> {
-    let (protocol, max_trace) = (pairs.protocol, pairs.question.max_trace);
-    let (mut path, mut entry) = (Counterexample::default(), None);
-    let is_whole = search.walk(
-        logic,
-        state,
-        |taken| protocol.has_a_message(taken),
-        |logic, step| {
-            match (&step.source, &step.target) {
-                (aligned::Node::Overtaking(_), _) => {
-                    path.detour.push(protocol.exchange(logic, &step)?)
-                }
-                (_, aligned::Node::Overtaking(_)) => entry = Some(step),
-                _ => path.run.push(protocol.exchange(logic, &step)?),
-            }
-            Ok(path.run.len() <= max_trace / 2 && path.detour.len() <= LONGEST_DETOUR)
-        },
-    )?;
+) -> Result<Way> {
+    let protocol = pairs.protocol;
+    let longest_run = pairs.question.max_trace / 2;
+    let mut path = Counterexample::default();
+    let mut entry = None;
+    let visit = |logic: &mut Logic, step: Move<aligned::Node>| {
+        match (&step.source, &step.target) {
+            (aligned::Node::Overtaking(_), _) => path.detour.push(protocol.exchange(logic, &step)?),
+            (_, aligned::Node::Overtaking(_)) => entry = Some(step),
+            _ => path.run.push(protocol.exchange(logic, &step)?),
+        }
+        Ok(path.run.len() <= longest_run && path.detour.len() <= LONGEST_DETOUR)
+    };
+    let is_whole = search.walk(logic, state, |taken| protocol.has_a_message(taken), visit)?;
     path.run.reverse();
     path.detour.reverse();
-    Ok((path, entry, is_whole))
+    Ok(Way { path, entry, is_whole })
 }
 
 /// Returns the error of an ill-formed state, unless the samples run out without one. `runs` must be made for
@@ -137,7 +148,7 @@ pub fn error(logic: &mut Logic, runs: &Runs) -> Result<Option<Failure>> {
             }
             Flaw::Stuck | Flaw::Clash(_) => (location, values),
         };
-        let shown = protocol.named_values(logic, location, false, &values)?;
+        let shown = protocol.named_values(logic, location, Which::Actual, &values)?;
         let evaluate = |expr: ExprId| {
             let term = Translator::new(&automaton.data, &commands.variables).term(logic, expr)?;
             constant(logic, &term, &values)
@@ -231,14 +242,15 @@ impl Protocol {
         &self,
         logic: &mut Logic,
         location: LocationId,
-        is_assumed: bool,
+        which: Which,
         values: Values,
     ) -> Result<Vec<(String, String)>> {
-        let (automaton, mut shown) = (&self.automaton, Vec::new());
+        let automaton = &self.automaton;
+        let mut shown = Vec::new();
         for &id in automaton.live(location) {
-            let (variable, own) =
-                (automaton.data.variable(id), self.commands.variables[id.index()]);
-            let symbol = if is_assumed { self.commands.twin(own) } else { own };
+            let variable = automaton.data.variable(id);
+            let own = self.commands.variables[id.index()];
+            let symbol = if which == Which::Assumed { self.commands.twin(own) } else { own };
             let value = logic.substituted(&Term::single(symbol), values)?;
             let mut named = Vec::new();
             for index in logic.symbols.written_indices(&value) {
@@ -262,14 +274,15 @@ impl Protocol {
         &self,
         logic: &mut Logic,
         side: Side,
-        is_assumed: bool,
+        which: Which,
         values: Values,
     ) -> Result<ShownState> {
-        let shown = self.named_values(logic, side.location(), is_assumed, values)?;
+        let shown = self.named_values(logic, side.location(), which, values)?;
         let Side::Resting(turn) = side else {
             return Ok(ShownState::without_event(&self.automaton, side.location(), shown));
         };
-        let places = if is_assumed { &self.commands.assumed } else { &self.commands.actual };
+        let places =
+            if which == Which::Assumed { &self.commands.assumed } else { &self.commands.actual };
         let (_, message) = turn.taken.of(places)?;
         let next_action = NextAction::Exchange(self.spell(logic, message, values)?);
         Ok(ShownState { span: message.span, values: shown, next_action })
@@ -306,7 +319,8 @@ impl Protocol {
     ) -> Result<Defect> {
         let [first, second] =
             positions.map(|position| Taken { location, position }.of(&self.commands.actual));
-        let ((_, first), (command, second)) = (first?, second?);
+        let (_, first) = first?;
+        let (command, second) = second?;
         let second = second.substituted(logic, &self.commands.to_twins(command.inputs()))?;
         let (one, other) = (self.spell(logic, first, values)?, self.spell(logic, &second, values)?);
         Ok(match one.from == other.from {

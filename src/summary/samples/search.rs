@@ -88,8 +88,8 @@ pub(super) fn after<P: Program>(
     values: &[(Symbol, Term)],
     transition: &Transition<P::Node>,
 ) -> Result<Substitution> {
-    let (mut later, live) =
-        (logic.composed(values, &transition.updates)?, program.live(&transition.target));
+    let mut later = logic.composed(values, &transition.updates)?;
+    let live = program.live(&transition.target);
     later.retain(|(it, _)| {
         live.contains(it) || logic.symbols.variability_of(*it) == Variability::Frozen
     });
@@ -126,7 +126,8 @@ impl<N: Clone + Eq + Hash> Search<N> {
     ) -> Result<Vec<Hit<P::Goal>>> {
         let Some(Reverse((_, run, state))) = self.pending.pop() else { return Ok(Vec::new()) };
         let State { node, values } = self.states[state].clone();
-        let (outgoing, mut hits) = (executor.outgoing(logic, &node)?, Vec::new());
+        let outgoing = executor.outgoing(logic, &node)?;
+        let mut hits = Vec::new();
         for (goal, formula) in &outgoing.goals {
             let formula = formula.substituted(logic, &values)?;
             for Sample { inputs, .. } in Sampler::run(logic, &formula, &[], Order::Broad)? {
@@ -154,7 +155,8 @@ impl<N: Clone + Eq + Hash> Search<N> {
         if !matches!(self.order, Order::Broad)
             && let Some((leap, values)) = self.leap(logic, executor, state, run)?
         {
-            let (leaps, landing) = (run.leaps + 1, self.states.len());
+            let leaps = run.leaps + 1;
+            let landing = self.states.len();
             let length =
                 if matches!(self.order, Order::Leaping) { LEAP * leaps } else { run.length + 1 };
             self.add(
@@ -188,7 +190,8 @@ impl<N: Clone + Eq + Hash> Search<N> {
         last: usize,
         run: Run,
     ) -> Result<Option<(Leap<N>, Substitution)>> {
-        let (mut first, mut lap) = (last, Vec::new());
+        let mut first = last;
+        let mut lap = Vec::new();
         while lap.is_empty() || self.states[first].node != self.states[last].node {
             let origin = first.checked_sub(1).map(|number| &self.origins[number]);
             let Some(Origin::Step { state, position, inputs, .. }) =
@@ -222,8 +225,8 @@ impl<N: Clone + Eq + Hash> Search<N> {
         while let Some(origin) = later.checked_sub(1).map(|number| &self.origins[number]) {
             match origin {
                 &Origin::Step { state, taken, ref inputs, .. } => {
-                    let (State { node, values }, target) =
-                        (self.states[state].clone(), self.states[later].node.clone());
+                    let State { node, values } = self.states[state].clone();
+                    let target = self.states[later].node.clone();
                     let step = Move {
                         source: node,
                         target,
