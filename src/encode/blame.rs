@@ -18,7 +18,7 @@ use crate::support::text::some_names;
 
 /// A node that has grown more often than this is deep. Otherwise the sets were wide.
 const DEEP: usize = 24;
-/// A factor or a divisor of up to this many bits costs little, and so does an array of this many elements.
+/// A constant factor or divisor of up to this many bits costs little, and so does an array of this many elements.
 const FEW: usize = 7;
 
 /// This is what some variables do that BDDs cannot follow.
@@ -140,15 +140,20 @@ fn costly_step(automaton: &GlobalAutomaton, variables: &[VariableId]) -> Option<
     None
 }
 
-/// Tells whether an expression multiplies or divides two wide operands, of which none is a power of two.
+/// Tells whether an expression multiplies or divides a wide value by one that is neither narrow nor a power of two.
 fn is_costly(data: &Data, expr: ExprId) -> bool {
     let Expr::Binary(operator, left, right) = *data.expr(expr) else { return false };
-    let is_a_shift = |value: &Int| *value == Int::ONE << bit_length(value).saturating_sub(1);
-    let is_wide = |operand: ExprId| {
-        data.bounds(operand).magnitude_bits() > FEW
-            && !data.as_constant(operand).is_some_and(is_a_shift)
+    let bits = |operand: ExprId| data.bounds(operand).magnitude_bits();
+    let counts = |operand: ExprId| match data.as_constant(operand) {
+        Some(value) => bits(operand) > FEW && *value != Int::ONE << (bit_length(value) - 1),
+        // The BDDs hold a product for each of its values.
+        None => bits(operand) > FEW / 2,
     };
-    (operator == Operator::Multiply || operator.divides()) && is_wide(left) && is_wide(right)
+    let is_wide = bits(left).max(bits(right)) > FEW;
+    (operator == Operator::Multiply || operator.divides())
+        && is_wide
+        && counts(left)
+        && counts(right)
 }
 
 /// Finds the array with the most elements among these variables, if they are many.

@@ -13,6 +13,9 @@ fn a_product_is_blamed_just_where_there_is_one() {
         .says("no summary shows that R can play its part")
         .says("a summary cannot rule out a breach of `send_validity` here");
 
+    let fee = "P -> Q : pay(x: u32, percent: 1..100) . Q -> R : fee(x * percent / 100)";
+    pipe("project - --max-memory 40", fee).exits(3).says("this multiplies or divides wide values");
+
     // R knows all the values but the first, and so that one too, since it knows their sum.
     let array = "var v[1..40]: u32 = 0 . var sum: 0..2^40 = 0 .
         for i in 1..40 { P -> Q : set(x: u32) . v[i] := x . sum := sum + x } .
