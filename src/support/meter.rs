@@ -259,10 +259,11 @@ impl Meter {
         }
         self.resources.check().map_err(|failure| self.placed(failure))?;
         if let Some(line) = &self.line {
-            line.report(counted);
+            // The steps of a runner that has lost are no progress of its race.
             if line.is_passed(counted) {
                 return Err(Failure::Interrupted);
             }
+            line.report(counted);
             if self.paused_at.get().is_none() && line.is_too_far_ahead(counted) {
                 std::thread::sleep(REST);
             }
@@ -379,7 +380,7 @@ mod tests {
     }
 
     #[test]
-    fn a_race_has_got_as_far_as_its_last_runner_that_has_not_ended() {
+    fn a_race_has_got_as_far_as_its_last_runner_that_may_yet_win() {
         let fork = Meter::new(&Resources::default()).fork();
         let outer = fork.line(0);
         let inner = fork.meter(outer.clone(), 0).fork();
@@ -390,6 +391,11 @@ mod tests {
         assert_eq!(outer.progress(), 100);
         lines[0].report(u64::MAX);
         lines[1].report(901);
+        assert_eq!(outer.progress(), 901);
+
+        lines[1].lower_to(1000);
+        let loser = inner.meter(lines[1].clone(), 0);
+        assert!(matches!(loser.charge(3_000_000), Err(Failure::Interrupted)));
         assert_eq!(outer.progress(), 901);
     }
 }
