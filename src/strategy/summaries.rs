@@ -292,7 +292,7 @@ fn end_awareness(
     precisions: &[Precision],
     meter: &Meter,
 ) -> Result<EndAwareness> {
-    let question = Question { conditions: &[Condition::UnknownEnd], max_trace: 0, ..question };
+    let question = Question { conditions: &[Condition::UnknownEnd], ..question };
     for &precision in precisions {
         let summary = |meter: &Meter| protocol.prove(question, precision, meter);
         match meter.attempt(budgets::SHORT_TASK, summary)?.done() {

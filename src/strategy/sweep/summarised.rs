@@ -6,7 +6,7 @@ use super::{ParameterSpace, Sweeper};
 use crate::protocol::elaborate::IndexMode;
 use crate::strategy::budgets;
 use crate::strategy::plans::Solver;
-use crate::strategy::roles::VerdictKind;
+use crate::strategy::roles::{Request, VerdictKind};
 use crate::strategy::summaries::{Proved, Summarised, Task, not_settled};
 use crate::support::failure::{Result, unless_too_large};
 use crate::support::integer::Interval;
@@ -24,9 +24,12 @@ impl Sweeper<'_> {
             return Ok(());
         }
         let slices = self.space.slices(ranges, &listed, meter);
-        for slice in &slices {
+        for (position, slice) in slices.iter().enumerate() {
+            // Only the outcome of the last slice is kept, so the others need no notes.
+            let wants_notes = request.wants_notes && position + 1 == slices.len();
+            let request = Request { wants_notes, ..request };
             let summarised = Lazy::default();
-            let Some(classified) = self.settle_quickly(slice, &summarised, meter)? else {
+            let Some(classified) = self.settle_quickly(slice, request, &summarised, meter)? else {
                 // What is proved of one slice says nothing of the others.
                 let summarised = summarised.into_inner().filter(|_| slices.len() == 1);
                 self.summarised = summarised.unwrap_or_default();
@@ -43,11 +46,11 @@ impl Sweeper<'_> {
     fn settle_quickly(
         &self,
         Slice { defines, ranges }: &Slice,
+        request: Request,
         summarised: &Lazy<Summarised>,
         meter: &Meter,
     ) -> Result<Option<Classified>> {
         let document = &self.space.document;
-        let request = self.request;
         let instances = self.verdicts.within(ranges, meter)?;
         let steps = if self.has_failed() { budgets::SHORT_TASK } else { budgets::SUMMARY };
         let task = Task { document, defines, request, known: &self.summarised.proved, steps };
@@ -95,7 +98,6 @@ impl Sweeper<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::strategy::Request;
     use crate::strategy::tests::{BEYOND_SUMMARIES, document};
     use crate::support::resources::Resources;
 
@@ -114,6 +116,27 @@ mod tests {
         let mut sweeper = Sweeper::new(&space, request, meter)?;
         sweeper.by_summaries(&[sizes], meter)?;
         assert_eq!(sweeper.verdicts.count(VerdictKind::Implementable, meter)?, 999_u32.into());
+        Ok(())
+    }
+
+    #[test]
+    fn the_last_of_several_slices_says_which_members_miss_the_end() -> Result<()> {
+        let meter = &Meter::new(&Resources::default());
+        let text = "param n = 3; param w = 4;
+            for i in 1..n { C -> W[i] : job(x: 0..2^w) . W[i] -> C : done(x) + C -> D : skip } . C -> D : end";
+        let sizes = Interval { low: 2.into(), high: 1_000_000.into() };
+        let widths = Interval { low: 7.into(), high: 8.into() };
+        let ranges = vec![("n".to_owned(), sizes.clone()), ("w".to_owned(), widths.clone())];
+        let document = document(text, meter)?;
+        let space = ParameterSpace { document, defines: ranges.clone(), ranges };
+        for wants_notes in [false, true] {
+            let request = Request { wants_notes, ..Request::default() };
+            let mut sweeper = Sweeper::new(&space, request, meter)?;
+            sweeper.by_summaries(&[sizes.clone(), widths.clone()], meter)?;
+            assert!(sweeper.verdicts.set(VerdictKind::Undecided).is_empty());
+            assert_eq!(sweeper.yes.unsettled.is_empty(), wants_notes);
+            assert_eq!(sweeper.yes.unaware.is_empty(), !wants_notes);
+        }
         Ok(())
     }
 }
