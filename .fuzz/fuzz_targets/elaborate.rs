@@ -11,7 +11,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| -> Corpus {
         return Corpus::Reject;
     }
     let Some(protocol) = read(bytes, &options()) else { return Corpus::Keep };
-    let on_network = || options().network(Network::ALL[bytes.len() % Network::ALL.len()]);
+    let on_network = || options().network(Network::EACH[bytes.len() % Network::EACH.len()]);
     let answer =
         |engine: Engine| match protocol.check_with(&on_network().engine(engine).strict(true)) {
             Ok(Verdict::Implementable) => Some("yes"),

@@ -5,7 +5,6 @@ use crate::export::picture::Picture;
 use crate::machine::erasure::Detail;
 use crate::machine::local::{BuildOptions, Machine};
 use crate::protocol::defect::show_values;
-use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::report::{html, instances};
 use crate::strategy::budgets;
@@ -32,9 +31,11 @@ impl Page {
     /// Adds a section. If the report's protocol is given, its small machines are drawn too.
     pub fn add(&mut self, report: &Report, protocol: Option<&Protocol>, options: &Options) {
         if !report.networks.is_empty() {
-            return report.networks.iter().for_each(|report| {
-                self.add(report, protocol.filter(|_| report.network == Network::P2p), options)
-            });
+            // The machines are drawn once.
+            for (position, report) in report.networks.iter().enumerate() {
+                self.add(report, protocol.filter(|_| position == 0), options);
+            }
+            return;
         }
         let survey = report.survey.as_ref();
         let head = &html::Heading {

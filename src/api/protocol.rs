@@ -11,7 +11,7 @@ use crate::protocol::roles::{RoleName, RoleRange};
 use crate::report::explain;
 use crate::strategy::smaller::Smaller;
 use crate::strategy::sweep::ParameterSpace;
-use crate::strategy::{Instance, Outcome, Request};
+use crate::strategy::{Instance, Outcome, Request, VerdictKind, budgets};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
@@ -196,10 +196,34 @@ impl Protocol {
         }
     }
 
-    /// Makes the report for each of [`Network::ALL`], as one whose verdict is the worst.
+    /// Makes the report for each of [`Network::ALL`], as one whose verdict is the worst. If that is a yes, it also
+    /// tries [`Network::Inbox`], for [`Report::note_on_inbox`].
     pub fn report_on_all_networks(&self, options: &Options) -> Report {
+        let report = self.report_on_networks(Network::ALL, options);
+        if report.word() != VerdictKind::Implementable || !options.request.wants_notes {
+            return report;
+        }
+        let request = Request { network: Network::Inbox, wants_notes: false, ..options.request };
+        let check = |meter: &Meter| match &self.body {
+            Body::One(instance) => instance.check(request, meter),
+            Body::Many(space) => space.check(request, meter)?.outcome,
+        };
+        let steps = budgets::ATTEMPT + report.networks.iter().map(|it| it.steps).sum::<u64>();
+        let on_inbox = match options.meter().aside(steps, check) {
+            Ok(outcome) => outcome.map_or(VerdictKind::Undecided, |it| it.kind()),
+            Err(failure) => return Report::of_error(&self.subject, self.error(&failure), options),
+        };
+        report.with_inbox(on_inbox)
+    }
+
+    /// Makes the report for each of these networks, as one whose verdict is the worst. Without any, it is the
+    /// report for the network of `options`.
+    pub fn report_on_networks(&self, networks: &[Network], options: &Options) -> Report {
         let on = |&network: &Network| self.report(&options.clone().network(network));
-        Report::of_networks(on(&Network::P2p), Network::ALL[1..].iter().map(on))
+        match networks.split_first() {
+            Some((first, others)) => Report::of_networks(on(first), others.iter().map(on)),
+            None => self.report(options),
+        }
     }
 
     /// Fails unless the protocol is implementable, which is checked only once.

@@ -50,8 +50,10 @@ pub struct Report {
     pub(super) survey: Option<Survey>,
     /// It has no run to show, and this smaller instance has one.
     least_failing: Option<FailingSize>,
-    /// If all networks were checked, each has its report here.
+    /// If several networks were checked, each has its report here.
     pub(super) networks: Vec<Report>,
+    /// If those were all but the inbox, and all have passed, this is the verdict for the inbox.
+    on_inbox: Option<VerdictKind>,
     stats: Stats,
     /// The check charged this many steps to its meter.
     pub(super) steps: u64,
@@ -112,6 +114,7 @@ impl Report {
             survey: None,
             least_failing: None,
             networks: Vec::new(),
+            on_inbox: None,
             stats,
             steps: meter.spent(),
             shows_stats: false,
@@ -184,12 +187,32 @@ impl Report {
         Report { stats: networks.last().map_or(worst.stats, |last| last.stats), networks, ..worst }
     }
 
+    pub(super) fn with_inbox(self, verdict: VerdictKind) -> Report {
+        Report { on_inbox: Some(verdict), ..self }
+    }
+
+    /// After a yes from [`Protocol::report_on_all_networks`](crate::Protocol::report_on_all_networks), writes a
+    /// sentence if [`Network::Inbox`] has not passed too.
+    pub fn note_on_inbox(&self) -> Option<String> {
+        let finding = match self.on_inbox? {
+            VerdictKind::Implementable => return None,
+            VerdictKind::NotImplementable => {
+                "it is not implementable on the network inbox, which `all` leaves out; --network inbox shows why"
+            }
+            VerdictKind::Undecided | VerdictKind::Error => {
+                "`all` leaves out the network inbox, which was not worked out; --network inbox decides that"
+            }
+        };
+        Some(format!("{}: {finding}", self.subject))
+    }
+
     /// Returns the network that the verdict is for.
     pub fn network(&self) -> Network {
         self.network
     }
 
     /// Returns the report for each network, after
+    /// [`Protocol::report_on_networks`](crate::Protocol::report_on_networks) or
     /// [`Protocol::report_on_all_networks`](crate::Protocol::report_on_all_networks).
     pub fn networks(&self) -> &[Report] {
         &self.networks

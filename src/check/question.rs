@@ -18,7 +18,7 @@ pub enum Condition {
     MixedChoice,
     /// The role is not left waiting when the protocol has ended. Only a strict check asks this.
     UnknownEnd,
-    /// On a mailbox or a monobox, no message gets into the queue ahead of one that must be taken first.
+    /// On a mailbox, a monobox or an inbox, no message gets into the queue ahead of one that must be taken first.
     EarlyArrival,
 }
 

@@ -16,7 +16,7 @@ Examples:
   sympst check protocol.gt
   sympst check family.gt -D k=1000 --engine symbolic --stats
   sympst check family.gt -D n=2..10^6
-  sympst check protocol.gt --network all
+  sympst check protocol.gt --network p2p,inbox
   sympst check *.scr --strict --json
   sympst check protocol.gt --html report.html")]
 pub struct Args {
@@ -48,7 +48,7 @@ enum Destination {
 
 struct Check<'a> {
     args: &'a Args,
-    on_all_networks: bool,
+    networks: Networks,
     destination: Destination,
     page: Page,
 }
@@ -76,11 +76,11 @@ pub fn run(mut args: Args) -> anyhow::Result<Status> {
     if args.from_snapshot {
         args.shared.snapshot = crate::snapshot::receive()?;
     }
-    let on_all_networks = args.shared.network == Networks::All;
-    if on_all_networks {
+    let networks = args.shared.network.clone();
+    if !matches!(networks, Networks::One(_)) {
         args.shared.network = Networks::One(Network::default());
     }
-    let mut check = Check { args: &args, on_all_networks, destination, page: Page::new() };
+    let mut check = Check { args: &args, networks, destination, page: Page::new() };
     let status = Session::run(&args.shared, &args.files, &mut check)?;
     let page = || check.page.html(&args.files[0].display().to_string());
     match &check.destination {
@@ -102,7 +102,7 @@ impl Check<'_> {
         if !matches!(self.destination, Destination::Stdout) {
             output::print_report(&report, self.args.shared.json)?;
         }
-        report.note().iter().for_each(|note| output::note(note));
+        report.note().iter().chain(&report.note_on_inbox()).for_each(|note| output::note(note));
         if !matches!(self.destination, Destination::None) {
             self.page.add(&report, protocol, options);
         }
@@ -118,10 +118,10 @@ impl Task for Check<'_> {
     fn run(&mut self, protocol: &Protocol, options: &Options) -> anyhow::Result<Status> {
         // A run that is being measured does no work beyond its verdict.
         let options = &options.clone().strict(self.args.strict).notes(!self.args.from_snapshot);
-        let report = if self.on_all_networks {
-            protocol.report_on_all_networks(options)
-        } else {
-            protocol.report(options)
+        let report = match &self.networks {
+            Networks::One(_) => protocol.report(options),
+            Networks::Several(list) => protocol.report_on_networks(list, options),
+            Networks::All => protocol.report_on_all_networks(options),
         };
         let status = Status::of_report(&report);
         report.error().into_iter().for_each(output::complain);

@@ -1,13 +1,12 @@
 //! Defines the flags that commands share.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
-use std::sync::LazyLock;
 use std::time::Duration;
 
 use crate::snapshot::Snapshot;
 use clap::ValueEnum;
-use clap::builder::PossibleValue;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use sympst::{Engine, Error, ErrorKind, Language, Limit, Network, Options};
 
 use crate::output;
@@ -24,8 +23,8 @@ pub struct Shared {
     /// The engine that decides implementability
     #[arg(long, default_value = "auto", value_parser = named::<Engine>())]
     pub engine: Engine,
-    /// How messages travel; `check` also takes `all`
-    #[arg(long, default_value = "p2p", value_enum)]
+    /// How messages travel; `check` also takes a list, such as p2p,inbox, or `all` for the first five
+    #[arg(long, default_value = "p2p", value_parser = NetworksParser)]
     pub network: Networks,
     /// Print one JSON object per protocol, each on one line
     #[arg(long)]
@@ -114,29 +113,62 @@ pub fn engines(word: &str) -> Result<Engines, String> {
     }
 }
 
-/// This is one network, or all of them.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// This is what `--network` names.
+#[derive(Clone, PartialEq, Eq)]
 pub enum Networks {
     One(Network),
+    Several(Vec<Network>),
     All,
 }
 
 impl Networks {
-    pub fn name(self) -> &'static str {
-        if let Networks::One(network) = self { network.name() } else { "all" }
+    pub fn name(&self) -> String {
+        match self {
+            Networks::One(network) => network.name().to_owned(),
+            Networks::Several(list) => Vec::from_iter(list.iter().map(|it| it.name())).join(","),
+            Networks::All => ALL.to_owned(),
+        }
     }
 }
 
-impl ValueEnum for Networks {
-    fn value_variants<'a>() -> &'a [Self] {
-        static VARIANTS: LazyLock<Vec<Networks>> = LazyLock::new(|| {
-            Network::ALL.iter().copied().map(Networks::One).chain([Networks::All]).collect()
-        });
-        &VARIANTS
+const ALL: &str = "all";
+
+#[derive(Clone)]
+struct NetworksParser;
+
+impl NetworksParser {
+    fn words() -> impl Iterator<Item = &'static str> {
+        Network::EACH.iter().map(|network| network.name()).chain([ALL])
+    }
+}
+
+impl TypedValueParser for NetworksParser {
+    type Value = Networks;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        argument: Option<&clap::Arg>,
+        value: &OsStr,
+    ) -> Result<Networks, clap::Error> {
+        if value == ALL {
+            return Ok(Networks::All);
+        }
+        let known = PossibleValuesParser::new(Self::words());
+        let mut list = indexmap::IndexSet::<Network>::new();
+        for word in value.to_string_lossy().split(',') {
+            let word = known.parse_ref(command, argument, word.trim().as_ref())?;
+            list.extend(Network::EACH.iter().filter(|network| network.name() == word));
+            list.extend(Network::ALL.iter().filter(|_| word == ALL));
+        }
+        Ok(match Vec::from_iter(list) {
+            list if list.len() == 1 => Networks::One(list[0]),
+            list => Networks::Several(list),
+        })
     }
 
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name()))
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        Some(Box::new(Self::words().map(PossibleValue::new)))
     }
 }
 
@@ -165,14 +197,11 @@ fn language_name(language: Language) -> &'static str {
     }
 }
 
-pub fn named<T: Clone + Send + Sync + 'static>() -> impl clap::builder::TypedValueParser<Value = T>
+pub fn named<T: Clone + Send + Sync + 'static>() -> impl TypedValueParser<Value = T>
 where
     Named<T>: ValueEnum,
 {
-    clap::builder::TypedValueParser::map(
-        clap::builder::EnumValueParser::<Named<T>>::new(),
-        |named| named.0,
-    )
+    clap::builder::EnumValueParser::<Named<T>>::new().map(|named| named.0)
 }
 
 pub fn assignment(text: &str) -> Result<(String, String), &'static str> {
@@ -208,9 +237,9 @@ impl Shared {
             self.sizes().into_iter().fold(options, |it, (limit, value)| it.limit(limit, value));
         options = match self.network {
             Networks::One(network) => options.network(network),
-            Networks::All => {
-                return Err(Error::new(ErrorKind::Input, "only `check` takes --network all")
-                    .with_help("name one network"));
+            Networks::Several(_) | Networks::All => {
+                let message = format!("only `check` takes --network {}", self.network.name());
+                return Err(Error::new(ErrorKind::Input, message).with_help("name one network"));
             }
         };
         options = self.timeout.into_iter().fold(options, Options::timeout);

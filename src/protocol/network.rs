@@ -23,6 +23,9 @@ pub enum Network {
     Monobox,
     /// It keeps no order: any message in flight can be taken.
     Bag,
+    /// It has a FIFO channel for each sender and receiver. All channels to a role feed one queue, each at its own
+    /// pace, and the role must take the head of that.
+    Inbox,
 }
 
 /// A delay says how closely a role is tied to the one that stands still. A lower delay is tighter. Under
@@ -65,9 +68,19 @@ impl Rivals {
 }
 
 impl Network {
-    /// This lists all networks.
+    /// This lists the five networks of `--network all`, which leaves out [`Network::Inbox`].
     pub const ALL: &[Network] =
         &[Network::P2p, Network::Senderbox, Network::Mailbox, Network::Monobox, Network::Bag];
+
+    /// This lists each network that there is. Later releases may add to it.
+    pub const EACH: &[Network] = &[
+        Network::P2p,
+        Network::Senderbox,
+        Network::Mailbox,
+        Network::Monobox,
+        Network::Bag,
+        Network::Inbox,
+    ];
 
     /// Returns the name that the command line and JSON use.
     pub fn name(self) -> &'static str {
@@ -77,13 +90,14 @@ impl Network {
             Network::Mailbox => "mailbox",
             Network::Monobox => "monobox",
             Network::Bag => "bag",
+            Network::Inbox => "inbox",
         }
     }
 
     /// Returns the sender and the receiver that a message shares with all others in its queue.
     pub(crate) fn queue<R>(self, from: R, to: R) -> (Option<R>, Option<R>) {
         match self {
-            Network::P2p | Network::Bag => (Some(from), Some(to)),
+            Network::P2p | Network::Bag | Network::Inbox => (Some(from), Some(to)),
             Network::Senderbox => (Some(from), None),
             Network::Mailbox => (None, Some(to)),
             Network::Monobox => (None, None),
@@ -99,7 +113,7 @@ impl Network {
         match self {
             Network::P2p | Network::Senderbox => Rivals::OtherSenders,
             Network::Bag => Rivals::OtherMessages,
-            Network::Mailbox | Network::Monobox => Rivals::All,
+            Network::Mailbox | Network::Monobox | Network::Inbox => Rivals::All,
         }
     }
 
@@ -113,11 +127,11 @@ impl Network {
         self == Network::Monobox
     }
 
-    /// Returns the first delay of the role whose message p should take. Where any message is a rival, one
-    /// gets ahead by being sent first, so that role has not acted yet.
+    /// Returns the first delay of the role whose message p should take. Where a send puts its message into
+    /// p's one queue, a rival gets ahead by being sent first, so that role has not acted yet.
     pub(crate) fn first_delay(self) -> Delay {
         match self {
-            Network::P2p | Network::Senderbox => Delay::HELD,
+            Network::P2p | Network::Senderbox | Network::Inbox => Delay::HELD,
             Network::Mailbox | Network::Monobox => Delay::BLOCKED,
             Network::Bag => Delay::FREE,
         }
@@ -125,7 +139,7 @@ impl Network {
 
     /// Tells whether a message to p from a sender with this delay comes first.
     pub(crate) fn arrives(self, sender: Delay) -> bool {
-        sender > if self.rivals() == Rivals::All { Delay::BLOCKED } else { Delay::HELD }
+        sender > self.first_delay().min(Delay::HELD)
     }
 
     /// Returns the delays after a step. p is always blocked.
@@ -148,8 +162,9 @@ impl Network {
 
     /// Tells whether a search must remember this delay of a role, other than for the sender that it seeks.
     pub(crate) fn remembers(self, delay: Delay, role_ever_sends: bool) -> bool {
-        delay != Delay::FREE
-            && (self.spreads_delay() || (delay == Delay::BLOCKED && role_ever_sends))
+        // On an inbox no one sender is sought, so the search must know whose messages lie behind the first.
+        let matters_to_senders = delay == Delay::BLOCKED || self == Network::Inbox;
+        delay != Delay::FREE && (self.spreads_delay() || (matters_to_senders && role_ever_sends))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::check::{Condition, Conflict, NextAction, ShownState};
 use crate::protocol::alphabet::{Exchange, Shown};
 use crate::support::text::push_line;
 use crate::support::{Interner, counted};
-use crate::witness::{Event, EventKind};
+use crate::witness::{Event, EventKind, is_first_sent};
 
 /// A chart shows at most this many messages from the start of a trace, and this many from its end.
 const SHOWN: (usize, usize) = (6, 14);
@@ -58,17 +58,24 @@ impl Chart {
         }
         let wrong =
             messages.len().checked_sub(1).filter(|_| conflict.condition != Condition::UnknownEnd);
-        // The trace ends with the message that gets ahead. The chart also has the one that it passes.
+        // The trace ends with the message that gets ahead. The chart also has the one that it passes, even if that
+        // is yet to be sent.
         let late = match (conflict.condition, &conflict.actual.next_action) {
             (Condition::EarlyArrival, NextAction::Exchange(late)) => Some(late),
             _ => None,
         };
-        if let Some(Exchange { from, to, message }) = late {
+        if let Some(Exchange { from, to, message }) =
+            late.filter(|_| !is_first_sent(conflict.network))
+        {
             messages.push((Message { from, to, text: message }, false));
         }
 
-        // The first message that stays in flight is the one that the role should have taken.
-        let overtaken = messages.iter().position(|(_, is_received)| !is_received);
+        let overtaken = match &conflict.actual.next_action {
+            NextAction::Exchange(first) => messages.iter().position(|(message, is_received)| {
+                !is_received && (message.from, message.to) == (&first.from, &first.to)
+            }),
+            NextAction::End | NextAction::Silence => None,
+        };
         let is_shown =
             |&at: &usize| at < SHOWN.0 || at + SHOWN.1 >= messages.len() || Some(at) == overtaken;
         let shown: Vec<usize> = (0..messages.len()).filter(is_shown).collect();
@@ -99,7 +106,7 @@ impl Chart {
                 is_wrong,
                 remark: match (is_wrong, is_received) {
                     (true, _) if late.is_some() => "wrong: this gets ahead".to_owned(),
-                    (false, _) if late.is_some() && at + 1 == messages.len() => {
+                    (false, _) if late.is_some() && Some(at) == overtaken => {
                         format!("{role} must take this first")
                     }
                     (true, true) => format!("wrong: {role} takes this first"),

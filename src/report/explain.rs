@@ -10,7 +10,7 @@ use crate::protocol::roles::RoleRange;
 use crate::strategy::Outcome;
 use crate::support::failure::Diagnostic;
 use crate::support::source::Sources;
-use crate::witness::Event;
+use crate::witness::{Event, is_first_sent};
 
 /// Says what a role does in a situation: "send `m` to Q" or "receive `m` from Q".
 fn deed(shown_state: &ShownState, role: &Name) -> Option<String> {
@@ -58,19 +58,7 @@ pub fn diagnostic(conflict: &Conflict) -> Diagnostic {
         Condition::MixedChoice => {
             (format!("{role} cannot tell whether to send or to wait"), inform)
         }
-        Condition::EarlyArrival => (
-            format!(
-                "a message can get into {} ahead of the one that {role} must take first",
-                if conflict.network == Network::Mailbox {
-                    format!("{role}'s mailbox")
-                } else {
-                    "the queue".to_owned()
-                }
-            ),
-            format!(
-                "let {role} ask for the later message once it has the first, or let {role} buffer messages by sender, which is --network p2p; telling the second sender that the first has sent helps only if a send returns once its message is queued"
-            ),
-        ),
+        Condition::EarlyArrival => early_arrival(conflict, role),
         Condition::ReceiveValidity if is_one_sender(conflict) => (
             format!(
                 "{role} cannot tell which message to take first, since they arrive in any order"
@@ -97,10 +85,11 @@ pub fn diagnostic(conflict: &Conflict) -> Diagnostic {
         (conflict.condition, &assumed.next_action)
     {
         let (sender, message) = (&early.from, Shown(&early.message));
+        let moment = if is_first_sent(conflict.network) { "arrived" } else { "been sent" };
         return diagnostic
             .at(assumed.span, format!("{} {sender} sends `{message}` to {role}", here(assumed)))
             .at(actual.span, format!("{} {right}", here(actual)))
-            .note(format!("nothing makes {sender} wait until the first message has been sent"));
+            .note(format!("nothing makes {sender} wait until the first message has {moment}"));
     }
     diagnostic
         .at(assumed.span, format!("{} {role} may {wrong}", here(assumed)))
@@ -108,6 +97,23 @@ pub fn diagnostic(conflict: &Conflict) -> Diagnostic {
         .note(format!(
             "{role} can have sent and received the very same messages on the way to both places"
         ))
+}
+
+/// Returns the title and the help for a message that arrives early.
+fn early_arrival(conflict: &Conflict, role: &Name) -> (String, String) {
+    let queue = match conflict.network {
+        Network::Monobox => "the queue".to_owned(),
+        network => format!("{role}'s {}", network.name()),
+    };
+    let title =
+        format!("a message can get into {queue} ahead of the one that {role} must take first");
+    let mut help = format!(
+        "let {role} ask for the later message once it has the first, or let {role} buffer messages by sender, which is --network p2p"
+    );
+    if !is_first_sent(conflict.network) {
+        help += "; telling the second sender that the first has sent helps only if a send returns once its message is queued";
+    }
+    (title, help)
 }
 
 fn is_one_sender(conflict: &Conflict) -> bool {

@@ -181,7 +181,7 @@ fn each_precision_proves_only_what_the_subset_construction_finds_valid() -> Resu
         let text = &random_systems::text(&mut Rng::with_seed(seed));
         let Ok(Some(protocol)) = well_formed(text, meter) else { continue };
         let expansion = expansion(text, meter)?;
-        let network = Network::ALL[seed as usize % Network::ALL.len()];
+        let network = Network::EACH[seed as usize % Network::EACH.len()];
         let listed = expansion.listed(meter)?;
         for family in protocol.automaton.alphabet.roles() {
             let question = Question {

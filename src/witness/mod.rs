@@ -87,12 +87,18 @@ pub fn trace(conflict: &Conflict, max_trace: usize) -> Option<Vec<Event>> {
             events.extend([(Send, assumed), (Receive, assumed)]);
         }
         Condition::EarlyArrival => {
+            events.extend(is_first_sent(conflict.network).then_some((Send, actual?)));
             events.extend(meanwhile(conflict.network, actual?, &counterexample.detour));
             events.push((Send, assumed));
         }
     }
     let spell = |(kind, exchange): (EventKind, &Exchange)| Event::of(kind, exchange);
     (events.len() <= max_trace).then(|| events.into_iter().map(spell).collect())
+}
+
+/// Tells whether a message that arrives late has been sent by then, and is only slow.
+pub fn is_first_sent(network: Network) -> bool {
+    network.first_delay() != Delay::BLOCKED
 }
 
 /// Lists what happens of `detour` while the receiver of `first` stands still. A blocked role sends and

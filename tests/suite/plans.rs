@@ -68,7 +68,7 @@ impl Tally {
         plans: &[Plan],
         seed: u64,
     ) {
-        let network = Network::ALL[seed as usize % Network::ALL.len()];
+        let network = Network::EACH[seed as usize % Network::EACH.len()];
         let (protocol, mut verdicts) = (Protocol::parse(text).expect(text), BTreeSet::new());
         for &plan in plans {
             let context = format!("{plan:?} on {network:?}:\n{text}");
@@ -99,7 +99,7 @@ impl Tally {
     /// Asserts that each plan gave each verdict this often on each network.
     fn has_at_least(&self, least: usize, plans: &[Plan]) {
         for (plan, network) in
-            plans.iter().flat_map(|&it| Network::ALL.iter().map(move |&on| (it, on)))
+            plans.iter().flat_map(|&it| Network::EACH.iter().map(move |&on| (it, on)))
         {
             let counts = self.0[&(plan, network)];
             assert!(counts.iter().all(|&it| it >= least), "{plan:?}, {network:?}: {counts:?}");

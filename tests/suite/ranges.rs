@@ -39,7 +39,7 @@ fn bits_and_ranges_give_what_the_explicit_engine_gives_on_each_instance() {
     let mut proved = [0; FAMILIES_IN_BITS.len()];
     for seed in seeds(90) {
         let text = &parameterised(&mut Rng::with_seed(seed));
-        let network = if seed % 2 == 0 { Network::P2p } else { Network::ALL[seed as usize % 5] };
+        let network = if seed % 2 == 0 { Network::P2p } else { Network::EACH[seed as usize % 6] };
         let mut failing = Vec::new();
         for n in 2..=5 {
             let options = Options::new().network(network).define("n", n);

@@ -24,7 +24,7 @@ struct Tally {
 
 impl Tally {
     fn judge(&mut self, text: &str, seed: u64) {
-        let network = Network::ALL[seed as usize % Network::ALL.len()];
+        let network = Network::EACH[seed as usize % Network::EACH.len()];
         let options = Options::new().network(network).strict(seed.is_multiple_of(7));
         let context = &format!("seed {seed} on {network:?}:\n{text}");
         let exact = Protocol::parse(text)
@@ -121,7 +121,7 @@ fn a_summary_of_a_range_holds_for_each_instance() {
     let mut proved = 0;
     for seed in seeds(150) {
         let text = &random_systems::text(&mut Rng::with_seed(seed));
-        let options = Options::new().network(Network::ALL[seed as usize % Network::ALL.len()]);
+        let options = Options::new().network(Network::EACH[seed as usize % Network::EACH.len()]);
         if let Ok(Verdict::Implementable) =
             by(Solver::Summary, text, &options.clone().define_range("n", 1, 4))
         {

@@ -65,15 +65,18 @@ impl Context<'_> {
     /// Lists the roles that have the bit of `BLOCKED` for a level: 0 for blocked, and 1 for held up. A role
     /// that never sends needs none, unless it can pass its delay on.
     fn tracked(self, level: usize) -> Result<Vec<Option<Bit>>> {
-        let spreads = self.question.network.spreads_delay();
+        let network = self.question.network;
         let roles = self.system.layout.waiting.as_ref();
-        let Some(roles) = roles.filter(|it| !spreads || it.iter().all(|it| it[1].is_some())) else {
+        let holds_up = network.remembers(Delay::HELD, true);
+        let Some(roles) = roles.filter(|it| !holds_up || it.iter().all(|it| it[1].is_some()))
+        else {
             return Err(refusal(
                 "there are too many roles for each to have BDD variables of its own",
             ));
         };
         let bit = |(bits, usage): (&[Option<Bit>; 2], &RoleUsage)| {
-            bits[level].filter(|_| spreads || (level == 0 && usage.sends))
+            bits[level]
+                .filter(|_| network.remembers([Delay::BLOCKED, Delay::HELD][level], usage.sends))
         };
         Ok(roles.iter().zip(self.encoded.usages).map(bit).collect())
     }
@@ -91,7 +94,7 @@ impl Context<'_> {
         };
         let at_most = |level| ops.any(self.tracked(level)?.into_iter().enumerate().map(waiting));
         let blocked = at_most(0)?;
-        let held = match question.network.spreads_delay() {
+        let held = match question.network.remembers(Delay::HELD, true) {
             true => ops.minus(&at_most(1)?, &blocked)?,
             false => ops.constant(false)?,
         };

@@ -104,7 +104,7 @@ fn invariants_hold_the_exact_sets_and_prove_only_what_is_true() -> Result<()> {
 
         let precisions = &SCHEDULE.precisions[seed as usize % 3..][..1];
         let precision = precisions[0];
-        let network = Network::ALL[seed as usize % Network::ALL.len()];
+        let network = Network::EACH[seed as usize % Network::EACH.len()];
         for role in model.automaton.alphabet.roles().skip(1) {
             let question =
                 Question { role, network, conditions: implementability(network), max_trace: 100 };

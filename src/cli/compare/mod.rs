@@ -82,7 +82,7 @@ pub fn run(args: &Args) -> anyhow::Result<Status> {
         comparisons.push(comparison);
     }
     if !args.shared.json && !comparisons.is_empty() && !args.is_detailed() {
-        output::print(&tables::joined(&comparisons, args.format, args.shared.network.name())?)?;
+        output::print(&tables::joined(&comparisons, args.format, &args.shared.network.name())?)?;
     }
     Ok(status)
 }

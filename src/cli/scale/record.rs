@@ -100,7 +100,7 @@ impl Record {
                 fingerprint: format!("{hash:016x}"),
                 parameter: text::canonical(parameter),
                 settings: settings.collect::<Vec<_>>().join(" "),
-                network: Network(shared.network.name().to_owned()),
+                network: Network(shared.network.name()),
             },
             limits: Limits {
                 seconds: shared.timeout.map(|it| it.as_secs_f64()),

@@ -174,7 +174,8 @@ impl Automaton {
             let offers = self.offers(head.to, &at.subsets[head.to]);
             offers.iter().all(|it| !it.sends && it.message != *head)
         };
-        matches!(at.network, Network::Mailbox | Network::Monobox)
+        // On an inbox, the head of any channel may be the next to get into the one queue.
+        matches!(at.network, Network::Mailbox | Network::Monobox | Network::Inbox)
             && at.queues.values().filter_map(VecDeque::front).any(is_refused)
     }
 
