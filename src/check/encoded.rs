@@ -1,10 +1,10 @@
 //! Holds what both symbolic solvers work on, and reads roles and states out of their sets.
 
 use super::precheck::RoleUsage;
-use super::question::{NextAction, ShownState};
+use super::question::ShownState;
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::encode::{Branches, System};
-use crate::protocol::alphabet::Role;
+use crate::protocol::alphabet::{Exchange, Role};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId};
 use crate::protocol::roles::RoleRange;
 use crate::support::failure::Result;
@@ -98,13 +98,38 @@ impl<'a> Encoded<'a> {
         let Encoded { automaton, system, .. } = self;
         let listed = system.state_of(automaton, ops, state)?;
         let values = automaton.named_values(&listed);
+        let shown = ShownState::without_event(automaton, listed.location, values);
         if events.is_empty() {
-            return Ok(ShownState::without_event(automaton, listed.location, values));
+            return Ok(shown);
         }
         let offer = ops.and(state, &ops.pick(events, Vars::EVENT)?)?;
         let [span, _] = system.places(automaton, ops, &offer)?;
         let exchange = system.exchange_of(automaton, ops, &offer)?;
-        Ok(ShownState { span, values, next_action: NextAction::Exchange(exchange) })
+        Ok(shown.with_event(span, exchange))
+    }
+
+    /// Returns the same events with their receiver's port replaced by its owner.
+    pub(super) fn addressed(self, ops: Ops, events: &Bdd) -> Result<Bdd> {
+        let Some(port) = self.automaton.alphabet.port() else { return Ok(events.clone()) };
+        let anywhere = ops.forget(events, [&self.system.layout.receiver])?;
+        ops.and(&anywhere, &self.system.received_by(ops, port.owner)?)
+    }
+
+    /// Finds a path to the end of the block, if an `offer` of one `STATE` and `EVENT` stands in one.
+    pub(super) fn rest_of_block(self, ops: Ops, offer: &Bdd) -> Result<Vec<Exchange>> {
+        let Encoded { automaton, system, .. } = self;
+        let (mut offer, mut rest) = (offer.clone(), Vec::new());
+        while automaton.has_blocks() {
+            let targets = ops.product(&offer, &system.step, Vars::STATE | Vars::EVENT)?;
+            let state = ops.pick(&ops.to_current(targets, Vars::STATE)?, Vars::STATE)?;
+            if !automaton.is_in_block(system.state_of(automaton, ops, &state)?.location) {
+                break;
+            }
+            let offers = ops.product(&state, &system.step, Vars::STATE_NEXT)?;
+            offer = ops.pick(&offers, Vars::STATE | Vars::EVENT)?;
+            rest.push(system.exchange_of(automaton, ops, &offer)?);
+        }
+        Ok(rest)
     }
 }
 

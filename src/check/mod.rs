@@ -27,5 +27,5 @@ pub use encoded::{Encoded, Partitioned};
 pub use precheck::{Obligation, RoleUsage};
 pub use question::{
     Condition, Conflict, Counterexample, EndAwareness, Finding, Method, NextAction, Question,
-    ShownState, implementability, replays,
+    ShownState, implementability,
 };

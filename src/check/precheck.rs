@@ -27,7 +27,8 @@ impl RoleUsage {
     /// Makes an entry for each role.
     pub fn all(automaton: &GlobalAutomaton) -> Vec<RoleUsage> {
         let alphabet = &automaton.alphabet;
-        let is_family: Vec<bool> = alphabet.roles().map(|role| alphabet.arity(role) > 0).collect();
+        let is_family: Vec<bool> =
+            (0..alphabet.role_count()).map(|role| alphabet.arity(role.into()) > 0).collect();
         let (mut usages, mut edges) =
             (vec![RoleUsage::default(); is_family.len()], vec![0; is_family.len()]);
         for event in automaton.all_edges().iter().map(|edge| automaton.event(edge)) {

@@ -2,7 +2,8 @@
 
 use crate::protocol::alphabet::{Exchange, Role};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
-use crate::protocol::network::{Network, Replay, Rivals};
+use crate::protocol::execution::Overtaking;
+use crate::protocol::network::{Network, Rivals};
 use crate::protocol::roles::{RoleName, RoleRange};
 use crate::support::source::Span;
 
@@ -138,6 +139,7 @@ pub struct ShownState {
     pub span: Span,
     pub values: Vec<(String, String)>,
     pub next_action: NextAction,
+    pub is_in_block: bool,
 }
 
 impl ShownState {
@@ -148,7 +150,13 @@ impl ShownState {
     ) -> ShownState {
         let has_ended = automaton.kind(location) == LocationKind::End;
         let next_action = if has_ended { NextAction::End } else { NextAction::Silence };
-        ShownState { span: automaton.span(location), values, next_action }
+        let is_in_block = automaton.is_in_block(location);
+        ShownState { span: automaton.span(location), values, next_action, is_in_block }
+    }
+
+    /// Makes it show an event, which stands at `span`.
+    pub fn with_event(self, span: Span, exchange: Exchange) -> ShownState {
+        ShownState { span, next_action: NextAction::Exchange(exchange), ..self }
     }
 }
 
@@ -174,14 +182,32 @@ pub struct Counterexample {
     /// If a message comes first, this path leads from after the actual state's message to just before the
     /// assumed state's message is sent.
     pub detour: Vec<Exchange>,
+    /// If the assumed state's message is sent in a block, this path may lead on to the end of that.
+    pub rest: Vec<Exchange>,
 }
 
-/// Tells whether `early` truly comes before `first`, if `detour` leads from the one to the other. A method
-/// that knows only some of the roles that wait must ask this before it answers no.
-pub fn replays(network: Network, first: &Exchange, detour: &[Exchange], early: &Exchange) -> bool {
-    let mut replay = Replay::new(network, &first.from, &first.to);
-    for step in detour {
-        replay.step(&step.from, &step.to);
+impl Counterexample {
+    /// Returns the whole way by which `early` comes before `first`. A method that knows only some of the roles that
+    /// wait must play that before it answers no.
+    pub fn overtaking<'a>(
+        &'a self,
+        network: Network,
+        first: &'a Exchange,
+        early: &'a Exchange,
+    ) -> Overtaking<'a> {
+        let Counterexample { run, detour, rest } = self;
+        Overtaking { network, run, first, detour, early, rest }
     }
-    network.arrives(replay.delay(&early.from))
+}
+
+impl Conflict {
+    /// Tells whether it has a counterexample in which its message truly comes first.
+    pub fn is_confirmed(&self) -> bool {
+        match (&self.actual.next_action, &self.counterexample, &self.assumed.next_action) {
+            (NextAction::Exchange(first), Some(path), NextAction::Exchange(early)) => {
+                path.overtaking(self.network, first, early).played().is_some()
+            }
+            _ => false,
+        }
+    }
 }

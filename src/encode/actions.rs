@@ -6,7 +6,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::expressions::{Expressions, Hints};
 use super::layout::Layout;
 use crate::bdd::{Bdd, Field, Linear, Ops};
-use crate::protocol::alphabet::{Event, LabelId};
+use crate::protocol::alphabet::{Event, LabelId, Role};
 use crate::protocol::automaton::{Arrow, GlobalAutomaton, LocationKind};
 use crate::protocol::data::{Action, ActionId, Expr, MessageField, Sending, VariableId};
 use crate::support::failure::Result;
@@ -87,8 +87,8 @@ impl<'a> Encoder<'a> {
         let senders: Vec<&Field> = layout.indices.iter().map(|index| &index.sender).collect();
         let receivers: Vec<&Field> = layout.indices.iter().map(|index| &index.receiver).collect();
         for (family, indices) in [(&layout.sender, senders), (&layout.receiver, receivers)] {
-            let used = alphabet
-                .roles()
+            let used = (0..alphabet.role_count())
+                .map(Role::from)
                 .map(|role| (role.0, indices[..alphabet.arity(role).min(indices.len())].to_vec()));
             parts.push(
                 self.by_case(family, used, |used| self.zeros_except(indices.iter().copied(), used)),

@@ -87,7 +87,8 @@ fn explain(
 ) {
     let data = &automaton.data;
     let bits = |variable: VariableId| data.variable(variable).range.magnitude_bits();
-    variables.retain(|&variable| data.variable(variable).nature != Nature::Parameter);
+    variables
+        .retain(|&it| !matches!(data.variable(it).nature, Nature::Parameter | Nature::Auxiliary));
     variables.sort_by_key(|&variable| std::cmp::Reverse(bits(variable)));
     let described = |&it: &VariableId| format!("`{}` ({} bits)", data.variable(it).name, bits(it));
     let described: Interner<String> = variables.iter().map(described).collect();

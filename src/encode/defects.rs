@@ -2,7 +2,7 @@
 
 use super::actions::Encoder;
 use super::epsilon::EpsilonClosure;
-use super::system::System;
+use super::system::{System, endless};
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::protocol::alphabet::Exchange;
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
@@ -37,11 +37,22 @@ impl Defects {
         let without_offers = ops.minus(&choices, &ops.exists(&offers, Vars::EVENT)?)?;
         let offered_later = ops.preimage(&offers, &epsilons.resolve, Vars::STATE)?;
         let of_branches = overlapping_branches(encoder, &choices, &offered_later)?;
+        let mut unguarded = ops.or(&epsilons.circles, &transients)?;
+        if let Some(marker) = encoder.automaton.alphabet.marker() {
+            let boundaries = ops.and(step, &ops.number(&encoder.layout.sender, marker.0)?)?;
+            unguarded =
+                ops.or(&unguarded, &endless(ops, ops.exists(&boundaries, Vars::EVENT)?)?)?;
+        }
+        // Where a role takes its pending messages, several senders are no defect.
+        let two_senders = match encoder.automaton.alphabet.port() {
+            Some(_) => ops.constant(false)?,
+            None => two_senders(encoder, &offers, canonical_events)?,
+        };
         Ok(Defects {
             erroneous: encoder.locations(|it| matches!(it, LocationKind::Error(_)))?,
-            unguarded: ops.or(&epsilons.circles, &transients)?,
+            unguarded,
             to_end: ops.and(&epsilons.parts, &ends)?,
-            two_senders: two_senders(encoder, &offers, canonical_events)?,
+            two_senders,
             overlap: ops.or(&of_branches, &overlapping_sums(encoder, &offered_later)?)?,
             stuck: ops.and(&without_offers, &encoder.fitting_states()?)?,
         })

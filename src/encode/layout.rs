@@ -46,9 +46,17 @@ pub struct Layout {
     pub index_block: Option<usize>,
     /// Each index of each family has a range of blocked members, and one of members that are held up.
     pub ranges: FxHashMap<(Role, usize), [IndexRange; 2]>,
-    /// Without families, each role has a bit for being blocked, and one for being at least held up. This is
-    /// left out if there are too many roles.
-    pub waiting: Option<Vec<[Option<Bit>; 2]>>,
+    /// Without families, each role has an entry. This is left out if there are too many roles.
+    pub waiting: Option<Vec<WaitingBits>>,
+}
+
+/// These bits of `BLOCKED` say how one role waits.
+pub struct WaitingBits {
+    pub blocked: Option<Bit>,
+    /// The role is at least held up.
+    pub held: Option<Bit>,
+    /// It is blocked from the end of the block on.
+    pub deferred: Option<Bit>,
 }
 
 pub struct Slot {
@@ -139,7 +147,10 @@ impl Layout {
         let mut layout = Layout { location, sender, receiver, label, ..Layout::default() };
         layout.number_locations(automaton);
         if automaton.has_data() {
-            layout.factors = common_factors(automaton);
+            // A message to a port must have the same bits as when its owner takes it.
+            if automaton.alphabet.port().is_none() {
+                layout.factors = common_factors(automaton);
+            }
             space.add_data(|space| layout.place_data(automaton, space, meter))?;
         }
         if !automaton.alphabet.has_families() {
@@ -159,8 +170,13 @@ impl Layout {
             let mut larger = space.clone();
             let mut bit =
                 |is_wanted: bool| is_wanted.then(|| larger.add(Vars::BLOCKED)).transpose();
-            let bits =
-                sends.iter().map(|&sends| Ok([bit(sends || is_complete)?, bit(is_complete)?]));
+            let bits = sends.iter().map(|&sends| {
+                Ok(WaitingBits {
+                    blocked: bit(sends || is_complete)?,
+                    held: bit(is_complete)?,
+                    deferred: bit((sends || is_complete) && automaton.has_blocks())?,
+                })
+            });
             if let Ok(bits) = bits.collect::<Result<_>>() {
                 (self.waiting, *space) = (Some(bits), larger);
                 return;

@@ -29,7 +29,7 @@ pub use blame::{advise, blame};
 pub use branches::{Branch, Branches};
 pub use build::{MOST_LISTED_LOCATIONS, unchecked, without_data};
 pub use expressions::Expressions;
-pub use layout::{IndexRange, Layout, Width, interleave};
+pub use layout::{IndexRange, Layout, WaitingBits, Width, interleave};
 pub use measure::expansion_exceeds;
 pub use system::System;
 pub use templates::{Dimension, Owner, TemplateGenerator};

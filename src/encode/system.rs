@@ -217,19 +217,24 @@ impl System {
         Ok((ops.count(&states, Vars::STATE)?, ops.count(&offers, Vars::STATE | Vars::EVENT)?))
     }
 
-    /// Tells whether every run is finite. Round `i` looks at the runs of exactly `2^i` steps: either there
-    /// are none, or, once no state drops out, every state that has one has an endless run.
+    /// Tells whether every run is finite.
     pub fn terminates(&self, ops: Ops, reachable: &Bdd) -> Result<bool> {
-        let mut runs = ops.product(&self.step, reachable, Vars::EVENT)?;
-        let mut starts = ops.exists(&runs, Vars::STATE_NEXT)?;
-        while !starts.is_empty() {
-            runs = ops.compose(&runs, &runs, Vars::STATE)?;
-            let fewer = ops.exists(&runs, Vars::STATE_NEXT)?;
-            if ops.minus(&starts, &fewer)?.is_empty() {
-                return Ok(false);
-            }
-            starts = fewer;
-        }
-        Ok(true)
+        Ok(endless(ops, ops.product(&self.step, reachable, Vars::EVENT)?)?.is_empty())
     }
+}
+
+/// Returns each `STATE` that has an endless run along a relation to `STATE_NEXT`. Round `i` looks at the runs of
+/// exactly `2^i` steps: either there are none, or, once no state drops out, every state that has one has an endless
+/// run.
+pub(super) fn endless(ops: Ops, mut runs: Bdd) -> Result<Bdd> {
+    let mut starts = ops.exists(&runs, Vars::STATE_NEXT)?;
+    while !starts.is_empty() {
+        runs = ops.compose(&runs, &runs, Vars::STATE)?;
+        let fewer = ops.exists(&runs, Vars::STATE_NEXT)?;
+        if ops.minus(&starts, &fewer)?.is_empty() {
+            break;
+        }
+        starts = fewer;
+    }
+    Ok(starts)
 }

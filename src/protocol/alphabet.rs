@@ -99,6 +99,27 @@ impl Message {
 /// This is a role as users write it, indices included.
 pub type Name = Arc<str>;
 
+/// A block starts and ends with an event of the *marker*, which is a role that no user sees.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Boundary {
+    Open,
+    Close,
+}
+
+impl Boundary {
+    /// Returns the label of its event.
+    pub fn text(self) -> &'static str {
+        match self {
+            Boundary::Open => "concurrently {",
+            Boundary::Close => "}",
+        }
+    }
+}
+
+/// No user can give a role these names.
+pub const MARKER: &str = "";
+const PORT: &str = " ";
+
 /// An exchange is an event spelt out, values included. It displays as `P -> Q : m`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Exchange {
@@ -107,9 +128,19 @@ pub struct Exchange {
     pub message: String,
 }
 
+impl Exchange {
+    pub fn boundary(&self) -> Option<Boundary> {
+        let mut both = [Boundary::Open, Boundary::Close].into_iter();
+        both.find(|boundary| *self.from == *MARKER && self.message == boundary.text())
+    }
+}
+
 impl fmt::Display for Exchange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} -> {} : {}", self.from, self.to, Shown(&self.message))
+        match self.boundary() {
+            Some(boundary) => f.write_str(boundary.text()),
+            None => write!(f, "{} -> {} : {}", self.from, self.to, Shown(&self.message)),
+        }
     }
 }
 
@@ -122,9 +153,20 @@ struct RoleParts {
     indices: Range<usize>,
 }
 
+/// In a block, a message for the `owner` is first sent to the hidden `role`, so the owner does not see it yet.
+#[derive(Clone, Copy, Debug)]
+pub struct Port {
+    pub role: Role,
+    pub owner: Role,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Alphabet {
     roles: Interner<Key<Name>>,
+    /// If there are blocks, this role sends their boundaries to itself. All roles of the text come before it.
+    marker: Option<Role>,
+    /// If blocks are unfolded for a role, this comes last.
+    port: Option<Port>,
     /// Each role has an entry.
     role_parts: Vec<RoleParts>,
     /// Each stem has the place where it first stands.
@@ -176,6 +218,47 @@ impl Alphabet {
         role.into()
     }
 
+    fn add_hidden_role(&mut self, text: &str) -> Role {
+        self.add_role(Key { text, arity: 0 }, text, &[], Span::default())
+    }
+
+    /// No role of the text may be added after this.
+    pub fn add_boundary(&mut self, boundary: Boundary) -> EventId {
+        let marker = self.add_hidden_role(MARKER);
+        self.marker = Some(marker);
+        self.add_event([marker; 2], Key { text: boundary.text(), arity: 0 }, Payload::None, None)
+    }
+
+    pub fn add_port(&mut self, owner: Role) -> Role {
+        let role = self.add_hidden_role(PORT);
+        self.port = Some(Port { role, owner });
+        role
+    }
+
+    /// Returns the event that is like `event`, but has another receiver.
+    pub fn add_redirected(&mut self, event: Event, to: Role) -> EventId {
+        self.events.insert_full(Event { to, ..event }).0.into()
+    }
+
+    pub fn marker(&self) -> Option<Role> {
+        self.marker
+    }
+
+    pub fn port(&self) -> Option<Port> {
+        self.port
+    }
+
+    pub fn boundary(&self, event: Event) -> Option<Boundary> {
+        let opens = || *self.label_name(event.label).text == *Boundary::Open.text();
+        let kind = || if opens() { Boundary::Open } else { Boundary::Close };
+        (self.marker == Some(event.from)).then(kind)
+    }
+
+    /// Returns the role that a message to `receiver` is meant for.
+    pub fn addressee(&self, receiver: Role) -> Role {
+        self.port.filter(|port| port.role == receiver).map_or(receiver, |port| port.owner)
+    }
+
     /// `kinds` says what the values of the label are, unless all are numbers.
     pub fn add_event(
         &mut self,
@@ -204,6 +287,7 @@ impl Alphabet {
         self.events.insert_full(Event { from, to, label }).0.into()
     }
 
+    /// Counts the roles, the hidden ones too.
     pub fn role_count(&self) -> usize {
         self.roles.len()
     }
@@ -212,8 +296,9 @@ impl Alphabet {
         self.labels.len()
     }
 
+    /// Lists the roles of the text.
     pub fn roles(&self) -> impl Iterator<Item = Role> + use<> {
-        (0..self.roles.len()).map(Role::from)
+        (0..self.marker.map_or(self.roles.len(), Role::index)).map(Role::from)
     }
 
     /// Returns a role as users write it. For a family, that is the stem.
@@ -255,7 +340,8 @@ impl Alphabet {
     /// Returns the role of this name, or the member of a family, whether or not the protocol uses that one.
     pub fn find_member(&self, name: &str) -> Option<Member> {
         let (role, indices) = find(&self.roles, name)?;
-        Some(Member { role: role.into(), indices: indices.into() })
+        let is_of_the_text = self.marker.is_none_or(|marker| role < marker.index());
+        is_of_the_text.then(|| Member { role: role.into(), indices: indices.into() })
     }
 
     /// Finds a role that the protocol is known to name. An expansion has only those that its parameters leave
@@ -275,7 +361,7 @@ impl Alphabet {
     }
 
     pub fn member_text(&self, member: &Member) -> Name {
-        let text = self.role_text(member.role);
+        let text = self.role_text(self.addressee(member.role));
         if member.indices.is_empty() { text.clone() } else { indexed(text, &member.indices).into() }
     }
 
@@ -344,7 +430,8 @@ impl Alphabet {
 
     /// Returns an event that has no data.
     pub fn exchange(&self, event: Event) -> Exchange {
-        let [from, to] = [event.from, event.to].map(|role| self.role_text(role).clone());
+        let [from, to] =
+            [event.from, self.addressee(event.to)].map(|role| self.role_text(role).clone());
         Exchange { from, to, message: self.message(event.label, &[]) }
     }
 

@@ -5,9 +5,12 @@
 //! values can resolve.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
-use super::alphabet::{Alphabet, Event, EventId, Exchange, Member, Message, Role};
-use super::data::{Action, ActionId, Data, ExprId, MessageField, VariableId};
+use super::alphabet::{Alphabet, Boundary, Event, EventId, Exchange, Member, Message, Role};
+use super::blocks::Blocks;
+use super::data::{Action, ActionId, Data, ExprId, MessageField, Nature, VariableId};
+use super::network::Passage;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::identifiers;
 use crate::support::integer::Int;
@@ -111,6 +114,8 @@ pub struct GlobalAutomaton {
     epsilons: Vec<Arrow>,
     /// Each location has its live variables here, in order. Without data there are no entries.
     pub(super) live: Vec<Box<[VariableId]>>,
+    /// These are found when they are first asked for, by when the automaton must be finished.
+    blocks: OnceLock<Blocks>,
 }
 
 impl GlobalAutomaton {
@@ -150,6 +155,34 @@ impl GlobalAutomaton {
     /// Tells whether the states are more than the locations.
     pub fn has_data(&self) -> bool {
         !self.live.is_empty()
+    }
+
+    /// Tells whether some messages are concurrent. A block with one sender is a mere sequence, and does not count.
+    pub fn has_blocks(&self) -> bool {
+        self.alphabet.marker().is_some()
+    }
+
+    pub fn blocks(&self) -> &Blocks {
+        self.blocks.get_or_init(|| Blocks::new(self))
+    }
+
+    /// Tells whether a location comes after the first boundary of a block, and before the last.
+    pub fn is_in_block(&self, location: LocationId) -> bool {
+        self.has_blocks() && self.blocks().hold(location)
+    }
+
+    /// Says what kind of step an event at a location is, while `role` stands still.
+    pub fn passage(&self, location: LocationId, event: Event, role: Role) -> Passage {
+        match self.alphabet.boundary(event) {
+            Some(boundary) => Passage::Boundary(boundary),
+            None if !self.is_in_block(location) => Passage::InTurn,
+            None if event.to == role => Passage::Pending,
+            None => Passage::Concurrent,
+        }
+    }
+
+    pub fn boundary(&self, edge: &Edge) -> Option<Boundary> {
+        self.alphabet.boundary(self.event(edge))
     }
 
     pub fn location_count(&self) -> usize {
@@ -240,7 +273,8 @@ impl GlobalAutomaton {
     /// Returns the names and values of a state's variables.
     pub fn named_values(&self, state: &State) -> Vec<(String, String)> {
         let variables = self.live(state.location).iter().map(|&id| self.data.variable(id));
-        let named = variables.zip(&state.values).map(|(variable, value)| {
+        let shown = variables.zip(&state.values).filter(|it| it.0.nature != Nature::Auxiliary);
+        let named = shown.map(|(variable, value)| {
             (variable.name.clone(), variable.kind.show(value, &self.alphabet.enumerations))
         });
         named.collect()

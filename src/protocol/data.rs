@@ -35,6 +35,8 @@ pub enum Nature {
     Parameter,
     /// It is a whole array, and its range is that of each element. Giving it a number fills it.
     Array,
+    /// It serves a block, and the text has no name for it.
+    Auxiliary,
 }
 
 /// This is an integer that depends on variables. A divisor that is a constant is not zero.
@@ -130,6 +132,16 @@ impl Action {
     pub fn assigned(&self, variable: VariableId) -> Option<ExprId> {
         let Action::Assign(values) = self else { return None };
         values.iter().find(|&&(set, _)| set == variable).map(|&(_, expr)| expr)
+    }
+
+    /// Lists the variables that it picks or sets.
+    pub fn written(&self) -> SmallVec<[VariableId; 2]> {
+        match self {
+            Action::Send(sending) => sending.picked().collect(),
+            Action::Choose(variable) => smallvec![*variable],
+            Action::Assign(values) => values.iter().map(|&(variable, _)| variable).collect(),
+            Action::None | Action::Guard(_) => smallvec![],
+        }
     }
 
     pub fn picks(&self, variable: VariableId) -> bool {
@@ -237,6 +249,18 @@ impl Data {
             Expr::Select(condition, then, otherwise) => smallvec![condition, then, otherwise],
             Expr::Array(access) => [access.index].into_iter().chain(access.written).collect(),
         }
+    }
+
+    pub fn add_auxiliary(&mut self, range: Interval) -> VariableId {
+        let (name, kind) = (String::new(), Kind::Number);
+        self.variables.push(Variable { name, range, kind, nature: Nature::Auxiliary });
+        VariableId::from(self.variables.len() - 1)
+    }
+
+    /// Tells whether a variable has this value.
+    pub fn has_value(&mut self, variable: VariableId, value: impl Into<Int>) -> ExprId {
+        let (variable, value) = (self.of(variable), self.constant(value));
+        self.binary(Operator::Equal, variable, value)
     }
 
     pub fn add_action(&mut self, action: Action) -> ActionId {

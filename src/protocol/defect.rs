@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use super::alphabet::{Alphabet, Exchange, Name};
+use super::alphabet::{Alphabet, Exchange, MARKER, Name};
 use super::automaton::{Edge, EdgeId, GlobalAutomaton, LocationId, LocationKind, State};
 use super::data::ExprId;
 use crate::support::failure::{Diagnostic, Failure, Result};
@@ -24,6 +24,8 @@ pub enum Defect {
     EndAsBranch(Span),
     TwoSenders([(Span, Name); 2]),
     Overlap([Span; 2], Exchange),
+    /// One block has two messages on the channel of this one, which is the second.
+    Repeat([Span; 2], Exchange),
 }
 
 impl Defect {
@@ -48,9 +50,26 @@ impl Defect {
         })
     }
 
+    /// If a block starts a branch of the choice, this returns its place and that of another branch.
+    fn branching_block(&self) -> Option<[Span; 2]> {
+        match self {
+            Defect::TwoSenders([(block, name), (other, _)] | [(other, _), (block, name)])
+                if **name == *MARKER =>
+            {
+                Some([*block, *other])
+            }
+            Defect::Overlap(places, exchange) => exchange.boundary().map(|_| *places),
+            _ => None,
+        }
+    }
+
     /// Returns the message for a state that stands at `place`.
     pub fn diagnostic(&self, place: Span) -> Diagnostic {
+        if let Some([block, other]) = self.branching_block() {
+            return block_as_branch(block, other);
+        }
         match self {
+            Defect::Repeat(places, exchange) => repeated(*places, &exchange.from, &exchange.to),
             Defect::Error | Defect::Stuck => {
                 Diagnostic::new("the protocol is stuck: no branch is enabled")
                     .at(place, "nothing can be sent here")
@@ -104,8 +123,11 @@ impl Defect {
         evaluate: impl FnOnce(ExprId) -> Result<Int>,
         run: &[Exchange],
     ) -> Result<Failure> {
-        // In bits, a `0` counts as a branch even where expansion would find it to be the only one.
-        let mut is_limit = automaton.in_bits && matches!(self, Defect::EndAsBranch(_));
+        // In bits, a `0` counts as a branch even where expansion would find it to be the only one. So does a block
+        // even where expansion would find it to have one sender.
+        let is_doubtful =
+            matches!(self, Defect::EndAsBranch(_)) || self.branching_block().is_some();
+        let mut is_limit = automaton.in_bits && is_doubtful;
         let mut diagnostic = match automaton.kind(location) {
             LocationKind::Error(error) => {
                 let error = &automaton.errors[error.index()];
@@ -142,6 +164,22 @@ pub fn unguarded(place: Span) -> Diagnostic {
         .help("send a message before the recursion")
 }
 
+pub fn block_as_branch(block: Span, other: Span) -> Diagnostic {
+    Diagnostic::new("a block with several senders cannot start a branch")
+        .at(block, "no one role decides whether this starts")
+        .at(other, "there is a choice here")
+        .help("let the role that chooses send a message before the block; where data decides, use `if`")
+}
+
+pub fn repeated([first, second]: [Span; 2], from: &str, to: &str) -> Diagnostic {
+    let diagnostic = Diagnostic::new(format!("a block has two messages from {from} to {to}"))
+        .help("send the second after the block, or put both values into one message");
+    if first == second {
+        return diagnostic.at(first, "the block passes this twice, with the same roles");
+    }
+    diagnostic.at(second, "this is the second").at(first, "this is the first")
+}
+
 pub fn to_itself(role: &str, place: Span) -> Diagnostic {
     Diagnostic::new(format!("{role} sends to itself"))
         .at(place, "the sender is also the receiver")
@@ -167,6 +205,26 @@ pub fn check_without_data(automaton: &GlobalAutomaton, meter: &Meter) -> Result<
         }
     }
     Ok(())
+}
+
+/// Finds a state of a listed automaton from which runs pass only empty blocks, for ever.
+pub fn endless_boundaries(automaton: &GlobalAutomaton) -> Option<LocationId> {
+    let after_a_boundary = |location: LocationId| match automaton.edges(location) {
+        [only] => automaton.boundary(only).map(|_| only.target),
+        _ => None,
+    };
+    // Each state that has been passed has the start of that walk here.
+    let mut passed = FxHashMap::default();
+    automaton.locations().filter(|_| automaton.has_blocks()).find_map(|start| {
+        let mut location = start;
+        loop {
+            let next = after_a_boundary(location)?;
+            if let Some(earlier) = passed.insert(location, start) {
+                return (earlier == start).then_some(location);
+            }
+            location = next;
+        }
+    })
 }
 
 /// Returns the end of a shortest run to `goal`, as `Defect::report` takes it. The automaton may be

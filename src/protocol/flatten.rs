@@ -9,7 +9,7 @@ use super::data::{Action, ActionId};
 use super::defect::{self, Defect};
 use super::ending::separate_ends;
 use super::graph::{Graph, Node, NodeId};
-use super::liveness;
+use super::{blocks, liveness};
 use crate::support::Interner;
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::source::Span;
@@ -26,6 +26,7 @@ const UNSEEN: u32 = u32::MAX;
 
 pub fn flatten(mut graph: Graph, start: NodeId, repeats: Repeats) -> Result<GlobalAutomaton> {
     let meter = graph.meter;
+    blocks::prepare(&mut graph)?;
     resolve_jumps(&mut graph);
     if graph.in_bits {
         separate_ends(&mut graph)?;
@@ -272,6 +273,9 @@ impl Flattener<'_> {
             self.gather(&[choice])?;
             for &leaf in &self.leaves {
                 let Node::Message { event, .. } = self.graph.nodes[leaf.index()] else { continue };
+                if self.graph.alphabet.boundary(self.graph.alphabet.event(event)).is_some() {
+                    return Ok(Some(defect::block_as_branch(self.span(leaf), self.span(choice))));
+                }
                 if sender(self, event) != chooser {
                     let [chooser, other] = [chooser, sender(self, event)]
                         .map(|role| self.graph.alphabet.role_name(role));
@@ -296,7 +300,12 @@ impl Flattener<'_> {
         }
         let mut targets: FxHashMap<(EventId, ActionId), Vec<NodeId>> = FxHashMap::default();
         let mut seen = FxHashSet::default();
+        let alphabet = &self.graph.alphabet;
         self.edges.retain(|edge| {
+            // Two blocks never become one, since each has been checked by itself.
+            if alphabet.boundary(alphabet.event(edge.event)).is_some() {
+                return true;
+            }
             let nodes = targets.entry((edge.event, edge.action)).or_default();
             let first = nodes.is_empty();
             nodes.extend(

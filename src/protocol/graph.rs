@@ -1,5 +1,10 @@
 //! Closed terms as a graph: what all notations expand to.
 
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
+
 use super::alphabet::{Alphabet, EventId, Role};
 use super::automaton::{ErrorId, ErrorLocation};
 use super::data::{ActionId, Data, ExprId, VariableId};
@@ -46,6 +51,27 @@ pub enum Node {
     Error(ErrorId),
 }
 
+impl Node {
+    pub fn successors(&self) -> SmallVec<[NodeId; 2]> {
+        match *self {
+            Node::End | Node::Overflow | Node::Error(_) => smallvec![],
+            Node::Jump(next)
+            | Node::Message { next, .. }
+            | Node::Assign { next, .. }
+            | Node::Choose { next, .. } => smallvec![next],
+            Node::If { then, otherwise, .. } => smallvec![then, otherwise],
+            Node::Choice { ref branches, .. } => branches[..].into(),
+        }
+    }
+}
+
+/// A test or a choice runs on into `end`, where its branches meet again.
+#[derive(Clone, Copy)]
+pub struct Fork {
+    pub end: NodeId,
+    pub is_choice: bool,
+}
+
 pub struct Graph<'a> {
     pub nodes: Vec<Node>,
     pub spans: Vec<Span>,
@@ -55,6 +81,10 @@ pub struct Graph<'a> {
     pub in_bits: bool,
     /// In bits, an instance of a definition or a round of a loop starts at each of these nodes.
     pub entries: Vec<NodeId>,
+    /// Each block has its last node here, by its first. Both are jumps until the blocks are prepared.
+    pub blocks: BTreeMap<NodeId, Option<NodeId>>,
+    /// If the file has blocks, each test and each choice of the text has an entry, by its first node.
+    pub forks: FxHashMap<NodeId, Fork>,
     pub meter: &'a Meter,
     /// The protocol may grow this much further.
     room: usize,
@@ -71,6 +101,8 @@ impl<'a> Graph<'a> {
             errors: Vec::new(),
             in_bits: false,
             entries: Vec::new(),
+            blocks: BTreeMap::new(),
+            forks: FxHashMap::default(),
             meter,
             room: meter.limits().get(Limit::Expansion) + written,
         }

@@ -78,6 +78,15 @@ pub fn list(automaton: &GlobalAutomaton, tariff: Tariff, meter: &Meter) -> Resul
             &[],
         );
     }
+    if let Some(state) = defect::endless_boundaries(&lister.listed) {
+        let run = defect::run_to(&lister.listed, state);
+        return Err(Defect::Unguarded.report(
+            automaton,
+            &lister.states[state.index()],
+            &run,
+            meter,
+        )?);
+    }
     let Lister { listed: automaton, states, is_narrowed, surcharge, .. } = lister;
     Ok(Listing { automaton, states, is_narrowed, least_steps: meter.spent() - before - surcharge })
 }
@@ -192,7 +201,9 @@ impl Lister<'_> {
                 walk.push((self.resolve(inner)?, false));
             }
         }
-        if edges.is_empty() && automaton.is_in_guard_band(state) {
+        // Where a role takes its pending messages, several senders are no defect.
+        let is_unfolded = automaton.alphabet.port().is_some();
+        if is_unfolded || (edges.is_empty() && automaton.is_in_guard_band(state)) {
             return Ok(None);
         }
         Ok(Defect::among(edges, &self.listed.alphabet).map(|defect| (defect, state.clone())))

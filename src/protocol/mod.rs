@@ -2,6 +2,7 @@
 //!
 //! `elaborate` expands a file into a graph of closed terms, with its indices expanded, in bits or symbolic, and
 //! `flatten` makes the automaton of that. `data` and `algebra` hold its expressions, and `listing` lists its states.
+//! `blocks` has the rules of concurrent messages, and `execution` plays a run on a network.
 //!
 //! This layer uses `syntax` and `support`.
 //!
@@ -12,12 +13,14 @@
 pub mod algebra;
 pub mod alphabet;
 pub mod automaton;
+pub mod blocks;
 mod candidates;
 pub mod data;
 pub mod defect;
 pub mod document;
 pub mod elaborate;
 mod ending;
+pub mod execution;
 mod flatten;
 mod graph;
 pub mod roles;

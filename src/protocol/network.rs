@@ -2,10 +2,10 @@
 //!
 //! A role p is about to be sent a message, and stands still. The protocol goes on, and the rule says which
 //! roles must wait for p, which messages can reach p first, and which of those do harm.
+//!
+//! No message of a block waits for another. So there a receiver's new delay is *deferred* to the end of the block.
 
-use std::hash::Hash;
-
-use rustc_hash::FxHashMap;
+use super::alphabet::Boundary;
 
 /// A network says how messages travel. Every network is reliable and unbounded, and a message carries its
 /// sender.
@@ -47,6 +47,25 @@ impl Delay {
 pub struct Ends {
     pub sender: Delay,
     pub receiver: Delay,
+}
+
+/// This says what kind of step a search for rivals passes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Passage {
+    /// The message stands in no block.
+    InTurn,
+    /// It is sent in a block.
+    Concurrent,
+    /// It has been sent to p in a block, and is still pending at the end of that.
+    Pending,
+    Boundary(Boundary),
+}
+
+impl Passage {
+    /// Tells whether a message is sent at this step, so that it could be a rival.
+    pub fn is_a_send(self) -> bool {
+        matches!(self, Passage::InTurn | Passage::Concurrent)
+    }
 }
 
 /// A *rival* is a message that does harm if it reaches p before the one that p should take.
@@ -142,10 +161,19 @@ impl Network {
         sender > self.first_delay().min(Delay::HELD)
     }
 
+    /// Tells whether the receivers of a sender's later messages must wait, while p has not got its first.
+    pub(crate) fn keeps_back_later_messages(self) -> bool {
+        let before = Ends { sender: self.first_delay(), receiver: Delay::FREE };
+        self.step(Passage::InTurn, before, false).receiver != Delay::FREE
+    }
+
     /// Returns the delays after a step. p is always blocked.
-    pub(crate) fn step(self, before: Ends, is_to_p: bool) -> Ends {
+    pub(crate) fn step(self, passage: Passage, before: Ends, is_to_p: bool) -> Ends {
         let Ends { sender, receiver } = before;
         match self {
+            _ if matches!(passage, Passage::Boundary(_)) => before,
+            // Where p must take whatever comes, it waits only for the one message that is late.
+            _ if passage == Passage::Pending && self.rivals() == Rivals::All => before,
             _ if sender == Delay::BLOCKED => Ends { sender, receiver: Delay::BLOCKED },
             Network::P2p if is_to_p => Ends { sender: Delay::HELD, receiver },
             Network::Senderbox if sender == Delay::HELD || receiver == Delay::BLOCKED => {
@@ -165,32 +193,5 @@ impl Network {
         // On an inbox no one sender is sought, so the search must know whose messages lie behind the first.
         let matters_to_senders = delay == Delay::BLOCKED || self == Network::Inbox;
         delay != Delay::FREE && (self.spreads_delay() || (matters_to_senders && role_ever_sends))
-    }
-}
-
-/// This follows the true delays along one path.
-pub struct Replay<R> {
-    network: Network,
-    waiting: R,
-    delays: FxHashMap<R, Delay>,
-}
-
-impl<R: Copy + Eq + Hash> Replay<R> {
-    /// Starts just after the step from `first` to `waiting`.
-    pub fn new(network: Network, first: R, waiting: R) -> Self {
-        let delays = [(first, network.first_delay()), (waiting, Delay::BLOCKED)];
-        Replay { network, waiting, delays: FxHashMap::from_iter(delays) }
-    }
-
-    pub fn delay(&self, role: R) -> Delay {
-        self.delays.get(&role).copied().unwrap_or(Delay::FREE)
-    }
-
-    /// Takes a step, and returns the delays after it.
-    pub fn step(&mut self, from: R, to: R) -> Ends {
-        let before = Ends { sender: self.delay(from), receiver: self.delay(to) };
-        let after = self.network.step(before, to == self.waiting);
-        self.delays.extend([(from, after.sender), (to, after.receiver)]);
-        after
     }
 }

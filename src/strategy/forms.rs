@@ -142,11 +142,7 @@ impl Contest<'_> {
                 // The plan gets a model of its own, so that its solver also decides well-formedness.
                 let automaton = self.instance.form(indices, meter)?.model().automaton.clone();
                 let fresh = Expansion::new(Model::new(automaton, Some(solver)));
-                let form = match indices {
-                    Listed => Form::Expanded(&fresh),
-                    InBits => Form::InBits(&fresh.model),
-                };
-                roles::check(form, request, &Proved::default(), meter)
+                roles::check(fresh.as_form(indices), request, &Proved::default(), meter)
             }
         }
     }

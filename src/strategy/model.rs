@@ -8,6 +8,7 @@ use crate::encode::{self, MOST_LISTED_LOCATIONS, System, advise};
 use crate::machine::listed::{LazyListing, ListedAutomaton};
 use crate::protocol::alphabet::{Alphabet, Role};
 use crate::protocol::automaton::GlobalAutomaton;
+use crate::protocol::blocks;
 use crate::protocol::listing::Tariff;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
@@ -75,6 +76,14 @@ impl Expansion {
         Expansion { model, listing: LazyListing::default(), shared: Lazy::default() }
     }
 
+    /// Returns it as the form that its automaton was made in.
+    pub(super) fn as_form(&self, indices: Representation) -> Form<'_> {
+        match indices {
+            Representation::Listed => Form::Expanded(self),
+            Representation::InBits => Form::InBits(&self.model),
+        }
+    }
+
     /// Lists any data, which also checks that it is well-formed.
     pub fn listed(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
         self.listing.get(&self.model.automaton, Tariff::Tries, meter)
@@ -101,6 +110,12 @@ impl Model {
         let (usages, has_end) = (RoleUsage::all(&automaton), automaton.has_end());
         let (system, partitioned) = Default::default();
         Model { automaton, usages, has_end, forced, system, partitioned }
+    }
+
+    /// Returns the model in which a role takes the messages of each block in any order.
+    pub fn unfolded(&self, role: Role, network: Network, meter: &Meter) -> Result<Expansion> {
+        let automaton = blocks::unfolded(&self.automaton, role, network, meter)?;
+        Ok(Expansion::new(Model::new(automaton, self.forced)))
     }
 
     pub(super) fn schedule(&self) -> Schedule {

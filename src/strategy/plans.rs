@@ -6,13 +6,15 @@
 use self::Representation::{InBits, Listed};
 use super::model::{Form, Model};
 use super::portfolio::{self, Entrant, HeadStart};
-use super::{Engine, budgets};
+use super::{Engine, Request, budgets};
 use crate::check::listed::{pairs, powerset, subsets};
-use crate::check::{Condition, Encoded, Finding, Method, Question, monolithic, partitioned};
+use crate::check::{
+    Condition, Conflict, Encoded, Finding, Method, Question, monolithic, partitioned,
+};
 use crate::encode::{MOST_LISTED_LOCATIONS, advise};
 use crate::machine::listed::ListedAutomaton;
 use crate::reach::Schedule;
-use crate::support::failure::Result;
+use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
 
 /// These are the plans of `auto`, with the favourite of each choice first.
@@ -133,6 +135,12 @@ pub(super) fn with_solvers<T: Send>(
     work: impl Fn(&Solvers, &Meter) -> Result<T> + Sync,
 ) -> Result<T> {
     let (model, automaton) = (form.model(), &form.model().automaton);
+    if automaton.has_blocks() && automaton.blocks().have_families {
+        let title = "bits cannot hold which members of a family a block is waiting for";
+        return Err(Failure::too_large(
+            Diagnostic::new(title).help("try smaller values, which can be expanded"),
+        ));
+    }
     let own = plans.iter().filter(|plan| plan.indices == form.indices());
     let mut all: Vec<Solver> = own.map(|it| it.solver).filter(|it| it.can_decide(form)).collect();
     let is_mostly_control =
@@ -154,7 +162,7 @@ pub(super) fn with_solvers<T: Send>(
                 _ => States::InBits(model.encoded(meter)?),
             };
             let solvers = all.iter().copied().filter(|&it| group(it) == entrant.choice).collect();
-            work(&Solvers { model, indices: form.indices(), states, solvers }, meter)
+            work(&Solvers { model, indices: form.indices(), plans, states, solvers }, meter)
         })
     })
 }
@@ -162,6 +170,17 @@ pub(super) fn with_solvers<T: Send>(
 /// Whatever lists its data gets a cap, since its memory grows with its steps.
 fn entrant<C>(choice: C, data: Representation) -> Entrant<C> {
     Entrant { choice, cap: if data == Listed { budgets::LONG_TASK } else { u64::MAX } }
+}
+
+fn unconfirmed(conflict: &Conflict) -> Failure {
+    let title =
+        format!("it is not known whether a message can get ahead of one to {}", conflict.role);
+    let diagnostic = Diagnostic::new(title)
+        .at(conflict.assumed.span, "this would get ahead, unless the one queue holds up its sender")
+        .at(conflict.actual.span, "this must come first")
+        .note("on a monobox, the rule for blocks finds only some of the roles that must wait")
+        .help("--network mailbox shows the race; a protocol that is implementable there is so on a monobox too");
+    Failure::too_large(diagnostic)
 }
 
 #[derive(Clone, Copy)]
@@ -174,14 +193,45 @@ enum States<'a> {
 pub(super) struct Solvers<'a> {
     pub model: &'a Model,
     pub indices: Representation,
+    plans: &'a [Plan],
     states: States<'a>,
     /// The favourite comes first.
     pub solvers: Vec<Solver>,
 }
 
 impl Solvers<'_> {
-    /// Makes the third choice: answers a question about one role by whichever solver needs the fewest steps.
-    pub fn answer(&self, question: Question, meter: &Meter) -> Result<(Finding, Method)> {
+    /// Answers a question about one role. If that receives in a block, the choices are made anew, for the automaton
+    /// as it sees it.
+    pub fn answer(&self, mut question: Question, meter: &Meter) -> Result<(Finding, Method)> {
+        let automaton = &self.model.automaton;
+        if !automaton.has_blocks() {
+            return self.fastest(question, meter);
+        }
+        // In one queue for all, the rule for blocks knows only some of the roles that wait.
+        let is_replayed = question.network.has_long_delays();
+        if is_replayed {
+            question.max_trace = question.max_trace.max(Request::DEFAULT_MAX_TRACE);
+        }
+        let answer = match automaton.blocks().deliver_to(question.role) {
+            true => {
+                let unfolded = self.model.unfolded(question.role, question.network, meter)?;
+                let ask = |solvers: &Solvers, meter: &Meter| solvers.fastest(question, meter);
+                with_solvers(unfolded.as_form(self.indices), self.plans, meter, ask)?
+            }
+            false => self.fastest(question, meter)?,
+        };
+        match &answer.0 {
+            Finding::Conflict(it)
+                if is_replayed && it.condition == Condition::EarlyArrival && !it.is_confirmed() =>
+            {
+                Err(unconfirmed(it))
+            }
+            _ => Ok(answer),
+        }
+    }
+
+    /// Makes the third choice: answers by whichever solver needs the fewest steps.
+    fn fastest(&self, question: Question, meter: &Meter) -> Result<(Finding, Method)> {
         let is_small = self.model.automaton.location_count() <= FEW_LOCATIONS;
         let head_start = match self.states {
             States::Listed(it) => HeadStart::Alone(budgets::listing_alone(it.automaton.size())),

@@ -198,7 +198,7 @@ pub(super) fn check(
     meter: &Meter,
 ) -> Result<Outcome> {
     with_solvers(form, request.plans(), meter, |solvers, meter| {
-        let statuses = vec![RoleStatus::UNCHECKED; form.alphabet().role_count()];
+        let statuses = vec![RoleStatus::UNCHECKED; form.alphabet().roles().count()];
         Checker { solvers, request, statuses, meter }.check(proved)
     })
 }

@@ -98,7 +98,8 @@ impl Task<'_> {
         let automaton = match self.document.in_bits(self.defines, IndexMode::Symbolic, meter) {
             // The other forms meet the same error, with their own values.
             Err(Failure::Invalid(_)) => None,
-            automaton => automaton?.filter(|it| it.location_count() <= MOST_LISTED_LOCATIONS),
+            automaton => automaton?
+                .filter(|it| it.location_count() <= MOST_LISTED_LOCATIONS && !it.has_blocks()),
         };
         automaton.map(|automaton| Protocol::new(automaton, meter).map(Arc::new)).transpose()
     }

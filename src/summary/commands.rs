@@ -152,7 +152,7 @@ impl Commands {
             let variability = match variable.nature {
                 Nature::Parameter => Variability::Frozen,
                 Nature::Array => Variability::Array,
-                Nature::Data | Nature::Index => Variability::Scalar,
+                Nature::Data | Nature::Index | Nature::Auxiliary => Variability::Scalar,
             };
             variables.push(logic.symbols.variable(variable.range.clone(), variability));
         }

@@ -22,8 +22,8 @@ pub struct Members {
 impl Members {
     pub(super) fn new(automaton: &GlobalAutomaton) -> Members {
         let alphabet = &automaton.alphabet;
-        let boxes =
-            alphabet.roles().map(|role| vec![Vec::new(); usize::from(alphabet.arity(role) == 0)]);
+        let boxes = (0..alphabet.role_count())
+            .map(|role| vec![Vec::new(); usize::from(alphabet.arity(role.into()) == 0)]);
         Members { boxes: boxes.collect(), distances: BTreeMap::new() }
     }
 

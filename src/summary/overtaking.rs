@@ -19,7 +19,7 @@ use crate::check::Question;
 use crate::logic::{Formula, Logic, Symbol, Term, Variability};
 use crate::protocol::alphabet::{Event, Role};
 use crate::protocol::automaton::LocationId;
-use crate::protocol::network::{Delay, Ends, Rivals};
+use crate::protocol::network::{Delay, Ends, Passage, Rivals};
 use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval};
@@ -257,7 +257,8 @@ impl<'a> Overtaking<'a> {
         for (sender_delay, condition) in self.delays(sender.party, &step.target) {
             for reception in self.receptions(receiver.party, sender_delay, &step.target) {
                 let before = Ends { sender: sender_delay, receiver: reception.delay };
-                let after = self.question.network.step(before, reception.is_to_self);
+                let after =
+                    self.question.network.step(Passage::InTurn, before, reception.is_to_self);
                 let guard = step.guard.and(&condition).and(&reception.condition);
                 let mut drafts = vec![Transition { guard, ..step.clone() }];
                 for (actor, before, after) in [

@@ -7,9 +7,9 @@ use smallvec::SmallVec;
 
 use crate::check::question::Question;
 use crate::machine::listed::ListedAutomaton;
-use crate::protocol::alphabet::{EventId, Role};
-use crate::protocol::automaton::{EdgeId, LocationId};
-use crate::protocol::network::{Delay, Ends, Network};
+use crate::protocol::alphabet::{Event, EventId, Role};
+use crate::protocol::automaton::{Edge, EdgeId, LocationId};
+use crate::protocol::network::{Delay, Ends, Network, Passage};
 use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
 use crate::support::meter::Meter;
@@ -29,7 +29,7 @@ pub struct AvailableMessages<'a> {
 }
 
 /// These delays matter, and are in the order of their roles. All other roles are free.
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
 struct Delays(Rc<[(Role, Delay)]>);
 
 impl Delays {
@@ -56,7 +56,20 @@ type Start = (LocationId, Delays);
 struct Visit {
     state: LocationId,
     delays: Delays,
+    /// These delays start at the end of the block.
+    deferred: Option<Delays>,
     from: Option<(usize, EdgeId)>,
+}
+
+impl Visit {
+    /// Tells whether a search from here finds all that one from `other` would.
+    fn covers(&self, other: &Visit) -> bool {
+        let is_looser = match (&self.deferred, &other.deferred) {
+            (Some(own), Some(others)) => own.are_looser(others),
+            (own, _) => own.is_none(),
+        };
+        is_looser && self.delays.are_looser(&other.delays)
+    }
 }
 
 impl<'a> AvailableMessages<'a> {
@@ -95,8 +108,13 @@ impl<'a> AvailableMessages<'a> {
         meter: &Meter,
     ) -> Result<impl Iterator<Item = EventId>> {
         let (automaton, edge) = (self.listed.automaton, self.listed.automaton.edge(first));
-        let mut events = &[][..];
-        if self.network.rivals().may_come_from(sender, Some(automaton.event(edge).from)) {
+        let (mut events, own) = (&[][..], Some(automaton.event(edge).from));
+        // The rivals of another pending message are found where that comes first.
+        let is_pending = automaton.has_blocks() && sender != own && {
+            let others = automaton.edges(automaton.source(first));
+            others.iter().any(|other| Some(automaton.event(other).from) == sender)
+        };
+        if !is_pending && self.network.rivals().may_come_from(sender, own) {
             let key = (self.start(first), sender);
             if !self.known.contains_key(&key) {
                 let mut found = Vec::new();
@@ -126,6 +144,16 @@ impl<'a> AvailableMessages<'a> {
         self.search(first, None, meter, |_| true)
     }
 
+    /// Returns the event of an edge, as the role sees it once it takes the message.
+    fn addressed(&self, edge: &Edge) -> Option<EventId> {
+        let (alphabet, event) =
+            (&self.listed.automaton.alphabet, self.listed.automaton.event(edge));
+        if event.to == self.role {
+            return Some(edge.event);
+        }
+        alphabet.find_event(Event { to: self.role, ..event })
+    }
+
     /// Shows the messages to `is_wanted` until it takes one, and returns the path that ends with that one.
     fn search(
         &self,
@@ -136,7 +164,7 @@ impl<'a> AvailableMessages<'a> {
     ) -> Result<Option<Vec<EdgeId>>> {
         let (automaton, network) = (self.listed.automaton, self.network);
         let (state, delays) = self.start(first);
-        let mut visits = vec![Visit { state, delays, from: None }];
+        let mut visits = vec![Visit { state, delays, deferred: None, from: None }];
         let mut visits_of = FxHashMap::<LocationId, SmallVec<[usize; 2]>>::default();
         visits_of.entry(state).or_default().push(0);
         for at in 0.. {
@@ -147,35 +175,55 @@ impl<'a> AvailableMessages<'a> {
                 continue;
             }
             for id in automaton.edge_ids(visit.state) {
-                let (edge, mut delays) = (automaton.edge(id), visits[at].delays.clone());
-                let (from, to) = (automaton.event(edge).from, automaton.event(edge).to);
-                let before = Ends { sender: delays.of(from), receiver: delays.of(to) };
-                meter.charge(2 + delays.0.len() / 8)?;
-                let is_rival = |role: Role| rival == Some(role);
-                let comes_first = to == self.role
-                    && network.arrives(before.sender)
-                    && (rival.is_none() || is_rival(from));
-                if comes_first && is_wanted(edge.event) {
+                let (edge, visit) = (automaton.edge(id), &visits[at]);
+                let event = automaton.event(edge);
+                meter.charge(2 + visit.delays.0.len() / 8)?;
+                let comes_first = automaton.alphabet.addressee(event.to) == self.role
+                    && automaton.passage(visit.state, event, self.role).is_a_send()
+                    && network.arrives(visit.delays.of(event.from))
+                    && rival.is_none_or(|rival| rival == event.from);
+                if comes_first && self.addressed(edge).is_some_and(&mut is_wanted) {
                     let steps =
                         std::iter::successors(Some((at, id)), |&(before, _)| visits[before].from);
                     let mut path: Vec<EdgeId> = steps.map(|(_, edge)| edge).collect();
                     path.reverse();
                     return Ok(Some(path));
                 }
-                let after = network.step(before, to == self.role);
-                let changes = [(from, after.sender), (to, after.receiver)];
-                if changes.iter().any(|&(role, delay)| is_rival(role) && !network.arrives(delay)) {
-                    continue;
-                }
-                changes.into_iter().for_each(|(role, delay)| self.lower(&mut delays, role, delay));
+                let Some(next) = self.after(visit, edge, rival) else { continue };
                 let earlier = visits_of.entry(edge.target).or_default();
-                meter.charge(earlier.len() * (1 + delays.0.len() / 8))?;
-                if !earlier.iter().any(|&other| visits[other].delays.are_looser(&delays)) {
+                meter.charge(earlier.len() * (1 + next.delays.0.len() / 8))?;
+                if !earlier.iter().any(|&other| visits[other].covers(&next)) {
                     earlier.push(visits.len());
-                    visits.push(Visit { state: edge.target, delays, from: Some((at, id)) });
+                    visits.push(Visit { from: Some((at, id)), ..next });
                 }
             }
         }
         Ok(None)
+    }
+
+    /// Takes an edge, unless the `rival` sender can then get no message through.
+    fn after(&self, visit: &Visit, edge: &Edge, rival: Option<Role>) -> Option<Visit> {
+        let (automaton, network) = (self.listed.automaton, self.network);
+        let event = automaton.event(edge);
+        let (from, to) = (event.from, automaton.alphabet.addressee(event.to));
+        let passage = automaton.passage(visit.state, event, self.role);
+        let (mut delays, mut deferred) = (visit.delays.clone(), visit.deferred.clone());
+        let before = Ends { sender: delays.of(from), receiver: delays.of(to) };
+        let after = network.step(passage, before, to == self.role);
+        let mut changes = SmallVec::<[_; 2]>::from_iter([(from, after.sender)]);
+        match passage {
+            Passage::Boundary(_) => {
+                changes.extend(deferred.take().iter().flat_map(|it| it.0.iter().copied()))
+            }
+            Passage::Concurrent if after.receiver < before.receiver => {
+                self.lower(deferred.get_or_insert_default(), to, after.receiver);
+            }
+            _ => changes.push((to, after.receiver)),
+        }
+        if changes.iter().any(|&(role, delay)| rival == Some(role) && !network.arrives(delay)) {
+            return None;
+        }
+        changes.into_iter().for_each(|(role, delay)| self.lower(&mut delays, role, delay));
+        Some(Visit { state: edge.target, delays, deferred, from: None })
     }
 }

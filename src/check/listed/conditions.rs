@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::available::AvailableMessages;
 use crate::check::question::{Counterexample, EndAwareness};
-use crate::check::{Condition, Conflict, Finding, NextAction, Question, ShownState};
+use crate::check::{Condition, Conflict, Finding, Question, ShownState};
 use crate::machine::erasure::{Erasure, Move, NodeId};
 use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{EventId, Role};
@@ -189,7 +189,7 @@ impl<'a> SubsetCheck<'a> {
             let Some(assumed) = detour.pop() else { continue };
             let bad = self.overtaking(Condition::EarlyArrival, assumed, first);
             let run = self.run(None, bad.actual, meter)?;
-            return Ok(self.explained(bad, run, detour));
+            return Ok(self.explained(bad, run, detour, Vec::new()));
         }
         Ok(Finding::Valid(EndAwareness::of(self.is_unaware)))
     }
@@ -209,14 +209,26 @@ impl<'a> SubsetCheck<'a> {
             }
             _ => Vec::new(),
         };
-        detour.pop();
-        Ok(self.explained(bad, run, detour))
+        let automaton = self.listed.automaton;
+        let in_block = |edge: &EdgeId| {
+            let state = automaton.edge(*edge).target;
+            automaton.edge_ids(state).next().filter(|_| automaton.is_in_block(state))
+        };
+        let rest = std::iter::successors(detour.pop(), in_block).skip(1).collect();
+        Ok(self.explained(bad, run, detour, rest))
     }
 
-    fn explained(&self, bad: BadPair, run: Option<Vec<EdgeId>>, detour: Vec<EdgeId>) -> Finding {
+    fn explained(
+        &self,
+        bad: BadPair,
+        run: Option<Vec<EdgeId>>,
+        detour: Vec<EdgeId>,
+        rest: Vec<EdgeId>,
+    ) -> Finding {
         let automaton = self.listed.automaton;
         let spell = |path: Vec<EdgeId>| path.iter().map(|&it| automaton.exchange(it)).collect();
-        let counterexample = |run| Counterexample { run: spell(run), detour: spell(detour) };
+        let counterexample =
+            |run| Counterexample { run: spell(run), detour: spell(detour), rest: spell(rest) };
         Finding::Conflict(Box::new(Conflict {
             network: self.question.network,
             role: automaton.alphabet.role_name(self.question.role),
@@ -229,9 +241,9 @@ impl<'a> SubsetCheck<'a> {
 
     fn show(&self, state: LocationId, edge: Option<EdgeId>) -> ShownState {
         let (automaton, values) = (self.listed.automaton, self.listed.named_values(state));
-        let Some(edge) = edge else { return ShownState::without_event(automaton, state, values) };
-        let next_action = NextAction::Exchange(automaton.exchange(edge));
-        ShownState { span: automaton.edge(edge).span, values, next_action }
+        let shown = ShownState::without_event(automaton, state, values);
+        let Some(edge) = edge else { return shown };
+        shown.with_event(automaton.edge(edge).span, automaton.exchange(edge))
     }
 
     /// Finds a shortest run to `goal` that the role sees as `word` if there is one, unless its trace is too

@@ -1,7 +1,7 @@
 //! Finds the available messages, by a backward fixpoint over a state and the roles that wait.
 //!
 //! The rival that is sought is a parameter of the fixpoint, in `RIVAL`. `BLOCKED` has a bit for each role
-//! that is blocked, and one for each that is at least held up. More waiting never makes a message
+//! that is blocked, one for each that is at least held up, and one for each whose blocking is deferred. More waiting never makes a message
 //! available, so a step may make any further roles wait. That keeps the relation free of a case for each
 //! receiver, and roles that do not matter drop out. Longer delays count as none, so a path is replayed.
 
@@ -10,10 +10,11 @@ use std::sync::Arc;
 use super::Context;
 use crate::bdd::{Bdd, Bit, Field, Ops, Vars};
 use crate::check::precheck::RoleUsage;
-use crate::check::question::{Question, replays};
-use crate::encode::{Layout, System};
+use crate::check::question::Question;
+use crate::encode::{Layout, System, WaitingBits};
 use crate::protocol::alphabet::{Exchange, Role};
-use crate::protocol::network::{Delay, Ends, Rivals};
+use crate::protocol::execution;
+use crate::protocol::network::{Delay, Ends, Passage, Rivals};
 use crate::reach::{Layers, Reachability, Segment, Step, TransitionRelation, Visit};
 use crate::support::failure::{Diagnostic, Failure, Result};
 
@@ -57,49 +58,120 @@ impl TransitionRelation for BlockingSteps {
 /// Each delay comes with the set over `EVENT` and `BLOCKED` in which one party of the event has it.
 type Delays = [(Delay, Bdd); 3];
 
+/// These messages have one effect on the delays.
+struct Messages {
+    passage: Passage,
+    is_to_role: bool,
+    /// It ranges over the location in `STATE`, and `EVENT`.
+    set: Bdd,
+}
+
 fn refusal(title: &str) -> Failure {
     Failure::too_large(Diagnostic::new(title).help("use `--engine explicit`"))
 }
 
+/// This names one of the bits that say how a role waits.
+#[derive(Clone, Copy)]
+enum Level {
+    Blocked,
+    Held,
+    Deferred,
+}
+
 impl Context<'_> {
-    /// Lists the roles that have the bit of `BLOCKED` for a level: 0 for blocked, and 1 for held up. A role
-    /// that never sends needs none, unless it can pass its delay on.
-    fn tracked(self, level: usize) -> Result<Vec<Option<Bit>>> {
+    /// Gives each role its bit of `BLOCKED` for a level. A role that never sends needs none, unless it can pass its
+    /// delay on.
+    fn tracked(self, level: Level) -> Result<Vec<Option<Bit>>> {
         let network = self.question.network;
         let roles = self.system.layout.waiting.as_ref();
         let holds_up = network.remembers(Delay::HELD, true);
-        let Some(roles) = roles.filter(|it| !holds_up || it.iter().all(|it| it[1].is_some()))
+        let Some(roles) = roles.filter(|it| !holds_up || it.iter().all(|it| it.held.is_some()))
         else {
             return Err(refusal(
                 "there are too many roles for each to have BDD variables of its own",
             ));
         };
-        let bit = |(bits, usage): (&[Option<Bit>; 2], &RoleUsage)| {
-            bits[level]
-                .filter(|_| network.remembers([Delay::BLOCKED, Delay::HELD][level], usage.sends))
+        let bit = |(bits, usage): (&WaitingBits, &RoleUsage)| {
+            let (bit, delay) = match level {
+                Level::Blocked => (bits.blocked, Delay::BLOCKED),
+                Level::Held => (bits.held, Delay::HELD),
+                Level::Deferred => (bits.deferred, Delay::BLOCKED),
+            };
+            bit.filter(|_| network.remembers(delay, usage.sends))
         };
         Ok(roles.iter().zip(self.encoded.usages).map(bit).collect())
+    }
+
+    /// Returns the set over `EVENT` and `BLOCKED` in which the role in the field `party` has the bit of a level.
+    fn has_bit(self, party: &Field, level: Level) -> Result<Bdd> {
+        let Context { encoded, ops, question, .. } = self;
+        // The role itself always waits. So may a role without a bit, since that changes nothing.
+        let waiting = |(role, bit): (usize, Option<Bit>)| {
+            let named = ops.number(party, role as u32)?;
+            match bit.filter(|_| encoded.automaton.alphabet.addressee(role.into()) != question.role)
+            {
+                Some(bit) => ops.and(&named, &ops.bit(bit)?),
+                None => Ok(named),
+            }
+        };
+        ops.any(self.tracked(level)?.into_iter().enumerate().map(waiting))
     }
 
     /// `party` is the field of the sender or of the receiver.
     fn delays(self, party: &Field) -> Result<Delays> {
         let Context { ops, question, .. } = self;
-        // The role itself always waits. So may a role without a bit, since that changes nothing.
-        let waiting = |(role, bit): (usize, Option<Bit>)| {
-            let named = ops.number(party, role as u32)?;
-            match bit.filter(|_| role != question.role.index()) {
-                Some(bit) => ops.and(&named, &ops.bit(bit)?),
-                None => Ok(named),
-            }
-        };
-        let at_most = |level| ops.any(self.tracked(level)?.into_iter().enumerate().map(waiting));
-        let blocked = at_most(0)?;
+        let blocked = self.has_bit(party, Level::Blocked)?;
         let held = match question.network.remembers(Delay::HELD, true) {
-            true => ops.minus(&at_most(1)?, &blocked)?,
+            true => ops.minus(&self.has_bit(party, Level::Held)?, &blocked)?,
             false => ops.constant(false)?,
         };
         let free = ops.or(&blocked, &held)?.not();
         Ok([(Delay::FREE, free), (Delay::HELD, held), (Delay::BLOCKED, blocked)])
+    }
+
+    /// Sorts the messages by what they are to the search.
+    fn messages(self) -> Result<Vec<Messages>> {
+        let Context { encoded, system, ops, question: Question { role, .. }, .. } = self;
+        let automaton = encoded.automaton;
+        let received = system.received_by(ops, role)?;
+        let kind =
+            |passage, is_to_role, set: Result<Bdd>| Ok(Messages { passage, is_to_role, set: set? });
+        let Some(marker) = automaton.alphabet.marker() else {
+            let others = Ok(received.not());
+            return [
+                kind(Passage::InTurn, true, Ok(received)),
+                kind(Passage::InTurn, false, others),
+            ]
+            .into_iter()
+            .collect();
+        };
+        let inside = automaton.locations().filter(|&location| automaton.is_in_block(location));
+        let inside =
+            ops.table([&system.layout.location], inside.map(|it| [system.layout.code(it)]))?;
+        let port = automaton.alphabet.port();
+        let posted = ops.any(port.map(|port| system.received_by(ops, port.role)))?;
+        let others =
+            ops.any([Ok(received.clone()), Ok(posted.clone()), system.sent_by(ops, marker)])?.not();
+        let kinds = [
+            kind(Passage::InTurn, true, ops.minus(&received, &inside)),
+            kind(Passage::InTurn, false, ops.minus(&others, &inside)),
+            kind(Passage::Concurrent, true, Ok(posted)),
+            kind(Passage::Concurrent, false, ops.and(&others, &inside)),
+            kind(Passage::Pending, true, ops.and(&received, &inside)),
+        ];
+        kinds.into_iter().collect()
+    }
+
+    /// Returns the set over `EVENT` and `BLOCKED` in which a block ends, and a role that must wait from then on does
+    /// not.
+    fn ends_too_freely(self) -> Result<Bdd> {
+        let Context { encoded, system, ops, .. } = self;
+        let Some(marker) = encoded.automaton.alphabet.marker() else { return ops.constant(false) };
+        let bits = self.tracked(Level::Deferred)?.into_iter().zip(self.tracked(Level::Blocked)?);
+        let bits = bits.filter_map(|(deferred, blocked)| deferred.zip(blocked));
+        let is_free = ops
+            .any(bits.map(|(deferred, blocked)| ops.cube([(deferred, true), (blocked, false)])))?;
+        ops.and(&system.sent_by(ops, marker)?, &is_free)
     }
 
     /// Returns the set over `EVENT` and `RIVAL` in which the two have one sender.
@@ -113,32 +185,44 @@ impl Context<'_> {
         if self.question.network.rivals() == Rivals::All {
             return ops.constant(true);
         }
-        let fields = [sender, receiver, label].into_iter().chain(values);
+        // A rival is for the role, and may be sent to its port.
+        let receiver = self.encoded.automaton.alphabet.port().is_none().then_some(receiver);
+        let fields = [sender].into_iter().chain(receiver).chain([label]).chain(values);
         let same = ops.all(fields.map(|field| ops.alike(field, &field.rival())))?;
         ops.and(&same, &self.system.canonical_events)
     }
 
     /// Returns the transitions that need no delay beyond `BLOCKED`, and after which the sender of `RIVAL`
     /// can still get its message through.
-    fn within_delays(self, senders: &Delays) -> Result<Bdd> {
-        let Context { system, ops, question: Question { role, network, .. }, .. } = self;
-        let (received, same_sender) = (system.received_by(ops, role)?, self.same_sender()?);
+    fn within_delays(self, messages: &[Messages], senders: &Delays) -> Result<Bdd> {
+        let Context { system, ops, question: Question { network, .. }, .. } = self;
+        let same_sender = self.same_sender()?;
         let receivers = self.delays(&system.layout.receiver)?;
         let needs_a_bit = |before: Delay, after: Delay| {
             after < before && after <= Delay::HELD && network.remembers(after, true)
         };
-        let mut forbidden = Vec::new();
-        for (is_to_role, channel) in [(true, received.clone()), (false, received.not())] {
+        let mut forbidden = vec![self.ends_too_freely()];
+        for &Messages { passage, is_to_role, ref set } in messages {
             for &(sender, ref from) in senders {
                 for &(receiver, ref to) in &receivers {
-                    let after = network.step(Ends { sender, receiver }, is_to_role);
-                    let case = || ops.and(&ops.and(from, &channel)?, to);
-                    if needs_a_bit(sender, after.sender) || needs_a_bit(receiver, after.receiver) {
+                    let after = network.step(passage, Ends { sender, receiver }, is_to_role);
+                    let case = || ops.and(&ops.and(from, set)?, to);
+                    let delays_the_receiver = needs_a_bit(receiver, after.receiver);
+                    if needs_a_bit(sender, after.sender)
+                        || (delays_the_receiver && passage != Passage::Concurrent)
+                    {
                         forbidden.push(case());
+                    } else if delays_the_receiver {
+                        let is_deferred = self.has_bit(&system.layout.receiver, Level::Deferred)?;
+                        forbidden.push(ops.minus(&case()?, &is_deferred));
                     } else if network.arrives(sender) && !network.arrives(after.sender) {
                         forbidden.push(ops.and(&case()?, &same_sender));
                     }
                 }
+            }
+            // A message that is pending itself is no rival.
+            if passage == Passage::Pending && network.rivals() != Rivals::All {
+                forbidden.push(ops.and(set, &self.is_the_rival()?));
             }
         }
         ops.minus(&system.step, &ops.any(forbidden)?)
@@ -191,15 +275,23 @@ impl<'a> Available<'a> {
         let sent_with = |wanted: &dyn Fn(Delay) -> bool| {
             ops.any(senders.iter().filter(|it| wanted(it.0)).map(|it| Ok(it.1.clone())))
         };
-        let between = context.within_delays(&senders)?;
+        let messages = context.messages()?;
+        let between = context.within_delays(&messages, &senders)?;
         let has_a_bit = network.remembers(network.first_delay(), true);
         let first =
             ops.and(&first, &sent_with(&|it| !has_a_bit || it <= network.first_delay())?)?;
         let sought = ops.and(&is_the_rival, &rivals)?;
         let arriving = ops.and(&sought, &sent_with(&|it| network.arrives(it))?)?;
-        let sent = ops.product(&receiving, &arriving, Vars::STATE_NEXT)?;
+        let to_the_role = messages.into_iter().filter(|it| it.is_to_role && it.passage.is_a_send());
+        let sending = match context.encoded.automaton.has_blocks() {
+            true => ops.and(&system.step, &ops.any(to_the_role.map(|it| Ok(it.set)))?)?,
+            false => receiving,
+        };
+        let sent = ops.product(&sending, &arriving, Vars::STATE_NEXT)?;
 
-        let bits = [context.tracked(0)?, context.tracked(1)?].concat();
+        let bits =
+            [Level::Blocked, Level::Held, Level::Deferred].map(|level| context.tracked(level));
+        let bits = bits.into_iter().collect::<Result<Vec<_>>>()?.concat();
         let growth = ops.keeping(bits.into_iter().flatten(), false)?;
         let steps = ops.to_next(ops.exists(&between, Vars::EVENT)?, Vars::BLOCKED)?;
         let relation = BlockingSteps { steps, growth };
@@ -234,7 +326,18 @@ impl<'a> Available<'a> {
         let (end, detour) = self.detour(&start, most)?;
         let early = ops.pick(&ops.and(&end, &self.sent)?, Vars::STATE | Vars::EVENT)?;
         let [should, does] = [self.context.exchange(&first)?, self.context.exchange(&early)?];
-        if is_replayed && !detour.as_ref().is_some_and(|it| replays(network, &should, it, &does)) {
+        let replays = |detour: &Vec<Exchange>| {
+            let way = execution::Overtaking {
+                network,
+                run: &[],
+                first: &should,
+                detour,
+                early: &does,
+                rest: &[],
+            };
+            way.played().is_some()
+        };
+        if is_replayed && !detour.as_ref().is_some_and(replays) {
             return Err(refusal(
                 "whether a message can arrive early depends on a longer chain of delays than the symbolic engine follows",
             ));
@@ -280,7 +383,9 @@ impl Detour<'_> {
         let source = ops.exists(&segment.later, Vars::BLOCKED | Vars::RIVAL)?;
         let target = ops.exists(&segment.earlier, Vars::BLOCKED | Vars::RIVAL)?;
         if segment.level > 0 {
-            let is_skipped = segment.level >= SKIPPABLE && self.is_idle(source, &target)?;
+            // In a block, a role may still send after a blocked one has addressed it.
+            let may_be_skipped = segment.level >= SKIPPABLE && !encoded.automaton.has_blocks();
+            let is_skipped = may_be_skipped && self.is_idle(source, &target)?;
             return Ok(if is_skipped { Visit::Onward } else { Visit::Inside });
         }
         let earlier = ops.and(&source, &ops.exists(&segment.earlier, Vars::STATE)?)?;

@@ -113,7 +113,7 @@ impl Context<'_> {
                 actual = later.nearest(ops, &concerned)?;
             }
         }
-        let counterexample = run.map(|run| Counterexample { run, detour: Vec::new() });
+        let counterexample = run.map(|run| Counterexample { run, ..Counterexample::default() });
         self.conflict(condition, [&assumed, &actual], counterexample)
     }
 
@@ -134,8 +134,10 @@ impl Context<'_> {
         let BadPair { assumed, actual, run } = self.bad_pair(condition, &bad, product)?;
         let rival = ops.exists(&assumed, Vars::STATE)?;
         let Overtaking { first, early, detour } = available.explain(&actual, &rival)?;
+        let rest = if is_any { Vec::new() } else { self.encoded.rest_of_block(ops, &early)? };
         let assumed = if is_any { early } else { assumed };
-        let counterexample = run.zip(detour).map(|(run, detour)| Counterexample { run, detour });
+        let counterexample =
+            run.zip(detour).map(|(run, detour)| Counterexample { run, detour, rest });
         self.conflict(condition, [&assumed, &first], counterexample).map(Some)
     }
 
@@ -146,10 +148,12 @@ impl Context<'_> {
         [assumed, actual]: [&Bdd; 2],
         counterexample: Option<Counterexample>,
     ) -> Result<Finding> {
-        let Context { encoded, view, ops, .. } = self;
+        let Context { encoded, system, view, ops, .. } = self;
+        // A message that arrives early may go to the role's port.
+        let steps = if condition == Condition::EarlyArrival { &system.step } else { &view.visible };
         let show = |offers: &Bdd| {
             let state = ops.pick(offers, Vars::STATE)?;
-            let events = ops.product(&ops.and(offers, &state)?, &view.visible, Vars::STATE_NEXT)?;
+            let events = ops.product(&ops.and(offers, &state)?, steps, Vars::STATE_NEXT)?;
             encoded.show(ops, &state, &events)
         };
         let Question { role, network, .. } = self.question;

@@ -11,7 +11,8 @@ use crate::check::encoded::{Encoded, equal};
 use crate::check::question::Question;
 use crate::encode::{Branch, IndexRange};
 use crate::protocol::alphabet::{Event, Role};
-use crate::protocol::network::{Delay, Ends, Rivals};
+use crate::protocol::automaton::LocationId;
+use crate::protocol::network::{Delay, Ends, Passage, Rivals};
 use crate::reach::{Arrows, Step};
 use crate::support::failure::Result;
 use crate::support::integer::Int;
@@ -33,6 +34,8 @@ pub struct BlockedSet {
     pub rival: Option<Event>,
     /// These are sorted. A single role has one entry at most, and a family one for each range in use.
     delays: Vec<(Role, Delay)>,
+    /// These delays start at the end of the block. They are sorted too, and no family takes part in a block.
+    deferred: Vec<(Role, Delay)>,
     pub accuracy: Accuracy,
 }
 
@@ -83,7 +86,7 @@ impl Availability<'_> {
     fn parties(&self, event: Event) -> [Party; 2] {
         let party =
             |role, is_sender| Party { role, indices: self.encoded.indices(role, is_sender) };
-        [party(event.from, true), party(event.to, false)]
+        [party(event.from, true), party(self.encoded.automaton.alphabet.addressee(event.to), false)]
     }
 
     /// Returns the set over `EVENT` and `SELF` in which the party is the role that stands still.
@@ -106,7 +109,8 @@ impl Availability<'_> {
     /// Returns the set over `EVENT` and `RIVAL` in which an event of this channel and label is the rival.
     fn is_the_rival(&self, event: Event, rival: Event) -> Result<Bdd> {
         let fields = self.encoded.system.fields_of(self.encoded.automaton, event);
-        match event == rival {
+        match (Event { to: self.encoded.automaton.alphabet.addressee(event.to), ..event }) == rival
+        {
             true => equal(self.ops, &fields, &as_rival(&fields)),
             false => self.ops.constant(false),
         }
@@ -143,8 +147,12 @@ impl Availability<'_> {
     ) -> Result<Arrows<BlockedSet>> {
         let (ops, network) = (self.ops, self.question.network);
         let [sender, _] = self.parties(first.event);
-        let (delays, accuracy) = (Vec::new(), Accuracy::Exact);
-        let blocked = BlockedSet { rival: rival.map(|&(event, _)| event), delays, accuracy };
+        let blocked = BlockedSet {
+            rival: rival.map(|&(event, _)| event),
+            delays: Vec::new(),
+            deferred: Vec::new(),
+            accuracy: Accuracy::Exact,
+        };
         let mut relation = first.relation.clone();
         if let Some((event, offer)) = rival {
             let is_no_rival = match network.rivals() {
@@ -159,20 +167,47 @@ impl Availability<'_> {
         self.finished(drafts, &blocked, Vars::PAIR, &first.changes, true)
     }
 
-    /// Returns the steps along a branch, each with the roles that wait after it.
-    pub fn steps(&self, branch: &Branch, blocked: &BlockedSet) -> Result<Arrows<BlockedSet>> {
+    /// Returns the steps along a branch of a location, each with the roles that wait after it.
+    pub fn steps(
+        &self,
+        location: LocationId,
+        branch: &Branch,
+        blocked: &BlockedSet,
+    ) -> Result<Arrows<BlockedSet>> {
         let (ops, [sender, receiver]) = (self.ops, self.parties(branch.event));
-        let events = ops.and(&branch.relation, &self.encoded.system.events(ops, branch.event)?)?;
+        let mut events =
+            ops.and(&branch.relation, &self.encoded.system.events(ops, branch.event)?)?;
+        let passage = self.encoded.automaton.passage(location, branch.event, self.question.role);
+        match (passage, blocked.rival) {
+            (Passage::Boundary(_), _) => {
+                let drafts = self.undeferred(Draft::new(events, blocked))?;
+                return self.finished(drafts, blocked, Vars::STATE, &branch.step.changes, true);
+            }
+            // A message that is pending itself is no rival.
+            (Passage::Pending, Some(rival)) => {
+                events = ops.minus(&events, &self.is_the_rival(branch.event, rival)?)?;
+            }
+            _ => {}
+        }
         let (to_self, receivers) = (self.is_self(&receiver)?, self.delays(&receiver, blocked)?);
         let (changes, mut steps) = (&branch.step.changes, Vec::new());
         for (sender_delay, from) in self.delays(&sender, blocked)? {
             let sent = ops.and(&events, &from)?;
             for (receiver_delay, to) in &receivers {
                 let before = Ends { sender: sender_delay, receiver: *receiver_delay };
-                let after = self.question.network.step(before, ops.meet(to, &to_self)?);
+                let after = self.question.network.step(passage, before, ops.meet(to, &to_self)?);
                 let (draft, mut drafts) = (Draft::new(ops.and(&sent, to)?, blocked), Vec::new());
                 for it in self.delayed(draft, &sender, before.sender, after.sender)? {
-                    drafts.extend(self.delayed(it, &receiver, before.receiver, after.receiver)?);
+                    if passage == Passage::Concurrent && after.receiver < before.receiver {
+                        drafts.push(self.deferred(it, receiver.role, after.receiver));
+                    } else {
+                        drafts.extend(self.delayed(
+                            it,
+                            &receiver,
+                            before.receiver,
+                            after.receiver,
+                        )?);
+                    }
                 }
                 // A step among roles that truly wait adds nothing to a trace.
                 let is_among_blocked = before.sender == Delay::BLOCKED && before == after;
@@ -183,17 +218,42 @@ impl Availability<'_> {
         Ok(steps)
     }
 
-    /// Returns the node's data with each `EVENT` of `seen` that comes first there as the rival.
-    pub fn arrivals(&self, seen: &Observable, blocked: &BlockedSet) -> Result<Bdd> {
-        let (ops, [sender, _]) = (self.ops, self.parties(seen.event));
+    fn deferred(&self, mut draft: Draft, role: Role, delay: Delay) -> Draft {
+        if self.question.network.remembers(delay, self.encoded.usages[role.index()].sends) {
+            let deferred = &mut draft.blocked.deferred;
+            deferred.push((role, delay));
+            deferred.sort();
+            deferred.dedup_by_key(|(role, _)| *role);
+        }
+        draft
+    }
+
+    /// Lets the deferred delays start.
+    fn undeferred(&self, mut draft: Draft) -> Result<Vec<Draft>> {
+        let (deferred, known) =
+            (std::mem::take(&mut draft.blocked.deferred), draft.blocked.delays.clone());
+        let mut drafts = vec![draft];
+        for (role, delay) in deferred {
+            let before = known.iter().find(|it| it.0 == role).map_or(Delay::FREE, |it| it.1);
+            let party = Party { role, indices: Vec::new() };
+            for draft in std::mem::take(&mut drafts) {
+                drafts.extend(self.delayed(draft, &party, before, delay.min(before))?);
+            }
+        }
+        Ok(drafts)
+    }
+
+    /// Returns the node's data with each `EVENT` of an `offer` that comes first there as the rival.
+    pub fn arrivals(&self, event: Event, offer: &Bdd, blocked: &BlockedSet) -> Result<Bdd> {
+        let (ops, [sender, _]) = (self.ops, self.parties(event));
         let is_harmful = match blocked.rival {
-            Some(rival) => self.is_the_rival(seen.event, rival)?,
+            Some(rival) => self.is_the_rival(event, rival)?,
             None => ops.constant(true)?,
         };
         let mut delays = self.delays(&sender, blocked)?;
         delays.retain(|&(delay, _)| self.question.network.arrives(delay));
         let arriving = ops.any(delays.into_iter().map(|(_, set)| Ok(set)))?;
-        ops.and(&ops.and(&seen.offer, &is_harmful)?, &arriving)
+        ops.and(&ops.and(offer, &is_harmful)?, &arriving)
     }
 
     /// Records that a party's delay has fallen from `before` to `after`. Each transition of the draft goes on

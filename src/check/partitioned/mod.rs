@@ -26,10 +26,10 @@ pub use view::{Candidate, LocalView, Observable, PartitionedView};
 
 use self::pairs::{PairContext, PairGraph};
 use self::role::{Findings, RoleCheck};
-use self::witness::{Witness, is_confirmed};
+use self::witness::Witness;
 use super::encoded::Encoded;
 use super::implementability;
-use super::question::{Condition, EndAwareness, Finding, Method, Question};
+use super::question::{Condition, Conflict, EndAwareness, Finding, Method, Question};
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::protocol::alphabet::Role;
 use crate::protocol::network::Network;
@@ -46,7 +46,7 @@ pub fn check(encoded: Encoded, question: Question, meter: &Meter) -> Result<(Fin
     let conflict = match (&check.first_bad, &check.first_unsure) {
         (Some(bad), _) => witness.conflict(bad)?,
         (None, Some(bad)) if !unsure.is_empty() => {
-            Some(witness.conflict(bad)?).filter(is_confirmed).ok_or_else(too_scattered)?
+            Some(witness.conflict(bad)?).filter(Conflict::is_confirmed).ok_or_else(too_scattered)?
         }
         _ => return Ok((Finding::Valid(end_awareness(pairs, may_be_unaware, ops)?), *method)),
     };

@@ -245,7 +245,7 @@ impl<'a> PairGraph<'a> {
     fn overtaking(&self, ops: Ops, from: LocationId, blocked: &BlockedSet) -> Result<Arrows<Node>> {
         let mut arrows = Vec::new();
         for branch in self.partitioned.branches.of(from) {
-            for (step, later) in self.availability(ops).steps(branch, blocked)? {
+            for (step, later) in self.availability(ops).steps(from, branch, blocked)? {
                 arrows.push((step, Node::Overtaking(branch.target, later)));
             }
         }
@@ -363,8 +363,20 @@ impl<'a> PairGraph<'a> {
 
     /// Returns the data of an overtaking node, with each `EVENT` that comes first there as the rival.
     pub fn early(&self, ops: Ops, location: LocationId, blocked: &BlockedSet) -> Result<Bdd> {
-        let receives = self.view.at(location).branches(false);
-        ops.any(receives.map(|seen| self.availability(ops).arrivals(seen, blocked)))
+        let (Encoded { automaton, system, .. }, availability) =
+            (self.encoded, self.availability(ops));
+        if !automaton.is_in_block(location) {
+            let receives = self.view.at(location).branches(false);
+            return ops
+                .any(receives.map(|seen| availability.arrivals(seen.event, &seen.offer, blocked)));
+        }
+        let port = automaton.alphabet.port().map(|port| port.role);
+        let branches = self.partitioned.branches.of(location).iter();
+        ops.any(branches.filter(|branch| Some(branch.event.to) == port).map(|branch| {
+            let events = system.events(ops, branch.event)?;
+            let offer = ops.product(&branch.relation, &events, Vars::STATE_NEXT)?;
+            availability.arrivals(branch.event, &offer, blocked)
+        }))
     }
 }
 

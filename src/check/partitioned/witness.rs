@@ -4,9 +4,7 @@ use super::pairs::{Node, PairGraph};
 use super::role::BadSet;
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::check::encoded::Encoded;
-use crate::check::question::{
-    Condition, Conflict, Counterexample, NextAction, ShownState, replays,
-};
+use crate::check::question::{Condition, Conflict, Counterexample, ShownState};
 use crate::protocol::alphabet::{Exchange, Member};
 use crate::protocol::automaton::LocationId;
 use crate::reach::{Search, Visit};
@@ -53,6 +51,7 @@ impl Witness<'_> {
         }
         let goal = ops.pick_data(&of_member)?;
         let mut path = self.path(node, &goal)?;
+        let mut rest = Vec::new();
         let (assumed, actual) = match (node, &path.entry) {
             (Node::Beside(pair), _) => {
                 let (actual, assumed) = self.pairs.sides(*pair);
@@ -70,7 +69,14 @@ impl Witness<'_> {
                 let early = ops.and(&goal, &self.pairs.early(ops, *location, blocked)?)?;
                 let assumed = match condition {
                     Condition::EarlyArrival => self.show(*location, &goal, &early)?,
-                    _ => self.show_assumed(&entry.node, &entry.data, &early)?,
+                    _ => {
+                        rest = self.rest_of_block(*location, &early)?;
+                        self.show_assumed(
+                            &entry.node,
+                            &entry.data,
+                            &encoded.addressed(ops, &early)?,
+                        )?
+                    }
                 };
                 (assumed, self.show(entry.node.location(), &entry.data, &entry.first)?)
             }
@@ -79,8 +85,19 @@ impl Witness<'_> {
         let member = Member { role: question.role, indices: indices.into() };
         let role = encoded.automaton.alphabet.member_name(&member);
         let [run, detour] = [path.run, path.detour].map(|it| it.into_iter().rev().collect());
-        let counterexample = path.is_whole.then_some(Counterexample { run, detour });
+        let counterexample = path.is_whole.then_some(Counterexample { run, detour, rest });
         Ok(Conflict { role, network: question.network, condition, assumed, actual, counterexample })
+    }
+
+    /// Finds a path to the end of the block, if an `early` message is sent in one.
+    fn rest_of_block(&self, location: LocationId, early: &Bdd) -> Result<Vec<Exchange>> {
+        let (ops, encoded) = (self.ops, self.pairs.encoded);
+        if !encoded.automaton.is_in_block(location) {
+            return Ok(Vec::new());
+        }
+        let data = ops.exists(early, !(Vars::STATE | Vars::PARAMETER | Vars::EVENT))?;
+        let offers = ops.and(&encoded.system.layout.at(ops, location)?, &data)?;
+        encoded.rest_of_block(ops, &ops.pick(&offers, Vars::STATE | Vars::EVENT)?)
     }
 
     /// Shows the state that the role assumes in one member of a node's data.
@@ -137,15 +154,5 @@ impl Witness<'_> {
             }
         }
         Ok(None)
-    }
-}
-
-/// Tells whether a conflict that was found with too few roles waiting holds with all that do.
-pub fn is_confirmed(conflict: &Conflict) -> bool {
-    match (&conflict.actual.next_action, &conflict.counterexample, &conflict.assumed.next_action) {
-        (NextAction::Exchange(first), Some(path), NextAction::Exchange(early)) => {
-            replays(conflict.network, first, &path.detour, early)
-        }
-        _ => false,
     }
 }

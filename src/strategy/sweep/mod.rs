@@ -215,7 +215,8 @@ impl<'a> Sweeper<'a> {
         let in_all = if self.is_only_counting() { steps } else { 4 * steps };
         let attempt = meter.attempt(in_all, |meter| {
             let automaton = space.document.in_bits(defines, IndexMode::InBits, meter)?;
-            let Some(automaton) = automaton else { return Ok(None) };
+            // Each role that receives in a block would need an encoding of its own.
+            let Some(automaton) = automaton.filter(|it| !it.has_blocks()) else { return Ok(None) };
             let model = Model::new(automaton, request.plan.map(|plan| plan.solver));
             at_once::check(&model, verdicts, request, proved, steps, meter).map(Some)
         });

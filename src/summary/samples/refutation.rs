@@ -5,7 +5,7 @@
 
 use super::find;
 use super::search::{Hit, Move, Search};
-use crate::check::{Condition, Conflict, Counterexample, NextAction, ShownState, replays};
+use crate::check::{Condition, Conflict, Counterexample, NextAction, ShownState};
 use crate::logic::{Context, Formula, Function, Logic, Symbol, Term};
 use crate::protocol::alphabet::{self, Exchange, Member};
 use crate::protocol::automaton::LocationId;
@@ -83,7 +83,7 @@ fn confirmed(
     };
     let is_real = match (&actual.next_action, &assumed.next_action) {
         (NextAction::Exchange(first), NextAction::Exchange(early)) if entry.is_some() => {
-            replays(network, first, &path.detour, early)
+            path.overtaking(network, first, early).played().is_some()
         }
         (next_action, _) => !matches!(next_action, NextAction::Silence),
     };
@@ -259,8 +259,8 @@ impl Protocol {
                     logic.apply(Function::Element, &[value.clone(), Term::constant(index)])?;
                 named.push((name, element));
             }
-            named
-                .extend((variable.nature != Nature::Array).then(|| (variable.name.clone(), value)));
+            let is_shown = !matches!(variable.nature, Nature::Array | Nature::Auxiliary);
+            named.extend(is_shown.then(|| (variable.name.clone(), value)));
             let show = |value: &Int| variable.kind.show(value, &automaton.alphabet.enumerations);
             shown.extend(
                 named.into_iter().filter_map(|(name, it)| Some((name, show(it.as_constant()?)))),
@@ -278,14 +278,12 @@ impl Protocol {
         values: Values,
     ) -> Result<ShownState> {
         let shown = self.named_values(logic, side.location(), which, values)?;
-        let Side::Resting(turn) = side else {
-            return Ok(ShownState::without_event(&self.automaton, side.location(), shown));
-        };
+        let shown = ShownState::without_event(&self.automaton, side.location(), shown);
+        let Side::Resting(turn) = side else { return Ok(shown) };
         let places =
             if which == Which::Assumed { &self.commands.assumed } else { &self.commands.actual };
         let (_, message) = turn.taken.of(places)?;
-        let next_action = NextAction::Exchange(self.spell(logic, message, values)?);
-        Ok(ShownState { span: message.span, values: shown, next_action })
+        Ok(shown.with_event(message.span, self.spell(logic, message, values)?))
     }
 
     /// Returns the defect that a flaw is with these values, if it is sure to be one.

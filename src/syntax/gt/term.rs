@@ -3,6 +3,7 @@
 use super::message::{MESSAGE, Spread};
 use super::parser::Parser;
 use crate::support::failure::{Diagnostic, Result, closest};
+use crate::support::recurse;
 use crate::support::source::Span;
 use crate::syntax::scanner::{Cursor, Kind, Token};
 use crate::syntax::terms::{
@@ -12,7 +13,8 @@ use crate::syntax::terms::{
 const MU: &str = "recursion is written `mu t . type`";
 const SUM: &str = "a sum is written `sum i in 1..n . branch`";
 const IF: &str = "a condition is written `if n > 0 then branch else branch`";
-
+const BLOCK: &str =
+    "messages at the same time are written `concurrently { A -> B : x . C -> D : y }`";
 const WHEN: &str = "a guarded branch is written `when n > 0 . branch`";
 
 /// This is one step of a sequence, before what follows it is known.
@@ -32,15 +34,28 @@ pub(super) enum Step {
     },
     /// It is a whole term, which may run on.
     Term(TermId),
+    Block {
+        block: BinderId,
+        steps: Steps,
+        /// The closing brace stands here.
+        end: Span,
+    },
 }
+
+pub(super) type Steps = Vec<(Step, Span)>;
 
 impl<'a> Parser<'a> {
     pub fn choice(&mut self, parenthesised: bool) -> Result<TermId> {
+        self.choice_from(None, parenthesised)
+    }
+
+    /// Reads a choice, whose `first` branch may have been read already.
+    fn choice_from(&mut self, mut first: Option<TermId>, parenthesised: bool) -> Result<TermId> {
         let outer = self.open_ended.take();
         let (mut branches, mut plus) = (Vec::new(), None);
         loop {
             let leading_mu = self.at_mu().then_some(self.cursor.token.span);
-            branches.push(self.branch()?);
+            branches.push(first.take().map_or_else(|| self.branch(), Ok)?);
             self.refuse_parallel()?;
             let more = self.cursor.at("+");
             if more {
@@ -70,33 +85,64 @@ impl<'a> Parser<'a> {
         }
         Err(Diagnostic::new("there is no parallel composition")
             .at(self.cursor.token.span, "")
-            .help("write `A . B`: steps of different roles can still happen in either order. For a choice, write `A + B`")
+            .help("for messages at the same time, write `concurrently { A -> B : x . C -> D : y }`; for a choice, write `A + B`")
             .into())
     }
 
-    /// A sequence is a loop here, so its length is not nesting.
     fn branch(&mut self) -> Result<TermId> {
-        let mut steps = Vec::new();
-        let mut next = loop {
+        let steps = self.steps()?;
+        Ok(self.sequence(steps))
+    }
+
+    /// Reads the steps of a branch. A sequence is a loop here, so its length is not nesting.
+    fn steps(&mut self) -> Result<Steps> {
+        let mut steps = Steps::new();
+        loop {
             let start = self.cursor.token.span;
             let step = self.step()?;
-            let span = start.to(self.cursor.last);
-            if let Step::When(_) = step {
+            let is_a_guard = matches!(step, Step::When(_));
+            steps.push((step, start.to(self.cursor.last)));
+            if is_a_guard {
                 self.cursor.expect(".", WHEN)?;
             } else if !self.cursor.eat(".")? {
-                self.expect_end_of_branch()?;
-                let Step::Term(last) = step else {
-                    steps.push((step, span));
-                    break self.file.add_term(TermKind::Recur(BinderId::ONWARD), span);
-                };
-                break last;
+                return self.expect_end_of_branch().map(|()| steps);
             }
-            steps.push((step, span));
+        }
+    }
+
+    /// Makes the term of a branch, whose last step runs on.
+    fn sequence(&mut self, mut steps: Steps) -> TermId {
+        let end = steps.last().map_or(self.cursor.last, |&(_, span)| span);
+        let last = match steps.pop_if(|(step, _)| matches!(step, Step::Term(_))) {
+            Some((Step::Term(last), _)) => last,
+            _ => self.file.add_term(TermKind::Recur(BinderId::ONWARD), end),
         };
+        self.join_all(steps, last)
+    }
+
+    fn join_all(&mut self, mut steps: Steps, mut next: TermId) -> TermId {
         while let Some((step, span)) = steps.pop() {
             next = self.join(step, span, next);
         }
-        Ok(next)
+        next
+    }
+
+    /// Reads `concurrently` with its braces. The names that its steps bind stay bound.
+    fn block(&mut self) -> Result<Step> {
+        let keyword = self.cursor.advance()?.span;
+        let block = self.file.add_block(keyword);
+        let opening = self.cursor.advance()?.span;
+        let (outer, start) = (self.open_ended.take(), self.cursor.token.span);
+        let mut steps = self.steps()?;
+        self.refuse_parallel()?;
+        if self.cursor.at("+") {
+            let first = self.sequence(steps);
+            let choice = self.choice_from(Some(first), true)?;
+            steps = vec![(Step::Term(choice), start.to(self.cursor.last))];
+        }
+        self.open_ended = outer;
+        self.cursor.close("}", opening, "steps are joined by `.`, and branches by `+`")?;
+        Ok(Step::Block { block, steps, end: self.cursor.last })
     }
 
     fn expect_end_of_branch(&self) -> Result<()> {
@@ -134,6 +180,12 @@ impl<'a> Parser<'a> {
                 return self.file.add_loop(binder, range, body, next, span);
             }
             Step::Term(first) => TermKind::Sequence { first, next },
+            Step::Block { block, steps, end } => {
+                let close = self.file.add_term(TermKind::Close { block, next }, end);
+                let body = recurse(|| self.join_all(steps, close));
+                let keyword = self.file.binder(block).span;
+                return self.file.add_term(TermKind::Open { block, body }, keyword);
+            }
         };
         self.file.add_term(kind, span)
     }
@@ -150,6 +202,7 @@ impl<'a> Parser<'a> {
                 Ok(self.spread_out(message, spread, token.span.to(self.cursor.last)))
             }
             ("let" | "var", _) if names_follow => self.declaration(token.text == "var"),
+            ("concurrently", "{") => self.nested(Self::block),
             ("for", _) if names_follow => self.for_loop(),
             ("when", _) if self.at_guard() => {
                 self.cursor.advance()?;
@@ -271,6 +324,10 @@ impl<'a> Parser<'a> {
         if next.text == "=" {
             return Err(self.cursor.unexpected("`:=`", "a variable is set by `x := x + 1`").into());
         }
+        if next.text == "{" {
+            let complaint = self.cursor.unexpected("`->` or the end of a branch", BLOCK);
+            return Err(complaint.suggest(self.file.symbols.text(name), ["concurrently"]).into());
+        }
         if (next.kind == Kind::Word && next.text != "else") || next.text == "-" {
             // No complete branch is followed by these, so the name was meant as something else.
             let keywords = ["mu", "sum", "if", "def", "param", "type", "let", "var", "for", "when"];
@@ -280,6 +337,7 @@ impl<'a> Parser<'a> {
                 {
                     "declarations stand before the protocol, and each ends with `;`".to_owned()
                 }
+                _ if self.file.symbols.text(name) == "concurrently" => BLOCK.to_owned(),
                 Some(keyword) if next.kind == Kind::Word => format!("did you mean `{keyword}`?"),
                 _ if closest(next.text, ["else"]).is_some() => "did you mean `else`?".to_owned(),
                 _ => MESSAGE.to_owned(),

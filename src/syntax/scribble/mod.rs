@@ -147,6 +147,8 @@ enum StatementKind {
         update: Option<Box<Update>>,
     },
     Do(Box<Call>),
+    /// These are the branches of `par`, each of which is one message.
+    Parallel(Box<[Block]>),
     /// The ranges run in step.
     Foreach {
         ranges: Box<[(Name, Indices)]>,

@@ -1,6 +1,7 @@
 //! Defines the terms that every notation with data is read into. Terms and expressions live in arenas, and
 //! each comes after its parts.
 
+mod blocks;
 mod integers;
 mod kinds;
 mod resolve;
@@ -113,6 +114,16 @@ impl File {
     pub fn add_binder(&mut self, binder: Binder) -> BinderId {
         self.binders.push(binder);
         (self.binders.len() - 1).into()
+    }
+
+    /// Adds the binder of a block whose keyword stands at `span`.
+    pub fn add_block(&mut self, span: Span) -> BinderId {
+        let name = self.symbols.intern("concurrently");
+        self.add_binder(Binder::new(name, Sort::Block, span))
+    }
+
+    pub fn has_blocks(&self) -> bool {
+        self.binders.iter().any(|binder| binder.sort == Sort::Block)
     }
 
     pub fn add_name(&mut self, stem: Symbol, formal: Option<BinderId>, indices: &[ExprId]) -> Name {
@@ -236,6 +247,14 @@ impl File {
                 uses.push(binder);
                 exprs.push(last);
             }
+            TermKind::Open { block, body } => {
+                terms.push(body);
+                binds.push(block);
+            }
+            TermKind::Close { block, next } => {
+                terms.push(next);
+                uses.push(block);
+            }
         }
         inside
     }
@@ -244,6 +263,7 @@ impl File {
     pub fn finish(&mut self, meter: &Meter) -> Result<()> {
         resolve::resolve(self)?;
         sequencing::analyse(self, meter)?;
+        blocks::check(self, meter)?;
         kinds::infer(self, meter)
     }
 
@@ -302,6 +322,8 @@ pub enum Sort {
     /// It has a variable for each index of a range.
     Array,
     Role,
+    /// It ties the two ends of a block together.
+    Block,
 }
 
 impl Sort {
@@ -392,6 +414,16 @@ pub enum TermKind {
         binder: BinderId,
         last: ExprId,
         body: TermId,
+        next: TermId,
+    },
+    /// A block of concurrent messages starts. Its steps are a sequence that leads to the `Close` of `block`, so
+    /// what they bind stays bound after it.
+    Open {
+        block: BinderId,
+        body: TermId,
+    },
+    Close {
+        block: BinderId,
         next: TermId,
     },
 }

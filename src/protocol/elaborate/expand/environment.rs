@@ -12,7 +12,7 @@ use crate::syntax::Symbol;
 use crate::syntax::terms::BinderId;
 
 /// It has a number for each binder, ordered by binder. For an expanded index, an array or a role, it is an
-/// entry of [`Meanings`]. For data it is a `VariableId`, and for a recursion variable a `NodeId`.
+/// entry of [`Meanings`]. For data it is a `VariableId`, and for a recursion variable or a block a `NodeId`.
 pub type Environment = SmallVec<[(BinderId, u32); 2]>;
 
 /// This holds the values of indices, in 32 bits each. Most are small, and stand for themselves.

@@ -16,7 +16,7 @@ use super::residual::{ErrorCondition, Residual, Scope};
 use crate::protocol::alphabet::Key;
 use crate::protocol::automaton::{ErrorLocation, INSTANCE_TERMS};
 use crate::protocol::data::{self, Nature, Variable, VariableId};
-use crate::protocol::graph::{Graph, Node, NodeId};
+use crate::protocol::graph::{Fork, Graph, Node, NodeId};
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval};
 use crate::support::kind::Kind;
@@ -54,6 +54,7 @@ pub fn expand<'a>(
 
 struct Expander<'a, 'g> {
     file: &'a File,
+    has_blocks: bool,
     binding_times: &'a BindingTimes,
     evaluator: Evaluator<'a>,
     free: &'a FreeVariables,
@@ -92,6 +93,7 @@ impl<'a, 'g> Expander<'a, 'g> {
         }
         Expander {
             file,
+            has_blocks: file.has_blocks(),
             binding_times,
             evaluator: parameters.evaluator(file, meter),
             free,
@@ -286,13 +288,37 @@ impl<'a, 'g> Expander<'a, 'g> {
                 self.set(variable, index, value, next, environment, span)
             }
             TermKind::Round { .. } => self.round(node, term, environment),
+            TermKind::Open { block, body } => {
+                self.graph.blocks.insert(node, None);
+                self.graph.spans[node.index()] = span;
+                self.instance(body, &extended(environment, block, node.0)).map(Node::Jump)
+            }
+            TermKind::Close { block, next } => {
+                self.graph.blocks.insert(NodeId(lookup(environment, block)), Some(node));
+                self.instance(next, environment).map(Node::Jump)
+            }
         };
+        if self.has_blocks {
+            self.note_fork(node, term, environment);
+        }
         self.error_conditions.clear();
         match built {
             Err(Failure::Invalid(error)) => {
                 self.error(ErrorLocation::from(*error), span).map(Node::Jump)
             }
             built => built,
+        }
+    }
+
+    /// Records where the branches of a test or a choice meet again.
+    fn note_fork(&mut self, node: NodeId, term: TermId, environment: &Environment) {
+        let is_choice = match self.file.term(term).kind {
+            TermKind::Choice { .. } | TermKind::Sum { .. } => true,
+            TermKind::If { .. } => false,
+            _ => return,
+        };
+        if let Some(&(BinderId::ONWARD, end)) = environment.first() {
+            self.graph.forks.insert(node, Fork { end: NodeId(end), is_choice });
         }
     }
 

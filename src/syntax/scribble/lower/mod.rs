@@ -88,6 +88,9 @@ enum Head {
     Message(Message),
     /// This term runs on.
     Whole(TermId),
+    /// These are the two ends of a `par`.
+    Open(BinderId),
+    Close(BinderId),
 }
 
 impl<'a> Lowering<'a> {
@@ -160,6 +163,8 @@ impl<'a> Lowering<'a> {
             let kind = match head {
                 Head::Message(message) => TermKind::Message { message, next },
                 Head::Whole(first) => TermKind::Sequence { first, next },
+                Head::Open(block) => TermKind::Open { block, body: next },
+                Head::Close(block) => TermKind::Close { block, next },
             };
             next = self.file.add_term(kind, span);
             // A long block is not held twice.
@@ -175,6 +180,7 @@ impl<'a> Lowering<'a> {
         self.meter.charge(2)?;
         let term = match &statement.kind {
             StatementKind::Message(transfer) => return self.transfer(transfer, span, heads),
+            StatementKind::Parallel(branches) => return self.parallel(branches, span, heads),
             StatementKind::Choice { chooser, branches } => {
                 let chooser = Some(self.member(*chooser, None, span)?);
                 let branches =
@@ -223,6 +229,22 @@ impl<'a> Lowering<'a> {
             StatementKind::Foreach { ranges, body } => self.foreach(ranges, body, span)?,
         };
         heads.push((Head::Whole(term), span));
+        Ok(())
+    }
+
+    /// The values that the messages of a `par` carry keep their names after it.
+    fn parallel(
+        &mut self,
+        branches: &[Block],
+        span: Span,
+        heads: &mut Vec<(Head, Span)>,
+    ) -> Result<()> {
+        let block = self.file.add_block(span);
+        heads.push((Head::Open(block), span));
+        for statement in branches.iter().flat_map(|branch| &branch.statements) {
+            self.statement(&self.program.statements[statement.index()], heads)?;
+        }
+        heads.push((Head::Close(block), branches.last().map_or(span, |last| last.end)));
         Ok(())
     }
 

@@ -9,6 +9,7 @@ pub enum Construct {
     Explicit,
     /// It is `connect`, `disconnect` or `wrap`.
     Connection,
+    /// It is a branch of `par` other than one message.
     Parallel,
     Interruptible,
     DynamicRoles,

@@ -3,6 +3,7 @@
 use super::Parser;
 use super::construct::Construct;
 use crate::support::failure::{Diagnostic, Failure, Result};
+use crate::support::source::Span;
 
 /// These pragmas leave the meaning as it is. Nested protocols are refused where they are used.
 const HARMLESS: [&str; 8] = [
@@ -21,6 +22,10 @@ const CRASHES: &str = "ErrorHandlingCrashBranch";
 impl Parser<'_> {
     /// Refuses the construct that starts at the next token.
     pub(super) fn unsupported(&mut self, construct: Construct) -> Failure {
+        self.unsupported_at(construct, self.cursor.token.span)
+    }
+
+    pub(super) fn unsupported_at(&mut self, construct: Construct, span: Span) -> Failure {
         let word = format!("`{}`", self.cursor.token.text);
         let (name, help) = match construct {
             Construct::CrashStop => (
@@ -46,8 +51,8 @@ impl Parser<'_> {
                 "all roles are connected from the start: write this as a message, or leave it out",
             ),
             Construct::Parallel => (
-                &*word,
-                "write the blocks one after the other; roles that share no messages still run side by side",
+                "a branch of `par` that is not one message",
+                "write a `par` for each round of messages: first all the requests, and then all the answers",
             ),
             Construct::Interruptible => {
                 (&*word, "write each place where the block can be left as a `choice`")
@@ -72,7 +77,7 @@ impl Parser<'_> {
         };
         self.met_unsupported = true;
         Diagnostic::new(format!("sympst does not support {name}"))
-            .at(self.cursor.token.span, "used here")
+            .at(span, "used here")
             .help(help)
             .into()
     }

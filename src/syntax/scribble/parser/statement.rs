@@ -8,7 +8,7 @@ use crate::support::source::Span;
 use crate::syntax::formula::{FormulaId, Grammar, Shape};
 use crate::syntax::scanner::{Cursor, Kind};
 use crate::syntax::scribble::{
-    Argument, Block, Call, Indices, Name, Party, Payload, Signature, State, Statement,
+    Argument, Block, Call, Indices, Name, Party, Payload, Signature, State, Statement, StatementId,
     StatementKind, Transfer,
 };
 
@@ -49,13 +49,13 @@ impl Parser<'_> {
             ("continue", _) => return self.jump(),
             ("do", _) => return self.call(),
             ("foreach", _) => return self.foreach(),
+            ("par" | "parallel", _) => return self.parallel(),
             ("or", "{") => {
                 let complaint = Diagnostic::new("this `or` follows no branch")
                     .at(token.span, "no branch of a `choice` ends just before it");
                 return Err(complaint.help("move what stands between the branches into one of them, or behind the last").into());
             }
             ("connect" | "disconnect" | "wrap", _) => Construct::Connection,
-            ("par" | "parallel", _) => Construct::Parallel,
             ("interruptible" | "try", _) => Construct::Interruptible,
             ("nested", _) | (_, "calls") => Construct::Nested,
             ("spawn" | "invite" | "new", _) | (_, "introduces" | "initiates") => {
@@ -135,6 +135,23 @@ impl Parser<'_> {
             branches.push(self.block()?);
         }
         Ok(Statement { kind: StatementKind::Choice { chooser, branches: branches.into() }, span })
+    }
+
+    fn parallel(&mut self) -> Result<Statement> {
+        let (span, mut branches) = (self.cursor.token.span, Vec::new());
+        while branches.is_empty() || (self.cursor.at("and") && self.cursor.second.text == "{") {
+            self.cursor.advance()?;
+            let start = self.cursor.token.span;
+            let branch = self.block()?;
+            let is_a_message = |id: StatementId| {
+                matches!(self.program.statements[id.index()].kind, StatementKind::Message(_))
+            };
+            if !matches!(branch.statements[..], [only] if is_a_message(only)) {
+                return Err(self.unsupported_at(Construct::Parallel, start.to(branch.end)));
+            }
+            branches.push(branch);
+        }
+        Ok(Statement { kind: StatementKind::Parallel(branches.into()), span })
     }
 
     fn rec(&mut self) -> Result<Statement> {
