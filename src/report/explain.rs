@@ -107,7 +107,16 @@ fn early_arrival(conflict: &Conflict, role: &Name) -> (String, String) {
     };
     let title =
         format!("a message can get into {queue} ahead of the one that {role} must take first");
-    let mut help = format!(
+    // The two messages may be a gather, if only messages to the role stand between them.
+    let mut between = conflict.counterexample.iter().flat_map(|path| &path.detour);
+    let is_a_gather = !conflict.actual.is_in_block && between.all(|exchange| exchange.to == *role);
+    let mut help = match is_a_gather {
+        true => format!(
+            "if {role} may take them in either order, put both into one `concurrently {{ ... }}`; otherwise "
+        ),
+        false => String::new(),
+    };
+    help += &format!(
         "let {role} ask for the later message once it has the first, or let {role} buffer messages by sender, which is --network p2p"
     );
     if !is_first_sent(conflict.network) {

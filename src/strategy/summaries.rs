@@ -7,12 +7,14 @@ use rustc_hash::FxHashMap;
 use super::budgets;
 use super::plans::Solver;
 use super::roles::{Outcome, Request, RoleStatus};
-use crate::check::{Condition, EndAwareness, Method, Obligation, Question, implementability};
+use crate::check::{
+    Condition, Conflict, EndAwareness, Method, Obligation, Question, implementability,
+};
 use crate::encode::MOST_LISTED_LOCATIONS;
 use crate::protocol::alphabet::{Alphabet, Name, Role};
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::{Defines, IndexMode};
-use crate::summary::{Doubt, Precision, Protocol, Suspects, WellFormed};
+use crate::summary::{Doubt, Pace, Precision, Protocol, Suspects, WellFormed};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
 
@@ -98,8 +100,7 @@ impl Task<'_> {
         let automaton = match self.document.in_bits(self.defines, IndexMode::Symbolic, meter) {
             // The other forms meet the same error, with their own values.
             Err(Failure::Invalid(_)) => None,
-            automaton => automaton?
-                .filter(|it| it.location_count() <= MOST_LISTED_LOCATIONS && !it.has_blocks()),
+            automaton => automaton?.filter(|it| it.location_count() <= MOST_LISTED_LOCATIONS),
         };
         automaton.map(|automaton| Protocol::new(automaton, meter).map(Arc::new)).transpose()
     }
@@ -156,10 +157,13 @@ impl Summarised {
         let claim = format!("{} can play its part", alphabet.role_text(role));
         self.open.push(role);
         self.obstacle.get_or_insert(match doubt {
-            Some(Doubt { span, condition }) => {
+            Some(Doubt { span, condition: Some(condition) }) => {
                 let name = condition.name();
                 not_shown(&claim)
                     .at(span, format!("a summary cannot rule out a breach of `{name}` here"))
+            }
+            Some(Doubt { span, condition: None }) => {
+                not_shown(&claim).at(span, "here it may be unsure whom a block lets it wait for")
             }
             None => too_many_cases(&claim),
         });
@@ -245,8 +249,15 @@ impl Summarised {
         };
         for role in roles {
             let question = Question { role, network, conditions, max_trace };
-            let sampled = |meter: &Meter| protocol.sampled_conflict(question, meter);
-            if let Some(conflict) = meter.attempt(budgets::SIDE_SEARCH, sampled)?.done().flatten() {
+            if let Some(mut conflict) =
+                sampled(protocol, question, Pace::Hasty, budgets::SIDE_SEARCH, meter)?
+            {
+                // A run that has passed over a block has no trace.
+                if conflict.counterexample.is_none() && conflict.actual.is_in_block {
+                    let slower =
+                        sampled(protocol, question, Pace::Steady, budgets::SHORT_TASK, meter)?;
+                    conflict = slower.unwrap_or(conflict);
+                }
                 let roles = self.outcome_so_far(protocol, Some(role)).roles;
                 let no = Outcome { roles, conflict: Some(conflict.into()), ..Outcome::default() };
                 return Ok(Some(no.end_at_the_conflict()));
@@ -316,8 +327,18 @@ fn is_refuted(
 ) -> Result<bool> {
     // Nobody is shown this conflict, so it needs no trace.
     let question = Question { max_trace: 0, ..question };
-    let sampled = meter.attempt(steps, |meter| protocol.sampled_conflict(question, meter))?;
-    Ok(sampled.done().flatten().is_some())
+    Ok(sampled(protocol, question, Pace::Hasty, steps, meter)?.is_some())
+}
+
+fn sampled(
+    protocol: &WellFormed,
+    question: Question,
+    pace: Pace,
+    steps: u64,
+    meter: &Meter,
+) -> Result<Option<Conflict>> {
+    let search = |meter: &Meter| protocol.sampled_conflict(question, pace, meter);
+    Ok(meter.attempt(steps, search)?.done().flatten())
 }
 
 fn not_shown(claim: &str) -> Diagnostic {

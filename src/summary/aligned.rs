@@ -13,6 +13,7 @@ use super::facts::{Division, Vocabulary};
 use super::hints::Comparison;
 use super::instances::for_some;
 use super::laps::{Lap, ways_out};
+use super::lockstep::Pending;
 use super::loops::Rank;
 use super::members::Members;
 use super::overtaking::{Overtaking, Waiting};
@@ -48,7 +49,8 @@ pub struct Turn {
 /// The role breaks this condition at this location.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Goal {
-    pub condition: Condition,
+    /// Without a condition, it may be unsure whom a block lets it wait for.
+    pub condition: Option<Condition>,
     pub location: LocationId,
     /// If a message comes first, it is this one.
     pub early: Option<Turn>,
@@ -56,7 +58,12 @@ pub struct Goal {
 
 impl Goal {
     fn new(condition: Condition, location: LocationId) -> Goal {
-        Goal { condition, location, early: None }
+        Goal { condition: Some(condition), location, early: None }
+    }
+
+    /// Tells whether a summary that reaches it is no proof.
+    pub fn spoils(self, question: Question) -> bool {
+        self.condition.is_none_or(|condition| question.asks(condition))
     }
 }
 
@@ -66,6 +73,7 @@ pub enum Node {
     Pair {
         actual: Side,
         assumed: Side,
+        pending: Pending,
     },
     /// The assumed state could send, and the actual one is to show that it is a trap.
     Lap(Lap),
@@ -164,7 +172,7 @@ impl<'a> Pairs<'a> {
     }
 
     /// Returns the side that has taken a command from `source`.
-    fn after(&self, source: LocationId, command: &Command) -> Side {
+    pub fn after(&self, source: LocationId, command: &Command) -> Side {
         let location = command.target;
         match self.protocol.automaton.kind(location) {
             LocationKind::End | LocationKind::Overflow => Side::Stopped(location),
@@ -206,7 +214,12 @@ impl<'a> Pairs<'a> {
     }
 
     /// Lists the steps of a pair with a side that is moving. Each side moves unless the other is behind it.
-    fn aligned(&self, logic: &Logic, actual: Side, assumed: Side) -> Vec<Transition<Node>> {
+    fn aligned(
+        &self,
+        logic: &Logic,
+        [actual, assumed]: [Side; 2],
+        pending: Pending,
+    ) -> Vec<Transition<Node>> {
         let commands = &self.protocol.commands;
         let moves = |side: Side, other: Side, places: &[Place]| {
             let (own, others) = (self.rank_of(side), self.rank_of(other));
@@ -227,79 +240,105 @@ impl<'a> Pairs<'a> {
         let mut transitions = Vec::new();
         // An assumed state that has stopped can break no condition.
         for other in others.iter().filter(|it| !matches!(it.target, Side::Stopped(_))) {
-            transitions.extend(ones.iter().map(|one| Transition {
-                guard: one.guard.and(&other.guard),
-                updates: [&one.updates[..], &other.updates].concat(),
-                target: Node::Pair { actual: one.target, assumed: other.target },
-                is_cut: one.is_cut || other.is_cut,
-                taken: one.taken,
-            }));
+            for one in &ones {
+                let boundaries = [one, other].map(|it| self.protocol.command(it.taken?).boundary);
+                transitions.extend(pending.after(boundaries).map(|pending| Transition {
+                    guard: one.guard.and(&other.guard),
+                    updates: [&one.updates[..], &other.updates].concat(),
+                    target: Node::Pair { actual: one.target, assumed: other.target, pending },
+                    is_cut: one.is_cut || other.is_cut,
+                    taken: one.taken,
+                }));
+            }
         }
         transitions
     }
 
-    /// Judges a pair whose sides both rest, and lets them take the role's event together.
-    fn at_rest(
+    /// Judges a pair whose assumed side rests before a turn, while the actual one has stopped or is trapped.
+    fn without_a_turn(
         &self,
-        logic: &mut Logic,
         actual: Side,
         assumed: Turn,
+        pending: Pending,
     ) -> Result<Outgoing<Node, Goal>> {
         let protocol = self.protocol;
         let mut outgoing = Outgoing::default();
         let (its, expected) = assumed.taken.of(&protocol.commands.assumed)?;
         let is_assumed = self.is_own(expected, assumed.is_send).and(&its.guard);
         let goal = |condition: Condition| Goal::new(condition, assumed.taken.location);
-        let turn = match (actual, assumed.is_send) {
-            (Side::Resting(turn), _) => turn,
-            (Side::Stopped(location), is_send) => {
-                let has_ended = protocol.automaton.kind(location) == LocationKind::End;
-                let condition =
-                    if is_send { Condition::SendValidity } else { Condition::UnknownEnd };
-                if is_send || has_ended {
-                    outgoing.goals.push((goal(condition), is_assumed));
-                }
-                return Ok(outgoing);
+        match (actual, assumed.is_send) {
+            (Side::Stopped(_), true) => {
+                outgoing.goals.push((goal(Condition::SendValidity), is_assumed))
+            }
+            (Side::Stopped(location), false)
+                if protocol.automaton.kind(location) == LocationKind::End && !pending.differs =>
+            {
+                outgoing.goals.push((goal(Condition::UnknownEnd), is_assumed));
             }
             (Side::Trapped(head), true) => {
                 outgoing.transitions.push(Lap::start(protocol, head).map(Node::Lap));
-                return Ok(outgoing);
             }
-            _ => return Ok(outgoing),
-        };
-        let (own, message) = turn.taken.of(&protocol.commands.actual)?;
-        let both = Formula::all([
-            self.is_own(message, turn.is_send),
+            _ => {}
+        }
+        if self.gathers(assumed) {
+            outgoing.transitions.push(self.gathering_alone(pending, actual, assumed)?);
+        }
+        Ok(outgoing)
+    }
+
+    /// Judges a pair whose sides both rest before a turn, and lets them take the role's event together.
+    fn at_turns(
+        &self,
+        logic: &mut Logic,
+        turns @ [actual, assumed]: [Turn; 2],
+        pending: Pending,
+    ) -> Result<Outgoing<Node, Goal>> {
+        let protocol = self.protocol;
+        let mut outgoing = Outgoing::default();
+        let (own, message) = actual.taken.of(&protocol.commands.actual)?;
+        let (its, expected) = assumed.taken.of(&protocol.commands.assumed)?;
+        let mut both = Formula::all([
+            self.is_own(message, actual.is_send),
             own.guard.clone(),
             self.pieces(logic, own),
-            is_assumed.clone(),
+            self.is_own(expected, assumed.is_send).and(&its.guard),
         ]);
-        match (turn.is_send, assumed.is_send, &self.overtaking) {
+        let (doubt, is_unsure) = self.unsure(pending, turns, [message, expected]);
+        if is_unsure != Formula::FALSE {
+            outgoing.goals.push((doubt, both.and(&is_unsure)));
+            both = both.and(&is_unsure.negated());
+        }
+        let goal = |condition: Condition| Goal::new(condition, assumed.taken.location);
+        match (actual.is_send, assumed.is_send, &self.overtaking) {
             (true, true, _) => {
-                let is_offered = self.is_offered(logic, turn.taken.location, assumed)?;
+                let is_offered = self.is_offered(logic, actual.taken.location, assumed)?;
                 let is_wrong = both.and(&is_offered.negated());
                 outgoing.goals.push((goal(Condition::SendValidity), is_wrong));
             }
             (false, true, _) => outgoing.goals.push((goal(Condition::MixedChoice), both.clone())),
             // Where any message is a rival, the assumed state does not matter, so one that is always there serves.
             (false, false, Some(overtaking))
-                if turn == assumed || self.question.network.rivals() != Rivals::All =>
+                if (actual == assumed && !pending.differs)
+                    || self.question.network.rivals() != Rivals::All =>
             {
                 let condition = both.and(&own.pieces(logic, |_| true));
-                let entries = overtaking.entries(turn.taken, &condition, expected)?;
+                let entries = overtaking.entries(actual.taken, &condition, expected)?;
                 outgoing.transitions.extend(entries.into_iter().map(|it| it.map(Node::Overtaking)));
             }
             _ => {}
         }
-        let actual = self.after(turn.taken.location, own);
-        let assumed = self.after(assumed.taken.location, its);
-        if !matches!(assumed, Side::Stopped(_)) {
+        let sides =
+            [self.after(actual.taken.location, own), self.after(assumed.taken.location, its)];
+        if matches!(sides[1], Side::Stopped(_)) {
+            return Ok(outgoing);
+        }
+        for (condition, pending) in self.joint_turns(pending, turns, [message, expected]) {
             outgoing.transitions.push(Transition {
-                guard: message.equals(expected).and(&both),
+                guard: condition.and(&both),
                 updates: [&own.updates[..], &its.updates].concat(),
-                target: Node::Pair { actual, assumed },
+                target: Node::Pair { actual: sides[0], assumed: sides[1], pending },
                 is_cut: true,
-                taken: Some(turn.taken),
+                taken: Some(actual.taken),
             });
         }
         Ok(outgoing)
@@ -350,20 +389,24 @@ impl Program for Pairs<'_> {
         match (node, &self.overtaking) {
             (Node::Start, _) => {
                 let start = Side::Moving { location: GlobalAutomaton::INITIAL, is_at_latch: false };
-                let pair = Node::Pair { actual: start, assumed: start };
+                let pair =
+                    Node::Pair { actual: start, assumed: start, pending: Pending::default() };
                 let first = Transition::test(self.is_a_case.clone(), pair);
                 let transitions = vec![Transition { is_cut: true, ..first }];
                 Ok(Outgoing { transitions, goals: Vec::new() })
             }
-            (&Node::Pair { actual, assumed: Side::Resting(turn) }, _)
-                if self.rank_of(actual).is_none() =>
-            {
-                self.at_rest(logic, actual, turn)
-            }
-            (&Node::Pair { actual, assumed }, _) => Ok(Outgoing {
-                transitions: self.aligned(logic, actual, assumed),
-                goals: Vec::new(),
-            }),
+            (&Node::Pair { actual, assumed, pending }, _) => match (actual, assumed) {
+                (Side::Resting(actual), Side::Resting(assumed)) => {
+                    self.at_turns(logic, [actual, assumed], pending)
+                }
+                (Side::Stopped(_) | Side::Trapped(_), Side::Resting(assumed)) => {
+                    self.without_a_turn(actual, assumed, pending)
+                }
+                _ => Ok(Outgoing {
+                    transitions: self.aligned(logic, [actual, assumed], pending),
+                    goals: Vec::new(),
+                }),
+            },
             (&Node::Lap(lap), _) => Ok(self.lap(logic, lap)),
             (Node::Overtaking(waiting), Some(overtaking)) => {
                 Ok(overtaking.outgoing(logic, waiting).map(Node::Overtaking))
@@ -379,7 +422,7 @@ impl Program for Pairs<'_> {
         let mut vocabulary = Vocabulary::default();
         let (actual, assumed) = match *node {
             Node::Start => return Ok(vocabulary),
-            Node::Pair { actual, assumed } => (actual.location(), Some(assumed.location())),
+            Node::Pair { actual, assumed, .. } => (actual.location(), Some(assumed.location())),
             Node::Lap(Lap { location, .. }) | Node::Overtaking(Waiting { location, .. }) => {
                 (location, None)
             }
@@ -413,7 +456,7 @@ impl Program for Pairs<'_> {
         let Commands { actual: ones, assumed: others, .. } = &self.protocol.commands;
         match node {
             Node::Start => Vec::new(),
-            Node::Pair { actual, assumed } => {
+            Node::Pair { actual, assumed, .. } => {
                 let actual = &ones[actual.location().index()].live;
                 let assumed = &others[assumed.location().index()].live;
                 [&actual[..], assumed].concat()
@@ -429,7 +472,7 @@ impl Program for Pairs<'_> {
         let loops = &self.protocol.loops;
         match *node {
             Node::Start => Default::default(),
-            Node::Pair { actual, assumed } => {
+            Node::Pair { actual, assumed, .. } => {
                 let mut ranks = [actual, assumed]
                     .map(|it| self.rank_of(it).unwrap_or(loops.rank(it.location(), false)));
                 ranks.sort();

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::expressions::Translator;
 use crate::logic::{Context, Formula, Logic, Substitution, Symbol, Term, Variability};
-use crate::protocol::alphabet::{Event, Role};
+use crate::protocol::alphabet::{Boundary, Event, Role};
 use crate::protocol::automaton::{Edge, GlobalAutomaton, LocationId, LocationKind};
 use crate::protocol::data::{Action, ExprId, MessageField, Nature, VariableId};
 use crate::support::failure::{Failure, Result};
@@ -28,6 +28,8 @@ pub struct Command {
     pub indices: Vec<Symbol>,
     pub picks: Vec<Symbol>,
     pub message: Option<Message>,
+    /// Its message may be a boundary of a block.
+    pub boundary: Option<Boundary>,
     pub updates: Substitution,
     pub target: LocationId,
 }
@@ -213,6 +215,7 @@ impl Commands {
             is_safe: command.is_safe.substituted(logic, &twins)?,
             indices: command.indices.iter().map(|&it| self.twin(it)).collect(),
             picks: command.picks.iter().map(|&it| self.twin(it)).collect(),
+            boundary: command.boundary,
             target: command.target,
         })
     }
@@ -236,6 +239,7 @@ impl Builder<'_, '_> {
             indices: Vec::new(),
             picks: Vec::new(),
             message: None,
+            boundary: None,
             updates: Vec::new(),
             target: location,
         };
@@ -357,7 +361,8 @@ impl Builder<'_, '_> {
             }
             way.guard = way.guard.and(&self.formula(sending.filter, &way)?);
         }
-        Ok(Command { message: Some(message), target: edge.target, ..way })
+        let boundary = self.automaton.boundary(edge);
+        Ok(Command { message: Some(message), boundary, target: edge.target, ..way })
     }
 
     /// Makes an input, and lets the way give it to the variable.

@@ -18,11 +18,13 @@ mod fixpoint;
 mod hints;
 mod instances;
 mod laps;
+mod lockstep;
 mod loops;
 mod members;
 mod overtaking;
 mod precision;
 mod program;
+mod repeats;
 mod samples;
 #[cfg(test)]
 mod tests;
@@ -30,6 +32,7 @@ mod wellformed;
 
 use std::sync::Arc;
 
+pub use overtaking::Pace;
 pub use precision::Precision;
 pub use wellformed::Suspects;
 
@@ -78,7 +81,8 @@ impl std::ops::Deref for WellFormed {
 #[derive(Clone, Copy)]
 pub struct Doubt {
     pub span: Span,
-    pub condition: Condition,
+    /// This is left out if the role may be unsure whom a block lets it wait for.
+    pub condition: Option<Condition>,
 }
 
 impl Protocol {
@@ -95,6 +99,10 @@ impl Protocol {
 
     fn place(&self, location: LocationId) -> &Place {
         &self.commands.actual[location.index()]
+    }
+
+    fn command(&self, taken: Taken) -> &Command {
+        &self.place(taken.location).commands[taken.position]
     }
 
     /// Lists the commands of the actual side at a location.
@@ -152,8 +160,8 @@ impl WellFormed {
         meter.announce("summarising the pairs of states");
         let logic = &mut self.logic(meter)?;
         let pairs = Pairs::new(self, &self.members, question, precision, logic)?;
-        let summary = fixpoint::summarise(logic, &pairs, |goal| question.asks(goal.condition))?;
-        if let Some(goal) = summary.reached.iter().find(|goal| question.asks(goal.condition)) {
+        let summary = fixpoint::summarise(logic, &pairs, |goal| goal.spoils(question))?;
+        if let Some(goal) = summary.reached.iter().find(|goal| goal.spoils(question)) {
             let span = self.automaton.span(goal.location);
             return Ok(Err(Doubt { span, condition: goal.condition }));
         }
@@ -162,10 +170,16 @@ impl WellFormed {
     }
 
     /// Looks for a conflict of a role among sample runs. A parameter with a range gets sample values too.
-    pub fn sampled_conflict(&self, question: Question, meter: &Meter) -> Result<Option<Conflict>> {
+    pub fn sampled_conflict(
+        &self,
+        question: Question,
+        pace: Pace,
+        meter: &Meter,
+    ) -> Result<Option<Conflict>> {
         meter.announce("trying sample values");
         let logic = &mut self.logic(meter)?;
-        let pairs = Pairs::new(self, &self.members, question, Precision::Flags, logic)?;
+        let mut pairs = Pairs::new(self, &self.members, question, Precision::Flags, logic)?;
+        pairs.overtaking.iter_mut().for_each(|overtaking| overtaking.prepare_for_samples(pace));
         samples::conflict(logic, &pairs)
     }
 }

@@ -127,6 +127,7 @@ fn aligned_pairs(protocol: &WellFormed, meter: &Meter) -> Result<BTreeSet<Restin
             let Node::Pair {
                 actual: actual @ (Side::Resting(_) | Side::Stopped(_)),
                 assumed: assumed @ Side::Resting(_),
+                ..
             } = state.node
             else {
                 continue;
@@ -369,7 +370,7 @@ fn the_audit_refuses_a_summary_that_lacks_a_case_or_hides_a_goal() -> Result<()>
     }
     // A case may be left from a path that later came to another.
     assert!(cases > 10 && 10 * refusals >= 8 * cases, "{refusals} of {cases}");
-    assert_eq!(summary.reached.pop().map(|goal| goal.condition), Some(Condition::UnknownEnd));
+    assert_eq!(summary.reached.pop().and_then(|goal| goal.condition), Some(Condition::UnknownEnd));
     assert!(is_refused(&summary));
     Ok(())
 }

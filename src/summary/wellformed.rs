@@ -13,6 +13,7 @@ use super::laps::Lap;
 use super::loops::Rank;
 use super::members::Members;
 use super::program::{Outgoing, Path, Program, Transition};
+use super::repeats::{self, Repeat, Watch};
 use crate::logic::{Formula, Logic, Symbol, Term};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
 use crate::support::Interner;
@@ -37,11 +38,13 @@ impl Argument {
         [Argument::Local, Argument::Sliced, Argument::ByFlags, Argument::ByTests];
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Node {
     At(LocationId),
     /// The state goes round without a message.
     Lap(Lap),
+    /// It goes on in a block, after a message whose channel must not come again.
+    Watch(Watch),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -50,6 +53,7 @@ pub enum Goal {
     Defect(LocationId, usize),
     /// A state at this head comes back to itself without a message.
     Unguarded(LocationId),
+    Repeat(Repeat),
 }
 
 /// No argument has ruled out these goals.
@@ -57,7 +61,10 @@ pub struct Suspects(Interner<Goal>);
 
 impl Suspects {
     pub fn first(&self) -> Option<LocationId> {
-        self.0.first().map(|&(Goal::Defect(location, _) | Goal::Unguarded(location))| location)
+        self.0.first().map(|goal| match *goal {
+            Goal::Defect(location, _) | Goal::Unguarded(location) => location,
+            Goal::Repeat(repeat) => repeat.second.location,
+        })
     }
 }
 
@@ -69,6 +76,7 @@ pub enum Flaw {
     /// The commands at these positions have two senders, or one message.
     Clash([usize; 2]),
     Stuck,
+    Repeat(Repeat),
 }
 
 /// This program is the protocol itself.
@@ -119,6 +127,9 @@ impl<'a> Runs<'a> {
         for (location, own) in protocol.automaton.locations().zip(&defects) {
             open.extend((0..own.len()).map(|position| Goal::Defect(location, position)));
         }
+        if protocol.automaton.has_blocks() {
+            open.extend(repeats::suspects(protocol, logic)?.into_iter().map(Goal::Repeat));
+        }
         Ok(Runs { protocol, defects, open, comparisons: Vec::new() })
     }
 
@@ -137,7 +148,7 @@ impl<'a> Runs<'a> {
     /// Tells whether a goal is a defect of one state. A way may also end at a limit, or where no command follows it.
     fn is_an_error(&self, goal: Goal) -> bool {
         let automaton = &self.protocol.automaton;
-        let Goal::Defect(location, position) = goal else { return false };
+        let Goal::Defect(location, position) = goal else { return matches!(goal, Goal::Repeat(_)) };
         let Flaw::Fault(way) = self.flaw(location, position) else { return true };
         match automaton.kind(self.protocol.place(location).faults[way].target) {
             LocationKind::Error(error) => !automaton.errors[error.index()].is_limit,
@@ -190,6 +201,7 @@ impl<'a> Runs<'a> {
         for goal in &self.open {
             match *goal {
                 Goal::Unguarded(head) => slice.extend(&protocol.place(head).live),
+                Goal::Repeat(repeat) => slice.extend(&protocol.place(repeat.first.location).live),
                 Goal::Defect(location, position) => {
                     let atoms = self.defects[location.index()][position].1.atoms();
                     slice.extend(atoms.into_iter().flat_map(|(term, _)| symbols.changing(term)));
@@ -273,10 +285,20 @@ impl Program for Runs<'_> {
         let location = match *node {
             Node::At(location) => location,
             Node::Lap(lap) => {
-                let is_unguarded =
-                    |_, it: &Command| it.is_safe.and(&Formula::constant(it.message.is_none()));
+                let is_unguarded = |_, it: &Command| {
+                    it.is_safe
+                        .and(&Formula::constant(it.message.is_none() || it.boundary.is_some()))
+                };
                 let goal = Goal::Unguarded(lap.head);
                 return Ok(lap.outgoing(protocol, logic, is_unguarded, goal).map(Node::Lap));
+            }
+            Node::Watch(ref watch) => {
+                let Outgoing { transitions, goals } =
+                    watch.outgoing(protocol, logic)?.map(Node::Watch);
+                let goals =
+                    goals.into_iter().map(|(repeat, formula)| (Goal::Repeat(repeat), formula));
+                let goals = goals.filter(|(goal, _)| self.open.contains(goal)).collect();
+                return Ok(Outgoing { transitions, goals });
             }
         };
         for (taken, command) in protocol.commands_at(location) {
@@ -284,10 +306,14 @@ impl Program for Runs<'_> {
             let is_cut = protocol.loops.is_join(command.target);
             let transition = Transition::by(taken, command, &command.is_safe, target, is_cut);
             outgoing.transitions.push(transition);
+            let starts_here = |goal: &Goal| matches!(goal, Goal::Repeat(it) if it.first == taken);
+            if protocol.automaton.is_in_block(location) && self.open.iter().any(starts_here) {
+                outgoing.transitions.push(Watch::start(protocol, logic, taken)?.map(Node::Watch));
+            }
         }
-        if self.open.contains(&Goal::Unguarded(location))
-            && protocol.automaton.kind(location) == LocationKind::Transient
-        {
+        let may_pass_no_message = protocol.automaton.kind(location) == LocationKind::Transient
+            || protocol.commands_at(location).any(|(_, command)| command.boundary.is_some());
+        if self.open.contains(&Goal::Unguarded(location)) && may_pass_no_message {
             outgoing.transitions.push(Lap::start(protocol, location).map(Node::Lap));
         }
         for (position, (_, defect)) in self.defects[location.index()].iter().enumerate() {
@@ -298,13 +324,19 @@ impl Program for Runs<'_> {
     }
 
     fn vocabulary(&self, logic: &mut Logic, node: &Node) -> Result<Vocabulary> {
-        let (Node::At(location) | Node::Lap(Lap { location, .. })) = *node;
+        let (Node::At(location)
+        | Node::Lap(Lap { location, .. })
+        | Node::Watch(Watch { location, .. })) = *node;
         let live = &self.protocol.place(location).live;
         let mut vocabulary = Vocabulary::default();
         vocabulary.add(logic, &self.comparisons, live, &[])?;
         vocabulary.terms = live.iter().copied().map(Term::single).collect();
-        if let Node::Lap(lap) = node {
-            lap.add_words(self.protocol, logic, &mut vocabulary);
+        match node {
+            Node::At(_) => {}
+            Node::Lap(lap) => lap.add_words(self.protocol, logic, &mut vocabulary),
+            Node::Watch(watch) => {
+                watch.add_words(self.protocol, logic, &self.comparisons, &mut vocabulary)?
+            }
         }
         Ok(vocabulary)
     }
@@ -313,6 +345,7 @@ impl Program for Runs<'_> {
         match *node {
             Node::At(location) => self.protocol.place(location).live.clone(),
             Node::Lap(lap) => lap.live(self.protocol),
+            Node::Watch(ref watch) => watch.live(self.protocol),
         }
     }
 
@@ -320,6 +353,7 @@ impl Program for Runs<'_> {
         match *node {
             Node::At(location) => [self.protocol.loops.rank(location, false); 2],
             Node::Lap(lap) => lap.rank(self.protocol),
+            Node::Watch(ref watch) => watch.rank(self.protocol),
         }
     }
 }

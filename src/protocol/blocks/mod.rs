@@ -13,9 +13,11 @@ mod unfolding;
 
 pub use unfolding::unfolded;
 
+use rustc_hash::FxHashSet;
+
 use super::alphabet::{Boundary, Role};
 use super::automaton::{Edge, EdgeId, GlobalAutomaton, LocationId, LocationKind};
-use super::data::ActionId;
+use super::data::{ActionId, VariableId};
 use super::graph::{Graph, Node, NodeId};
 use crate::support::Interner;
 use crate::support::failure::Result;
@@ -103,6 +105,18 @@ impl Block {
         let ids = self.locations.iter().flat_map(|&location| automaton.edge_ids(location));
         let edges = ids.map(|id| (id, automaton.edge(id)));
         edges.filter(|(_, edge)| automaton.boundary(edge).is_none())
+    }
+
+    /// Returns the location of its last boundary, unless every run of it meets an error.
+    pub fn last(&self, automaton: &GlobalAutomaton) -> Option<LocationId> {
+        let closes = |edge: &Edge| automaton.boundary(edge).is_some();
+        self.locations.iter().copied().find(|&it| automaton.edges(it).iter().any(closes))
+    }
+
+    /// Returns the variables that it picks or sets.
+    pub fn changed(&self, automaton: &GlobalAutomaton) -> FxHashSet<VariableId> {
+        let arrows = self.locations.iter().flat_map(|&location| automaton.arrows(location));
+        arrows.flat_map(|arrow| automaton.data.action(arrow.action).written()).collect()
     }
 }
 

@@ -12,7 +12,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Block;
-use crate::protocol::alphabet::{Boundary, Key, Payload, Role};
+use crate::protocol::alphabet::{Key, Payload, Role};
 use crate::protocol::automaton::{Arrow, Edge, EdgeId, GlobalAutomaton, LocationId, LocationKind};
 use crate::protocol::data::{Action, ActionId, ExprId, MessageField, Sending, VariableId};
 use crate::protocol::liveness::live_variables;
@@ -118,11 +118,9 @@ impl Unfolder<'_> {
             if is_own { &mut outbox.to_the_role } else { &mut outbox.to_others }.push(id);
         }
         outboxes.retain(|_, outbox| !outbox.to_the_role.is_empty());
-        let closes = |edge: &Edge| source.boundary(edge) == Some(Boundary::Close);
-        let last = block.locations.iter().find(|&&it| source.edges(it).iter().any(closes));
-        let Some(&gather) = last.filter(|_| !outboxes.is_empty()) else { return };
+        let Some(gather) = block.last(source).filter(|_| !outboxes.is_empty()) else { return };
 
-        let (span, changed) = (source.span(gather), self.changed(block));
+        let (span, changed) = (source.span(gather), block.changed(source));
         let mut gathering = Gathering { gather, span, changed, initial: IndexMap::default() };
         let (mut branches, mut is_done) = (Vec::new(), Vec::new());
         for (&sender, outbox) in &outboxes {
@@ -143,15 +141,6 @@ impl Unfolder<'_> {
         for &open in &block.opens {
             self.assign_after(open, Vec::from_iter(gathering.initial.clone()));
         }
-    }
-
-    /// Returns the variables that a block picks or sets.
-    fn changed(&self, block: &Block) -> FxHashSet<VariableId> {
-        let mut changed = FxHashSet::default();
-        for arrow in block.locations.iter().flat_map(|&location| self.source.arrows(location)) {
-            changed.extend(self.source.data.action(arrow.action).written());
-        }
-        changed
     }
 
     fn variable(

@@ -15,11 +15,12 @@ use crate::summary::Protocol;
 use crate::summary::aligned::{self, Pairs, Side, Turn};
 use crate::summary::commands::{Message, Taken};
 use crate::summary::expressions::Translator;
+use crate::summary::repeats::Repeat;
 use crate::summary::wellformed::{self, Flaw, Runs};
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Int;
 
-/// A message that comes first is confirmed along its detour, which may have this many steps.
+/// A message that comes first is confirmed along its detour, if that has this many steps or fits into a trace.
 const LONGEST_DETOUR: usize = 10_000;
 
 type Values<'a> = &'a [(Symbol, Term)];
@@ -27,8 +28,8 @@ type Values<'a> = &'a [(Symbol, Term)];
 /// This is the way to a state of a search.
 struct Way {
     path: Counterexample,
-    /// By this move the role is sent a message that is then overtaken.
-    entry: Option<Move<aligned::Node>>,
+    /// A message is overtaken, and the path has all steps since that was sent.
+    has_its_detour: bool,
     /// Otherwise the path is too long for a trace, and lacks its beginning.
     is_whole: bool,
 }
@@ -42,9 +43,11 @@ enum Which {
 
 /// Returns a conflict of the role, unless the samples run out without one.
 pub fn conflict(logic: &mut Logic, pairs: &Pairs) -> Result<Option<Conflict>> {
-    find(logic, pairs, |logic, search, hit| match pairs.question.asks(hit.goal.condition) {
-        true => confirmed(logic, pairs, search, &hit),
-        false => Ok(None),
+    find(logic, pairs, |logic, search, hit| match hit.goal.condition {
+        Some(condition) if pairs.question.asks(condition) => {
+            confirmed(logic, pairs, search, &hit, condition)
+        }
+        _ => Ok(None),
     })
 }
 
@@ -53,27 +56,42 @@ fn confirmed(
     pairs: &Pairs,
     search: &Search<aligned::Node>,
     hit: &Hit<aligned::Goal>,
+    condition: Condition,
 ) -> Result<Option<Conflict>> {
     let protocol = pairs.protocol;
-    let condition = hit.goal.condition;
     let network = pairs.question.network;
-    if let aligned::Node::Pair { actual, assumed: Side::Resting(expected) } =
+    if let aligned::Node::Pair { actual, assumed: Side::Resting(expected), .. } =
         search.states[hit.state].node
         && condition == Condition::SendValidity
         && protocol.may_offer(logic, actual.location(), expected, &hit.values)?
     {
         return Ok(None);
     }
-    let Way { path, entry, is_whole } = way_to(logic, pairs, search, hit.state)?;
-    let (node, values) = entry
-        .as_ref()
-        .map_or((&search.states[hit.state].node, &hit.values), |it| (&it.source, &it.values));
-    let aligned::Node::Pair { actual, assumed: assumed @ Side::Resting(_) } = *node else {
+    let entry =
+        search.last_step(hit.state, |source| !matches!(source, aligned::Node::Overtaking(_)));
+    let (node, values, waiting) = match (&search.states[hit.state].node, &entry) {
+        (aligned::Node::Overtaking(waiting), Some(entry)) => {
+            (&entry.source, &entry.values, Some(waiting))
+        }
+        (node, _) => (node, &hit.values, None),
+    };
+    let aligned::Node::Pair { actual, assumed: assumed @ Side::Resting(turn), pending } = *node
+    else {
         return Ok(None);
     };
-    if !protocol.fits(actual.location(), values) {
+    // In a block, the role may have to send before it can take the rival, and samples have not seen that far.
+    let needs_pending_sets = match (condition, actual) {
+        (Condition::SendValidity, _) => !pending.is_alike(),
+        (Condition::ReceiveValidity, Side::Resting(own)) => {
+            pairs.gathers(own) || pairs.gathers(turn)
+        }
+        _ => false,
+    };
+    if needs_pending_sets || !protocol.fits(actual.location(), values) {
         return Ok(None);
     }
+    let Way { path, has_its_detour, is_whole } = way_to(logic, pairs, search, hit.state)?;
+    let has_hurried = waiting.is_some_and(|it| it.has_hurried);
     let actual = protocol.show(logic, actual, Which::Actual, values)?;
     let assumed = match hit.goal.early {
         Some(early) if condition == Condition::EarlyArrival => {
@@ -81,11 +99,12 @@ fn confirmed(
         }
         _ => protocol.show(logic, assumed, Which::Assumed, values)?,
     };
-    let is_real = match (&actual.next_action, &assumed.next_action) {
-        (NextAction::Exchange(first), NextAction::Exchange(early)) if entry.is_some() => {
+    let is_real = match (&actual.next_action, &assumed.next_action, waiting) {
+        (.., Some(waiting)) if has_hurried || !has_its_detour => waiting.is_exact,
+        (NextAction::Exchange(first), NextAction::Exchange(early), Some(_)) => {
             path.overtaking(network, first, early).played().is_some()
         }
-        (next_action, _) => !matches!(next_action, NextAction::Silence),
+        (next_action, ..) => !matches!(next_action, NextAction::Silence),
     };
     let member =
         Member { role: pairs.question.role, indices: constants(logic, &pairs.own, values)? };
@@ -96,7 +115,7 @@ fn confirmed(
         condition,
         assumed,
         actual,
-        counterexample: is_whole.then_some(path),
+        counterexample: (is_whole && !has_hurried).then_some(path),
     }))
 }
 
@@ -109,19 +128,19 @@ fn way_to(
     let protocol = pairs.protocol;
     let longest_run = pairs.question.max_trace / 2;
     let mut path = Counterexample::default();
-    let mut entry = None;
+    let mut has_its_detour = false;
     let visit = |logic: &mut Logic, step: Move<aligned::Node>| {
         match (&step.source, &step.target) {
             (aligned::Node::Overtaking(_), _) => path.detour.push(protocol.exchange(logic, &step)?),
-            (_, aligned::Node::Overtaking(_)) => entry = Some(step),
+            (_, aligned::Node::Overtaking(_)) => has_its_detour = true,
             _ => path.run.push(protocol.exchange(logic, &step)?),
         }
-        Ok(path.run.len() <= longest_run && path.detour.len() <= LONGEST_DETOUR)
+        Ok(path.run.len() <= longest_run && path.detour.len() <= longest_run.max(LONGEST_DETOUR))
     };
     let is_whole = search.walk(logic, state, |taken| protocol.has_a_message(taken), visit)?;
     path.run.reverse();
     path.detour.reverse();
-    Ok(Way { path, entry, is_whole })
+    Ok(Way { path, has_its_detour, is_whole })
 }
 
 /// Returns the error of an ill-formed state, unless the samples run out without one. `runs` must be made for
@@ -129,8 +148,13 @@ fn way_to(
 pub fn error(logic: &mut Logic, runs: &Runs) -> Result<Option<Failure>> {
     let protocol @ Protocol { automaton, commands, .. } = runs.protocol;
     find(logic, runs, |logic, search, Hit { goal, state, values }| {
-        let wellformed::Goal::Defect(location, position) = goal else { return Ok(None) };
-        let flaw = runs.flaw(location, position);
+        let (location, flaw) = match goal {
+            wellformed::Goal::Defect(location, position) => {
+                (location, runs.flaw(location, position))
+            }
+            wellformed::Goal::Repeat(repeat) => (repeat.second.location, Flaw::Repeat(repeat)),
+            wellformed::Goal::Unguarded(_) => return Ok(None),
+        };
         let Some(defect) = protocol.defect(logic, location, flaw, &values)? else {
             return Ok(None);
         };
@@ -146,7 +170,7 @@ pub fn error(logic: &mut Logic, runs: &Runs) -> Result<Option<Failure>> {
                 let way = &protocol.place(location).faults[position];
                 (way.target, logic.composed(&values, &way.updates)?)
             }
-            Flaw::Stuck | Flaw::Clash(_) => (location, values),
+            Flaw::Stuck | Flaw::Clash(_) | Flaw::Repeat(_) => (location, values),
         };
         let shown = protocol.named_values(logic, location, Which::Actual, &values)?;
         let evaluate = |expr: ExprId| {
@@ -186,7 +210,7 @@ impl Protocol {
     }
 
     pub(in crate::summary) fn has_a_message(&self, taken: Taken) -> bool {
-        self.place(taken.location).commands[taken.position].message.is_some()
+        self.command(taken).message.is_some()
     }
 
     pub(in crate::summary) fn exchange<N>(
@@ -304,6 +328,11 @@ impl Protocol {
                 (!is_enabled).then_some(Defect::Stuck)
             }
             Flaw::Clash(positions) => Some(self.clash(logic, location, positions, values)?),
+            Flaw::Repeat(Repeat { first, second }) => {
+                let (first, second) =
+                    (first.of(&self.commands.actual)?.1, second.of(&self.commands.actual)?.1);
+                Some(Defect::Repeat([first.span, second.span], self.spell(logic, second, values)?))
+            }
         })
     }
 

@@ -213,6 +213,31 @@ impl<N: Clone + Eq + Hash> Search<N> {
         Ok(leap)
     }
 
+    /// Finds the last transition of the run to a state whose source is `wanted`, leaps aside.
+    pub fn last_step(&self, mut later: usize, wanted: impl Fn(&N) -> bool) -> Option<Move<N>> {
+        loop {
+            match self.origins[later.checked_sub(1)?] {
+                Origin::Step { state, taken, ref inputs, .. }
+                    if wanted(&self.states[state].node) =>
+                {
+                    return Some(self.step([state, later], taken, inputs));
+                }
+                Origin::Step { state, .. } | Origin::Leap { state, .. } => later = state,
+            }
+        }
+    }
+
+    fn step(
+        &self,
+        [earlier, later]: [usize; 2],
+        taken: Option<Taken>,
+        inputs: &Substitution,
+    ) -> Move<N> {
+        let State { node: source, values } = self.states[earlier].clone();
+        let target = self.states[later].node.clone();
+        Move { source, target, taken, values: [values, inputs.clone()].concat() }
+    }
+
     /// Shows `visit` the transitions of the run to a state whose commands are `wanted`, last first, for as long as
     /// it asks for more. It tells whether that was all of them.
     pub fn walk(
@@ -225,14 +250,7 @@ impl<N: Clone + Eq + Hash> Search<N> {
         while let Some(origin) = later.checked_sub(1).map(|number| &self.origins[number]) {
             match origin {
                 &Origin::Step { state, taken, ref inputs, .. } => {
-                    let State { node, values } = self.states[state].clone();
-                    let target = self.states[later].node.clone();
-                    let step = Move {
-                        source: node,
-                        target,
-                        taken,
-                        values: [values, inputs.clone()].concat(),
-                    };
+                    let step = self.step([state, later], taken, inputs);
                     if taken.is_some_and(&wanted) && !visit(logic, step)? {
                         return Ok(false);
                     }

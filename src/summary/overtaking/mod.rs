@@ -1,12 +1,14 @@
 //! Tracks the roles that wait while one stands still, and so finds the messages that can come first.
 //!
-//! The delay of a single role is part of the node, and so is that of the rival's sender, which is one arbitrary
-//! member. Of the other members of a family, *stretches* hold some that wait. Any that they lack count as free,
-//! so every message that can come first is found, and perhaps others.
+//! The search goes through blocks in their written order. It may start inside one, whose other messages for the role
+//! are no rivals. `delays` holds what is known of each role on the way.
+
+mod delays;
 
 use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use self::delays::{Delays, Onset, Purpose, Stretch};
 use super::Protocol;
 use super::aligned::{Goal, Turn};
 use super::commands::{Message, Party, Taken};
@@ -22,18 +24,35 @@ use crate::protocol::automaton::LocationId;
 use crate::protocol::network::{Delay, Ends, Passage, Rivals};
 use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
-use crate::support::integer::{Int, Interval};
+use crate::support::integer::Int;
+
+/// This says how a run on samples goes through the block in which the role stands still.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    Steady,
+    /// It passes over the rest of that block, if that changes neither data nor delays.
+    Hasty,
+}
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Waiting {
     pub location: LocationId,
     /// This is an entry of `Overtaking::rivals`.
     pub rival: usize,
-    rival_delay: Delay,
-    /// These single roles have these delays. They are in order.
-    delays: Vec<(Role, Delay)>,
-    /// These entries of `Overtaking::stretches` are in use. They are in order.
-    stretches: Vec<usize>,
+    now: Delays,
+    deferred: Delays,
+    /// The block in which the role stands still has not ended.
+    is_in_first_block: bool,
+    /// No role that waits counts as free. Only a run on samples keeps track of that.
+    pub is_exact: bool,
+    /// The run has passed over some of its steps.
+    pub has_hurried: bool,
+}
+
+impl Waiting {
+    fn stretches(&self) -> impl Iterator<Item = usize> {
+        self.now.stretches.iter().chain(&self.deferred.stretches).copied()
+    }
 }
 
 /// Its sender and its values are frozen terms, which stand for any.
@@ -45,22 +64,6 @@ pub struct Rival {
     message: Option<(Event, Vec<Term>)>,
 }
 
-/// This says what a stretch is for.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Purpose {
-    family: Role,
-    delay: Delay,
-    /// It holds the members that this command has delayed. Without one, it serves for all.
-    command: Option<Taken>,
-}
-
-/// These members agree in all indices but the last, which runs from `low` to `high`.
-struct Stretch {
-    row: Vec<Symbol>,
-    low: Symbol,
-    high: Symbol,
-}
-
 pub struct Overtaking<'a> {
     protocol: &'a Protocol,
     question: Question<'a>,
@@ -70,6 +73,9 @@ pub struct Overtaking<'a> {
     received: IndexMap<Event, Interner<Vec<Term>>, FxBuildHasher>,
     stretches: IndexMap<Purpose, Stretch, FxBuildHasher>,
     precision: Precision,
+    tracks_exactness: bool,
+    /// A run that starts at each of these locations of a block goes straight on to its last.
+    shortcuts: FxHashMap<LocationId, LocationId>,
 }
 
 /// This is the sender or the receiver of a command.
@@ -92,23 +98,6 @@ struct Reception {
     is_to_self: bool,
 }
 
-impl Stretch {
-    /// Says that the member with these indices lies in the row, from `low` to `high`.
-    fn has_between(&self, indices: &[Term], low: &Term, high: &Term) -> Formula {
-        let row = Vec::from_iter(self.row.iter().copied().map(Term::single));
-        let last = &indices[self.row.len()];
-        Formula::all([
-            Formula::pairwise_equal(&row, indices),
-            Formula::at_most(low, last),
-            Formula::at_most(last, high),
-        ])
-    }
-
-    fn holds(&self, indices: &[Term]) -> Formula {
-        self.has_between(indices, &Term::single(self.low), &Term::single(self.high))
-    }
-}
-
 impl<'a> Overtaking<'a> {
     pub fn new(
         protocol: &'a Protocol,
@@ -126,6 +115,8 @@ impl<'a> Overtaking<'a> {
             received: IndexMap::default(),
             stretches: IndexMap::default(),
             precision,
+            tracks_exactness: false,
+            shortcuts: FxHashMap::default(),
         };
         let commands = protocol.automaton.locations().flat_map(|it| protocol.commands_at(it));
         for (taken, command) in commands {
@@ -156,30 +147,26 @@ impl<'a> Overtaking<'a> {
         overtaking
     }
 
+    pub fn prepare_for_samples(&mut self, pace: Pace) {
+        let (automaton, network) = (&self.protocol.automaton, self.question.network);
+        // In one queue for all, the rule for blocks finds only some of the roles that wait.
+        self.tracks_exactness = !(network.has_long_delays() && automaton.has_blocks());
+        if pace == Pace::Steady || network.keeps_back_later_messages() || !automaton.has_blocks() {
+            return;
+        }
+        for block in &automaton.blocks().all {
+            let changed = block.changed(automaton);
+            let is_unchanged =
+                |&last: &LocationId| automaton.live(last).iter().all(|it| !changed.contains(it));
+            if let Some(last) = block.last(automaton).filter(is_unchanged) {
+                let earlier = block.locations.iter().filter(|&&location| location != last);
+                self.shortcuts.extend(earlier.map(|&location| (location, last)));
+            }
+        }
+    }
+
     fn member(&self) -> Party<'_> {
         Party { role: self.question.role, indices: &self.own }
-    }
-
-    fn add_stretches(&mut self, actor: Actor, members: &Members, logic: &mut Logic) {
-        let sides = members.hull(actor.party.role).unwrap_or_default();
-        let Some((last, row)) = sides.split_last() else { return };
-        let mut variable =
-            |bounds: &Interval| logic.symbols.variable(bounds.clone(), Variability::Scalar);
-        for delay in [Delay::BLOCKED, Delay::HELD] {
-            self.stretches.entry(self.purpose(actor, delay)).or_insert_with(|| Stretch {
-                row: row.iter().map(&mut variable).collect(),
-                low: variable(last),
-                high: variable(last),
-            });
-        }
-    }
-
-    fn purpose(&self, actor: Actor, delay: Delay) -> Purpose {
-        Purpose {
-            family: actor.party.role,
-            delay,
-            command: (self.precision == Precision::Tests).then_some(actor.command),
-        }
     }
 
     /// Lists the transitions by which the role is sent the message of `first` under a condition, while it awaits
@@ -202,15 +189,18 @@ impl<'a> Overtaking<'a> {
                     rival.is(expected).and(&message.equals(expected).negated())
                 }
             };
+            let shortcut = self.shortcuts.get(&command.target);
             let target = Waiting {
-                location: command.target,
+                location: shortcut.copied().unwrap_or(command.target),
                 rival: number,
-                rival_delay: Delay::FREE,
-                delays: Vec::new(),
-                stretches: Vec::new(),
+                now: Delays::NONE,
+                deferred: Delays::NONE,
+                is_in_first_block: self.protocol.automaton.is_in_block(first.location),
+                is_exact: self.tracks_exactness,
+                has_hurried: shortcut.is_some(),
             };
             let entry = Transition::by(first, command, &is_a_rival.and(condition), target, true);
-            entries.extend(self.delayed(entry, sender, network.first_delay()));
+            entries.extend(self.delayed(entry, sender, network.first_delay(), Onset::Now));
         }
         Ok(entries)
     }
@@ -227,14 +217,21 @@ impl<'a> Overtaking<'a> {
                 outgoing.transitions.push(step);
                 continue;
             };
+            if command.boundary.is_some() {
+                let target = Waiting { is_in_first_block: false, ..step.target };
+                outgoing.transitions.extend(self.undeferred(Transition { target, ..step }));
+                continue;
+            }
             let [sender, receiver] = Actor::both(message, taken);
-            let is_the_rival = receiver.party.is(self.member()).and(&rival.is(message));
+            let is_to_self = receiver.party.is(self.member());
+            let is_later = Formula::constant(!waiting.is_in_first_block);
+            let is_the_rival = Formula::all([is_to_self, rival.is(message), is_later]);
             let mut delays = self.delays(sender.party, waiting);
             delays.retain(|&(delay, _)| self.question.network.arrives(delay));
             let is_free = Formula::any(delays.into_iter().map(|(_, condition)| condition));
             let arrives = Formula::all([is_the_rival, command.guard.clone(), is_free]);
             let goal = |condition| Goal {
-                condition,
+                condition: Some(condition),
                 location: waiting.location,
                 early: Some(Turn { taken, is_send: false }),
             };
@@ -254,19 +251,22 @@ impl<'a> Overtaking<'a> {
         receiver: Actor,
     ) -> Vec<Transition<Waiting>> {
         let mut steps = Vec::new();
+        let (passage, onset) = match self.protocol.automaton.is_in_block(sender.command.location) {
+            true => (Passage::Concurrent, Onset::Deferred),
+            false => (Passage::InTurn, Onset::Now),
+        };
         for (sender_delay, condition) in self.delays(sender.party, &step.target) {
             for reception in self.receptions(receiver.party, sender_delay, &step.target) {
                 let before = Ends { sender: sender_delay, receiver: reception.delay };
-                let after =
-                    self.question.network.step(Passage::InTurn, before, reception.is_to_self);
+                let after = self.question.network.step(passage, before, reception.is_to_self);
                 let guard = step.guard.and(&condition).and(&reception.condition);
                 let mut drafts = vec![Transition { guard, ..step.clone() }];
-                for (actor, before, after) in [
-                    (sender, before.sender, after.sender),
-                    (receiver, before.receiver, after.receiver),
+                for (actor, before, after, onset) in [
+                    (sender, before.sender, after.sender, Onset::Now),
+                    (receiver, before.receiver, after.receiver, onset),
                 ] {
                     if after < before {
-                        let delayed = |draft| self.delayed(draft, actor, after);
+                        let delayed = |draft| self.delayed(draft, actor, after, onset);
                         drafts = drafts.into_iter().flat_map(delayed).collect();
                     }
                 }
@@ -291,114 +291,9 @@ impl<'a> Overtaking<'a> {
         vec![Reception { delay: Delay::BLOCKED, condition, is_to_self: true }, another]
     }
 
-    /// Lists delays of which a party has at most one, each with the condition under which that is known.
-    fn delays(&self, party: Party, waiting: &Waiting) -> Vec<(Delay, Formula)> {
-        let rival = &self.rivals[waiting.rival];
-        let mut known = vec![(Delay::BLOCKED, party.is(self.member()))];
-        known.push((waiting.rival_delay, party.is(rival.party())));
-        for &(role, delay) in &waiting.delays {
-            known.push((delay, party.is(Party { role, indices: &[] })));
-        }
-        let in_use = waiting.stretches.iter().filter_map(|&it| self.stretches.get_index(it));
-        for (purpose, stretch) in in_use.filter(|(purpose, _)| purpose.family == party.role) {
-            known.push((purpose.delay, stretch.holds(party.indices)));
-        }
-        known.retain(|(delay, _)| *delay != Delay::FREE);
-        known.sort_by_key(|(delay, _)| *delay);
-        let mut delays = Vec::new();
-        let mut otherwise = Formula::TRUE;
-        for (delay, condition) in known.into_iter().chain([(Delay::FREE, Formula::TRUE)]) {
-            delays.push((delay, otherwise.and(&condition)));
-            otherwise = otherwise.and(&condition.negated());
-        }
-        delays.retain(|(_, condition)| *condition != Formula::FALSE);
-        delays
-    }
-
-    /// Records that a party has this delay after a transition. A run ends where the rival can no longer arrive.
-    fn delayed(
-        &self,
-        mut draft: Transition<Waiting>,
-        actor: Actor,
-        delay: Delay,
-    ) -> Vec<Transition<Waiting>> {
-        let network = self.question.network;
-        let rival = &self.rivals[draft.target.rival];
-        if delay == Delay::FREE {
-            return vec![draft];
-        }
-        let is_the_rival = actor.party.is(rival.party());
-        let mut drafts = Vec::new();
-        if network.arrives(delay) && is_the_rival != Formula::FALSE {
-            let mut own = draft.clone();
-            own.guard = own.guard.and(&is_the_rival);
-            own.target.rival_delay = delay.min(own.target.rival_delay);
-            drafts.push(own);
-        }
-        draft.guard = draft.guard.and(&is_the_rival.negated());
-        drafts.push(draft);
-        drafts.retain(|draft| draft.guard != Formula::FALSE);
-        if !network.remembers(delay, self.protocol.usages[actor.party.role.index()].sends) {
-            return drafts;
-        }
-        drafts.into_iter().flat_map(|draft| self.remembered(draft, actor, delay)).collect()
-    }
-
-    /// Notes the delay of a single role in the node, and that of a member in a stretch.
-    fn remembered(
-        &self,
-        mut draft: Transition<Waiting>,
-        actor @ Actor { party, .. }: Actor,
-        delay: Delay,
-    ) -> Vec<Transition<Waiting>> {
-        let Some(last) = party.indices.last() else {
-            let delays = &mut draft.target.delays;
-            delays.push((party.role, delay));
-            delays.sort();
-            delays.dedup_by_key(|(role, _)| *role);
-            return vec![draft];
-        };
-        let Some((number, _, stretch)) = self.stretches.get_full(&self.purpose(actor, delay))
-        else {
-            return vec![draft];
-        };
-        // A stretch that one party of the step has moved cannot be moved for the other.
-        if draft.updates.iter().any(|(moved, _)| [stretch.low, stretch.high].contains(moved)) {
-            return vec![draft];
-        }
-        let mut drafts = Vec::new();
-        let mut otherwise = Formula::TRUE;
-        match draft.target.stretches.binary_search(&number) {
-            Err(position) => draft.target.stretches.insert(position, number),
-            Ok(_) if self.precision == Precision::Names => {}
-            Ok(_) => {
-                // A member inside the stretch changes nothing, and one next to it extends it.
-                let below = Term::single(stretch.low).offset(&Int::NEG_ONE);
-                let above = Term::single(stretch.high).offset(&Int::ONE);
-                drafts.push(Transition {
-                    guard: draft.guard.and(&stretch.holds(party.indices)),
-                    ..draft.clone()
-                });
-                for (end, next) in [(stretch.low, &below), (stretch.high, &above)] {
-                    let guard = draft.guard.and(&stretch.has_between(party.indices, next, next));
-                    let updates = [&draft.updates[..], &[(end, last.clone())]].concat();
-                    drafts.push(Transition { guard, updates, ..draft.clone() });
-                }
-                otherwise = stretch.has_between(party.indices, &below, &above).negated();
-            }
-        }
-        // Any other member replaces it.
-        draft.guard = draft.guard.and(&otherwise);
-        draft.updates.extend(stretch.row.iter().copied().zip(party.indices.iter().cloned()));
-        draft.updates.extend([stretch.low, stretch.high].map(|end| (end, last.clone())));
-        drafts.push(draft);
-        drafts
-    }
-
     /// Lists the variables of the location, and those of the stretches that are in use.
     pub fn live(&self, waiting: &Waiting) -> Vec<Symbol> {
-        let stretches = waiting.stretches.iter().map(|&number| &self.stretches[number]);
-        let ends = stretches.flat_map(|it| it.row.iter().copied().chain([it.low, it.high]));
+        let ends = waiting.stretches().flat_map(|number| self.stretches[number].variables());
         self.protocol.place(waiting.location).live.iter().copied().chain(ends).collect()
     }
 
@@ -414,7 +309,7 @@ impl<'a> Overtaking<'a> {
         let mut marks = Vec::from_iter(
             rival.indices.iter().cloned().enumerate().map(|(at, it)| (rival.sender, at, it)),
         );
-        for &number in &waiting.stretches {
+        for number in waiting.stretches() {
             let (purpose, Stretch { row, low, high }) =
                 self.stretches.get_index(number).ok_or(Failure::Fault("a stretch is lost"))?;
             let ends =
