@@ -7,7 +7,7 @@ use super::built::Built;
 use super::formula::Printer;
 use crate::machine::listed::ListedAutomaton;
 use crate::machine::local::Machine;
-use crate::protocol::alphabet::Alphabet;
+use crate::protocol::alphabet::{Alphabet, Boundary};
 use crate::protocol::automaton::LocationKind;
 use crate::protocol::data::VariableId;
 use crate::strategy::projector::RoleMachine;
@@ -138,14 +138,18 @@ pub fn automaton(protocol: &str, listed: ListedAutomaton, sources: &Sources) -> 
         .flat_map(|location| automaton.edge_ids(location).map(move |edge| (location, edge)));
     let transitions = transitions.map(|(location, id)| {
         let (edge, exchange) = (automaton.edge(id), automaton.exchange(id));
-        json!({
+        let mut transition = json!({
             "source": location.0,
             "target": edge.target.0,
             "from": *exchange.from,
             "to": *exchange.to,
             "message": exchange.message,
             "line": sources.line(edge.span),
-        })
+        });
+        if let Some(boundary) = exchange.boundary() {
+            transition["block"] = json!(if boundary == Boundary::Open { "start" } else { "end" });
+        }
+        transition
     });
     let ends =
         automaton.locations().filter(|&location| automaton.kind(location) == LocationKind::End);

@@ -10,7 +10,7 @@ use sympst::{Engine, ErrorKind, Network, Options, Protocol, Report, Verdict};
 
 use crate::common::listing::Listing;
 use crate::common::oracle::{self, Automaton};
-use crate::common::{random, random_data, random_systems, random_variables, seeds};
+use crate::common::{random, random_blocks, random_data, random_systems, random_variables, seeds};
 use crate::properties::verify;
 
 const SOLVERS: [Solver; 6] = [
@@ -53,9 +53,10 @@ pub fn has_run(plan: Plan, report: &Report) -> bool {
     methods == BTreeSet::from([own])
 }
 
-/// For each plan and network, how often its solver gave a yes, and how often the plan gave a no.
+/// For each plan and network, how often its solver gave a yes, and how often the plan gave a no. It also counts the
+/// checks that were undecided.
 #[derive(Default)]
-struct Tally(HashMap<(Plan, Network), [usize; 2]>);
+struct Tally(HashMap<(Plan, Network), [usize; 2]>, usize);
 
 impl Tally {
     /// Checks by each plan. A no must have a trace that proves it, and after a yes a search of the
@@ -84,6 +85,13 @@ impl Tally {
                     counts[1] +=
                         usize::from(has_run(plan, &report) || plan.solver == Solver::Invariants);
                     verdicts.insert(false);
+                }
+                // The rule for blocks on a monobox is not complete.
+                Verdict::Undecided(_)
+                    if network == Network::Monobox && text.contains("concurrently") =>
+                {
+                    self.1 += 1;
+                    continue;
                 }
                 other => panic!("{other:?}: {context}"),
             }
@@ -182,4 +190,17 @@ fn each_plan_in_bits_is_right_on_products_and_quotients_of_data() {
         }
     }
     tally.has_at_least(1, &plans);
+}
+
+#[test]
+fn each_plan_is_right_on_blocks() {
+    let (plans, mut tally) = (with_listed_indices(), Tally::default());
+    for seed in seeds(600) {
+        let protocol = random_blocks::Protocol::new(&mut Rng::with_seed(seed));
+        tally.judge(&protocol.text(), &protocol.automaton(), &oracle::ROLES, &plans, seed);
+    }
+    println!("{:?} {}", tally.0, tally.1);
+    tally.has_at_least(4, &plans);
+    let on_a_monobox = seeds(600).count() / Network::EACH.len() * plans.len();
+    assert!(20 * tally.1 < on_a_monobox, "{} are undecided", tally.1);
 }

@@ -55,10 +55,7 @@ fn by_definition(automaton: &Automaton, role: usize) -> Machine {
                 if event.sends { (event.message.to, '!') } else { (event.message.from, '?') };
             (format!("{}{mark}{}", ROLES[peer], event.message.text), target)
         };
-        (
-            automaton.is_final(subset),
-            automaton.offers(role, subset).into_iter().map(transition).collect(),
-        )
+        (automaton.is_final(subset), automaton.offers(subset).into_iter().map(transition).collect())
     };
     subsets.iter().map(state).collect()
 }

@@ -36,7 +36,7 @@ pub fn verify(
     match violation.condition() {
         Condition::UnknownEnd => {
             assert!(automaton.explains(&end) && automaton.has_finished(&end), "{context}");
-            let offers = automaton.offers(role, &end.subsets[role]);
+            let offers = automaton.offers(&end.subsets[role]);
             assert!(offers.iter().any(|event| !event.sends), "{context}");
         }
         Condition::EarlyArrival => {
@@ -90,8 +90,7 @@ fn judge(
         assert_eq!(automaton.misbehaviour(&automaton.start(), 150, random), None, "{text}");
         let strict = decide(text, automaton, engines, &Options::new().strict(true));
         let doubts = |role: usize| {
-            let waits =
-                |subset: &Subset| automaton.offers(role, subset).iter().any(|event| !event.sends);
+            let waits = |subset: &Subset| automaton.offers(subset).iter().any(|event| !event.sends);
             automaton
                 .subsets(role)
                 .unwrap()

@@ -45,12 +45,12 @@ fn takes_nothing_wrong(machine: &Machine, automaton: &Automaton, role: usize, te
 /// Asserts that after every word of the subset construction, the machine has just its sends, all its
 /// receives, and may stop if it may. If the role can tell the end, it never stops sooner.
 fn follows(machine: &Machine, automaton: &Automaton, role: usize, text: &str) {
-    let waits = |subset: &Subset| automaton.offers(role, subset).iter().any(|it| !it.sends);
+    let waits = |subset: &Subset| automaton.offers(subset).iter().any(|it| !it.sends);
     let is_in_doubt =
         automaton.subsets(role).unwrap().iter().any(|it| automaton.is_final(it) && waits(it));
     let (mut seen, mut pending) = (HashSet::new(), vec![(0, automaton.initial(role))]);
     while let Some((state, subset)) = pending.pop() {
-        let ((may_stop, transitions), offers) = (&machine[state], automaton.offers(role, &subset));
+        let ((may_stop, transitions), offers) = (&machine[state], automaton.offers(&subset));
         let sends = transitions.keys().filter(|event| event.contains('!')).count();
         assert_eq!(sends, offers.iter().filter(|it| it.sends).count(), "{role}: {text}");
         let may_err = *may_stop && (is_in_doubt || offers.is_empty());

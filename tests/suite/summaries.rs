@@ -6,7 +6,9 @@ use sympst::unstable::phases::{Plan, Representation, Solver, forced};
 use sympst::{Engine, Error, ErrorKind, Network, Options, Protocol, Verdict};
 
 use crate::common::listing::Listing;
-use crate::common::{FAMILIES, pipe, random_data, random_systems, random_variables, seeds};
+use crate::common::{
+    FAMILIES, pipe, random_blocks, random_data, random_systems, random_variables, seeds,
+};
 use crate::properties::verify;
 
 fn by(solver: Solver, text: &str, options: &Options) -> Result<Verdict, Error> {
@@ -66,6 +68,10 @@ impl Tally {
                 }
                 (&mut self.ill_formed, samples.is_err())
             }
+            // The rule for blocks on a monobox is not complete, but it never proves too much.
+            Ok(Verdict::Undecided(_)) if network == Network::Monobox => {
+                return assert!(!matches!(summary, Ok(Verdict::Implementable)), "{context}");
+            }
             other => panic!("{other:?}, {context}"),
         };
         *counts = [counts[0] + 1, counts[1] + usize::from(is_found)];
@@ -99,6 +105,21 @@ fn no_answer_contradicts_the_oracle_on_recursion_with_arithmetic() {
     has_found(tally.yes, 50, 95);
     has_found(tally.no, 20, 90);
     has_found(tally.ill_formed, 20, 50);
+}
+
+#[test]
+fn no_answer_contradicts_the_oracle_on_blocks() {
+    let (mut singles, mut families) = (Tally::default(), Tally::default());
+    for seed in seeds(240) {
+        singles.judge(&random_blocks::Protocol::new(&mut Rng::with_seed(seed)).text(), seed);
+        families.judge(&random_blocks::with_a_family(&mut Rng::with_seed(seed)), seed);
+    }
+    println!("{:?}", [singles.yes, singles.no, families.yes, families.no, families.ill_formed]);
+    has_found(singles.yes, 50, 80);
+    has_found(singles.no, 50, 60);
+    has_found(families.yes, 50, 80);
+    has_found(families.no, 50, 60);
+    has_found(families.ill_formed, 10, 80);
 }
 
 #[test]

@@ -220,9 +220,10 @@ impl Context<'_> {
                     }
                 }
             }
-            // A message that is pending itself is no rival.
+            // A message that is pending itself is no rival, however its unused fields are set.
             if passage == Passage::Pending && network.rivals() != Rivals::All {
                 forbidden.push(ops.and(set, &self.is_the_rival()?));
+                forbidden.push(ops.minus(set, &system.canonical_events));
             }
         }
         ops.minus(&system.step, &ops.any(forbidden)?)

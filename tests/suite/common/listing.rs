@@ -19,12 +19,16 @@ impl Listing {
         let mut roles = indexmap::IndexSet::<String>::new();
         let mut states = vec![Vec::new(); json["states"].as_array().unwrap().len()];
         for it in json["transitions"].as_array().unwrap() {
-            let [from, to, text] =
-                ["from", "to", "message"].map(|field| it[field].as_str().unwrap().to_owned());
-            let [from, to] = [from, to].map(|name| roles.insert_full(name).0);
+            let text = |field: &str| it[field].as_str().unwrap().to_owned();
+            let message = if it["block"].is_string() {
+                Message::boundary()
+            } else {
+                let [from, to] = ["from", "to"].map(|field| roles.insert_full(text(field)).0);
+                Message { from, to, text: text("message") }
+            };
             let [source, target] =
                 ["source", "target"].map(|field| it[field].as_u64().unwrap() as usize);
-            states[source].push((Message { from, to, text }, target));
+            states[source].push((message, target));
         }
         Listing { automaton: Automaton(states), roles: Vec::from_iter(roles) }
     }

@@ -39,11 +39,47 @@ impl Event {
     }
 }
 
-pub type Subset = BTreeSet<usize>;
+/// A role has these events left of a round, its sends first, and then the protocol is in this state.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Place {
+    left: Vec<Event>,
+    state: usize,
+}
 
-/// A global automaton. State 0 is initial, and a state without transitions is the end.
+pub type Subset = BTreeSet<Place>;
+
+/// A global automaton. State 0 is initial, and a state without transitions is the end. A block stands between two
+/// transitions that have no roles.
 #[derive(Clone, Debug)]
 pub struct Automaton(pub Vec<Vec<(Message, usize)>>);
+
+impl Message {
+    pub fn boundary() -> Message {
+        Message { from: usize::MAX, to: usize::MAX, text: String::new() }
+    }
+
+    fn is_a_boundary(&self) -> bool {
+        self.from == usize::MAX
+    }
+}
+
+/// A role's sends in a round, and then its receives.
+fn part_in(round: &[&Message], role: usize) -> Vec<Event> {
+    let events = |sends: bool| {
+        let own = round.iter().filter(move |it| role == if sends { it.from } else { it.to });
+        own.map(move |&it| Event { sends, message: it.clone() })
+    };
+    events(true).chain(events(false)).collect()
+}
+
+/// The events that may come next: the first send, or any receive once no send is left.
+fn next_of(left: &[Event]) -> &[Event] {
+    if left.first().is_some_and(|it| it.sends) { &left[..1] } else { left }
+}
+
+fn without(left: &[Event], event: &Event) -> Option<Vec<Event>> {
+    next_of(left).contains(event).then(|| left.iter().filter(|it| *it != event).cloned().collect())
+}
 
 /// The roles' subset constructions, the channels between them, and what each role has done.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -73,52 +109,58 @@ impl Configuration {
 }
 
 impl Automaton {
-    fn closure(&self, role: usize, mut pending: Vec<usize>) -> Subset {
+    /// Each message of a state that stands alone, and each way through a block, with the state after it.
+    fn rounds(&self, state: usize) -> Vec<(Vec<&Message>, usize)> {
+        let (mut rounds, mut inside) = (Vec::new(), Vec::new());
+        for (message, target) in &self.0[state] {
+            match message.is_a_boundary() {
+                true => inside.push((Vec::new(), *target)),
+                false => rounds.push((vec![message], *target)),
+            }
+        }
+        while let Some((earlier, state)) = inside.pop() {
+            for (message, target) in &self.0[state] {
+                match message.is_a_boundary() {
+                    true => rounds.push((earlier.clone(), *target)),
+                    false => inside.push(([&earlier[..], &[message]].concat(), *target)),
+                }
+            }
+        }
+        rounds
+    }
+
+    fn closure(&self, role: usize, mut pending: Vec<Place>) -> Subset {
         let mut subset = Subset::new();
-        while let Some(state) = pending.pop() {
-            if subset.insert(state) {
-                pending.extend(
-                    self.0[state]
-                        .iter()
-                        .filter(|(it, _)| it.from != role && it.to != role)
-                        .map(|it| it.1),
-                );
+        while let Some(place) = pending.pop() {
+            let (state, is_between_rounds) = (place.state, place.left.is_empty());
+            if subset.insert(place) && is_between_rounds {
+                let rounds = self.rounds(state).into_iter();
+                pending.extend(rounds.map(|(it, state)| Place { left: part_in(&it, role), state }));
             }
         }
         subset
     }
 
     pub fn initial(&self, role: usize) -> Subset {
-        self.closure(role, vec![0])
+        self.closure(role, vec![Place { left: Vec::new(), state: 0 }])
     }
 
-    pub fn offers(&self, role: usize, subset: &Subset) -> BTreeSet<Event> {
-        let messages = subset.iter().flat_map(|&state| &self.0[state]).map(|it| &it.0);
-        messages
-            .filter(|it| it.from == role || it.to == role)
-            .map(|it| Event { sends: it.from == role, message: it.clone() })
-            .collect()
+    pub fn offers(&self, subset: &Subset) -> BTreeSet<Event> {
+        subset.iter().flat_map(|place| next_of(&place.left)).cloned().collect()
     }
 
     pub fn after(&self, subset: &Subset, event: &Event) -> Subset {
-        let transitions = subset.iter().flat_map(|&state| &self.0[state]);
-        self.closure(
-            event.role(),
-            transitions.filter(|it| it.0 == event.message).map(|it| it.1).collect(),
-        )
+        let later = |it: &Place| Some(Place { left: without(&it.left, event)?, state: it.state });
+        self.closure(event.role(), subset.iter().filter_map(later).collect())
     }
 
     pub fn is_final(&self, subset: &Subset) -> bool {
-        subset.iter().any(|&state| self.0[state].is_empty())
+        subset.iter().any(|place| place.left.is_empty() && self.0[place.state].is_empty())
     }
 
     fn roles(&self) -> std::ops::Range<usize> {
-        0..self
-            .0
-            .iter()
-            .flatten()
-            .map(|(it, _)| it.from.max(it.to) + 1)
-            .fold(ROLES.len(), usize::max)
+        let messages = self.0.iter().flatten().filter(|(it, _)| !it.is_a_boundary());
+        0..messages.map(|(it, _)| it.from.max(it.to) + 1).fold(ROLES.len(), usize::max)
     }
 
     pub fn start(&self) -> Configuration {
@@ -136,7 +178,7 @@ impl Automaton {
 
     pub fn enabled(&self, at: &Configuration) -> Vec<Event> {
         (0..at.subsets.len())
-            .flat_map(|role| self.offers(role, &at.subsets[role]))
+            .flat_map(|role| self.offers(&at.subsets[role]))
             .filter(|it| it.sends || at.can_deliver(&it.message))
             .collect()
     }
@@ -171,7 +213,7 @@ impl Automaton {
     /// Whether a role that cannot pick its sender can only wait, and not for the head of its queue.
     fn is_jammed(&self, at: &Configuration) -> bool {
         let is_refused = |head: &Message| {
-            let offers = self.offers(head.to, &at.subsets[head.to]);
+            let offers = self.offers(&at.subsets[head.to]);
             offers.iter().all(|it| !it.sends && it.message != *head)
         };
         // On an inbox, the head of any channel may be the next to get into the one queue.
@@ -194,13 +236,14 @@ impl Automaton {
             if done.iter().zip(&at.histories).all(|(done, history)| *done == history.len()) {
                 return true;
             }
-            'branches: for (message, target) in &self.0[state] {
+            'rounds: for (round, target) in &self.rounds(state) {
                 let mut done = done.clone();
-                for role in [message.from, message.to] {
-                    match at.histories[role].get(done[role]) {
-                        Some(event) if event.message == *message => done[role] += 1,
-                        Some(_) => continue 'branches,
-                        None => {}
+                for role in BTreeSet::from_iter(round.iter().flat_map(|it| [it.from, it.to])) {
+                    let left = part_in(round, role);
+                    let mut events = at.histories[role][done[role]..].iter().take(left.len());
+                    done[role] += events.len();
+                    if events.try_fold(left, |left, event| without(&left, event)).is_none() {
+                        continue 'rounds;
                     }
                 }
                 pending.extend(seen.insert((*target, done.clone())).then_some((*target, done)));
@@ -262,8 +305,7 @@ impl Automaton {
             let Some(subset) = subsets.get_index(done).cloned() else {
                 return Some(Vec::from_iter(subsets));
             };
-            subsets
-                .extend(self.offers(role, &subset).iter().map(|event| self.after(&subset, event)));
+            subsets.extend(self.offers(&subset).iter().map(|event| self.after(&subset, event)));
         }
         None
     }
