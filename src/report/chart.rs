@@ -22,6 +22,8 @@ pub struct Arrow {
     pub to: usize,
     pub label: String,
     pub is_received: bool,
+    /// This many of the later arrows are sent before it is received.
+    pub crosses: usize,
     pub is_wrong: bool,
     pub remark: String,
     /// This many messages are left out just before this one.
@@ -46,6 +48,10 @@ impl Chart {
     pub fn new<'a>(conflict: &'a Conflict, trace: &'a [Event]) -> Self {
         let mut messages: Vec<(Message, bool)> = Vec::new();
         let mut channels = FxHashMap::<_, VecDeque<usize>>::default();
+        // Each message that is received has here how many had been sent by then, and its place among those that its
+        // receiver takes before the next send.
+        let mut arrivals = FxHashMap::<usize, (usize, usize)>::default();
+        let mut taken = FxHashMap::<(usize, &str), usize>::default();
         for event in trace {
             let channel = channels.entry((&event.from, &event.to, &event.message)).or_default();
             if event.kind == EventKind::Send {
@@ -54,6 +60,9 @@ impl Chart {
                 messages.push((message, false));
             } else if let Some(sent) = channel.pop_back() {
                 messages[sent].1 = true;
+                let count = taken.entry((messages.len(), &event.to)).or_default();
+                *count += 1;
+                arrivals.insert(sent, (messages.len(), *count));
             }
         }
         let wrong =
@@ -98,11 +107,15 @@ impl Chart {
         let arrows = shown.iter().enumerate().map(|(row, &at)| {
             let (event, is_received) = messages[at];
             let is_wrong = Some(at) == wrong;
+            let (sent_by_then, place) = arrivals.get(&at).copied().unwrap_or((at + 1, 0));
+            let is_one_of_several =
+                taken.get(&(sent_by_then, event.to)).is_some_and(|&count| count > 1);
             Arrow {
                 from: column(event.from),
                 to: column(event.to),
                 label: Shown(event.text).to_string(),
                 is_received,
+                crosses: shown[row + 1..].iter().take_while(|&&later| later < sent_by_then).count(),
                 is_wrong,
                 remark: match (is_wrong, is_received) {
                     (true, _) if late.is_some() => "wrong: this gets ahead".to_owned(),
@@ -112,6 +125,12 @@ impl Chart {
                     (true, true) => format!("wrong: {role} takes this first"),
                     (true, false) => format!("wrong: {role} sends this"),
                     (false, false) => "still on its way".to_owned(),
+                    (false, true) if is_one_of_several => {
+                        format!("arrives {} at {}", ordinal(place), event.to)
+                    }
+                    (false, true) if sent_by_then > at + 1 => {
+                        "at the same time as the next".to_owned()
+                    }
                     (false, true) => String::new(),
                 },
                 skipped: row.checked_sub(1).map_or(0, |above| at - shown[above] - 1),
@@ -175,4 +194,15 @@ impl Chart {
         push_line!(text, "\n{}", self.outcome);
         text
     }
+}
+
+fn ordinal(number: usize) -> String {
+    let ending = match (number % 100, number % 10) {
+        (11..=13, _) => "th",
+        (_, 1) => "st",
+        (_, 2) => "nd",
+        (_, 3) => "rd",
+        _ => "th",
+    };
+    format!("{number}{ending}")
 }

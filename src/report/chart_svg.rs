@@ -40,8 +40,14 @@ pub fn draw(chart: &Chart) -> String {
         if !arrow.is_received {
             arrival += ROW;
         }
-        let (start, end) =
-            ((x(arrow.from), y), (x(arrow.to), if arrow.is_received { y } else { arrival }));
+        // Messages that are sent at the same time arrive in their order, all within the row of the last.
+        let crossed = arrow.crosses as f64;
+        let lands = if arrow.is_received {
+            y + ROW * crossed - ROW * crossed / (2.0 * crossed + 4.0)
+        } else {
+            arrival
+        };
+        let (start, end) = ((x(arrow.from), y), (x(arrow.to), lands));
         let dashes = if arrow.is_received { "" } else { r#" stroke-dasharray="6 4""# };
         push_line!(
             lines,
@@ -55,7 +61,8 @@ pub fn draw(chart: &Chart) -> String {
         let (offset, anchor) = if arrow.from < arrow.to { (10.0, "start") } else { (-10.0, "end") };
         labels += &svg::text((start.0 + offset, y - 6.0), anchor, colour, &arrow.label);
         if !arrow.remark.is_empty() {
-            labels += &svg::text((right + 14.0, end.1 + 4.0), "start", colour, &arrow.remark);
+            let height = if arrow.is_received { start.1 } else { end.1 };
+            labels += &svg::text((right + 14.0, height + 4.0), "start", colour, &arrow.remark);
             width = width.max(right + 24.0 + text_width(&arrow.remark));
         }
     }
