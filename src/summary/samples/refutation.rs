@@ -28,9 +28,9 @@ type Values<'a> = &'a [(Symbol, Term)];
 /// This is the way to a state of a search.
 struct Way {
     path: Counterexample,
-    /// A message is overtaken, and the path has all steps since that was sent.
+    /// If a message is overtaken, the path has all steps since that was sent.
     has_its_detour: bool,
-    /// Otherwise the path is too long for a trace, and lacks its beginning.
+    /// Otherwise the path is too long for a trace, and lacks its run.
     is_whole: bool,
 }
 
@@ -126,18 +126,27 @@ fn way_to(
     state: usize,
 ) -> Result<Way> {
     let protocol = pairs.protocol;
-    let longest_run = pairs.question.max_trace / 2;
-    let mut path = Counterexample::default();
-    let mut has_its_detour = false;
-    let visit = |logic: &mut Logic, step: Move<aligned::Node>| {
-        match (&step.source, &step.target) {
-            (aligned::Node::Overtaking(_), _) => path.detour.push(protocol.exchange(logic, &step)?),
-            (_, aligned::Node::Overtaking(_)) => has_its_detour = true,
-            _ => path.run.push(protocol.exchange(logic, &step)?),
-        }
-        Ok(path.run.len() <= longest_run && path.detour.len() <= longest_run.max(LONGEST_DETOUR))
+    let is_in_detour = |node: &aligned::Node| matches!(node, aligned::Node::Overtaking(_));
+    let length = |of_the_detour: bool| {
+        search.count(state, |source, taken| {
+            is_in_detour(source) == of_the_detour && protocol.has_a_message(taken)
+        })
     };
-    let is_whole = search.walk(logic, state, |taken| protocol.has_a_message(taken), visit)?;
+    let longest_run = pairs.question.max_trace / 2;
+    let has_its_detour = length(true) <= longest_run.max(LONGEST_DETOUR).into();
+    let is_whole = has_its_detour && length(false) <= longest_run.into();
+    let mut path = Counterexample::default();
+    let visit = |logic: &mut Logic, step: Move<aligned::Node>| {
+        match (is_in_detour(&step.source), is_in_detour(&step.target)) {
+            (true, _) => path.detour.push(protocol.exchange(logic, &step)?),
+            (false, false) if is_whole => path.run.push(protocol.exchange(logic, &step)?),
+            (false, _) => return Ok(is_whole),
+        }
+        Ok(true)
+    };
+    if has_its_detour {
+        search.walk(logic, state, |taken| protocol.has_a_message(taken), visit)?;
+    }
     path.run.reverse();
     path.detour.reverse();
     Ok(Way { path, has_its_detour, is_whole })

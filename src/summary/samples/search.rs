@@ -213,6 +213,26 @@ impl<N: Clone + Eq + Hash> Search<N> {
         Ok(leap)
     }
 
+    /// Counts the transitions of the run to a state that are `wanted`, by their source and their command.
+    pub fn count(&self, mut later: usize, wanted: impl Fn(&N, Taken) -> bool) -> Int {
+        let is_wanted =
+            |source: &N, taken: Option<Taken>| taken.is_some_and(|it| wanted(source, it));
+        let mut count = Int::ZERO;
+        while let Some(origin) = later.checked_sub(1).map(|number| &self.origins[number]) {
+            (later, count) = match origin {
+                &Origin::Step { state, taken, .. } => {
+                    (state, count + u8::from(is_wanted(&self.states[state].node, taken)))
+                }
+                Origin::Leap { state, leap } => {
+                    let per_lap =
+                        leap.moves.iter().filter(|it| is_wanted(&it.source, it.taken)).count();
+                    (*state, count + &leap.laps * per_lap)
+                }
+            };
+        }
+        count
+    }
+
     /// Finds the last transition of the run to a state whose source is `wanted`, leaps aside.
     pub fn last_step(&self, mut later: usize, wanted: impl Fn(&N) -> bool) -> Option<Move<N>> {
         loop {
