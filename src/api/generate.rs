@@ -4,7 +4,7 @@ use super::machine::RoleArgument;
 use super::{Error, Options, Protocol};
 use crate::export::rust::{library, listed, registers};
 use crate::protocol::network::Network;
-use crate::protocol::roles::RoleName;
+use crate::protocol::roles::{RoleName, RoleRange};
 use crate::strategy::projector::Projector;
 use crate::strategy::{Form, shapes};
 use crate::support::failure::{Failure, Result, unless_too_large};
@@ -42,7 +42,14 @@ impl Protocol {
                 let (automaton, role) = role(meter)?;
                 listed::events(automaton, role, meter)
             };
-            let known = meter.attempt(shapes::LISTED_EVENTS, events)?.done();
+            let instance = self.instance()?;
+            let has_many_peers = instance.gathers(name, meter)?
+                && RoleRange::total(&instance.roles(meter)?) > shapes::GATHERED_ROLES.into();
+            let known = if has_many_peers {
+                None
+            } else {
+                meter.attempt(shapes::LISTED_EVENTS, events)?.done()
+            };
             let projector =
                 Projector { prefers_expansion: known.is_some(), ..self.projector(options)? };
             // Members in bits would be fields of the events, where a listing has them in the names.
@@ -54,7 +61,10 @@ impl Protocol {
                 return Ok(module);
             }
         }
-        if let Some((automaton, role)) = unless_too_large(role(meter))? {
+        let own = role(meter).and_then(|(_, role)| {
+            Ok((self.listed_for(role, shapes::GATHERED_STATES, meter)?, role))
+        });
+        if let Some((automaton, role)) = unless_too_large(own)? {
             return listed::module(self.name(), automaton, role, meter);
         }
         let automaton = &self.instance()?.preferably_expanded(0, meter)?.model().automaton;

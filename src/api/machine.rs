@@ -1,11 +1,15 @@
 //! Gives the roles' machines, as data and in each format.
 
+use std::collections::BTreeSet;
+
 use super::{Error, Options, Protocol, Warning};
 use crate::export::built::Built;
 pub use crate::export::projection::Format;
 use crate::export::projection::{self, ExportOptions};
 use crate::machine::listed::ListedAutomaton;
+use crate::machine::local;
 use crate::protocol::alphabet::Role;
+use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::roles::RoleName;
 use crate::strategy::projector::{NoMachine, Projector};
 use crate::strategy::{Form, shapes};
@@ -38,7 +42,7 @@ pub struct Transition {
 }
 
 /// This says what [`Protocol::export`] writes: by default, a machine for every role. Where there is data,
-/// text and pictures have machines with registers. Others are listed as long as that is within reach.
+/// text and pictures have machines with registers, and where there are blocks, so has JSON. Others are listed as long as that is within reach.
 #[derive(Clone, Debug)]
 #[must_use]
 #[non_exhaustive]
@@ -108,11 +112,10 @@ impl Protocol {
     pub fn machine(&self, role: &str, options: &Options) -> Result<Machine, Error> {
         self.run(options, |meter| {
             let name = self.role(role, meter)?;
-            let listed = self.listed(meter)?;
-            let role = listed.automaton.alphabet.expect_member(&name)?.role;
+            let role = self.listed(meter)?.automaton.alphabet.expect_member(&name)?.role;
             let settings = ExportOptions { minimize: true, ..ExportOptions::new(Format::Json) };
-            let machine = projection::machine(listed, role, settings, meter)?;
-            let alphabet = &listed.automaton.alphabet;
+            let (machine, GlobalAutomaton { alphabet, .. }) =
+                self.listed_machine(role, settings, meter)?;
             let transitions = machine.transitions.iter().map(|transition| {
                 let exchange = alphabet.exchange(alphabet.event(transition.event));
                 Transition {
@@ -150,6 +153,7 @@ impl Protocol {
                 None if roles.iter().any(|role| matches!(role, RoleArgument::Family(_))) => {
                     Some(true)
                 }
+                None if self.instance()?.has_blocks => Some(true),
                 None if settings.format != Format::Json && self.suits_registers(meter)? => {
                     Some(true)
                 }
@@ -174,6 +178,35 @@ impl Protocol {
 
     pub(super) fn listed(&self, meter: &Meter) -> Result<ListedAutomaton<'_>> {
         self.instance()?.expanded(meter)?.shared(meter)?.listed(meter)
+    }
+
+    /// Returns the listing that a role's machine is made from, if its gathers need no more than `most` states.
+    pub(super) fn listed_for(
+        &self,
+        role: Role,
+        most: usize,
+        meter: &Meter,
+    ) -> Result<ListedAutomaton<'_>> {
+        self.instance()?.expanded(meter)?.shared(meter)?.listed_for(role, most, meter)
+    }
+
+    /// Lists a role's machine, and returns it with the automaton that its events are of.
+    fn listed_machine(
+        &self,
+        role: Role,
+        settings: ExportOptions,
+        meter: &Meter,
+    ) -> Result<(local::Machine, &GlobalAutomaton)> {
+        let listed = self.listed_for(role, settings.largest, meter)?;
+        let mut machine = projection::machine(listed, role, settings, meter)?;
+        if settings.with_global_states && listed.automaton.alphabet.port().is_some() {
+            let whole = self.listed(meter)?;
+            for states in &mut machine.behind {
+                let own = states.iter().filter_map(|&state| listed.state_in(whole, state));
+                *states = Vec::from_iter(BTreeSet::from_iter(own));
+            }
+        }
+        Ok((machine, listed.automaton))
     }
 
     /// Returns the listing, for output whose shape depends on whether there is one. It counts only if each
@@ -208,10 +241,11 @@ impl Protocol {
         })
     }
 
-    /// Tells whether it has data, or more roles or steps than are worth expanding.
+    /// Tells whether it has blocks or data, or more roles or steps than are worth expanding.
     pub(super) fn suits_registers(&self, meter: &Meter) -> Result<bool> {
         let form = self.instance()?.preferably_expanded(shapes::LISTED_MACHINES, meter)?;
-        Ok(matches!(form, Form::InBits(_)) || form.model().automaton.has_data())
+        let automaton = &form.model().automaton;
+        Ok(matches!(form, Form::InBits(_)) || automaton.has_data() || automaton.has_blocks())
     }
 
     fn all_listed(
@@ -231,14 +265,9 @@ impl Protocol {
             };
             wanted.push(alphabet.expect_member(name)?.role);
         }
-        wanted
-            .into_iter()
-            .map(|role| {
-                Ok(Built::Listed(
-                    projection::machine(listed, role, settings, meter)?,
-                    listed.automaton,
-                ))
-            })
+        let machines = wanted.into_iter().map(|role| self.listed_machine(role, settings, meter));
+        machines
+            .map(|made| made.map(|(machine, automaton)| Built::Listed(machine, automaton)))
             .collect()
     }
 

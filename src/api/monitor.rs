@@ -6,7 +6,7 @@ use std::io::Read;
 use super::{Error, Options, Protocol, Warning};
 use crate::monitor::log::{Entry, Log};
 use crate::monitor::{self, Breach};
-use crate::strategy::budgets;
+use crate::strategy::{Form, budgets};
 use crate::support::counted;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
@@ -49,7 +49,13 @@ impl Protocol {
             self.run(options, |meter| role.map(|name| self.role(name, meter)).transpose())?;
         self.expect_implementable(options)?;
         let inner = self.run(options, |meter| {
-            let form = self.instance()?.preferably_expanded(budgets::MONITOR_EXPANSION, meter)?;
+            let instance = self.instance()?;
+            let mut form = instance.preferably_expanded(budgets::MONITOR_EXPANSION, meter)?;
+            // Members of a family that receive in a block are followed one by one.
+            let (automaton, alphabet) = (&form.model().automaton, form.alphabet());
+            if alphabet.roles().any(|role| alphabet.arity(role) > 0 && automaton.gathers(role)) {
+                form = Form::Expanded(instance.expanded(meter)?);
+            }
             monitor::Monitor::new(form, only.as_ref(), options.request.network, meter)
         })?;
         let meter = options.meter();

@@ -8,7 +8,7 @@ use crate::protocol::defect::show_values;
 use crate::protocol::roles::RoleRange;
 use crate::report::{html, instances};
 use crate::strategy::budgets;
-use crate::support::failure::Result;
+use crate::support::failure::{Result, unless_too_large};
 use crate::support::meter::Meter;
 
 const MOST_MACHINES: usize = 12;
@@ -123,10 +123,14 @@ fn draw_listed(
         if drawn.any(|roles| roles.contains(&name)) {
             continue;
         }
+        let Some(listed) = unless_too_large(protocol.listed_for(role, LARGEST_MACHINE, meter))?
+        else {
+            continue;
+        };
         let Some(machine) = Machine::build(listed, role, options, meter)? else { continue };
         let machine = machine.minimized(meter)?;
         if machine.size() <= LARGEST_MACHINE {
-            pictures.push(Picture::of_machine(&machine, alphabet));
+            pictures.push(Picture::of_machine(&machine, &listed.automaton.alphabet));
             keep(pictures.clone());
         }
     }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
-use crate::protocol::alphabet::{Alphabet, Shown};
+use crate::protocol::alphabet::{Alphabet, Shown, Signal};
 use crate::protocol::data::{Expr, ExprId, MessageField, VariableId, WHOLE_ARRAY};
 use crate::protocol::roles::indexed;
 use crate::support::integer::{COMPARISON, Int, Operator, is_negative};
@@ -21,6 +21,10 @@ pub struct PrintedTransition {
     pub guard: Option<String>,
     /// Only those that change a register are here.
     pub updates: Vec<(String, String)>,
+    /// It starts or finishes a gather, and has neither peer nor message, if this is set.
+    pub signal: Option<Signal>,
+    /// The peers of these are pending after it.
+    pub senders: Vec<PrintedTransition>,
 }
 
 #[derive(Clone)]
@@ -236,6 +240,12 @@ impl<'a> Printer<'a> {
                 picks,
                 guard,
                 updates: inner.updates(updates),
+                signal: self.alphabet.signal(event),
+                senders: transition
+                    .senders
+                    .iter()
+                    .map(|it| self.transition(source, it).0)
+                    .collect(),
             },
             inner,
         )
@@ -251,12 +261,21 @@ impl PrintedTransition {
         } else {
             format!(" {}", assignments(&self.updates))
         };
-        format!(
-            "{} {} {}{guard}{updates}",
-            self.peer,
-            if is_send { '!' } else { '?' },
-            Shown(&self.message)
-        )
+        let event = match self.signal {
+            Some(Signal::Expect) => self.peer.clone(),
+            Some(Signal::Start) => {
+                let senders = self.senders.iter().map(|sender| sender.label(true));
+                format!("gather [{}]", Vec::from_iter(senders).join(", "))
+            }
+            Some(Signal::Finish) => "gathered".to_owned(),
+            None => format!(
+                "{} {} {}",
+                self.peer,
+                if is_send { '!' } else { '?' },
+                Shown(&self.message)
+            ),
+        };
+        format!("{event}{guard}{updates}")
     }
 }
 

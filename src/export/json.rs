@@ -7,7 +7,7 @@ use super::built::Built;
 use super::formula::Printer;
 use crate::machine::listed::ListedAutomaton;
 use crate::machine::local::Machine;
-use crate::protocol::alphabet::{Alphabet, Boundary};
+use crate::protocol::alphabet::{Alphabet, Boundary, Signal};
 use crate::protocol::automaton::LocationKind;
 use crate::protocol::data::VariableId;
 use crate::strategy::projector::RoleMachine;
@@ -93,7 +93,7 @@ pub fn projection<'a>(protocol: &'a str, machines: &'a [Built]) -> Projection<'a
 
 /// It has the fields of a listed machine, and more. Expressions are texts in the `.gt` language.
 fn with_registers(part: &RoleMachine) -> Value {
-    let machine = &part.verified.machine;
+    let machine = &part.machine;
     let printer = Printer::new(machine, part.form.alphabet());
     let declared = |printer: &Printer, variables: &[VariableId]| -> Value {
         variables
@@ -103,7 +103,7 @@ fn with_registers(part: &RoleMachine) -> Value {
     };
     let transitions = machine.transitions().map(|(source, it)| {
         let (printed, inner) = printer.transition(source, it);
-        json!({
+        let mut transition = json!({
             "source": source,
             "target": it.target,
             "kind": if it.is_send { EventKind::Send } else { EventKind::Receive },
@@ -112,7 +112,17 @@ fn with_registers(part: &RoleMachine) -> Value {
             "binds": declared(&inner, &printed.picks),
             "guard": printed.guard,
             "updates": values(&printed.updates),
-        })
+        });
+        if let Some(signal) = printed.signal {
+            let senders = it.senders.iter().map(|sender| {
+                let (printed, inner) = printer.transition(source, sender);
+                json!({"peer": printed.peer, "binds": declared(&inner, &printed.picks), "guard": printed.guard})
+            });
+            transition["kind"] = json!(if signal == Signal::Start { "gather" } else { "gathered" });
+            (transition["peer"], transition["message"]) = (Value::Null, Value::Null);
+            transition["senders"] = senders.collect();
+        }
+        transition
     });
     let states = 0..machine.states.len();
     json!({

@@ -37,12 +37,19 @@ pub fn render(machines: &[Built]) -> Result<String> {
             .into());
     };
     let alphabet = &automaton.alphabet;
-    let mut names = IndexMap::<_, _, FxBuildHasher>::default();
-    for event in automaton.all_edges().iter().map(|edge| automaton.event(edge)) {
-        names.entry(event.label).or_insert_with(|| alphabet.message(event.label, &[]));
+    // A role that gathers has a listing of its own, so a message is known by its text.
+    let mut names = IndexMap::<String, String, FxBuildHasher>::default();
+    let mut seen = FxHashSet::default();
+    for &(_, automaton) in machines.iter().filter(|it| seen.insert(std::ptr::from_ref(it.1))) {
+        let edges = automaton.all_edges().iter().filter(|edge| automaton.boundary(edge).is_none());
+        for label in Interner::from_iter(edges.map(|edge| automaton.event(edge).label)) {
+            let text = automaton.alphabet.message(label, &[]);
+            names.insert(text.clone(), text);
+        }
     }
-    let events =
-        machines.iter().flat_map(|it| &it.0.transitions).map(|it| alphabet.event(it.event));
+    let events = machines.iter().flat_map(|(machine, own)| {
+        machine.transitions.iter().map(|it| own.alphabet.event(it.event))
+    });
     positions.extend(
         events.flat_map(|event| [event.from, event.to]).collect::<std::collections::BTreeSet<_>>(),
     );
@@ -69,7 +76,7 @@ pub fn render(machines: &[Built]) -> Result<String> {
             ascii(alphabet.role_text(peer))
         );
     }
-    for (machine, _) in machines {
+    for (machine, GlobalAutomaton { alphabet, .. }) in machines {
         let role = ascii(alphabet.role_text(machine.role));
         if machine.transitions.is_empty() {
             push_line!(text, "-- {role} takes no part\n");
@@ -85,7 +92,7 @@ pub fn render(machines: &[Built]) -> Result<String> {
                 "q{} {} {mark} {} q{}",
                 transition.source,
                 number(peer),
-                names[&event.label],
+                names[&alphabet.message(event.label, &[])],
                 transition.target
             );
         }

@@ -79,7 +79,7 @@ impl Picture {
     }
 
     pub fn of_part(part: &RoleMachine) -> Picture {
-        let machine = &part.verified.machine;
+        let machine = &part.machine;
         let printer = Printer::new(machine, part.form.alphabet());
         let initial = printer.updates(&machine.initial);
         let start = if initial.is_empty() { String::new() } else { assignments(&initial) };
@@ -90,6 +90,9 @@ impl Picture {
             let details = [
                 (!names.is_empty()).then(|| format!("holds {}", names.join(", "))),
                 (state == 0 && !start.is_empty()).then(|| format!("starts with {start}")),
+                machine
+                    .gathers(state, part.form.alphabet())
+                    .then(|| "takes one message from each pending sender".to_owned()),
                 stops_when.as_ref().map(|test| format!("may stop when {test}")),
             ];
             let detail = details.into_iter().flatten().collect::<Vec<_>>().join("; ");

@@ -79,7 +79,7 @@ fn too_large(what: &str, size: Option<(Count, Count)>, largest: usize) -> Failur
 impl ExportOptions {
     /// Fails if a machine with registers has more states and transitions than are wanted.
     pub fn admit(self, part: &RoleMachine) -> Result<()> {
-        let machine = &part.verified.machine;
+        let machine = &part.machine;
         let (states, transitions) = (machine.states.len(), machine.transitions().count());
         let size = Some((states.into(), transitions.into()));
         if states + transitions > self.largest {

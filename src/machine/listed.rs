@@ -4,7 +4,7 @@
 use std::sync::OnceLock;
 
 use crate::protocol::alphabet::Role;
-use crate::protocol::automaton::{GlobalAutomaton, LocationId};
+use crate::protocol::automaton::{GlobalAutomaton, LocationId, State};
 use crate::protocol::listing::{Listing, Tariff, list};
 use crate::support::failure::Result;
 use crate::support::lazy::Lazy;
@@ -69,6 +69,18 @@ impl ListedAutomaton<'_> {
     pub fn named_values(self, state: LocationId) -> Vec<(String, String)> {
         let Some((source, listing)) = self.source else { return Vec::new() };
         source.named_values(&listing.states[state.index()])
+    }
+
+    /// Returns the state of a `whole` listing that one of this stands for, if this has its blocks unfolded.
+    pub fn state_in(self, whole: ListedAutomaton, state: LocationId) -> Option<LocationId> {
+        let (unfolded, listing) = self.source?;
+        let State { location, ref values, .. } = listing.states[state.index()];
+        let Some((source, listing)) = whole.source else { return Some(location) };
+        let own = unfolded.live(location).iter().zip(values);
+        let own = own.filter(|(variable, _)| source.live(location).contains(variable));
+        let state =
+            State { values: own.map(|(_, value)| value.clone()).collect(), ..location.into() };
+        listing.states.get_index_of(&state).map(LocationId::from)
     }
 
     pub fn is_narrowed(self) -> bool {

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::protocol::alphabet::{Event, Message};
+use crate::protocol::alphabet::{Alphabet, Event, Message, Signal};
 use crate::protocol::data::{Data, Expr, ExprId, MessageField, VariableId};
 use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
@@ -25,6 +25,8 @@ pub struct Transition {
     /// Each register of the target has one. They happen at once.
     pub updates: Updates,
     pub target: usize,
+    /// If it starts a gather, the peers of these are pending after it.
+    pub senders: Vec<Transition>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -59,12 +61,14 @@ fn lookup(variable: VariableId, values: &[(VariableId, Int)]) -> Result<Int> {
 }
 
 impl Transition {
-    /// Returns all that decides whether it is taken.
+    /// Returns all that decides whether it is taken, and who is pending after it.
     pub fn tests(&self) -> impl Iterator<Item = ExprId> {
-        let exact = self.fields.iter().filter_map(|field| {
-            if let MessageField::Exact(value) = *field { Some(value) } else { None }
-        });
-        exact.chain(self.guard.iter().copied())
+        self.senders.iter().chain([self]).flat_map(|it| {
+            let exact = it.fields.iter().filter_map(|field| {
+                if let MessageField::Exact(value) = *field { Some(value) } else { None }
+            });
+            exact.chain(it.guard.iter().copied())
+        })
     }
 }
 
@@ -159,6 +163,37 @@ impl RegisterMachine {
             return Ok(Some(Configuration { state: transition.target, values }));
         }
         Ok(None)
+    }
+
+    /// Makes the `Signal::Expect`s of each state the senders of its `Signal::Start`s.
+    pub fn attach_senders(&mut self, alphabet: &Alphabet, meter: &Meter) -> Result<()> {
+        let is =
+            |signal, transition: &Transition| alphabet.signal(transition.event) == Some(signal);
+        for State { transitions, .. } in &mut self.states {
+            let expects = Vec::from_iter(transitions.extract_if(.., |it| is(Signal::Expect, it)));
+            for start in transitions.iter_mut().filter(|it| is(Signal::Start, it)) {
+                for expect in &expects {
+                    let mut guard = expect.guard.clone();
+                    guard.retain(|test| !start.guard.contains(test));
+                    if guard.iter().all(|&test| !start.guard.contains(&self.data.negated(test))) {
+                        let updates = Updates::new();
+                        start.senders.push(Transition {
+                            guard,
+                            updates,
+                            target: 0,
+                            ..expect.clone()
+                        });
+                    }
+                }
+            }
+        }
+        self.tidy(meter)
+    }
+
+    /// Tells whether the role takes its pending messages in a state.
+    pub fn gathers(&self, state: usize, alphabet: &Alphabet) -> bool {
+        let mut events = self.states[state].transitions.iter().map(|transition| transition.event);
+        events.any(|event| alphabet.signal(event) == Some(Signal::Finish))
     }
 
     /// Drops the registers that nothing reads, and merges the states that are alike.

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::offers;
 use super::tracker::{Tracker, Wanted};
 use crate::bdd::{Bdd, Ops};
 use crate::check::Encoded;
@@ -63,13 +64,25 @@ impl Tracker for Subsets<'_> {
         }
     }
 
-    fn allowed(&mut self, member: &Member, wanted: Wanted, meter: &Meter) -> Result<Vec<Exchange>> {
+    fn allows(&mut self, member: &Member, message: &Message, meter: &Meter) -> Result<bool> {
         let ops = self.encoded.system.ops(meter);
-        super::offers::spell(
-            self.encoded,
-            self.stepper.offers(ops, &self.subset(ops, member)?)?,
-            wanted,
-            ops,
-        )
+        Ok(self.stepper.after(ops, &self.subset(ops, member)?, message)?.is_some())
+    }
+
+    fn allowed(
+        &mut self,
+        member: &Member,
+        wanted: Wanted,
+        senders: Option<&[Member]>,
+        meter: &Meter,
+    ) -> Result<Vec<Exchange>> {
+        let ops = self.encoded.system.ops(meter);
+        let offers = self.stepper.offers(ops, &self.subset(ops, member)?)?;
+        offers::spell(self.encoded, offers, wanted, senders, ops)
+    }
+
+    fn expected(&mut self, member: &Member, meter: &Meter) -> Result<Vec<Member>> {
+        let ops = self.encoded.system.ops(meter);
+        offers::expected(self.encoded, self.stepper.offers(ops, &self.subset(ops, member)?)?, ops)
     }
 }

@@ -1,9 +1,11 @@
 //! Holds each role's current subset state as a list of members.
 
+use std::collections::BTreeSet;
+
 use super::tracker::{Tracker, Wanted};
 use crate::machine::erasure::{Closer, Detail, Erasure, NodeId};
 use crate::machine::listed::ListedAutomaton;
-use crate::protocol::alphabet::{Alphabet, EventId, Exchange, Member, Message, Role};
+use crate::protocol::alphabet::{Alphabet, EventId, Exchange, Member, Message, Role, Signal};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
@@ -28,6 +30,11 @@ impl<'a> Members<'a> {
             next: Vec::new(),
         })
     }
+
+    fn events(&self) -> BTreeSet<EventId> {
+        let moves = self.current.iter().flat_map(|&member| self.erasure.moves(member));
+        moves.map(|step| step.event).collect()
+    }
 }
 
 impl Tracker for Members<'_> {
@@ -47,9 +54,29 @@ impl Tracker for Members<'_> {
         Ok(self.erasure.is_final(&self.current))
     }
 
-    fn allowed(&mut self, _: &Member, wanted: Wanted, _: &Meter) -> Result<Vec<Exchange>> {
-        let moves = self.current.iter().flat_map(|&member| self.erasure.moves(member));
-        let events: std::collections::BTreeSet<EventId> = moves.map(|step| step.event).collect();
+    fn allows(&mut self, _: &Member, message: &Message, _: &Meter) -> Result<bool> {
+        let Some(event) = self.alphabet.find_event(message.event()) else { return Ok(false) };
+        Ok(self.current.iter().any(|&member| self.erasure.targets(member, event).next().is_some()))
+    }
+
+    fn expected(&mut self, _: &Member, _: &Meter) -> Result<Vec<Member>> {
+        let events = self.events().into_iter().map(|event| self.alphabet.event(event));
+        let expects = events.filter(|&event| self.alphabet.signal(event) == Some(Signal::Expect));
+        Ok(expects.map(|event| event.to.into()).collect())
+    }
+
+    fn allowed(
+        &mut self,
+        _: &Member,
+        wanted: Wanted,
+        senders: Option<&[Member]>,
+        _: &Meter,
+    ) -> Result<Vec<Exchange>> {
+        let mut events = self.events();
+        if let Some(senders) = senders {
+            let senders = BTreeSet::from_iter(senders.iter().map(|sender| sender.role));
+            events.retain(|&event| senders.contains(&self.alphabet.event(event).from));
+        }
         let most = if let Wanted::Ranges(most) = wanted { most } else { usize::MAX };
         Ok(events
             .into_iter()

@@ -8,6 +8,7 @@
 
 mod channels;
 mod encoded;
+mod follower;
 mod listed;
 pub mod log;
 mod offers;
@@ -17,20 +18,17 @@ mod tracker;
 use serde::Serialize;
 
 use self::channels::Channels;
-use self::encoded::Subsets;
-use self::listed::Members;
-use self::registers::Registers;
-use self::tracker::{Tracker, Wanted};
-use crate::machine::listed::ListedAutomaton;
+use self::follower::{Follower, Source};
+use self::tracker::Wanted;
 use crate::protocol::alphabet::{Alphabet, Member, Message, Role, Shown};
 use crate::protocol::network::Network;
 use crate::protocol::roles::{RoleName, RoleRange};
 use crate::strategy::projector::target;
-use crate::strategy::{Form, Model, budgets, shapes};
+use crate::strategy::{Form, budgets};
 use crate::support::failure::{Diagnostic, Result, closest};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
-use crate::synthesis::{Synthesis, Target, exact_machine};
+use crate::synthesis::Target;
 use crate::witness::{self, EventKind};
 
 /// A report names at most this many allowed events.
@@ -54,15 +52,14 @@ pub struct Breach {
 }
 
 pub struct Monitor<'a> {
-    model: &'a Model,
-    listed: Option<ListedAutomaton<'a>>,
+    source: Source<'a>,
     alphabet: &'a Alphabet,
     /// Each role has these members.
     role_ranges: Vec<Vec<RoleRange>>,
     /// The log is that of this one role. Channels are then not checked.
     only: Option<Member>,
     /// Each is made at the role's first event.
-    trackers: Vec<Option<Box<dyn Tracker + 'a>>>,
+    followers: Vec<Option<Box<Follower<'a>>>>,
     channels: Channels,
     network: Network,
 }
@@ -75,43 +72,30 @@ impl<'a> Monitor<'a> {
         network: Network,
         meter: &Meter,
     ) -> Result<Self> {
-        let model = form.model();
-        let listed = match form {
-            Form::InBits(_) => None,
-            Form::Expanded(it) if !model.automaton.has_data() => Some(it.listed(meter)?),
-            // Small data is listed, which makes each event faster.
-            Form::Expanded(it) => {
-                meter.attempt(shapes::SMALL_EXPANSION, |meter| it.listed(meter))?.done()
-            }
-        };
-        let alphabet = &listed.map_or(&model.automaton, |listed| listed.automaton).alphabet;
+        let source = Source::new(form, meter)?;
+        let alphabet = source.alphabet();
         Ok(Monitor {
-            model,
-            listed,
+            source,
             alphabet,
-            role_ranges: model.role_ranges(meter)?,
+            role_ranges: form.model().role_ranges(meter)?,
             only: only.map(|name| alphabet.expect_member(name)).transpose()?,
-            trackers: alphabet.roles().map(|_| None).collect(),
+            followers: alphabet.roles().map(|_| None).collect(),
             channels: Channels::new(network),
             network,
         })
     }
 
-    fn tracker(&mut self, role: Role, meter: &Meter) -> Result<&mut (dyn Tracker + 'a)> {
-        let tracker: Box<dyn Tracker> = match (self.trackers[role.index()].take(), self.listed) {
-            (Some(tracker), _) => tracker,
-            (None, Some(listed)) => Box::new(Members::new(listed, role, meter)?),
-            (None, None) => {
-                let encoded = self.model.encoded(meter)?;
+    fn follower(&mut self, role: Role, meter: &Meter) -> Result<&mut Follower<'a>> {
+        let known = &mut self.followers[role.index()];
+        let follower = match known.take() {
+            Some(follower) => follower,
+            None => {
                 let target = target(role, &self.role_ranges[role.index()], self.network);
                 let target = Target { guess_steps: budgets::SIDE_SEARCH, ..target };
-                match exact_machine(encoded, &target, meter)? {
-                    Synthesis::Found(verified) => Box::new(Registers::new(encoded, verified)),
-                    Synthesis::Lacking(_) => Box::new(Subsets::new(encoded, role, meter)?),
-                }
+                Box::new(Follower::new(self.source, &target, meter)?)
             }
         };
-        Ok(self.trackers[role.index()].insert(tracker).as_mut())
+        Ok(known.insert(follower))
     }
 
     fn member(&self, name: &str) -> Option<Member> {
@@ -158,7 +142,7 @@ impl<'a> Monitor<'a> {
             return self.breach(entry, Some(&member), self.out_of_order(entry, &from, &to), meter);
         }
         match message {
-            Ok(message) if self.tracker(member.role, meter)?.step(&member, &message, meter)? => {
+            Ok(message) if self.follower(member.role, meter)?.step(&member, &message, meter)? => {
                 if takes_from_channel {
                     self.channels.take(message);
                 } else if self.only.is_none() {
@@ -214,7 +198,7 @@ impl<'a> Monitor<'a> {
         meter: &Meter,
     ) -> Result<Vec<witness::Event>> {
         let name = self.alphabet.member_text(member);
-        let exchanges = self.tracker(member.role, meter)?.allowed(member, wanted, meter)?;
+        let exchanges = self.follower(member.role, meter)?.allowed(member, wanted, meter)?;
         Ok(exchanges.iter().map(|exchange| witness::Event::of_role(&name, exchange)).collect())
     }
 
@@ -254,7 +238,7 @@ impl<'a> Monitor<'a> {
             .chain(self.only.is_none().then_some(all).into_iter().flatten())
         {
             meter.charge(4)?;
-            if !self.tracker(member.role, meter)?.may_stop(&member, meter)? {
+            if !self.follower(member.role, meter)?.may_stop(&member, meter)? {
                 if unfinished.len() == most {
                     return Ok((unfinished, true));
                 }

@@ -6,18 +6,54 @@ use super::tracker::Wanted;
 use crate::bdd::{Bdd, Ops};
 use crate::check::Encoded;
 use crate::check::partitioned::Observable;
-use crate::protocol::alphabet::{Event, Exchange, Role};
+use crate::protocol::alphabet::{Event, Exchange, Member, Role, Signal};
 use crate::protocol::roles::indexed;
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval};
 
+/// Lists the receivers of the `Signal::Expect`s among the offers.
+pub fn expected(
+    encoded: Encoded,
+    offers: Vec<(&Observable, Bdd)>,
+    ops: Ops,
+) -> Result<Vec<Member>> {
+    let mut members = Vec::new();
+    for (&Observable { event, .. }, offered) in offers {
+        if encoded.automaton.alphabet.signal(event) == Some(Signal::Expect) && !offered.is_empty() {
+            let fields = encoded.indices(event.to, false);
+            let boxes = ops.boxes(&ops.project(&offered, &fields)?, &fields, usize::MAX)?;
+            for indices in boxes.iter().flatten().flat_map(|sides| Interval::tuples(sides)) {
+                ops.meter.charge(4)?;
+                members.push(Member { role: event.to, indices: indices.into() });
+            }
+        }
+    }
+    Ok(members)
+}
+
+/// Returns each `EVENT` that is from one of these members.
+fn sent_by(encoded: Encoded, senders: &[Member], ops: Ops) -> Result<Bdd> {
+    ops.any(senders.iter().map(|Member { role, indices }| {
+        let fields = encoded.indices(*role, true);
+        let own = fields.iter().zip(indices).map(|(field, index)| ops.value(field, index));
+        ops.all(own.chain([encoded.system.sent_by(ops, *role)]))
+    }))
+}
+
 /// `offers` has transitions, each with the events that it can be taken by now.
 pub fn spell(
     encoded: Encoded,
-    offers: Vec<(&Observable, Bdd)>,
+    mut offers: Vec<(&Observable, Bdd)>,
     wanted: Wanted,
+    senders: Option<&[Member]>,
     ops: Ops,
 ) -> Result<Vec<Exchange>> {
+    if let Some(senders) = senders {
+        let theirs = sent_by(encoded, senders, ops)?;
+        for (_, offered) in &mut offers {
+            *offered = ops.and(offered, &theirs)?;
+        }
+    }
     let mut kinds = BTreeMap::new();
     for (Observable { event, is_send, .. }, offered) in
         offers.into_iter().filter(|(_, offered)| !offered.is_empty())

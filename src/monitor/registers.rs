@@ -2,9 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
+use super::offers;
 use super::tracker::{Tracker, Wanted};
-use crate::bdd::Vars;
+use crate::bdd::{Bdd, Ops, Vars};
 use crate::check::Encoded;
+use crate::check::partitioned::Observable;
 use crate::machine::registers::Configuration;
 use crate::protocol::alphabet::{Exchange, Member, Message};
 use crate::support::failure::Result;
@@ -29,6 +31,25 @@ impl<'a> Registers<'a> {
             |at| Ok(at.clone()),
         )
     }
+
+    /// Lists the member's transitions, each with the `EVENT`s that it can be taken by now.
+    fn offers(&self, member: &Member, ops: Ops) -> Result<Vec<(&Observable, Bdd)>> {
+        let at = self.configuration(member, ops.meter)?;
+        let registers = self.verified.fields.iter().filter_map(|(variable, field)| {
+            Some((field, &at.values.iter().find(|it| it.0 == *variable)?.1))
+        });
+        let own = self.encoded.self_indices(member.role);
+        let values = ops.all(
+            registers
+                .chain(own.iter().zip(&member.indices))
+                .map(|(field, value)| ops.value(field, value)),
+        )?;
+        let offers = self.verified.encoding.states[at.state]
+            .seen
+            .iter()
+            .map(|seen| Ok((seen, ops.product(&values, &seen.offer, Vars::STATE | Vars::SELF)?)));
+        offers.collect()
+    }
 }
 
 impl Tracker for Registers<'_> {
@@ -45,21 +66,24 @@ impl Tracker for Registers<'_> {
         self.verified.machine.may_stop(&self.configuration(member, meter)?, meter)
     }
 
-    fn allowed(&mut self, member: &Member, wanted: Wanted, meter: &Meter) -> Result<Vec<Exchange>> {
-        let (ops, at) = (self.encoded.system.ops(meter), self.configuration(member, meter)?);
-        let registers = self.verified.fields.iter().filter_map(|(variable, field)| {
-            Some((field, &at.values.iter().find(|it| it.0 == *variable)?.1))
-        });
-        let own = self.encoded.self_indices(member.role);
-        let values = ops.all(
-            registers
-                .chain(own.iter().zip(&member.indices))
-                .map(|(field, value)| ops.value(field, value)),
-        )?;
-        let offers = self.verified.encoding.states[at.state]
-            .seen
-            .iter()
-            .map(|seen| Ok((seen, ops.product(&values, &seen.offer, Vars::STATE | Vars::SELF)?)));
-        super::offers::spell(self.encoded, offers.collect::<Result<_>>()?, wanted, ops)
+    fn allows(&mut self, member: &Member, message: &Message, meter: &Meter) -> Result<bool> {
+        let at = self.configuration(member, meter)?;
+        Ok(self.verified.machine.after(&at, message.from == *member, message, meter)?.is_some())
+    }
+
+    fn allowed(
+        &mut self,
+        member: &Member,
+        wanted: Wanted,
+        senders: Option<&[Member]>,
+        meter: &Meter,
+    ) -> Result<Vec<Exchange>> {
+        let ops = self.encoded.system.ops(meter);
+        offers::spell(self.encoded, self.offers(member, ops)?, wanted, senders, ops)
+    }
+
+    fn expected(&mut self, member: &Member, meter: &Meter) -> Result<Vec<Member>> {
+        let ops = self.encoded.system.ops(meter);
+        offers::expected(self.encoded, self.offers(member, ops)?, ops)
     }
 }

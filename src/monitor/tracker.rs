@@ -20,6 +20,18 @@ pub trait Tracker: Send {
 
     fn may_stop(&mut self, member: &Member, meter: &Meter) -> Result<bool>;
 
-    /// Returns the events that its machine has a transition for.
-    fn allowed(&mut self, member: &Member, wanted: Wanted, meter: &Meter) -> Result<Vec<Exchange>>;
+    /// Tells whether its machine has a transition for an event.
+    fn allows(&mut self, member: &Member, message: &Message, meter: &Meter) -> Result<bool>;
+
+    /// Returns the events that its machine has a transition for. If `senders` are given, each must be from one.
+    fn allowed(
+        &mut self,
+        member: &Member,
+        wanted: Wanted,
+        senders: Option<&[Member]>,
+        meter: &Meter,
+    ) -> Result<Vec<Exchange>>;
+
+    /// Lists the roles to which it can send `Signal::Expect`.
+    fn expected(&mut self, member: &Member, meter: &Meter) -> Result<Vec<Member>>;
 }

@@ -116,6 +116,28 @@ impl Boundary {
     }
 }
 
+/// A role's machine has these events around a gather. No message is sent for them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signal {
+    /// The role can send this to each pending sender, wherever it can send `Start`.
+    Expect,
+    /// It sends this to its port, and then takes one message of each pending sender.
+    Start,
+    /// It receives this from its port, once it has taken all.
+    Finish,
+}
+
+impl Signal {
+    /// Returns the label of its event, which no user can write.
+    pub fn text(self) -> &'static str {
+        match self {
+            Signal::Expect => "{expect}",
+            Signal::Start => "{start}",
+            Signal::Finish => "{finish}",
+        }
+    }
+}
+
 /// No user can give a role these names.
 pub const MARKER: &str = "";
 const PORT: &str = " ";
@@ -252,6 +274,11 @@ impl Alphabet {
         let opens = || *self.label_name(event.label).text == *Boundary::Open.text();
         let kind = || if opens() { Boundary::Open } else { Boundary::Close };
         (self.marker == Some(event.from)).then(kind)
+    }
+
+    pub fn signal(&self, event: Event) -> Option<Signal> {
+        let text = self.port.map(|_| &*self.label_name(event.label).text)?;
+        [Signal::Expect, Signal::Start, Signal::Finish].into_iter().find(|it| it.text() == text)
     }
 
     /// Returns the role that a message to `receiver` is meant for.

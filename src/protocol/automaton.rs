@@ -166,6 +166,11 @@ impl GlobalAutomaton {
         self.blocks.get_or_init(|| Blocks::new(self))
     }
 
+    /// Tells whether a role receives a message in some block.
+    pub fn gathers(&self, role: Role) -> bool {
+        self.has_blocks() && self.blocks().deliver_to(role)
+    }
+
     /// Tells whether a location comes after the first boundary of a block, and before the last.
     pub fn is_in_block(&self, location: LocationId) -> bool {
         self.has_blocks() && self.blocks().hold(location)
@@ -175,6 +180,7 @@ impl GlobalAutomaton {
     pub fn passage(&self, location: LocationId, event: Event, role: Role) -> Passage {
         match self.alphabet.boundary(event) {
             Some(boundary) => Passage::Boundary(boundary),
+            None if self.alphabet.signal(event).is_some() => Passage::Boundary(Boundary::Close),
             None if !self.is_in_block(location) => Passage::InTurn,
             None if event.to == role => Passage::Pending,
             None => Passage::Concurrent,

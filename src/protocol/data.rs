@@ -134,6 +134,15 @@ impl Action {
         values.iter().find(|&&(set, _)| set == variable).map(|&(_, expr)| expr)
     }
 
+    /// Lists the variables of all its expressions.
+    pub fn read<'a>(&self, data: &'a Data) -> impl Iterator<Item = VariableId> + use<'a> {
+        let mut exprs = self.tests();
+        if let Action::Assign(values) = self {
+            exprs.extend(values.iter().map(|&(_, value)| value));
+        }
+        exprs.into_iter().flat_map(|expr| data.variables_of(expr)).copied()
+    }
+
     /// Lists the variables that it picks or sets.
     pub fn written(&self) -> SmallVec<[VariableId; 2]> {
         match self {

@@ -204,6 +204,10 @@ impl Document {
         Ok(self.file(meter)?.binders.iter().any(|binder| binder.sort == Sort::Index))
     }
 
+    pub fn has_blocks(&self, meter: &Meter) -> Result<bool> {
+        self.file(meter).map(File::has_blocks)
+    }
+
     /// Tells whether this form would hold any index, rather than expand it.
     pub fn holds_indices(&self, defines: &Defines, mode: IndexMode, meter: &Meter) -> Result<bool> {
         elaborate::holds_indices(self.file(meter)?, defines, mode, meter)

@@ -201,12 +201,15 @@ impl Lister<'_> {
                 walk.push((self.resolve(inner)?, false));
             }
         }
-        // Where a role takes its pending messages, several senders are no defect.
-        let is_unfolded = automaton.alphabet.port().is_some();
-        if is_unfolded || (edges.is_empty() && automaton.is_in_guard_band(state)) {
+        if edges.is_empty() && automaton.is_in_guard_band(state) {
             return Ok(None);
         }
-        Ok(Defect::among(edges, &self.listed.alphabet).map(|defect| (defect, state.clone())))
+        let mut defect = Defect::among(edges, &self.listed.alphabet);
+        // Where a role takes its pending messages, several senders are no defect.
+        defect.take_if(|it| {
+            matches!(it, Defect::TwoSenders(_)) && automaton.alphabet.port().is_some()
+        });
+        Ok(defect.map(|defect| (defect, state.clone())))
     }
 
     fn add_transitions(&mut self, state: &State, edge: &Edge, edges: &mut Vec<Edge>) -> Result<()> {

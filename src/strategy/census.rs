@@ -2,7 +2,7 @@
 //! What is out of reach stays unknown.
 
 use super::instance::Instance;
-use super::model::{Form, reachable};
+use super::model::{Expansion, Form, reachable};
 use super::plans::{Solvers, with_solvers};
 use super::roles::end_awareness;
 use super::{Engine, budgets};
@@ -19,6 +19,9 @@ use crate::support::attempt::Attempt;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Count;
 use crate::support::meter::Meter;
+
+/// The subset states of a role are counted if none of its gathers has more pending sets than this.
+const MOST_PENDING_SETS: usize = 1 << 10;
 
 /// This counts states and transitions.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -87,7 +90,12 @@ pub fn take(instance: &Instance, meter: &Meter) -> Result<Census> {
     let roles = || form.alphabet().roles();
     let unaware: Vec<_> = roles().map(|role| collector.is_unaware(role)).collect::<Result<_>>()?;
     for ((role, members), is_unaware) in roles().zip(members).zip(unaware) {
-        let machine = listed.map_or(Ok(None), |listed| collector.machine(listed, role))?;
+        let machine = match (form, listed) {
+            (Form::Expanded(expansion), Some(listed)) => {
+                collector.machine(expansion, listed, role)?
+            }
+            _ => None,
+        };
         let entry = |role| RoleCensus { role, machine: machine.clone(), is_unaware };
         collector.census.roles.extend(members.into_iter().map(entry));
     }
@@ -181,7 +189,19 @@ impl<'a> Collector<'a> {
         Ok(awareness.filter(|it| *it != EndAwareness::Unknown).map(|it| it != EndAwareness::Aware))
     }
 
-    fn machine(&mut self, listed: ListedAutomaton, role: Role) -> Result<Option<Size>> {
+    fn machine(
+        &mut self,
+        expansion: &'a Expansion,
+        mut listed: ListedAutomaton<'a>,
+        role: Role,
+    ) -> Result<Option<Size>> {
+        if listed.automaton.gathers(role) {
+            let own = self.find(budgets::ATTEMPT, |meter| {
+                expansion.listed_for(role, MOST_PENDING_SETS, meter)
+            })?;
+            let Some(own) = own else { return Ok(None) };
+            listed = own;
+        }
         let (steps, locations) =
             (self.steps(), self.form.model().automaton.location_count() as u64);
         // One BDD may take a round for each location, and each round some steps for each location.

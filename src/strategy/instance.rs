@@ -5,12 +5,12 @@ use super::model::{Expansion, Form, Model};
 use super::plans::{Representation, Solver};
 use super::roles::{Outcome, Request};
 use super::summaries::{Proved, Summarised, Task};
-use super::{Engine, budgets, forms, shapes};
+use super::{Engine, budgets, forms, shapes, summaries};
 use crate::check::NextAction;
 use crate::encode::{MOST_LISTED_LOCATIONS, expansion_exceeds};
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::{Defines, IndexMode};
-use crate::protocol::roles::RoleRange;
+use crate::protocol::roles::{RoleName, RoleRange};
 use crate::support::attempt::Attempt;
 use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
 use crate::support::integer::Interval;
@@ -24,6 +24,8 @@ pub struct Instance {
     source: Option<Source>,
     /// It may have a form in bits if this is set.
     has_indices: bool,
+    /// Its text has a block.
+    pub has_blocks: bool,
     /// This is the expanded form, if that is small or the only one.
     small: Option<Expansion>,
     large: Lazy<Expansion>,
@@ -36,6 +38,8 @@ struct Source {
     defines: Vec<(String, Interval)>,
     /// The first has few bits for an index, and the second has many.
     in_bits: [Lazy<Option<Model>>; 2],
+    /// This says whether a summary shows that it is well-formed.
+    is_proved: Lazy<bool>,
 }
 
 impl Instance {
@@ -45,8 +49,10 @@ impl Instance {
         meter: &Meter,
     ) -> Result<Self> {
         let has_indices = document.has_indices(meter)?;
+        let has_blocks = document.has_blocks(meter)?;
         let unbounded = document.int_bits(meter)?.map(|_| (document.clone(), defines.clone()));
-        let source = Source { document, defines, in_bits: Default::default() };
+        let source =
+            Source { document, defines, in_bits: Default::default(), is_proved: Lazy::default() };
         let large = Lazy::default();
         if has_indices {
             let small =
@@ -58,7 +64,14 @@ impl Instance {
             if has_indices
                 || source.document.holds_indices(&source.defines, IndexMode::Symbolic, meter)?
             {
-                return Ok(Instance { source: Some(source), has_indices, small, large, unbounded });
+                return Ok(Instance {
+                    source: Some(source),
+                    has_indices,
+                    has_blocks,
+                    small,
+                    large,
+                    unbounded,
+                });
             }
         }
         let small = source.expand(meter)?;
@@ -66,7 +79,14 @@ impl Instance {
         let may_be_summarised = has_indices || automaton.has_data();
         let source = (may_be_summarised && automaton.location_count() <= MOST_LISTED_LOCATIONS)
             .then_some(source);
-        Ok(Instance { source, has_indices: false, small: Some(small), large, unbounded })
+        Ok(Instance {
+            source,
+            has_indices: false,
+            has_blocks,
+            small: Some(small),
+            large,
+            unbounded,
+        })
     }
 
     /// Tells whether it may have a form in bits.
@@ -132,6 +152,9 @@ impl Instance {
         let source = self.source.as_ref().filter(|_| self.has_indices).ok_or_else(no_bits)?;
         let encoded = |mode: IndexMode| {
             let model = source.in_bits(mode, meter)?.ok_or_else(no_bits)?;
+            if model.automaton.has_blocks() && model.automaton.blocks().have_families {
+                source.expect_well_formed(meter)?;
+            }
             model.encoded(meter).map(|_| model)
         };
         match encoded(IndexMode::InBits) {
@@ -152,6 +175,18 @@ impl Instance {
             Some(model) => Ok(Form::InBits(model)),
             None => self.expanded(meter).map(Form::Expanded),
         }
+    }
+
+    /// Tells whether a role receives a message in some block.
+    pub fn gathers(&self, name: &RoleName, meter: &Meter) -> Result<bool> {
+        if !self.has_blocks {
+            return Ok(false);
+        }
+        let automaton = &self.preferably_expanded(0, meter)?.model().automaton;
+        Ok(automaton
+            .alphabet
+            .expect_member(name)
+            .is_ok_and(|member| automaton.gathers(member.role)))
     }
 
     /// Lists the roles, without checking them.
@@ -188,6 +223,18 @@ impl Source {
         self.in_bits[usize::from(mode == IndexMode::InWideBits)]
             .get(meter, make)
             .map(Option::as_ref)
+    }
+
+    /// Bits do not see whether a block uses the channel of two members twice, so a summary must rule that out.
+    fn expect_well_formed(&self, meter: &Meter) -> Result<()> {
+        let prove = || summaries::is_well_formed(&self.document, &self.defines, meter);
+        if *self.is_proved.get(meter, prove)? {
+            return Ok(());
+        }
+        let title = "no summary shows that the blocks keep their rules for all members of a family";
+        Err(Failure::too_large(
+            Diagnostic::new(title).help("try smaller values, which can be expanded"),
+        ))
     }
 
     /// Returns the refusal of the expansion, if the form in bits shows that it would pass its limit.

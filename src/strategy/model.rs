@@ -1,7 +1,10 @@
 //! Holds a global automaton together with what solvers need of it, each built once when first asked for.
 
+use std::sync::OnceLock;
+
 use super::budgets;
 use super::plans::{Representation, Solver};
+use super::views::Views;
 use crate::bdd::Bdd;
 use crate::check::{Encoded, Obligation, Partitioned, RoleUsage};
 use crate::encode::{self, MOST_LISTED_LOCATIONS, System, advise};
@@ -14,7 +17,7 @@ use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::protocol::share::share;
 use crate::reach::Schedule;
-use crate::support::failure::Result;
+use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
 use crate::support::parallel::race;
@@ -28,6 +31,8 @@ pub struct Model {
     forced: Option<Solver>,
     system: Lazy<System>,
     partitioned: Lazy<Partitioned>,
+    /// Each role has an entry, once the machine of one that gathers has been asked for.
+    pub(super) views: OnceLock<Box<[Views]>>,
 }
 
 /// This is a model whose indices are expanded. Only such a one can be listed.
@@ -108,12 +113,18 @@ impl Expansion {
 impl Model {
     pub fn new(automaton: GlobalAutomaton, forced: Option<Solver>) -> Self {
         let (usages, has_end) = (RoleUsage::all(&automaton), automaton.has_end());
-        let (system, partitioned) = Default::default();
-        Model { automaton, usages, has_end, forced, system, partitioned }
+        let (system, partitioned, views) = Default::default();
+        Model { automaton, usages, has_end, forced, system, partitioned, views }
     }
 
     /// Returns the model in which a role takes the messages of each block in any order.
     pub fn unfolded(&self, role: Role, network: Network, meter: &Meter) -> Result<Expansion> {
+        if !self.automaton.blocks().can_be_unfolded_for(role) {
+            let title = "bits cannot hold which members of a family a role is waiting for";
+            return Err(Failure::too_large(
+                Diagnostic::new(title).help("try smaller values, which can be expanded"),
+            ));
+        }
         let automaton = blocks::unfolded(&self.automaton, role, network, meter)?;
         Ok(Expansion::new(Model::new(automaton, self.forced)))
     }

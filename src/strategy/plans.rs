@@ -135,12 +135,6 @@ pub(super) fn with_solvers<T: Send>(
     work: impl Fn(&Solvers, &Meter) -> Result<T> + Sync,
 ) -> Result<T> {
     let (model, automaton) = (form.model(), &form.model().automaton);
-    if automaton.has_blocks() && automaton.blocks().have_families {
-        let title = "bits cannot hold which members of a family a block is waiting for";
-        return Err(Failure::too_large(
-            Diagnostic::new(title).help("try smaller values, which can be expanded"),
-        ));
-    }
     let own = plans.iter().filter(|plan| plan.indices == form.indices());
     let mut all: Vec<Solver> = own.map(|it| it.solver).filter(|it| it.can_decide(form)).collect();
     let is_mostly_control =
@@ -212,7 +206,7 @@ impl Solvers<'_> {
         if is_replayed {
             question.max_trace = question.max_trace.max(Request::DEFAULT_MAX_TRACE);
         }
-        let answer = match automaton.blocks().deliver_to(question.role) {
+        let answer = match automaton.gathers(question.role) {
             true => {
                 let unfolded = self.model.unfolded(question.role, question.network, meter)?;
                 let ask = |solvers: &Solvers, meter: &Meter| solvers.fastest(question, meter);

@@ -6,6 +6,7 @@ use super::budgets;
 use super::instance::Instance;
 use super::model::Form;
 use crate::encode::MOST_LISTED_LOCATIONS;
+use crate::machine::registers::RegisterMachine;
 use crate::protocol::alphabet::{Member, Role};
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::network::Network;
@@ -14,7 +15,7 @@ use crate::support::failure::{Diagnostic, Result, unless_too_large};
 use crate::support::integer::{Int, Interval};
 use crate::support::meter::Meter;
 use crate::support::text::some_names;
-use crate::synthesis::{Synthesis, Target, Verified, synthesise};
+use crate::synthesis::{Synthesis, Target, synthesise};
 
 /// A machine from the expansion that has more states than this is also made with indices in bits.
 const FEW_STATES: usize = 50;
@@ -27,18 +28,18 @@ const MOST_MEMBERS: usize = 10_000;
 pub struct RoleMachine<'a> {
     pub form: Form<'a>,
     pub roles: Vec<RoleRange>,
-    pub verified: Box<Verified>,
+    pub machine: RegisterMachine,
 }
 
 impl RoleMachine<'_> {
     /// Lists the members, if it is for several.
     pub fn members(&self) -> &[RoleRange] {
-        if self.verified.machine.indices.is_empty() { &[] } else { &self.roles }
+        if self.machine.indices.is_empty() { &[] } else { &self.roles }
     }
 
     /// Returns the role's name, in which a family has `self` for its index.
     pub fn name(&self) -> String {
-        let machine = &self.verified.machine;
+        let machine = &self.machine;
         let own = machine.indices.iter().map(|&index| &machine.data.variable(index).name);
         match self.members() {
             [] => self.roles[0].to_string(),
@@ -47,10 +48,17 @@ impl RoleMachine<'_> {
     }
 }
 
-/// No machine is found for these roles. Their sends depend on the `missed` variables.
+/// No machine is found for these roles.
 pub struct NoMachine {
     roles: Vec<RoleRange>,
-    missed: Vec<String>,
+    obstacle: Obstacle,
+}
+
+enum Obstacle {
+    /// Their sends depend on the variables of these names.
+    Memory(Vec<String>),
+    /// They receive in a block that no one state with a pending set can stand for.
+    Gather,
 }
 
 impl NoMachine {
@@ -60,7 +68,8 @@ impl NoMachine {
     }
 
     pub fn diagnostic(&self) -> Diagnostic {
-        let memory = match some_names(self.missed.iter().map(String::as_str)) {
+        let Obstacle::Memory(missed) = &self.obstacle else { return self.without_a_pending_set() };
+        let memory = match some_names(missed.iter().map(String::as_str)) {
             Some(names) => format!(
                 "every value that {names} may have by now, since its own events leave several open"
             ),
@@ -68,6 +77,17 @@ impl NoMachine {
         };
         let title = format!("no machine with registers is found for {}", self.roles[0]);
         Diagnostic::new(format!("{title}: it would have to remember {memory}"))
+    }
+
+    fn without_a_pending_set(&self) -> Diagnostic {
+        let note = match self.only_role() {
+            Some(_) => {
+                "it must know whom it waits for, and what its messages set must be the same in any order of arrival"
+            }
+            None => "members of a family that receive in a block each get a machine of their own",
+        };
+        Diagnostic::new(format!("no machine with a pending set is found for {}", self.roles[0]))
+            .note(note)
     }
 }
 
@@ -103,12 +123,22 @@ impl<'a> Projector<'a> {
         roles: Vec<RoleRange>,
         meter: &Meter,
     ) -> Result<Projection<'a>> {
+        let gathers = form.model().automaton.gathers(role);
+        let Some(form) = (if gathers { form.gathered(role, meter)? } else { Some(form) }) else {
+            return Ok(Err(NoMachine { roles, obstacle: Obstacle::Gather }));
+        };
         let target = target(role, &roles, self.network);
         let work = || synthesise(form.model().encoded(meter)?, &target, meter);
-        Ok(match meter.on(format!("role {}", roles[0]), work)? {
-            Synthesis::Found(verified) => Ok(RoleMachine { form, roles, verified }),
-            Synthesis::Lacking(missed) => Err(NoMachine { roles, missed }),
-        })
+        let mut verified = match meter.on(format!("role {}", roles[0]), work)? {
+            Synthesis::Found(verified) => verified,
+            Synthesis::Lacking(missed) => {
+                return Ok(Err(NoMachine { roles, obstacle: Obstacle::Memory(missed) }));
+            }
+        };
+        if gathers {
+            verified.machine.attach_senders(form.alphabet(), meter)?;
+        }
+        Ok(Ok(RoleMachine { form, roles, machine: verified.machine }))
     }
 
     /// Makes the machine of one role, which the protocol must have.
@@ -119,15 +149,24 @@ impl<'a> Projector<'a> {
             let indices = indices.into_iter().map(Interval::single).collect();
             self.project(form, role, vec![RoleRange { name, indices }], meter)
         };
-        let mut best = Err(NoMachine { roles: vec![name.clone().into()], missed: Vec::new() });
+        let obstacle = Obstacle::Memory(Vec::new());
+        let mut best = Err(NoMachine { roles: vec![name.clone().into()], obstacle });
+        // An expansion has transitions for each pending sender, where bits have one for all.
+        if name.indices.is_empty()
+            && !self.prefers_expansion
+            && self.instance.gathers(name, meter)?
+            && let Some(form) = self.in_bits(meter)?
+            && let Ok(made) = from(form)?
+        {
+            return Ok(Ok(made));
+        }
         if let form @ Form::Expanded(_) = self.instance.preferably_expanded(0, meter)?
             && form.model().automaton.location_count() <= MOST_LISTED_LOCATIONS
         {
             best = from(form)?;
         }
-        let size = |made: &Projection| {
-            made.as_ref().map_or(usize::MAX, |it| it.verified.machine.states.len())
-        };
+        let size =
+            |made: &Projection| made.as_ref().map_or(usize::MAX, |it| it.machine.states.len());
         if size(&best) <= FEW_STATES || (best.is_ok() && self.prefers_expansion) {
             return Ok(best);
         }

@@ -84,25 +84,43 @@ enum Proof {
     Refuted(Doubt),
 }
 
+/// Makes the symbolic form, unless it is too large or has an error.
+fn protocol(
+    document: &Document,
+    defines: &Defines,
+    meter: &Meter,
+) -> Result<Option<Arc<Protocol>>> {
+    let automaton = match document.in_bits(defines, IndexMode::Symbolic, meter) {
+        // The other forms meet the same error, with their own values.
+        Err(Failure::Invalid(_)) => None,
+        automaton => automaton?.filter(|it| it.location_count() <= MOST_LISTED_LOCATIONS),
+    };
+    automaton.map(|automaton| Protocol::new(automaton, meter).map(Arc::new)).transpose()
+}
+
+/// Tells whether a summary shows that a protocol is well-formed.
+pub(super) fn is_well_formed(
+    document: &Document,
+    defines: &Defines,
+    meter: &Meter,
+) -> Result<bool> {
+    let prove = |meter: &Meter| match protocol(document, defines, meter)? {
+        Some(protocol) => Ok(protocol.well_formed(meter)?.is_ok()),
+        None => Ok(false),
+    };
+    Ok(meter.attempt(budgets::SUMMARY, prove)?.done() == Some(true))
+}
+
 impl Task<'_> {
     pub fn run(self, meter: &Meter) -> Result<Summarised> {
-        let made = meter.attempt(budgets::SIDE_SEARCH, |meter| self.protocol(meter))?;
+        let made = meter
+            .attempt(budgets::SIDE_SEARCH, |meter| protocol(self.document, self.defines, meter))?;
         let Some(protocol) = made.done().flatten() else { return Ok(Summarised::default()) };
         match meter.attempt(budgets::SUMMARY, |meter| protocol.well_formed(meter))?.done() {
             Some(Ok(protocol)) => self.prove_roles(protocol, meter),
             Some(Err(suspects)) => Ok(Summarised::unchecked(protocol, Some(suspects))),
             None => Ok(Summarised::unchecked(protocol, None)),
         }
-    }
-
-    /// Makes the symbolic form, unless it is too large or has an error.
-    fn protocol(self, meter: &Meter) -> Result<Option<Arc<Protocol>>> {
-        let automaton = match self.document.in_bits(self.defines, IndexMode::Symbolic, meter) {
-            // The other forms meet the same error, with their own values.
-            Err(Failure::Invalid(_)) => None,
-            automaton => automaton?.filter(|it| it.location_count() <= MOST_LISTED_LOCATIONS),
-        };
-        automaton.map(|automaton| Protocol::new(automaton, meter).map(Arc::new)).transpose()
     }
 
     fn prove_roles(self, protocol: WellFormed, meter: &Meter) -> Result<Summarised> {

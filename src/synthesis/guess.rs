@@ -236,7 +236,8 @@ impl<'w, 'a> Guesser<'w, 'a> {
         let guard: Vec<_> = guard.into_iter().map(|it| cx.data.rewritten(it, &mut named)).collect();
         let guard = guard.into_iter().flat_map(|test| cx.data.conjuncts(test)).collect();
         updates.iter_mut().for_each(|(_, value)| *value = cx.data.rewritten(*value, &mut named));
-        Ok(Transition { event, is_send, fields, guard: cx.pruned(guard, &care)?, updates, target })
+        let guard = cx.pruned(guard, &care)?;
+        Ok(Transition { event, is_send, fields, guard, updates, target, senders: Vec::new() })
     }
 
     /// Names a field after the register that keeps its `value`, or else as the protocol does.

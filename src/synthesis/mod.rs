@@ -160,6 +160,11 @@ impl<'a> Proposal<'a> {
 
     /// Verifies the machine, and trims what no run needs. The trimmed one is taken if it verifies too.
     fn finish(&mut self, machine: RegisterMachine) -> Result<Option<Verified>> {
+        // Verification seeks no rivals in a gather. On a bag, a pending sender's later message could be one.
+        let has_gathers = self.cx.encoded.automaton.alphabet.port().is_some();
+        if has_gathers && !self.target.network.is_ordered() && !self.cx.is_exact() {
+            return Ok(None);
+        }
         let Some((verified, reached)) = self.verified(machine)? else { return Ok(None) };
         let trimmed = trim::trimmed(&verified.machine, &reached, &mut self.cx)?;
         let is_changed = trimmed.states != verified.machine.states;

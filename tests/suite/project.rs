@@ -45,7 +45,7 @@ pub fn same_language(left: &Machine, right: &Machine, start: (usize, usize)) -> 
     true
 }
 
-fn by_definition(automaton: &Automaton, role: usize) -> Machine {
+pub fn by_definition(automaton: &Automaton, role: usize) -> Machine {
     let subsets = automaton.subsets(role).unwrap();
     let state = |subset: &Subset| {
         let transition = |event: Event| {

@@ -44,7 +44,7 @@ fn takes_nothing_wrong(machine: &Machine, automaton: &Automaton, role: usize, te
 
 /// Asserts that after every word of the subset construction, the machine has just its sends, all its
 /// receives, and may stop if it may. If the role can tell the end, it never stops sooner.
-fn follows(machine: &Machine, automaton: &Automaton, role: usize, text: &str) {
+pub fn follows(machine: &Machine, automaton: &Automaton, role: usize, text: &str) {
     let waits = |subset: &Subset| automaton.offers(subset).iter().any(|it| !it.sends);
     let is_in_doubt =
         automaton.subsets(role).unwrap().iter().any(|it| automaton.is_final(it) && waits(it));

@@ -101,7 +101,7 @@ fn refusals_name_the_cause_and_its_place() {
         ("x() connect A to B;", "`connect`"),
         ("disconnect A and B;", "`disconnect`"),
         ("wrap A to B;", "`wrap`"),
-        ("par { x() from A to B; } and { y() from A to C; }", "`par`"),
+        ("par { x() from A to B; z() from B to A; } and { y() from A to C; }", "`par`"),
         ("A calls Other(B);", "nested protocols"),
         ("nested protocol Inner(role A) { }", "nested protocols"),
         ("x() from A to A;", "sends to itself"),

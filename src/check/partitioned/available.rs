@@ -34,7 +34,7 @@ pub struct BlockedSet {
     pub rival: Option<Event>,
     /// These are sorted. A single role has one entry at most, and a family one for each range in use.
     delays: Vec<(Role, Delay)>,
-    /// These delays start at the end of the block. They are sorted too, and no family takes part in a block.
+    /// These delays start at the end of the block. They are sorted too, and only single roles have any.
     deferred: Vec<(Role, Delay)>,
     pub accuracy: Accuracy,
 }
@@ -199,7 +199,12 @@ impl Availability<'_> {
                 let (draft, mut drafts) = (Draft::new(ops.and(&sent, to)?, blocked), Vec::new());
                 for it in self.delayed(draft, &sender, before.sender, after.sender)? {
                     if passage == Passage::Concurrent && after.receiver < before.receiver {
-                        drafts.push(self.deferred(it, receiver.role, after.receiver));
+                        drafts.extend(self.deferred(
+                            it,
+                            &receiver,
+                            before.receiver,
+                            after.receiver,
+                        )?);
                     } else {
                         drafts.extend(self.delayed(
                             it,
@@ -218,14 +223,29 @@ impl Availability<'_> {
         Ok(steps)
     }
 
-    fn deferred(&self, mut draft: Draft, role: Role, delay: Delay) -> Draft {
-        if self.question.network.remembers(delay, self.encoded.usages[role.index()].sends) {
+    /// Records that a party's delay will fall at the end of the block. A family has no range for that. So its member
+    /// stays as it is, or else waits at once.
+    fn deferred(
+        &self,
+        mut draft: Draft,
+        party: &Party,
+        before: Delay,
+        after: Delay,
+    ) -> Result<Vec<Draft>> {
+        if !party.indices.is_empty() {
+            let mut drafts = Vec::from_iter(self.approximated(&draft, Accuracy::Under));
+            if let Some(over) = self.approximated(&draft, Accuracy::Over) {
+                drafts.extend(self.delayed(over, party, before, after)?);
+            }
+            return Ok(drafts);
+        }
+        if self.question.network.remembers(after, self.encoded.usages[party.role.index()].sends) {
             let deferred = &mut draft.blocked.deferred;
-            deferred.push((role, delay));
+            deferred.push((party.role, after));
             deferred.sort();
             deferred.dedup_by_key(|(role, _)| *role);
         }
-        draft
+        Ok(vec![draft])
     }
 
     /// Lets the deferred delays start.

@@ -268,6 +268,11 @@ impl<'a> PairGraph<'a> {
         if self.question.order_condition().is_none() || !usage.may_be_overtaken(network) {
             return Ok(arrows);
         }
+        // A role that gathers takes just the pending messages, and each once.
+        let alphabet = &self.encoded.automaton.alphabet;
+        if self.view.at(from).branches(false).any(|it| alphabet.signal(it.event).is_some()) {
+            return Ok(arrows);
+        }
         let rivals: Vec<_> = match network.rivals() {
             Rivals::All => vec![None],
             _ => awaited.iter().map(Some).collect(),

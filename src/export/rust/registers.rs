@@ -7,9 +7,9 @@ use super::events::{Variant, fixed_values};
 use super::{Events, preamble};
 use crate::export::identifier::{Namespace, field_name};
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
-use crate::protocol::alphabet::Alphabet;
+use crate::protocol::alphabet::{Alphabet, Signal};
 use crate::protocol::data::{Expr, ExprId, MessageField, VariableId, WHOLE_ARRAY};
-use crate::protocol::roles::RoleRange;
+use crate::protocol::roles::{RoleRange, indexed};
 use crate::strategy::projector::RoleMachine;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator, is_negative};
@@ -25,7 +25,7 @@ const OUTSIDE: &str =
 
 /// With `known`, the events that the role truly has, the module has just those.
 pub fn module(protocol: &str, part: &RoleMachine, known: Option<Events>) -> Result<String> {
-    let (machine, alphabet) = (&part.verified.machine, part.form.alphabet());
+    let (machine, alphabet) = (&part.machine, part.form.alphabet());
     let events = &known.map_or_else(|| events_of(machine, alphabet), Ok)?;
     let mut namespace = Namespace::default();
     namespace.claim("state");
@@ -70,16 +70,30 @@ pub fn module(protocol: &str, part: &RoleMachine, known: Option<Events>) -> Resu
         ("CANDIDATES", writer.candidates()),
         ("TRANSITIONS", writer.transitions()),
     ];
-    let template = include_str!("templates/registers.rs.in").to_owned();
-    let body = parts.iter().fold(template, |text, (hole, part): &(&str, String)| {
-        text.replace(&format!("@{hole}@"), part)
-    });
+    let mut body = filled(include_str!("templates/registers.rs.in"), &parts);
+    if (0..machine.states.len()).any(|state| machine.gathers(state, alphabet)) {
+        let parts = [
+            ("STARTS", writer.signals(Signal::Start)),
+            ("FINISHES", writer.signals(Signal::Finish)),
+            ("REGISTERS", body),
+        ];
+        body = filled(include_str!("templates/gathers.rs.in"), &parts);
+    }
     Ok(preamble(protocol, role, events, is_family) + &body)
+}
+
+/// Puts each part into its hole of a template.
+fn filled(template: &str, parts: &[(&str, String)]) -> String {
+    parts
+        .iter()
+        .fold(template.to_owned(), |text, (hole, part)| text.replace(&format!("@{hole}@"), part))
 }
 
 fn events_of(machine: &RegisterMachine, alphabet: &Alphabet) -> Result<Events> {
     let mut events = Events::default();
-    for (_, transition) in machine.transitions() {
+    for (_, transition) in
+        machine.transitions().filter(|(_, it)| alphabet.signal(it.event).is_none())
+    {
         let ranges = transition.fields.iter().map(|&field| match field {
             MessageField::Exact(value) => machine.data.bounds(value).clone(),
             MessageField::Pick(variable) => machine.data.variable(variable).range.clone(),
@@ -87,6 +101,15 @@ fn events_of(machine: &RegisterMachine, alphabet: &Alphabet) -> Result<Events> {
         events.add(transition.event, transition.is_send, ranges.collect(), alphabet)?;
     }
     Ok(events)
+}
+
+/// Lists the positions of the fields that a transition picks, and their variables.
+fn picked(transition: &Transition) -> (Vec<usize>, Vec<VariableId>) {
+    let picked = |(position, &field): (usize, &MessageField)| match field {
+        MessageField::Pick(variable) => Some((position, variable)),
+        MessageField::Exact(_) => None,
+    };
+    transition.fields.iter().enumerate().filter_map(picked).unzip()
 }
 
 /// Writes the test that a value lies in a range.
@@ -304,17 +327,63 @@ impl Writer<'_> {
         text
     }
 
+    /// Writes an arm for each transition of a signal. It adds the names of its senders to `pending`.
+    fn signals(&self, signal: Signal) -> String {
+        let mut text = String::new();
+        let transitions = self.machine.transitions();
+        for (source, transition) in
+            transitions.filter(|(_, it)| self.alphabet.signal(it.event) == Some(signal))
+        {
+            push_line!(text, "                {source} if {} => {{", self.all(&transition.guard));
+            for sender in &transition.senders {
+                push_line!(
+                    text,
+                    "                    {}",
+                    Writer { picks: sender.fields.clone(), ..self.clone() }.pending(sender)
+                );
+            }
+            push_line!(
+                text,
+                "                    {}\n                }}",
+                self.successor(transition.target, &transition.updates)
+            );
+        }
+        text
+    }
+
+    fn all(&self, tests: &[ExprId]) -> String {
+        let tests = Vec::from_iter(tests.iter().map(|&test| self.test(test)));
+        if tests.is_empty() { "true".to_owned() } else { tests.join(" && ") }
+    }
+
+    /// Writes loops that add the name of each peer of a transition to `pending`.
+    fn pending(&self, sender: &Transition) -> String {
+        let (positions, picks) = picked(sender);
+        let mut code = String::new();
+        for (order, position) in positions.iter().enumerate() {
+            let [low, high] = self.ends(sender, &picks[order..]);
+            code += &format!("for v{position} in {low}..={high} {{ ");
+        }
+        let index = |(position, field): (usize, &MessageField)| match *field {
+            MessageField::Exact(value) => format!(", {}", self.number(value)),
+            MessageField::Pick(_) => format!(", v{position}"),
+        };
+        let indices = String::from_iter(sender.fields.iter().enumerate().map(index));
+        let name =
+            indexed(self.alphabet.role_text(sender.event.to), sender.fields.iter().map(|_| "{}"));
+        let test = self.all(&sender.guard);
+        format!(
+            "{code}if {test} {{ pending.insert(format!({name:?}{indices})); }}{}",
+            " }".repeat(picks.len())
+        )
+    }
+
     /// Writes loops for each state that make its events, and perhaps others.
     fn candidates(&self) -> String {
         let (data, mut arms) =
             (&self.machine.data, IndexMap::<usize, String, FxBuildHasher>::default());
         for (source, transition, variant, writer) in self.each() {
-            let picked = |(position, &field): (usize, &MessageField)| match field {
-                MessageField::Pick(variable) => Some((position, variable)),
-                MessageField::Exact(_) => None,
-            };
-            let (positions, picks): (Vec<usize>, Vec<VariableId>) =
-                transition.fields.iter().enumerate().filter_map(picked).unzip();
+            let (positions, picks) = picked(transition);
             let is_few = Interval::count_tuples(picks.iter().map(|&it| &data.variable(it).range))
                 <= Int::from(ALL_VALUES);
             let most = if is_few {

@@ -2,18 +2,24 @@
 //!
 //! The automaton has a block in its written order, between two boundaries. Each role first sends its messages of the
 //! block, and then takes those for it in any order. `rules` and `channels` refuse a block in which that order could
-//! matter to the data, and `unfolding` spells it out for one role.
+//! matter to the data, and `unfolding` spells it out for one role. `gathering` does the same more briefly, for the machine of
+//! a role that is sure whom it waits for.
 //!
 //! - A block has at most one message on each channel. For the channels of families, a summary must show that.
 //! - Whether a message is sent, and with which values, depends on no other sender of its block.
 
 mod channels;
+mod clauses;
+mod commuting;
+mod editor;
+mod gathering;
 mod rules;
 mod unfolding;
 
+pub use gathering::gathered;
 pub use unfolding::unfolded;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::alphabet::{Boundary, Role};
 use super::automaton::{Edge, EdgeId, GlobalAutomaton, LocationId, LocationKind};
@@ -126,9 +132,9 @@ pub struct Blocks {
     pub all: Vec<Block>,
     /// Each location says here whether it is in one.
     is_inside: Vec<bool>,
-    /// These roles receive a message in one.
-    receivers: Interner<Role>,
-    /// A family in bits sends or receives in one.
+    /// These roles receive a message in one. Each says whether a family in bits takes part in such a block.
+    receivers: FxHashMap<Role, bool>,
+    /// A family in bits takes part in one.
     pub have_families: bool,
 }
 
@@ -165,22 +171,27 @@ impl Blocks {
             is_inside[location.index()] = true;
         }
         let all = Vec::from_iter(blocks.into_values());
-        let messages = all.iter().flat_map(|block| block.messages(automaton));
-        let events = Vec::from_iter(messages.map(|(_, edge)| automaton.event(edge)));
-        let mut parties = events.iter().flat_map(|event| [event.from, event.to]);
-        Blocks {
-            have_families: parties.any(|role| automaton.alphabet.arity(role) > 0),
-            receivers: events.iter().map(|event| event.to).collect(),
-            all,
-            is_inside,
+        let (mut receivers, mut have_families) = (FxHashMap::default(), false);
+        for block in &all {
+            let events = || block.messages(automaton).map(|(_, edge)| automaton.event(edge));
+            let mut parties = events().flat_map(|event| [event.from, event.to]);
+            let has_a_family = parties.any(|role| automaton.alphabet.arity(role) > 0);
+            events().for_each(|event| *receivers.entry(event.to).or_default() |= has_a_family);
+            have_families |= has_a_family;
         }
+        Blocks { all, is_inside, receivers, have_families }
     }
 
     pub(super) fn hold(&self, location: LocationId) -> bool {
         self.is_inside[location.index()]
     }
 
-    pub fn deliver_to(&self, role: Role) -> bool {
-        self.receivers.contains(&role)
+    pub(super) fn deliver_to(&self, role: Role) -> bool {
+        self.receivers.contains_key(&role)
+    }
+
+    /// Tells whether each role of the blocks in which this one receives can have a variable of its own.
+    pub fn can_be_unfolded_for(&self, role: Role) -> bool {
+        self.receivers.get(&role) != Some(&true)
     }
 }

@@ -12,25 +12,15 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Block;
+use super::editor::Editor;
 use crate::protocol::alphabet::{Key, Payload, Role};
-use crate::protocol::automaton::{Arrow, Edge, EdgeId, GlobalAutomaton, LocationId, LocationKind};
+use crate::protocol::automaton::{Edge, EdgeId, GlobalAutomaton, LocationId};
 use crate::protocol::data::{Action, ActionId, ExprId, MessageField, Sending, VariableId};
-use crate::protocol::liveness::live_variables;
 use crate::protocol::network::Network;
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, Operator};
 use crate::support::meter::Meter;
 use crate::support::source::Span;
-
-type Assignments = Vec<(VariableId, ExprId)>;
-
-/// A location is being put together.
-struct Draft {
-    kind: LocationKind,
-    span: Span,
-    edges: Vec<Edge>,
-    epsilons: Vec<Arrow>,
-}
 
 /// This says what an auxiliary variable holds of one sender. All blocks share it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -44,18 +34,13 @@ enum Purpose {
 }
 
 struct Unfolder<'a> {
-    source: &'a GlobalAutomaton,
-    role: Role,
-    port: Role,
+    editor: Editor<'a>,
     has_echoes: bool,
-    /// This has the alphabet and the data so far.
-    unfolded: GlobalAutomaton,
-    /// The source's locations come first, with their numbers.
-    drafts: Vec<Draft>,
     variables: FxHashMap<(Role, Purpose, Interval), VariableId>,
 }
 
-/// Returns the automaton as `role` sees it. It must be well-formed, and no family may take part in a block.
+/// Returns the automaton as `role` sees it. It must be well-formed, and `Blocks::can_be_unfolded_for` the role. Its
+/// locations keep their numbers.
 pub fn unfolded(
     source: &GlobalAutomaton,
     role: Role,
@@ -63,32 +48,13 @@ pub fn unfolded(
     meter: &Meter,
 ) -> Result<GlobalAutomaton> {
     meter.announce("unfolding the blocks");
-    meter.charge(4 * source.size())?;
-    let mut unfolded =
-        GlobalAutomaton::new(source.alphabet.clone(), source.data.clone(), source.errors.clone());
-    unfolded.in_bits = source.in_bits;
-    let copy = |location: LocationId| Draft {
-        kind: source.kind(location),
-        span: source.span(location),
-        edges: source.edges(location).to_vec(),
-        epsilons: source.epsilons(location).to_vec(),
-    };
     let mut unfolder = Unfolder {
-        source,
-        role,
-        port: unfolded.alphabet.add_port(role),
+        editor: Editor::new(source, role, meter)?,
         has_echoes: network.keeps_back_later_messages(),
-        unfolded,
-        drafts: source.locations().map(copy).collect(),
         variables: FxHashMap::default(),
     };
     source.blocks().all.iter().for_each(|block| unfolder.unfold(block));
-    let Unfolder { mut unfolded, drafts, .. } = unfolder;
-    for Draft { kind, span, edges, epsilons } in drafts {
-        unfolded.push(kind, span, &edges, &epsilons);
-    }
-    unfolded.live = live_variables(&unfolded, meter)?;
-    Ok(unfolded)
+    unfolder.editor.finish(meter)
 }
 
 /// These messages of one sender stand in a block.
@@ -110,11 +76,11 @@ struct Gathering {
 
 impl Unfolder<'_> {
     fn unfold(&mut self, block: &Block) {
-        let source = self.source;
+        let source = self.editor.source;
         let mut outboxes = IndexMap::<Role, Outbox, FxBuildHasher>::default();
         for (id, edge) in block.messages(source) {
             let outbox = outboxes.entry(source.event(edge).from).or_default();
-            let is_own = source.event(edge).to == self.role;
+            let is_own = source.event(edge).to == self.editor.role;
             if is_own { &mut outbox.to_the_role } else { &mut outbox.to_others }.push(id);
         }
         outboxes.retain(|_, outbox| !outbox.to_the_role.is_empty());
@@ -126,20 +92,18 @@ impl Unfolder<'_> {
         for (&sender, outbox) in &outboxes {
             let numbers = Interval { low: Int::ZERO, high: outbox.to_the_role.len().into() };
             let pending = self.variable(sender, Purpose::Pending, numbers, &mut gathering);
-            is_done.push(self.unfolded.data.has_value(pending, 0));
+            is_done.push(self.editor.copy.data.has_value(pending, 0));
             let after = self.echoes(sender, outbox, pending, &mut gathering);
             for (number, &id) in (1..).zip(&outbox.to_the_role) {
                 branches.push(self.postpone(id, (pending, number), after, &mut gathering));
             }
         }
-        let is_done = self.unfolded.data.joined(Operator::And, &is_done);
-        let close = self.step(source.edges(gather)[0]);
-        branches.push(self.branch(is_done, close, span));
-        let epsilons = branches.into_iter().map(|target| Arrow { action: ActionId::NONE, target });
-        self.drafts[gather.index()].edges.clear();
-        self.drafts[gather.index()].epsilons = epsilons.collect();
+        let is_done = self.editor.copy.data.joined(Operator::And, &is_done);
+        let close = self.editor.step(source.edges(gather)[0]);
+        branches.push(self.editor.branch(is_done, close, span));
+        self.editor.offer(gather, branches);
         for &open in &block.opens {
-            self.assign_after(open, Vec::from_iter(gathering.initial.clone()));
+            self.editor.assign_after(open, Vec::from_iter(gathering.initial.clone()));
         }
     }
 
@@ -150,7 +114,7 @@ impl Unfolder<'_> {
         range: Interval,
         gathering: &mut Gathering,
     ) -> VariableId {
-        let data = &mut self.unfolded.data;
+        let data = &mut self.editor.copy.data;
         let least = data.constant(range.low.clone());
         let known = self.variables.entry((sender, purpose, range.clone()));
         let variable = *known.or_insert_with(|| data.add_auxiliary(range));
@@ -167,47 +131,47 @@ impl Unfolder<'_> {
         after: LocationId,
         gathering: &mut Gathering,
     ) -> LocationId {
-        let (edge, event) = (*self.source.edge(id), self.source.event(self.source.edge(id)));
-        let mut stored = vec![(pending, self.unfolded.data.constant(number))];
+        let (edge, event) =
+            (*self.editor.source.edge(id), self.editor.source.event(self.editor.source.edge(id)));
+        let mut stored = vec![(pending, self.editor.copy.data.constant(number))];
         let mut action = edge.action;
-        if let Some(sending) = self.source.data.action(edge.action).sending()
+        if let Some(sending) = self.editor.source.data.action(edge.action).sending()
             && !self.can_be_sent_again(&edge, sending, gathering)
         {
             let mut fields = Vec::new();
             for (position, &field) in sending.fields.iter().enumerate() {
                 let value = match field {
                     MessageField::Exact(value) => value,
-                    MessageField::Pick(variable) => self.unfolded.data.of(variable),
+                    MessageField::Pick(variable) => self.editor.copy.data.of(variable),
                 };
-                let range = self.unfolded.data.bounds(value).clone();
+                let range = self.editor.copy.data.bounds(value).clone();
                 let kept = self.variable(event.from, Purpose::Value(position), range, gathering);
                 stored.push((kept, value));
-                fields.push(MessageField::Exact(self.unfolded.data.of(kept)));
+                fields.push(MessageField::Exact(self.editor.copy.data.of(kept)));
             }
-            let filter = self.unfolded.data.constant(1);
+            let filter = self.editor.copy.data.constant(1);
             let taken = Sending { fields: fields.into(), filter, ..sending.clone() };
-            action = self.unfolded.data.add_action(Action::Send(taken));
+            action = self.editor.copy.data.add_action(Action::Send(taken));
         }
         let cleared = stored.iter().map(|&(it, _)| (it, gathering.initial[&it])).collect();
-        self.draft_of(id).event = self.unfolded.alphabet.add_redirected(event, self.port);
-        self.assign_after(id, stored);
+        self.editor.redirect(id);
+        self.editor.assign_after(id, stored);
 
-        let target = self.assignment(cleared, after, edge.span);
-        let taking = self.step(Edge { action, target, ..edge });
-        let is_pending = self.unfolded.data.has_value(pending, number);
-        self.branch(is_pending, taking, edge.span)
+        let target = self.editor.assignment(cleared, after, edge.span);
+        let taking = self.editor.step(Edge { action, target, ..edge });
+        let is_pending = self.editor.copy.data.has_value(pending, number);
+        self.editor.branch(is_pending, taking, edge.span)
     }
 
     /// Tells whether the edge offers the same messages at the gather, and it does not matter which of them was sent.
     /// Their values then need no variables.
     fn can_be_sent_again(&self, edge: &Edge, sending: &Sending, gathering: &Gathering) -> bool {
-        let (source, action) = (self.source, self.source.data.action(edge.action));
+        let (source, action) = (self.editor.source, self.editor.source.data.action(edge.action));
         let is_live = |variable| {
             [edge.target, gathering.gather].iter().any(|&it| source.live(it).contains(&variable))
         };
-        let mut read = action.tests().into_iter().flat_map(|expr| source.data.variables_of(expr));
-        !sending.picked().any(is_live)
-            && read.all(|&it| action.picks(it) || !gathering.changed.contains(&it))
+        let is_stable = |variable| action.picks(variable) || !gathering.changed.contains(&variable);
+        !sending.picked().any(is_live) && action.read(&source.data).all(is_stable)
     }
 
     /// Returns the start of a sender's echoes, which lead back to the gather.
@@ -221,76 +185,26 @@ impl Unfolder<'_> {
         let (mut next, span) = (gathering.gather, gathering.span);
         let mut echoed = FxHashSet::default();
         for &id in if self.has_echoes { &outbox.to_others[..] } else { &[] } {
-            let receiver = self.source.event(self.source.edge(id)).to;
+            let receiver = self.editor.source.event(self.editor.source.edge(id)).to;
             let flag = Interval { low: Int::ZERO, high: Int::ONE };
             let is_later = self.variable(sender, Purpose::Echo(receiver), flag, gathering);
-            let is_unsent = self.unfolded.data.has_value(pending, 0);
-            let is_sent = self.unfolded.data.not(is_unsent);
-            self.assign_after(id, vec![(is_later, is_sent)]);
+            let is_unsent = self.editor.copy.data.has_value(pending, 0);
+            let is_sent = self.editor.copy.data.not(is_unsent);
+            self.editor.assign_after(id, vec![(is_later, is_sent)]);
             if echoed.insert(receiver) {
-                let label = Key { text: "(echo)", arity: 0 };
-                let event = self.unfolded.alphabet.add_event(
+                let label = Key { text: "{echo}", arity: 0 };
+                let event = self.editor.copy.alphabet.add_event(
                     [sender, receiver],
                     label,
                     Payload::None,
                     None,
                 );
-                let echo = self.step(Edge { event, action: ActionId::NONE, target: next, span });
-                let is_later = self.unfolded.data.of(is_later);
-                next = self.test(is_later, [echo, next], span);
+                let echo =
+                    self.editor.step(Edge { event, action: ActionId::NONE, target: next, span });
+                let is_later = self.editor.copy.data.of(is_later);
+                next = self.editor.test(is_later, [echo, next], span);
             }
         }
         next
-    }
-
-    fn draft_of(&mut self, id: EdgeId) -> &mut Edge {
-        let location = self.source.source(id);
-        let position = id.0 - self.source.edge_range(location).start;
-        &mut self.drafts[location.index()].edges[position as usize]
-    }
-
-    fn assign_after(&mut self, id: EdgeId, values: Assignments) {
-        let Edge { target, span, .. } = *self.draft_of(id);
-        self.draft_of(id).target = self.assignment(values, target, span);
-    }
-
-    fn add(
-        &mut self,
-        kind: LocationKind,
-        span: Span,
-        edges: Vec<Edge>,
-        epsilons: Vec<Arrow>,
-    ) -> LocationId {
-        self.drafts.push(Draft { kind, span, edges, epsilons });
-        LocationId::from(self.drafts.len() - 1)
-    }
-
-    fn step(&mut self, edge: Edge) -> LocationId {
-        self.add(LocationKind::Choice, edge.span, vec![edge], Vec::new())
-    }
-
-    fn assignment(&mut self, values: Assignments, target: LocationId, span: Span) -> LocationId {
-        let action = self.unfolded.data.add_action(Action::Assign(values.into()));
-        self.add(LocationKind::Transient, span, Vec::new(), vec![Arrow { action, target }])
-    }
-
-    fn test(
-        &mut self,
-        condition: ExprId,
-        [then, otherwise]: [LocationId; 2],
-        span: Span,
-    ) -> LocationId {
-        let data = &mut self.unfolded.data;
-        let negation = data.not(condition);
-        let guarded =
-            |(test, target)| Arrow { action: data.add_action(Action::Guard(test)), target };
-        let epsilons = [(condition, then), (negation, otherwise)].map(guarded);
-        self.add(LocationKind::Transient, span, Vec::new(), epsilons.into())
-    }
-
-    /// Returns a branch of a choice that is there only under a condition.
-    fn branch(&mut self, condition: ExprId, then: LocationId, span: Span) -> LocationId {
-        let nothing = self.add(LocationKind::Choice, span, Vec::new(), Vec::new());
-        self.test(condition, [then, nothing], span)
     }
 }
