@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use rustc_hash::FxHashMap;
+
 use super::tracker::{Tracker, Wanted};
 use crate::machine::erasure::{Closer, Detail, Erasure, NodeId};
 use crate::machine::listed::ListedAutomaton;
@@ -9,12 +11,20 @@ use crate::protocol::alphabet::{Alphabet, EventId, Exchange, Member, Message, Ro
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
+/// A closure is kept if it has taken this many times more steps than it has members.
+const LONG_CLOSURE: usize = 16;
+/// A role keeps at most this many, so that memory does not grow with the log.
+const KEPT_CLOSURES: usize = 64;
+
 pub struct Members<'a> {
     alphabet: &'a Alphabet,
     erasure: Erasure,
     closer: Closer,
     current: Vec<NodeId>,
-    next: Vec<NodeId>,
+    /// The last event has led to these nodes, before any silent step.
+    kernel: Vec<NodeId>,
+    /// Each of these kernels has this closure, at the end of many silent steps.
+    closures: FxHashMap<Box<[NodeId]>, Box<[NodeId]>>,
 }
 
 impl<'a> Members<'a> {
@@ -27,8 +37,27 @@ impl<'a> Members<'a> {
             erasure,
             closer,
             current,
-            next: Vec::new(),
+            kernel: Vec::new(),
+            closures: FxHashMap::default(),
         })
+    }
+
+    /// Makes the closure of the kernel the current state.
+    fn close(&mut self, meter: &Meter) -> Result<()> {
+        self.current.clear();
+        if let Some(closure) = self.closures.get(&self.kernel[..]) {
+            self.current.extend_from_slice(closure);
+            return meter.charge(1 + closure.len());
+        }
+        let kernel = self.kernel.iter().copied();
+        let steps = self.closer.close(&self.erasure, kernel, &mut self.current);
+        if steps > LONG_CLOSURE * self.current.len() {
+            if self.closures.len() == KEPT_CLOSURES {
+                self.closures.clear();
+            }
+            self.closures.insert(self.kernel[..].into(), self.current[..].into());
+        }
+        meter.charge(steps)
     }
 
     fn events(&self) -> BTreeSet<EventId> {
@@ -41,13 +70,12 @@ impl Tracker for Members<'_> {
     fn step(&mut self, _: &Member, message: &Message, meter: &Meter) -> Result<bool> {
         let Some(event) = self.alphabet.find_event(message.event()) else { return Ok(false) };
         let targets = self.current.iter().flat_map(|&member| self.erasure.targets(member, event));
-        self.next.clear();
-        meter.charge(self.closer.close(&self.erasure, targets, &mut self.next))?;
-        let possible = !self.next.is_empty();
-        if possible {
-            std::mem::swap(&mut self.current, &mut self.next);
+        self.kernel.clear();
+        self.kernel.extend(targets);
+        if self.kernel.is_empty() {
+            return Ok(false);
         }
-        Ok(possible)
+        self.close(meter).map(|()| true)
     }
 
     fn may_stop(&mut self, _: &Member, _: &Meter) -> Result<bool> {

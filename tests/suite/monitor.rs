@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use fastrand::Rng;
 use serde_json::json;
-use sympst::{Protocol, Verdict};
+use sympst::{EventKind, Options, Protocol, Verdict};
 
 use crate::common::oracle::{Automaton, Event, ROLES};
 use crate::common::*;
@@ -160,4 +160,21 @@ fn it_stops_at_a_bad_event_while_the_pipe_is_still_open() {
     let mut open = child.stdin.take().unwrap();
     open.write_all(log("P!Q:b").as_bytes()).unwrap();
     assert_eq!(child.wait().unwrap().code(), Some(1));
+}
+
+/// Many silent steps lie between a vote and the outcome, so later rounds use the closures that the first has kept.
+#[test]
+fn a_voter_among_many_knows_in_each_round_what_its_own_vote_allows() {
+    let options = Options::new().define("n", 100);
+    let protocol = Protocol::open(format!("{ROOT}/{FAMILIES}/commit.gt"), &options).unwrap();
+    let mut monitor = protocol.monitor(Some("P[1]"), &options).unwrap();
+    let mut allows = |kind, [from, to]: [&str; 2], text: &str| {
+        monitor.step(&sympst::Event::new(kind, from, to, text)).unwrap().is_none()
+    };
+    for vote in ["yes", "no", "yes", "no", "no", "yes"] {
+        assert!(allows(EventKind::Receive, ["C", "P[1]"], "prepare"));
+        assert!(allows(EventKind::Send, ["P[1]", "C"], vote));
+        assert_eq!(allows(EventKind::Receive, ["C", "P[1]"], "commit"), vote == "yes");
+        assert_eq!(allows(EventKind::Receive, ["C", "P[1]"], "abort"), vote == "no");
+    }
 }
