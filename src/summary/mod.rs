@@ -32,7 +32,6 @@ mod wellformed;
 
 use std::sync::Arc;
 
-pub use overtaking::Pace;
 pub use precision::Precision;
 pub use wellformed::Suspects;
 
@@ -41,6 +40,7 @@ use self::commands::{Command, Commands, Place, Taken};
 use self::hints::Hints;
 use self::loops::Loops;
 use self::members::Members;
+use self::overtaking::Overtaking;
 use self::wellformed::{Argument, Runs};
 use crate::check::{Condition, Conflict, EndAwareness, Question, RoleUsage};
 use crate::logic::{Logic, Symbols};
@@ -170,16 +170,11 @@ impl WellFormed {
     }
 
     /// Looks for a conflict of a role among sample runs. A parameter with a range gets sample values too.
-    pub fn sampled_conflict(
-        &self,
-        question: Question,
-        pace: Pace,
-        meter: &Meter,
-    ) -> Result<Option<Conflict>> {
+    pub fn sampled_conflict(&self, question: Question, meter: &Meter) -> Result<Option<Conflict>> {
         meter.announce("trying sample values");
         let logic = &mut self.logic(meter)?;
         let mut pairs = Pairs::new(self, &self.members, question, Precision::Flags, logic)?;
-        pairs.overtaking.iter_mut().for_each(|overtaking| overtaking.prepare_for_samples(pace));
+        pairs.overtaking.iter_mut().for_each(Overtaking::prepare_for_samples);
         samples::conflict(logic, &pairs)
     }
 }

@@ -11,7 +11,7 @@ use fastrand::Rng;
 use super::aligned::{Node, Side};
 use super::program::{Executor, Program};
 use super::samples::inputs::Order;
-use super::samples::search::{Search, State};
+use super::samples::search::{Search, State, Taking};
 use super::*;
 use crate::check::listed::subsets;
 use crate::check::{Finding, implementability};
@@ -297,7 +297,7 @@ fn replay(
     listed: &GlobalAutomaton,
 ) -> Result<usize> {
     let mut run = Vec::new();
-    let has_a_message = |taken| protocol.has_a_message(taken);
+    let has_a_message = |it: Taking<_>| protocol.has_a_message(it.taken);
     search.walk(logic, state, has_a_message, |logic, step| {
         run.push(protocol.exchange(logic, &step)?);
         Ok(true)

@@ -197,8 +197,10 @@ fn a_million_senders_are_decided_and_an_unsure_role_falls_back_to_pending_sets()
             .exits(1)
             .says("by a run on sample values");
     }
-    check("all-gather.gt -D n=20 --network inbox").exits(1).says("A run that goes wrong");
-    check("unsure-gather.gt -D n=24").exits(0).says("0 subsets listed");
+    check("all-gather.gt -D n=60 --network inbox --engine symbolic")
+        .exits(1)
+        .says("A run that goes wrong");
+    check("unsure-gather.gt -D n=24 --engine symbolic").exits(0).says(", 0 subsets listed");
     check("unsure-gather.gt -D n=10^6 --max-expansion 1000")
         .exits(3)
         .says("unsure whom a block lets it wait for");

@@ -26,14 +26,6 @@ use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Int;
 
-/// This says how a run on samples goes through the block in which the role stands still.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Pace {
-    Steady,
-    /// It passes over the rest of that block, if that changes neither data nor delays.
-    Hasty,
-}
-
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Waiting {
     pub location: LocationId,
@@ -50,6 +42,10 @@ pub struct Waiting {
 }
 
 impl Waiting {
+    pub fn at(&self, location: LocationId) -> Waiting {
+        Waiting { location, ..self.clone() }
+    }
+
     fn stretches(&self) -> impl Iterator<Item = usize> {
         self.now.stretches.iter().chain(&self.deferred.stretches).copied()
     }
@@ -147,11 +143,18 @@ impl<'a> Overtaking<'a> {
         overtaking
     }
 
-    pub fn prepare_for_samples(&mut self, pace: Pace) {
+    /// Lets a run pass over the rest of the block in which the role stands still, if that changes neither data nor
+    /// delays.
+    pub fn prepare_for_samples(&mut self) {
         let (automaton, network) = (&self.protocol.automaton, self.question.network);
+        // No role sends to itself, so no sample is spent on that.
+        let member = Party { role: self.question.role, indices: &self.own };
+        for rival in &mut self.rivals {
+            rival.is_a_member = rival.is_a_member.and(&rival.party().is(member).negated());
+        }
         // In one queue for all, the rule for blocks finds only some of the roles that wait.
         self.tracks_exactness = !(network.has_long_delays() && automaton.has_blocks());
-        if pace == Pace::Steady || network.keeps_back_later_messages() || !automaton.has_blocks() {
+        if network.keeps_back_later_messages() || !automaton.has_blocks() {
             return;
         }
         for block in &automaton.blocks().all {
@@ -210,7 +213,7 @@ impl<'a> Overtaking<'a> {
         let mut outgoing = Outgoing::default();
         for (taken, command) in self.protocol.commands_at(waiting.location) {
             let is_cut = self.protocol.loops.is_join(command.target) || command.message.is_some();
-            let target = Waiting { location: command.target, ..waiting.clone() };
+            let target = waiting.at(command.target);
             let step =
                 Transition::by(taken, command, &command.pieces(logic, |_| true), target, is_cut);
             let Some(message) = &command.message else {
@@ -241,6 +244,14 @@ impl<'a> Overtaking<'a> {
             outgoing.transitions.extend(self.steps(&step, sender, receiver));
         }
         outgoing
+    }
+
+    /// Tells whether a command is a message outside of blocks that a blocked role would send to a single one.
+    pub fn only_blocks(&self, waiting: &Waiting, taken: Taken) -> bool {
+        let Some(message) = &self.protocol.command(taken).message else { return false };
+        message.to.is_empty()
+            && !self.protocol.automaton.is_in_block(taken.location)
+            && self.delays(message.sender(), waiting) == [(Delay::BLOCKED, Formula::TRUE)]
     }
 
     /// Splits a step by the delays of its parties, and gives it those after it.

@@ -3,13 +3,14 @@
 //! Every run that it finds is a true one, at any width and with any arithmetic. So where a summary has failed,
 //! this may show why. If it finds nothing, that says nothing.
 //!
-//! `inputs` chooses the values, `search` follows the states, `leaps` takes a loop many times at once, and
-//! `refutation` confirms what is found.
+//! `inputs` chooses the values, `search` follows the states, `leaps` takes a loop many times at once, `way` spells
+//! out a run, and `refutation` confirms what is found.
 
 pub(super) mod inputs;
 mod leaps;
 mod refutation;
 pub(super) mod search;
+mod way;
 
 pub use refutation::{conflict, error};
 

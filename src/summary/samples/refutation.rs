@@ -4,8 +4,9 @@
 //! roles may wait than are known to. So each hit is checked against the definition.
 
 use super::find;
-use super::search::{Hit, Move, Search};
-use crate::check::{Condition, Conflict, Counterexample, NextAction, ShownState};
+use super::search::{Hit, Move, Search, Taking};
+use super::way::Way;
+use crate::check::{Condition, Conflict, NextAction, ShownState};
 use crate::logic::{Context, Formula, Function, Logic, Symbol, Term};
 use crate::protocol::alphabet::{self, Exchange, Member};
 use crate::protocol::automaton::LocationId;
@@ -20,19 +21,7 @@ use crate::summary::wellformed::{self, Flaw, Runs};
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Int;
 
-/// A message that comes first is confirmed along its detour, if that has this many steps or fits into a trace.
-const LONGEST_DETOUR: usize = 10_000;
-
 type Values<'a> = &'a [(Symbol, Term)];
-
-/// This is the way to a state of a search.
-struct Way {
-    path: Counterexample,
-    /// If a message is overtaken, the path has all steps since that was sent.
-    has_its_detour: bool,
-    /// Otherwise the path is too long for a trace, and lacks its run.
-    is_whole: bool,
-}
 
 /// This says which state of a pair is meant.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -90,7 +79,7 @@ fn confirmed(
     if needs_pending_sets || !protocol.fits(actual.location(), values) {
         return Ok(None);
     }
-    let Way { path, has_its_detour, is_whole } = way_to(logic, pairs, search, hit.state)?;
+    let mut way = Way::to(logic, pairs, search, hit.state)?;
     let has_hurried = waiting.is_some_and(|it| it.has_hurried);
     let actual = protocol.show(logic, actual, Which::Actual, values)?;
     let assumed = match hit.goal.early {
@@ -100,56 +89,23 @@ fn confirmed(
         _ => protocol.show(logic, assumed, Which::Assumed, values)?,
     };
     let is_real = match (&actual.next_action, &assumed.next_action, waiting) {
-        (.., Some(waiting)) if has_hurried || !has_its_detour => waiting.is_exact,
+        (.., Some(waiting)) if has_hurried || !way.has_its_detour => waiting.is_exact,
         (NextAction::Exchange(first), NextAction::Exchange(early), Some(_)) => {
-            path.overtaking(network, first, early).played().is_some()
+            way.path.overtaking(network, first, early).played().is_some()
         }
         (next_action, ..) => !matches!(next_action, NextAction::Silence),
     };
+    if !is_real {
+        return Ok(None);
+    }
+    if let Some(entry) = entry.as_ref().filter(|_| has_hurried && way.is_whole) {
+        way.fill_in(logic, pairs, entry)?;
+    }
     let member =
         Member { role: pairs.question.role, indices: constants(logic, &pairs.own, values)? };
     let role = protocol.automaton.alphabet.member_name(&member);
-    Ok(is_real.then_some(Conflict {
-        role,
-        network,
-        condition,
-        assumed,
-        actual,
-        counterexample: (is_whole && !has_hurried).then_some(path),
-    }))
-}
-
-fn way_to(
-    logic: &mut Logic,
-    pairs: &Pairs,
-    search: &Search<aligned::Node>,
-    state: usize,
-) -> Result<Way> {
-    let protocol = pairs.protocol;
-    let is_in_detour = |node: &aligned::Node| matches!(node, aligned::Node::Overtaking(_));
-    let length = |of_the_detour: bool| {
-        search.count(state, |source, taken| {
-            is_in_detour(source) == of_the_detour && protocol.has_a_message(taken)
-        })
-    };
-    let longest_run = pairs.question.max_trace / 2;
-    let has_its_detour = length(true) <= longest_run.max(LONGEST_DETOUR).into();
-    let is_whole = has_its_detour && length(false) <= longest_run.into();
-    let mut path = Counterexample::default();
-    let visit = |logic: &mut Logic, step: Move<aligned::Node>| {
-        match (is_in_detour(&step.source), is_in_detour(&step.target)) {
-            (true, _) => path.detour.push(protocol.exchange(logic, &step)?),
-            (false, false) if is_whole => path.run.push(protocol.exchange(logic, &step)?),
-            (false, _) => return Ok(is_whole),
-        }
-        Ok(true)
-    };
-    if has_its_detour {
-        search.walk(logic, state, |taken| protocol.has_a_message(taken), visit)?;
-    }
-    path.run.reverse();
-    path.detour.reverse();
-    Ok(Way { path, has_its_detour, is_whole })
+    let counterexample = way.is_whole.then_some(way.path);
+    Ok(Some(Conflict { role, network, condition, assumed, actual, counterexample }))
 }
 
 /// Returns the error of an ill-formed state, unless the samples run out without one. `runs` must be made for
@@ -168,7 +124,7 @@ pub fn error(logic: &mut Logic, runs: &Runs) -> Result<Option<Failure>> {
             return Ok(None);
         };
         let mut run = Vec::new();
-        let has_a_message = |taken| protocol.has_a_message(taken);
+        let has_a_message = |it: Taking<_>| protocol.has_a_message(it.taken);
         search.walk(logic, state, has_a_message, |logic, step| {
             run.push(protocol.exchange(logic, &step)?);
             Ok(run.len() <= RUN_SHOWN)

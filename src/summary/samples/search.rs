@@ -38,6 +38,25 @@ pub struct Move<N> {
     pub values: Substitution,
 }
 
+/// A run takes this command from this node.
+#[derive(Clone, Copy)]
+pub struct Taking<'a, N> {
+    pub source: &'a N,
+    pub taken: Taken,
+    /// It is part of a leap, so the run has taken it from the same node in an earlier lap.
+    pub is_repeated: bool,
+}
+
+impl<'a, N> Taking<'a, N> {
+    fn of_step(source: &'a N, taken: Option<Taken>) -> Option<Self> {
+        taken.map(|taken| Taking { source, taken, is_repeated: false })
+    }
+
+    fn of_leap(step: &'a Move<N>) -> Option<Self> {
+        step.taken.map(|taken| Taking { source: &step.source, taken, is_repeated: true })
+    }
+}
+
 /// A state was first reached so, from the state with this number.
 enum Origin<N> {
     /// It took the transition at this position, with these inputs.
@@ -213,20 +232,19 @@ impl<N: Clone + Eq + Hash> Search<N> {
         Ok(leap)
     }
 
-    /// Counts the transitions of the run to a state that are `wanted`, by their source and their command.
-    pub fn count(&self, mut later: usize, wanted: impl Fn(&N, Taken) -> bool) -> Int {
-        let is_wanted =
-            |source: &N, taken: Option<Taken>| taken.is_some_and(|it| wanted(source, it));
+    /// Counts the transitions of the run to a state that are `wanted`.
+    pub fn count(&self, mut later: usize, wanted: impl Fn(Taking<N>) -> bool) -> Int {
         let mut count = Int::ZERO;
         while let Some(origin) = later.checked_sub(1).map(|number| &self.origins[number]) {
             (later, count) = match origin {
                 &Origin::Step { state, taken, .. } => {
-                    (state, count + u8::from(is_wanted(&self.states[state].node, taken)))
+                    let taking = Taking::of_step(&self.states[state].node, taken);
+                    (state, count + u8::from(taking.is_some_and(&wanted)))
                 }
                 Origin::Leap { state, leap } => {
                     let per_lap =
-                        leap.moves.iter().filter(|it| is_wanted(&it.source, it.taken)).count();
-                    (*state, count + &leap.laps * per_lap)
+                        leap.moves.iter().filter(|it| Taking::of_leap(it).is_some_and(&wanted));
+                    (*state, count + &leap.laps * per_lap.count())
                 }
             };
         }
@@ -258,27 +276,32 @@ impl<N: Clone + Eq + Hash> Search<N> {
         Move { source, target, taken, values: [values, inputs.clone()].concat() }
     }
 
-    /// Shows `visit` the transitions of the run to a state whose commands are `wanted`, last first, for as long as
+    /// Shows `visit` the transitions of the run to a state that are `wanted`, last first, for as long as
     /// it asks for more. It tells whether that was all of them.
     pub fn walk(
         &self,
         logic: &mut Logic,
         mut later: usize,
-        wanted: impl Fn(Taken) -> bool,
+        wanted: impl Fn(Taking<N>) -> bool,
         mut visit: impl FnMut(&mut Logic, Move<N>) -> Result<bool>,
     ) -> Result<bool> {
         while let Some(origin) = later.checked_sub(1).map(|number| &self.origins[number]) {
             match origin {
                 &Origin::Step { state, taken, ref inputs, .. } => {
                     let step = self.step([state, later], taken, inputs);
-                    if taken.is_some_and(&wanted) && !visit(logic, step)? {
+                    if Taking::of_step(&step.source, taken).is_some_and(&wanted)
+                        && !visit(logic, step)?
+                    {
                         return Ok(false);
                     }
                     later = state;
                 }
                 Origin::Leap { state, leap } => {
                     let moves = Vec::from_iter(
-                        leap.moves.iter().rev().filter(|it| it.taken.is_some_and(&wanted)),
+                        leap.moves
+                            .iter()
+                            .rev()
+                            .filter(|it| Taking::of_leap(it).is_some_and(&wanted)),
                     );
                     let mut laps = if moves.is_empty() { Int::ZERO } else { leap.laps.clone() };
                     while laps > Int::ZERO {
