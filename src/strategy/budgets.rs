@@ -13,7 +13,7 @@ pub const fn listing_alone(size: usize) -> u64 {
 /// A small expansion of indices has this lead over summaries and indices in bits.
 /// Doubled, `check load-balancer.gt -D n=3000` takes twice the steps.
 pub const EXPANSION_LEAD: u64 = 1_500_000;
-/// Without indices it has only this lead, and they have this one over a large expansion.
+/// Without indices, or with blocks, it has only this lead, and they have this one over a large expansion.
 /// Doubled, `check sliding-window.gt -D w=64` takes 1.8 times the steps.
 pub const SHORT_LEAD: u64 = 300_000;
 /// Beside those, a large expansion is given up after this many.

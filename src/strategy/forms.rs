@@ -60,7 +60,9 @@ impl Contest<'_> {
         let Contest { instance, request, .. } = *self;
         // The lead goes to the first entrant without a cap.
         let (cap, lead) = match instance.small() {
-            Some(_) if instance.has_indices() => (u64::MAX, budgets::EXPANSION_LEAD),
+            Some(_) if instance.has_indices() && !instance.has_blocks => {
+                (u64::MAX, budgets::EXPANSION_LEAD)
+            }
             Some(_) => (u64::MAX, budgets::SHORT_LEAD),
             None => (budgets::EXPANSION_CAP, budgets::SHORT_LEAD),
         };

@@ -28,7 +28,7 @@ const MOST_MEMBERS: usize = 10_000;
 pub struct RoleMachine<'a> {
     pub form: Form<'a>,
     pub roles: Vec<RoleRange>,
-    pub machine: RegisterMachine,
+    pub machine: Box<RegisterMachine>,
 }
 
 impl RoleMachine<'_> {
@@ -138,7 +138,7 @@ impl<'a> Projector<'a> {
         if gathers {
             verified.machine.attach_senders(form.alphabet(), meter)?;
         }
-        Ok(Ok(RoleMachine { form, roles, machine: verified.machine }))
+        Ok(Ok(RoleMachine { form, roles, machine: Box::new(verified.machine) }))
     }
 
     /// Makes the machine of one role, which the protocol must have.

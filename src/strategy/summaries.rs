@@ -14,7 +14,7 @@ use crate::encode::MOST_LISTED_LOCATIONS;
 use crate::protocol::alphabet::{Alphabet, Name, Role};
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::{Defines, IndexMode};
-use crate::summary::{Doubt, Pace, Precision, Protocol, Suspects, WellFormed};
+use crate::summary::{Doubt, Precision, Protocol, Suspects, WellFormed};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
 
@@ -267,15 +267,7 @@ impl Summarised {
         };
         for role in roles {
             let question = Question { role, network, conditions, max_trace };
-            if let Some(mut conflict) =
-                sampled(protocol, question, Pace::Hasty, budgets::SIDE_SEARCH, meter)?
-            {
-                // A run that has passed over a block has no trace.
-                if conflict.counterexample.is_none() && conflict.actual.is_in_block {
-                    let slower =
-                        sampled(protocol, question, Pace::Steady, budgets::SHORT_TASK, meter)?;
-                    conflict = slower.unwrap_or(conflict);
-                }
+            if let Some(conflict) = sampled(protocol, question, budgets::SIDE_SEARCH, meter)? {
                 let roles = self.outcome_so_far(protocol, Some(role)).roles;
                 let no = Outcome { roles, conflict: Some(conflict.into()), ..Outcome::default() };
                 return Ok(Some(no.end_at_the_conflict()));
@@ -345,17 +337,16 @@ fn is_refuted(
 ) -> Result<bool> {
     // Nobody is shown this conflict, so it needs no trace.
     let question = Question { max_trace: 0, ..question };
-    Ok(sampled(protocol, question, Pace::Hasty, steps, meter)?.is_some())
+    Ok(sampled(protocol, question, steps, meter)?.is_some())
 }
 
 fn sampled(
     protocol: &WellFormed,
     question: Question,
-    pace: Pace,
     steps: u64,
     meter: &Meter,
 ) -> Result<Option<Conflict>> {
-    let search = |meter: &Meter| protocol.sampled_conflict(question, pace, meter);
+    let search = |meter: &Meter| protocol.sampled_conflict(question, meter);
     Ok(meter.attempt(steps, search)?.done().flatten())
 }
 

@@ -56,7 +56,10 @@ pub fn has_run(plan: Plan, report: &Report) -> bool {
 /// For each plan and network, how often its solver gave a yes, and how often the plan gave a no. It also counts the
 /// checks that were undecided.
 #[derive(Default)]
-struct Tally(HashMap<(Plan, Network), [usize; 2]>, usize);
+struct Tally {
+    verdicts: HashMap<(Plan, Network), [usize; 2]>,
+    undecided: usize,
+}
 
 impl Tally {
     /// Checks by each plan. A no must have a trace that proves it, and after a yes a search of the
@@ -74,7 +77,7 @@ impl Tally {
         for &plan in plans {
             let context = format!("{plan:?} on {network:?}:\n{text}");
             let report = protocol.report(&forced(Options::new().network(network), plan));
-            let counts = self.0.entry((plan, network)).or_default();
+            let counts = self.verdicts.entry((plan, network)).or_default();
             match report.verdict().expect(&context) {
                 Verdict::Implementable => {
                     counts[0] += usize::from(has_run(plan, &report));
@@ -90,7 +93,7 @@ impl Tally {
                 Verdict::Undecided(_)
                     if network == Network::Monobox && text.contains("concurrently") =>
                 {
-                    self.1 += 1;
+                    self.undecided += 1;
                     continue;
                 }
                 other => panic!("{other:?}: {context}"),
@@ -109,7 +112,7 @@ impl Tally {
         for (plan, network) in
             plans.iter().flat_map(|&it| Network::EACH.iter().map(move |&on| (it, on)))
         {
-            let counts = self.0[&(plan, network)];
+            let counts = self.verdicts[&(plan, network)];
             assert!(counts.iter().all(|&it| it >= least), "{plan:?}, {network:?}: {counts:?}");
         }
     }
@@ -199,8 +202,7 @@ fn each_plan_is_right_on_blocks() {
         let protocol = random_blocks::Protocol::new(&mut Rng::with_seed(seed));
         tally.judge(&protocol.text(), &protocol.automaton(), &oracle::ROLES, &plans, seed);
     }
-    println!("{:?} {}", tally.0, tally.1);
     tally.has_at_least(4, &plans);
     let on_a_monobox = seeds(600).count() / Network::EACH.len() * plans.len();
-    assert!(20 * tally.1 < on_a_monobox, "{} are undecided", tally.1);
+    assert!(20 * tally.undecided < on_a_monobox, "{} are undecided", tally.undecided);
 }

@@ -73,8 +73,10 @@ fn every_family_and_paper_keeps_its_record() {
     let mut record =
         "file\tparameters\tengine\tnetwork\tverdict\tmethods\tsteps\tviolation\ttrace\n".to_owned();
     let all = [FAMILIES, PAPER, "papers/mpstk"].into_iter().flat_map(files);
-    // The networks other than p2p take turns.
-    for (file, &other) in all.zip(Network::ALL[1..].iter().cycle()) {
+    for file in all {
+        // Its name picks a second network, so that a new file changes no other row.
+        let (name, others) = (file.file_name().unwrap().to_str().unwrap(), &Network::EACH[1..]);
+        let other = others[checksum(name) as usize % others.len()];
         for engine in [Engine::Auto, Engine::Symbolic] {
             record += &row(&file, "", engine, Network::P2p);
             record += &row(&file, "", engine, other);

@@ -114,11 +114,10 @@ fn no_answer_contradicts_the_oracle_on_blocks() {
         singles.judge(&random_blocks::Protocol::new(&mut Rng::with_seed(seed)).text(), seed);
         families.judge(&random_blocks::with_a_family(&mut Rng::with_seed(seed)), seed);
     }
-    println!("{:?}", [singles.yes, singles.no, families.yes, families.no, families.ill_formed]);
-    has_found(singles.yes, 50, 80);
-    has_found(singles.no, 50, 60);
-    has_found(families.yes, 50, 80);
-    has_found(families.no, 50, 60);
+    has_found(singles.yes, 50, 90);
+    has_found(singles.no, 50, 85);
+    has_found(families.yes, 50, 90);
+    has_found(families.no, 50, 85);
     has_found(families.ill_formed, 10, 80);
 }
 
