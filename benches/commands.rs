@@ -133,6 +133,15 @@ const ROWS: &[&str] = &[
     "check lightning.gt -D n=2..10^6",
     "check lightning.gt -D n=2..10^6 -D w=64",
     "check lightning.gt -D n=2..10^6 -D bug=1",
+    "check commit.gt -D n=2..10^6",
+    "check commit.gt -D n=2..10^6 --network mailbox",
+    "check commit.gt -D n=2..10^6 --network inbox",
+    "check stencil.gt -D n=2..10^6",
+    "check stencil.gt -D n=2..10^6 --network inbox",
+    "check all-gather.gt -D n=2..10^6",
+    "check all-gather.gt -D n=2..10^6 --network inbox",
+    "check all-gather.gt -D n=10^6 --network inbox",
+    "check unsure-gather.gt -D n=32",
     "check stock.gt -D w=32 -D slip=1",
     "check dropouts.gt -D n=30",
     "check dropouts.gt -D n=30 --engine symbolic",
@@ -145,7 +154,9 @@ const ROWS: &[&str] = &[
     "project smtp-relay.gt",
     "project auction.gt -D w=32",
     "project higher-lower.gt -D w=32",
+    "project commit.gt -D n=10^6",
     "monitor mqtt.gt mqtt-320000.jsonl",
+    "monitor commit.gt -D n=1000 commit-1200000.jsonl",
 ];
 
 /// Listing the flags would fill the memory, so `auto` must stop that as soon as it has a verdict.
@@ -153,14 +164,30 @@ const DROPOUTS: &str = "param n = 3; var alive[1..n]: bool = true .
     for i in 1..n { U[i] -> S : masked + U[i] -> S : dropped . alive[i] := false } .
     for i in 1..n { if alive[i] then S -> U[i] : unmask else skip }";
 
+fn event(kind: &str, from: &str, to: &str, message: &str) -> String {
+    format!(r#"{{"kind": "{kind}", "from": "{from}", "to": "{to}", "message": "{message}"}}"#)
+        + "\n"
+}
+
 fn exchange(from: &str, to: &str, message: &str) -> String {
-    ["send", "receive"]
-        .map(|kind| {
-            format!(
-                r#"{{"kind": "{kind}", "from": "{from}", "to": "{to}", "message": "{message}"}}"#
-            ) + "\n"
-        })
-        .concat()
+    ["send", "receive"].map(|kind| event(kind, from, to, message)).concat()
+}
+
+/// Logs a round of `commit.gt` with 1000 participants, whose votes are all sent and then arrive in a random order.
+fn round_of_votes(random: &mut fastrand::Rng) -> String {
+    let participants = Vec::from_iter((1..=1000).map(|index| format!("P[{index}]")));
+    let broadcast =
+        |message| String::from_iter(participants.iter().map(|to| exchange("C", to, message)));
+    let mut votes = Vec::from_iter(
+        participants.iter().map(|from| (from, if random.u16(..2000) == 0 { "no" } else { "yes" })),
+    );
+    let mut log = broadcast("prepare");
+    for kind in ["send", "receive"] {
+        random.shuffle(&mut votes);
+        log.extend(votes.iter().map(|(from, vote)| event(kind, from, "C", vote)));
+    }
+    let all_agree = votes.iter().all(|&(_, vote)| vote == "yes");
+    log + &broadcast(if all_agree { "commit" } else { "abort" })
 }
 
 fn make_inputs(folder: &Path) -> Result<()> {
@@ -221,7 +248,8 @@ fn make_inputs(folder: &Path) -> Result<()> {
     write("mqtt-320000.jsonl", log)?;
     let letter =
         |_| exchange("P", "R", "s") + &exchange("P", "Q", if random.bool() { "a" } else { "b" });
-    Ok(write("gk-100000.jsonl", (0..25_000).map(letter).collect())?)
+    write("gk-100000.jsonl", (0..25_000).map(letter).collect())?;
+    Ok(write("commit-1200000.jsonl", (0..200).map(|_| round_of_votes(&mut random)).collect())?)
 }
 
 const BINARY: &str = env!("CARGO_BIN_EXE_sympst");
