@@ -327,10 +327,10 @@ impl Protocol {
             Err(Failure::TooLarge(why)) => why,
             Err(failure) => return Err(failure),
         };
-        let refusal = missing
-            .diagnostic()
-            .note(why.title)
-            .note("`generate` and `monitor` need no such machine");
+        let mut refusal = missing.diagnostic().note(why.title);
+        if !missing.needs_the_expansion() {
+            refusal = refusal.note("`generate` and `monitor` need no such machine");
+        }
         Err(Failure::too_large(Diagnostic { help: why.help, ..refusal }))
     }
 }

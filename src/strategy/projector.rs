@@ -59,6 +59,8 @@ enum Obstacle {
     Memory(Vec<String>),
     /// They receive in a block that no one state with a pending set can stand for.
     Gather,
+    /// They receive in a block, and their family is not expanded.
+    FamilyInBits,
 }
 
 impl NoMachine {
@@ -79,12 +81,19 @@ impl NoMachine {
         Diagnostic::new(format!("{title}: it would have to remember {memory}"))
     }
 
+    /// Tells whether no command can follow these roles while their indices are in bits.
+    pub fn needs_the_expansion(&self) -> bool {
+        matches!(self.obstacle, Obstacle::FamilyInBits)
+    }
+
     fn without_a_pending_set(&self) -> Diagnostic {
-        let note = match self.only_role() {
-            Some(_) => {
+        let note = match self.needs_the_expansion() {
+            true => {
+                "members of a family that receive in a block each get a machine of their own, from the expansion"
+            }
+            false => {
                 "it must know whom it waits for, and what its messages set must be the same in any order of arrival"
             }
-            None => "members of a family that receive in a block each get a machine of their own",
         };
         Diagnostic::new(format!("no machine with a pending set is found for {}", self.roles[0]))
             .note(note)
@@ -125,7 +134,9 @@ impl<'a> Projector<'a> {
     ) -> Result<Projection<'a>> {
         let gathers = form.model().automaton.gathers(role);
         let Some(form) = (if gathers { form.gathered(role, meter)? } else { Some(form) }) else {
-            return Ok(Err(NoMachine { roles, obstacle: Obstacle::Gather }));
+            let is_a_family = form.alphabet().arity(role) > 0;
+            let obstacle = if is_a_family { Obstacle::FamilyInBits } else { Obstacle::Gather };
+            return Ok(Err(NoMachine { roles, obstacle }));
         };
         let target = target(role, &roles, self.network);
         let work = || synthesise(form.model().encoded(meter)?, &target, meter);
