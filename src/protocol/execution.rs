@@ -70,8 +70,8 @@ impl<'a> Round<'a> {
 pub struct Rounds<'a> {
     role: &'a str,
     rounds: Vec<Round<'a>>,
-    /// If the last round is a block that has not ended, these are its channels so far.
-    open: Option<FxHashSet<Channel<'a>>>,
+    /// If the last round is a block that has not ended, each of its channels so far has the position of its message here.
+    open: Option<FxHashMap<Channel<'a>, usize>>,
 }
 
 impl<'a> Rounds<'a> {
@@ -83,7 +83,7 @@ impl<'a> Rounds<'a> {
 
     fn open_a_block(&mut self) {
         self.rounds.push(Round::default());
-        self.open = Some(FxHashSet::default());
+        self.open = Some(FxHashMap::default());
     }
 
     /// Where blocks are unfolded, a channel has a second step if the role takes its message, or for an echo.
@@ -91,10 +91,17 @@ impl<'a> Rounds<'a> {
         match (exchange.boundary(), &mut self.open, self.rounds.last_mut()) {
             (Some(Boundary::Open), ..) => self.open_a_block(),
             (Some(Boundary::Close), ..) => self.open = None,
-            (None, Some(channels), Some(round)) => match channels.insert(channel(exchange)) {
-                true => round.messages.push(exchange),
-                false if *exchange.to == *self.role => round.taken.push(&exchange.from),
-                false => {}
+            (None, Some(channels), Some(round)) => match channels.get(&channel(exchange)) {
+                None => {
+                    channels.insert(channel(exchange), round.messages.len());
+                    round.messages.push(exchange);
+                }
+                // Values that nothing reads are picked anew where the role takes them, so those are the ones sent.
+                Some(&position) if *exchange.to == *self.role => {
+                    round.messages[position] = exchange;
+                    round.taken.push(&exchange.from);
+                }
+                Some(_) => {}
             },
             (None, ..) => {
                 self.rounds.push(Round { messages: [exchange].into(), taken: Vec::new() })
@@ -104,7 +111,7 @@ impl<'a> Rounds<'a> {
 
     /// Tells whether the last block has not ended, and has had a message on this one's channel.
     pub fn have_pending(&self, exchange: &Exchange) -> bool {
-        self.open.as_ref().is_some_and(|channels| channels.contains(&channel(exchange)))
+        self.open.as_ref().is_some_and(|channels| channels.contains_key(&channel(exchange)))
     }
 
     /// Plays all rounds. Of a block that has not ended, only those messages are received that must be.

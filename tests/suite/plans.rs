@@ -206,3 +206,16 @@ fn each_plan_is_right_on_blocks() {
     let on_a_monobox = seeds(600).count() / Network::EACH.len() * plans.len();
     assert!(20 * tally.undecided < on_a_monobox, "{} are undecided", tally.undecided);
 }
+
+#[test]
+fn a_trace_sends_the_value_that_is_taken_from_a_block_where_nothing_else_reads_it() {
+    let text = "def G(x: 0..1) = var y: 0..1 = x .
+        concurrently { R -> P : m(v: 0..1) . y := v . Q -> R : m(x) . P -> R : m(v: 0..1) . y := v } .
+        if y == 0 then G(y) else G(y);
+        P -> R : a . G(0)";
+    let Listing { automaton, roles } = Listing::new(text, &Options::new());
+    let roles = Vec::from_iter(roles.iter().map(String::as_str));
+    for network in 0..Network::EACH.len() as u64 {
+        Tally::default().judge(text, &automaton, &roles, &with_listed_indices(), network);
+    }
+}

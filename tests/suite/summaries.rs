@@ -34,6 +34,10 @@ impl Tally {
         let [summary, samples] =
             [Solver::Summary, Solver::Samples].map(|it| by(it, text, &options));
         let is_undecided = |it: &Result<Verdict, Error>| matches!(it, Ok(Verdict::Undecided(_)));
+        let misbehaviour = || {
+            let Listing { automaton, .. } = Listing::new(text, &Options::new());
+            automaton.misbehaviour(&automaton.start_on(network), 100, &mut Rng::with_seed(seed))
+        };
         let (counts, is_found) = match exact {
             Ok(Verdict::Implementable) => {
                 assert!(is_undecided(&samples), "{samples:?}, {context}");
@@ -41,13 +45,7 @@ impl Tally {
                     matches!(summary, Ok(Verdict::Implementable | Verdict::Undecided(_))),
                     "{summary:?}, {context}"
                 );
-                let Listing { automaton, .. } = Listing::new(text, &Options::new());
-                let found = automaton.misbehaviour(
-                    &automaton.start_on(network),
-                    100,
-                    &mut Rng::with_seed(seed),
-                );
-                assert_eq!(found, None, "{context}");
+                assert_eq!(misbehaviour(), None, "{context}");
                 (&mut self.yes, !is_undecided(&summary))
             }
             Ok(Verdict::NotImplementable(_)) => {
@@ -68,9 +66,10 @@ impl Tally {
                 }
                 (&mut self.ill_formed, samples.is_err())
             }
-            // The rule for blocks on a monobox is not complete, but it never proves too much.
+            // The rule for blocks on a monobox is not complete, and a summary may know of more roles that wait.
             Ok(Verdict::Undecided(_)) if network == Network::Monobox => {
-                return assert!(!matches!(summary, Ok(Verdict::Implementable)), "{context}");
+                let is_proved = matches!(summary, Ok(Verdict::Implementable));
+                return assert_eq!(is_proved.then(misbehaviour).flatten(), None, "{context}");
             }
             other => panic!("{other:?}, {context}"),
         };
