@@ -219,3 +219,35 @@ fn a_trace_sends_the_value_that_is_taken_from_a_block_where_nothing_else_reads_i
         Tally::default().judge(text, &automaton, &roles, &with_listed_indices(), network);
     }
 }
+
+/// In bits, a member that P's block addresses is taken to wait either not at all, or at once. In each text that
+/// happens between the two messages to P, who is checked before the family.
+#[test]
+fn too_few_and_too_many_waiting_members_in_a_block_prove_only_what_holds() {
+    let options = Options::new().network(Network::Inbox);
+    for (rest, is_overtaken) in [
+        ("S -> T : x } . S -> P : b", true),
+        // W[1] sends before it waits, so waiting at once would hide the race.
+        ("W[1] -> S : x } . S -> P : b", true),
+        // W[1] waits from the end of the block, so not waiting would invent one.
+        ("S -> T : x } . W[1] -> P : b", false),
+    ] {
+        let text = &format!("param n = 3; Q -> P : a . concurrently {{ P -> W[1..n] : go . {rest}");
+        let protocol = Protocol::parse(text).unwrap();
+        let exact = protocol.check_with(&options.clone().engine(Engine::Explicit)).unwrap();
+        assert_eq!(matches!(exact, Verdict::NotImplementable(_)), is_overtaken, "{text}");
+        let Listing { automaton, roles } = Listing::new(text, &Options::new());
+        let roles = Vec::from_iter(roles.iter().map(String::as_str));
+        let plan = FAMILIES_IN_BITS.into_iter().find(|it| it.solver == Solver::Search).unwrap();
+        let report = protocol.report(&forced(options.clone(), plan));
+        match report.verdict().expect(text) {
+            Verdict::NotImplementable(violation) if is_overtaken => {
+                assert!(has_run(plan, &report), "{text}");
+                verify(&violation, &automaton, &roles, Network::Inbox, text);
+            }
+            // Bits cannot give a yes for a family that receives in a block.
+            Verdict::Undecided(_) if !is_overtaken => {}
+            other => panic!("{other:?}: {text}"),
+        }
+    }
+}
