@@ -35,6 +35,8 @@ pub struct Printer<'a> {
     pub registers: Vec<Vec<VariableId>>,
     /// These variables do not go by their own names.
     renamed: FxHashMap<VariableId, String>,
+    /// A receive shows the type of each value that it binds, as a send always does.
+    shows_types: bool,
 }
 
 impl<'a> Printer<'a> {
@@ -44,6 +46,7 @@ impl<'a> Printer<'a> {
             alphabet,
             registers: machine.registers(),
             renamed: FxHashMap::default(),
+            shows_types: false,
         };
         for registers in machine.registers() {
             for (position, &register) in registers.iter().enumerate() {
@@ -60,6 +63,10 @@ impl<'a> Printer<'a> {
             }
         }
         printer
+    }
+
+    pub fn with_types(&self) -> Self {
+        Printer { shows_types: true, ..self.clone() }
     }
 
     pub fn name(&self, variable: VariableId) -> &str {
@@ -209,7 +216,7 @@ impl<'a> Printer<'a> {
             .chain(self.alphabet.kinds(event.label));
         let texts = fields.iter().zip(kinds).map(|(&field, kind)| match field {
             MessageField::Exact(value) => inner.value(value, kind),
-            MessageField::Pick(variable) if is_send => {
+            MessageField::Pick(variable) if is_send || self.shows_types => {
                 format!("{}: {}", inner.name(variable), inner.range(variable))
             }
             MessageField::Pick(variable) => inner.name(variable).to_owned(),

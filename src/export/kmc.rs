@@ -1,7 +1,7 @@
 //! Writes machines in the CFSM format that the KMC checker reads with `--fsm`.
 //!
 //! That format numbers machines by their position, takes only letters and digits in a message, and
-//! has neither final states nor machines without transitions.
+//! has neither final states nor machines without transitions. Comments keep what `verify` needs of that.
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
@@ -82,7 +82,15 @@ pub fn render(machines: &[Built]) -> Result<String> {
             push_line!(text, "-- {role} takes no part\n");
             continue;
         }
-        push_line!(text, "-- machine {}: {role}\n.outputs\n.state graph", number(machine.role));
+        push_line!(text, "-- machine {}: {role}", number(machine.role));
+        let goes_on =
+            |&state: &u32| machine.is_final[state as usize] && !machine.from(state).is_empty();
+        let finals: String =
+            (0..machine.state_count() as u32).filter(goes_on).map(|it| format!(" q{it}")).collect();
+        if !finals.is_empty() {
+            push_line!(text, "-- machine {} may also stop in{finals}", number(machine.role));
+        }
+        text += ".outputs\n.state graph\n";
         for transition in &machine.transitions {
             let event = alphabet.event(transition.event);
             let (peer, mark) =

@@ -1,4 +1,9 @@
 //! Writes a machine as a local type: a tree of choices, with `mu` for its cycles.
+//!
+//! A type does not say which registers a state holds. So a receive that binds a name which is set on the way to it
+//! shows the type of that, where a bare name would stand for the earlier value.
+
+use rustc_hash::FxHashMap;
 
 use super::picture::{Edge, Picture};
 use crate::support::failure::Result;
@@ -19,6 +24,8 @@ enum Task<'a> {
     Enter(usize, usize),
     Leave(usize),
     Branch(&'a Edge, usize),
+    /// The names that this edge sets go out of scope.
+    Forget(&'a Edge),
     Write(String),
 }
 
@@ -33,6 +40,8 @@ pub fn render(machine: &Picture, largest: usize, meter: &Meter) -> Result<LocalT
     pieces.extend(
         machine.start.iter().filter(|start| !start.is_empty()).map(|start| format!("{start} . ")),
     );
+    // Each name is set this often on the way to the state in hand.
+    let mut set = FxHashMap::from_iter(machine.initial_registers.iter().map(|name| (name, 1)));
     let mut tasks = vec![Task::Enter(0, 0)];
     while let Some(task) = tasks.pop() {
         meter.charge(4)?;
@@ -42,8 +51,17 @@ pub fn render(machine: &Picture, largest: usize, meter: &Meter) -> Result<LocalT
             Task::Branch(_, _) if events == largest => return Ok(LocalType::TooLarge),
             Task::Branch(transition, depth) => {
                 events += 1;
-                pieces.push(format!("{} . ", transition.label));
-                tasks.push(Task::Enter(transition.target, depth));
+                let is_set = |name: &String| set.get(name).is_some_and(|&count| count > 0);
+                let rebinding = transition.naming.as_ref().filter(|it| it.binds.iter().any(is_set));
+                pieces.push(format!(
+                    "{} . ",
+                    rebinding.map_or(&transition.label, |it| &it.typed_label)
+                ));
+                names(transition).for_each(|name| *set.entry(name).or_default() += 1);
+                tasks.extend([Task::Forget(transition), Task::Enter(transition.target, depth)]);
+            }
+            Task::Forget(transition) => {
+                names(transition).for_each(|name| *set.entry(name).or_default() -= 1)
             }
             Task::Enter(state, depth) => {
                 if let Some(binder) = binder_of[state] {
@@ -77,6 +95,10 @@ pub fn render(machine: &Picture, largest: usize, meter: &Meter) -> Result<LocalT
         }
     }
     Ok(LocalType::Text(pieces.concat().replace(" \n", "\n")))
+}
+
+fn names(edge: &Edge) -> impl Iterator<Item = &String> {
+    edge.naming.iter().flat_map(|naming| naming.binds.iter().chain(&naming.updates))
 }
 
 /// Guards keep apart what a verified machine with registers does in one state.

@@ -175,7 +175,9 @@ pub struct Data {
     pub fitting: Option<Interval>,
     /// Such integers are followed up to this many bits, without the sign.
     pub followed_bits: Option<usize>,
-
+    /// These parameters have one value, and those depend on a range. Only a user's machine names them.
+    pub fixed_parameters: Vec<(String, Int)>,
+    pub varying_parameters: Vec<(String, ExprId)>,
     exprs: Interner<Expr>,
     facts: Vec<Facts>,
     actions: Interner<Action>,
@@ -188,6 +190,8 @@ impl Default for Data {
             variables: Vec::new(),
             fitting: None,
             followed_bits: None,
+            fixed_parameters: Vec::new(),
+            varying_parameters: Vec::new(),
             exprs: Interner::default(),
             facts: Vec::new(),
             actions,
@@ -211,6 +215,14 @@ impl Data {
     /// Returns an interval that holds the value whenever the variables lie in their ranges.
     pub fn bounds(&self, id: ExprId) -> &Interval {
         &self.facts[id.index()].bounds
+    }
+
+    /// Returns an interval that holds each value of a field.
+    pub fn range_of(&self, field: MessageField) -> &Interval {
+        match field {
+            MessageField::Exact(value) => self.bounds(value),
+            MessageField::Pick(variable) => &self.variable(variable).range,
+        }
     }
 
     pub fn variables_of(&self, id: ExprId) -> &[VariableId] {
@@ -321,6 +333,19 @@ impl Data {
     /// Returns the parameters that have a range, in the order of their declarations.
     pub fn parameters(&self) -> impl Iterator<Item = VariableId> {
         self.variable_ids().filter(|&id| self.variable(id).nature == Nature::Parameter)
+    }
+
+    /// Returns the value of the parameter that has this name.
+    pub fn parameter(&mut self, name: &str) -> Option<ExprId> {
+        match self.fixed_parameters.iter().find(|it| it.0 == name) {
+            Some((_, value)) => Some(self.constant(value.clone())),
+            None => self.varying_parameters.iter().find(|it| it.0 == name).map(|it| it.1),
+        }
+    }
+
+    pub fn parameter_names(&self) -> impl Iterator<Item = &str> {
+        let fixed = self.fixed_parameters.iter().map(|(name, _)| name.as_str());
+        fixed.chain(self.varying_parameters.iter().map(|(name, _)| name.as_str()))
     }
 
     pub fn not(&mut self, inner: ExprId) -> ExprId {

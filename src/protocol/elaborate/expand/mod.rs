@@ -154,7 +154,13 @@ impl<'a, 'g> Expander<'a, 'g> {
                 }
             };
             self.meanings.parameters.insert(name, value);
+            self.graph
+                .data
+                .varying_parameters
+                .push((self.file.symbols.text(name).to_owned(), value));
         }
+        let fixed = parameters.settings(self.file).into_iter().filter(|(_, it)| it.low == it.high);
+        self.graph.data.fixed_parameters = fixed.map(|(name, values)| (name, values.low)).collect();
         Ok(())
     }
 
