@@ -38,6 +38,10 @@ pub enum Dialect {
     Scribble,
     Sprout,
     Braced,
+    /// This is the text of a machine, as `project` prints it.
+    Machine,
+    Dot,
+    Kmc,
 }
 
 /// Splits text into tokens, on demand.
@@ -89,6 +93,12 @@ impl<'a> Scanner<'a> {
                 };
             }
         }
+        if first == '"' && self.dialect == Dialect::Dot {
+            return match escaped_string(rest.as_bytes()) {
+                Some(length) => self.take(Kind::Quoted, length),
+                None => self.unclosed(1),
+            };
+        }
         if first == '"' {
             return match rest[1..].split_inclusive(['"', '\n']).next() {
                 Some(body) if body.ends_with('"') => self.take(Kind::Quoted, body.len() + 1),
@@ -137,7 +147,8 @@ impl<'a> Scanner<'a> {
                 [b' ' | b'\n' | b'\t', ..] => Some(1),
                 [b'/', b'/', ..] => line(),
                 [b'/', b'*', ..] => rest[2..].find("*/").map(|end| end + 4),
-                [b'#', ..] if self.dialect == Dialect::Braced => line(),
+                [b'#', ..] if matches!(self.dialect, Dialect::Braced | Dialect::Dot) => line(),
+                [b'-', b'-', ..] if self.dialect == Dialect::Kmc => line(),
                 [b'(', b'*', b'#', ..] if scribble && pragma(rest).is_some() => return true,
                 [b'(', b'*', b')', ..] if scribble => line(),
                 [b'(', b'*', ..] if scribble => nested_comment(rest.as_bytes()),
@@ -161,6 +172,18 @@ fn pragma(text: &str) -> Option<usize> {
     let is_list =
         inside[..length].split([',', ':']).all(|part| part.split_whitespace().count() == 1);
     (is_list && inside[length..].starts_with("#*)")).then_some(length + 6)
+}
+
+/// Returns the length of the string at the start of `text`, which may span lines and escape a quote.
+fn escaped_string(text: &[u8]) -> Option<usize> {
+    let mut at = 1;
+    loop {
+        at += memchr::memchr2(b'"', b'\\', text.get(at..)?)?;
+        if text[at] == b'"' {
+            return Some(at + 1);
+        }
+        at += 2;
+    }
 }
 
 /// Returns the bracket that this token closes, unless it can be something else too.
@@ -201,13 +224,21 @@ pub struct Cursor<'a> {
     pub last: Span,
     pub last_text: &'a str,
     depth: usize,
+    /// A complaint calls the end of the text so.
+    end: &'static str,
     pub meter: &'a Meter,
 }
 
 impl<'a> Cursor<'a> {
     pub fn new(mut scanner: Scanner<'a>, meter: &'a Meter) -> Self {
         let (token, second) = (scanner.token(), scanner.token());
-        Cursor { scanner, token, second, last: token.span, last_text: "", depth: 0, meter }
+        let end = "the end of the file";
+        Cursor { scanner, token, second, last: token.span, last_text: "", depth: 0, end, meter }
+    }
+
+    /// Makes it a cursor over a line or a string, after which the file goes on.
+    pub fn of_a_piece(self) -> Self {
+        Cursor { end: "nothing", ..self }
     }
 
     pub fn advance(&mut self) -> Result<Token<'a>> {
@@ -365,7 +396,7 @@ impl<'a> Cursor<'a> {
                     .at(span, "no bracket of its kind is open here")
                     .help("remove it, or open one before it");
             }
-            Kind::End => "the end of the file".to_owned(),
+            Kind::End => self.end.to_owned(),
             Kind::Mark if !text.starts_with(|c: char| c.is_ascii_graphic()) => {
                 format!("the character U+{:04X}", text.chars().next().map_or(0, u32::from))
             }
