@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::protocol::alphabet::LabelId;
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::data::{Action, Data, Expr, ExprId, MessageField, Sending, VariableId};
+use crate::protocol::guest::Guest;
 use crate::support::Interner;
 use crate::support::failure::Result;
 use crate::support::integer::{Interval, Operator};
@@ -85,14 +86,33 @@ impl Dependencies {
                 _ => {}
             }
         }
+        dependencies.guest(automaton, meter)?;
         // What a range of instances is made of is one set, and an invariant relates counters.
         dependencies.groups.join(data.parameters().map(Holder::Variable));
-        for live in automaton.locations().map(|location| automaton.live(location)) {
+        for live in automaton.live_sets() {
             meter.charge(live.len())?;
             let counters = live.iter().filter(|variable| dependencies.counters.contains(variable));
             dependencies.groups.join(counters.copied().map(Holder::Variable));
         }
         Ok(dependencies)
+    }
+
+    /// Adds what a guest does. A register is likely to follow the variables of its name, so it joins those.
+    fn guest(&mut self, automaton: &GlobalAutomaton, meter: &Meter) -> Result<()> {
+        let (data, Guest { sends, receives, tests, assignments, live }) =
+            (&automaton.data, &automaton.guest);
+        meter.charge(4 * (sends.len() + receives.len() + tests.len() + assignments.len()))?;
+        sends.iter().chain(receives).for_each(|(event, it)| self.message(event.label, it, data));
+        tests.iter().for_each(|&test| self.join(None, test, data));
+        assignments.iter().for_each(|&(register, value)| self.assignment(register, value, data));
+        let registers = live.iter().flatten().map(|&it| (&data.variable(it).name, it));
+        let mut registers = FxHashMap::from_iter(registers);
+        registers.retain(|name, _| !name.is_empty());
+        for &variable in automaton.live_sets().flatten().filter(|_| !registers.is_empty()) {
+            let namesake = registers.get(&data.variable(variable).name).copied();
+            self.groups.join(namesake.into_iter().chain([variable]).map(Holder::Variable));
+        }
+        Ok(())
     }
 
     fn message(&mut self, label: LabelId, sending: &Sending, data: &Data) {
@@ -161,9 +181,7 @@ impl Dependencies {
     ) -> Result<Vec<Vec<VariableId>>> {
         let data = &automaton.data;
         let mut interference = vec![Vec::<&[VariableId]>::new(); data.variables.len()];
-        for live in
-            automaton.locations().map(|location| automaton.live(location)).collect::<Interner<_>>()
-        {
+        for live in automaton.live_sets().collect::<Interner<_>>() {
             live.iter().for_each(|variable| interference[variable.index()].push(live));
         }
         let mut slot_of: Vec<Option<usize>> = vec![None; interference.len()];

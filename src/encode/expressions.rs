@@ -28,7 +28,7 @@ struct Piece {
 }
 
 /// The protocol's text suggests that these may be true somewhere, so invariants try them.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Hints {
     /// Each sum that is compared with a constant or set to one has those constants here.
     pub limits: IndexMap<Linear, BTreeSet<Int>, FxBuildHasher>,
@@ -39,6 +39,15 @@ pub struct Hints {
 }
 
 impl Hints {
+    /// Adds the constants of other hints, and their tests.
+    pub fn add(&mut self, other: Hints) {
+        other
+            .limits
+            .into_iter()
+            .for_each(|(sum, limits)| self.limits.entry(sum).or_default().extend(limits));
+        self.tests.extend(other.tests);
+    }
+
     /// Notes that it matters whether `sum` is zero.
     pub fn note(&mut self, sum: &Linear) {
         let (sum, limit) = sum.normalised();

@@ -11,7 +11,7 @@ use super::dependencies::{Dependencies, Holder};
 use crate::bdd::{Bdd, Bit, Field, Ops, Space, Vars};
 use crate::protocol::alphabet::{Event, LabelId, Role};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId};
-use crate::protocol::data::{Action, MessageField, VariableId};
+use crate::protocol::data::{MessageField, VariableId};
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval, bit_length, is_negative};
 use crate::support::meter::Meter;
@@ -327,18 +327,18 @@ const LARGE_FACTOR: usize = 5;
 fn common_factors(automaton: &GlobalAutomaton) -> FxHashMap<(Event, usize), Int> {
     let (data, mut factors) =
         (&automaton.data, FxHashMap::<(Event, usize), Option<&Int>>::default());
-    for edge in automaton.all_edges() {
-        let Action::Send(sending) = data.action(edge.action) else { continue };
+    let own = automaton.all_edges().iter();
+    let own =
+        own.filter_map(|edge| Some((automaton.event(edge), data.action(edge.action).sending()?)));
+    for (event, sending) in own.chain(automaton.guest.sends.iter().map(|(event, it)| (*event, it)))
+    {
         for (position, field) in sending.fields.iter().enumerate() {
             let own = if let MessageField::Exact(value) = *field {
                 data.as_multiple(value).map(|it| it.0)
             } else {
                 None
             };
-            factors
-                .entry((automaton.event(edge), position))
-                .or_insert(own)
-                .take_if(|known| Some(*known) != own);
+            factors.entry((event, position)).or_insert(own).take_if(|known| Some(*known) != own);
         }
     }
     factors

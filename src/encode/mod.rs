@@ -28,7 +28,7 @@ mod wellformed;
 pub use blame::{advise, blame};
 pub use branches::{Branch, Branches};
 pub use build::{MOST_LISTED_LOCATIONS, unchecked, without_data};
-pub use expressions::Expressions;
+pub use expressions::{Expressions, Hints};
 pub use layout::{IndexRange, Layout, WaitingBits, Width, interleave};
 pub use measure::expansion_exceeds;
 pub use system::System;

@@ -47,7 +47,7 @@ pub struct RegisterMachine {
 }
 
 /// This is a state with the values of its registers, and of the member's own indices.
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Configuration {
     pub state: usize,
     pub values: Vec<(VariableId, Int)>,
@@ -101,13 +101,21 @@ impl RegisterMachine {
     }
 
     pub fn start(&self, indices: &[Int], meter: &Meter) -> Result<Configuration> {
-        let own: Vec<(VariableId, Int)> =
-            self.indices.iter().copied().zip(indices.iter().cloned()).collect();
+        self.start_with(self.indices.iter().copied().zip(indices.iter().cloned()).collect(), meter)
+    }
+
+    /// Returns the initial configuration for these values of the member's indices, and of any parameters.
+    pub fn start_with(&self, own: Vec<(VariableId, Int)>, meter: &Meter) -> Result<Configuration> {
         let mut values = own.clone();
         for &(register, value) in &self.initial {
             values.push((register, self.data.evaluate(value, &|it| lookup(it, &own), meter)?));
         }
         Ok(Configuration { state: 0, values })
+    }
+
+    /// Finds a register that is outside its range, and returns it with its value.
+    pub fn overflow(&self, at: &Configuration) -> Option<(VariableId, Int)> {
+        at.values.iter().find(|(it, value)| !self.data.variable(*it).range.contains(value)).cloned()
     }
 
     pub fn may_stop(&self, at: &Configuration, meter: &Meter) -> Result<bool> {
@@ -124,45 +132,98 @@ impl RegisterMachine {
         message: &Message,
         meter: &Meter,
     ) -> Result<Option<Configuration>> {
-        let peer = if is_send { &message.to } else { &message.from };
-        let given = || peer.indices.iter().chain(&message.values);
-        'transitions: for transition in self.states[at.state]
-            .transitions
-            .iter()
-            .filter(|it| it.event == message.event() && it.is_send == is_send)
-        {
-            let value_of = |variable: VariableId| {
-                let picked = transition
-                    .fields
-                    .iter()
-                    .zip(given())
-                    .find(|(field, _)| **field == MessageField::Pick(variable));
-                picked.map_or_else(|| lookup(variable, &at.values), |(_, value)| Ok(value.clone()))
-            };
-            let evaluate = |expr: ExprId| self.data.evaluate(expr, &value_of, meter);
-            for (&field, value) in transition.fields.iter().zip(given()) {
-                let matches = match field {
-                    MessageField::Pick(variable) => {
-                        self.data.variable(variable).range.contains(value)
-                    }
-                    MessageField::Exact(expected) => evaluate(expected)? == *value,
-                };
-                if !matches {
-                    continue 'transitions;
-                }
-            }
-            for &test in &transition.guard {
-                if evaluate(test)?.is_zero() {
-                    continue 'transitions;
-                }
-            }
-            let mut values = at.values[..self.indices.len()].to_vec();
-            for &(register, value) in &transition.updates {
-                values.push((register, evaluate(value)?));
-            }
-            return Ok(Some(Configuration { state: transition.target, values }));
+        let mut transitions = self.states[at.state].transitions.iter();
+        transitions
+            .find_map(|it| self.take(it, at, is_send, message, meter).transpose())
+            .transpose()
+    }
+
+    /// Lists the position of each transition that takes a message, with the configuration after it.
+    pub fn takers(
+        &self,
+        at: &Configuration,
+        is_send: bool,
+        message: &Message,
+        meter: &Meter,
+    ) -> Result<Vec<(usize, Configuration)>> {
+        let mut takers = Vec::new();
+        for (position, transition) in self.states[at.state].transitions.iter().enumerate() {
+            takers.extend(
+                self.take(transition, at, is_send, message, meter)?.map(|after| (position, after)),
+            );
         }
-        Ok(None)
+        Ok(takers)
+    }
+
+    fn take(
+        &self,
+        transition: &Transition,
+        at: &Configuration,
+        is_send: bool,
+        message: &Message,
+        meter: &Meter,
+    ) -> Result<Option<Configuration>> {
+        if transition.event != message.event() || transition.is_send != is_send {
+            return Ok(None);
+        }
+        let peer = if is_send { &message.to } else { &message.from };
+        self.fire(transition, at, peer.indices.iter().chain(&message.values), meter)
+    }
+
+    /// Returns the configuration after a transition whose fields have these values, unless it does not take those.
+    pub fn fire<'v>(
+        &self,
+        transition: &Transition,
+        at: &Configuration,
+        given: impl Iterator<Item = &'v Int> + Clone,
+        meter: &Meter,
+    ) -> Result<Option<Configuration>> {
+        let fields = || transition.fields.iter().zip(given.clone());
+        let value_of = |variable: VariableId| {
+            let picked = fields().find(|(field, _)| **field == MessageField::Pick(variable));
+            picked.map_or_else(|| lookup(variable, &at.values), |(_, value)| Ok(value.clone()))
+        };
+        let evaluate = |expr: ExprId| self.data.evaluate(expr, &value_of, meter);
+        for (&field, value) in fields() {
+            let matches = match field {
+                MessageField::Pick(variable) => self.data.variable(variable).range.contains(value),
+                MessageField::Exact(expected) => evaluate(expected)? == *value,
+            };
+            if !matches {
+                return Ok(None);
+            }
+        }
+        for &test in &transition.guard {
+            if evaluate(test)?.is_zero() {
+                return Ok(None);
+            }
+        }
+        let mut values = at.values[..self.indices.len()].to_vec();
+        for &(register, value) in &transition.updates {
+            values.push((register, evaluate(value)?));
+        }
+        Ok(Some(Configuration { state: transition.target, values }))
+    }
+
+    /// Returns the value of each field of a transition that picks these values.
+    pub fn fields(
+        &self,
+        transition: &Transition,
+        at: &Configuration,
+        picked: Vec<Int>,
+        meter: &Meter,
+    ) -> Result<Vec<Int>> {
+        let variables = transition.fields.iter().filter_map(|&field| {
+            if let MessageField::Pick(variable) = field { Some(variable) } else { None }
+        });
+        let picked = Vec::from_iter(variables.zip(picked));
+        let value_of =
+            |variable| lookup(variable, &picked).or_else(|_| lookup(variable, &at.values));
+        let value = |&field: &MessageField| match field {
+            MessageField::Pick(variable) => value_of(variable),
+            MessageField::Exact(value) => self.data.evaluate(value, &value_of, meter),
+        };
+        transition.fields.iter().map(value).collect()
     }
 
     /// Makes the `Signal::Expect`s of each state the senders of its `Signal::Start`s.

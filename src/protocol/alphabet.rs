@@ -347,6 +347,29 @@ impl Alphabet {
         self.events.get_index_of(&event).map(EventId::from)
     }
 
+    /// Finds the event that `add_values` has made. For no values, that is `event` itself.
+    pub fn find_with_values(&self, event: Event, values: &[Int]) -> Option<EventId> {
+        if values.is_empty() {
+            return self.find_event(event);
+        }
+        let label = Label {
+            payload: Payload::Fixed(values.into()),
+            ..*self.labels.get_index(event.label.index())?
+        };
+        self.find_event(Event { label: self.labels.get_index_of(&label)?.into(), ..event })
+    }
+
+    /// Returns the values with which `event` is the one of a listing, if it can be that.
+    pub fn values_as(&self, listed: EventId, event: Event) -> Option<&[Int]> {
+        let own = self.event(listed);
+        if own == event || (own.from, own.to) != (event.from, event.to) {
+            return (own == event).then_some(&[]);
+        }
+        let [fixed, open] = [own, event].map(|it| &self.labels[it.label.index()]);
+        let Payload::Fixed(values) = &fixed.payload else { return None };
+        (*open == Label { payload: Payload::Data(values.len()), ..*fixed }).then_some(values)
+    }
+
     pub fn label_name(&self, label: LabelId) -> &Key<Name> {
         &self.names[self.labels[label.index()].name]
     }

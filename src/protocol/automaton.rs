@@ -10,8 +10,10 @@ use std::sync::OnceLock;
 use super::alphabet::{Alphabet, Boundary, Event, EventId, Exchange, Member, Message, Role};
 use super::blocks::Blocks;
 use super::data::{Action, ActionId, Data, ExprId, MessageField, Nature, VariableId};
+use super::guest::Guest;
 use super::network::Passage;
 use crate::support::failure::{Diagnostic, Failure, Result};
+use crate::support::graph::reverse_postorder;
 use crate::support::identifiers;
 use crate::support::integer::Int;
 use crate::support::meter::Meter;
@@ -105,6 +107,7 @@ pub struct GlobalAutomaton {
     pub alphabet: Alphabet,
     pub data: Data,
     pub errors: Vec<ErrorLocation>,
+    pub guest: Guest,
     /// Some indices or parameters are held in bits, rather than expanded.
     pub(super) in_bits: bool,
     /// In bits, an instance of a definition or a round of a loop starts at each of these locations.
@@ -265,6 +268,14 @@ impl GlobalAutomaton {
             Some([(event.from, &*sending.from), (event.to, &*sending.to)])
         });
         parties.flatten().filter(move |party| party.0 == family).map(|party| party.1)
+    }
+
+    /// Lists the places of the edges with this event that a location may offer.
+    pub fn places_of(&self, location: LocationId, event: Event) -> Vec<Span> {
+        let parts =
+            reverse_postorder([location], |it| self.epsilons(it).iter().map(|arrow| arrow.target));
+        let edges = parts.into_iter().flat_map(|part| self.edges(part));
+        edges.filter(|edge| self.event(edge) == event).map(|edge| edge.span).collect()
     }
 
     /// Returns the exchange of an edge that has no data.

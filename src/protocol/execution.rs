@@ -119,6 +119,14 @@ impl<'a> Rounds<'a> {
         self.played_until(self.rounds.len())
     }
 
+    /// Plays all rounds, up to where the role should take the message that is `due`. If that is in a block, the `others`
+    /// are what the other senders have pending.
+    pub fn until_it_takes(mut self, due: &'a Exchange, others: &'a [Exchange]) -> Vec<Step<'a>> {
+        [due].into_iter().chain(others).for_each(|exchange| self.push(exchange));
+        let steps = self.played().into_iter();
+        steps.take_while(|step| step.is_send || !std::ptr::eq(step.exchange, due)).collect()
+    }
+
     fn played_until(&self, end: usize) -> Vec<Step<'a>> {
         let mut steps = Vec::new();
         for (number, round) in self.rounds[..end].iter().enumerate() {
@@ -254,6 +262,54 @@ impl<'a> Overtaking<'a> {
         let sender = &*self.early.from;
         let is_ready = turns.get(sender).is_none_or(VecDeque::is_empty);
         (is_ready && delays.of(sender) != Delay::BLOCKED).then_some(steps)
+    }
+}
+
+/// The receiver of `early` takes that, where it should first take or send `first`.
+pub struct Interjection<'a>(pub Overtaking<'a>);
+
+impl<'a> Interjection<'a> {
+    /// Returns the steps up to the receive of `early`, unless the network does not allow that on this path.
+    pub fn played(&self) -> Option<Vec<Step<'a>>> {
+        let Overtaking { first, early, .. } = self.0;
+        let mut steps = if first.to == early.to { self.0.played()? } else { self.before_a_send()? };
+        steps.push(Step::receive(early));
+        Some(steps)
+    }
+
+    /// Plays all that can happen while the role withholds `first`, until `early` is at the head of its queue.
+    fn before_a_send(&self) -> Option<Vec<Step<'a>>> {
+        let Overtaking { network, run, first, detour, early, rest } = self.0;
+        let mut path = Rounds::new(&first.from, run);
+        path.push(first);
+        let start = path.rounds.len() - 1;
+        detour.iter().chain([early]).chain(rest).for_each(|exchange| path.push(exchange));
+        let (last, between) = path.rounds[start..].split_last()?;
+        let (stalled, clogged) = Default::default();
+        let mut queues = Queues { network, steps: path.played_until(start), stalled, clogged };
+        let is_sent = |message: &Exchange| !std::ptr::eq(message, first);
+        between.iter().for_each(|round| queues.play(&round.messages, is_sent, |_| true));
+
+        // The early message is sent before all others of its round that can wait. Those of its sender that are ahead
+        // in its queue must be taken, and their receivers first finish their own sends.
+        let of = |role: &'a str| last.messages.iter().copied().filter(move |it| *it.from == *role);
+        let ahead = Vec::from_iter(of(&early.from).take_while(|it| it.to != early.to));
+        let blocking =
+            Vec::from_iter(ahead.iter().copied().filter(|it| queues.of(it) == queues.of(early)));
+        let takers = || [early].into_iter().chain(blocking.iter().copied()).map(|it| &*it.to);
+        let is_stalled =
+            takers().skip(1).chain([&*early.from]).any(|it| queues.stalled.contains(it));
+        let lacks_the_rest = !blocking.is_empty() && path.open.is_some();
+        if is_stalled || lacks_the_rest || queues.clogged.contains(&queues.of(early)) {
+            return None;
+        }
+        let own = of(&first.from).take_while(|it| is_sent(it)).filter(|_| between.is_empty());
+        let sends =
+            ahead.iter().copied().chain([early]).chain(own).chain(takers().skip(1).flat_map(of));
+        queues
+            .steps
+            .extend(sends.map(Step::send).chain(blocking.iter().copied().map(Step::receive)));
+        Some(queues.steps)
     }
 }
 

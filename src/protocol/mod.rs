@@ -23,6 +23,7 @@ mod ending;
 pub mod execution;
 mod flatten;
 mod graph;
+pub mod guest;
 pub mod roles;
 
 pub mod listing;

@@ -136,6 +136,12 @@ impl Network {
         }
     }
 
+    /// Tells whether p, before a send of its own, can take only the first message that the protocol has for it, or one of
+    /// the first block. No later one gets ahead of those in p's one queue, if the protocol is implementable.
+    pub(crate) fn shows_only_the_first(self) -> bool {
+        self.rivals() == Rivals::All
+    }
+
     /// Tells whether a role that is held up can make others wait. If not, only blocked roles need be known.
     pub(crate) fn spreads_delay(self) -> bool {
         self.queue((), ()).1.is_none()

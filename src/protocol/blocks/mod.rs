@@ -190,6 +190,22 @@ impl Blocks {
         self.receivers.contains_key(&role)
     }
 
+    /// Tells whether no send of a single role is written after a receive of it, in any block.
+    pub fn have_sends_first(&self, automaton: &GlobalAutomaton, role: Role) -> bool {
+        self.all.iter().all(|block| {
+            let receives =
+                block.messages(automaton).filter(|(_, edge)| automaton.event(edge).to == role);
+            let inside = |location| {
+                automaton.arrows(location).map(|arrow| arrow.target).filter(|&it| self.hold(it))
+            };
+            let later = reverse_postorder(receives.map(|(_, edge)| edge.target), inside);
+            later
+                .into_iter()
+                .flat_map(|it| automaton.edges(it))
+                .all(|edge| automaton.event(edge).from != role)
+        })
+    }
+
     /// Tells whether each role of the blocks in which this one receives can have a variable of its own.
     pub fn can_be_unfolded_for(&self, role: Role) -> bool {
         self.receivers.get(&role) != Some(&true)
