@@ -4,10 +4,11 @@ use super::precheck::RoleUsage;
 use super::question::ShownState;
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::encode::{Branches, System};
-use crate::protocol::alphabet::{Exchange, Role};
+use crate::protocol::alphabet::{Event, Exchange, Role};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId};
 use crate::protocol::roles::RoleRange;
 use crate::support::failure::Result;
+use crate::support::integer::Int;
 use crate::support::lazy::Lazy;
 use crate::support::meter::Meter;
 
@@ -67,10 +68,40 @@ impl<'a> Encoded<'a> {
         equal(ops, &self.indices(role, is_sender), &self.self_indices(role))
     }
 
+    /// Lists the fields of an event that its sender or its receiver sees: the indices of the peer, and then the values.
+    /// Each comes with the factor that it must be multiplied by.
+    pub fn payloads(self, event: Event, is_send: bool) -> Vec<(Field, Int)> {
+        let layout = &self.system.layout;
+        let indices = self.indices(if is_send { event.to } else { event.from }, !is_send);
+        let factor = |position| layout.factor(event, position).cloned().unwrap_or(Int::ONE);
+        let values = layout
+            .values_of(event.label)
+            .enumerate()
+            .map(|(at, field)| (field.clone(), factor(at)));
+        indices.into_iter().map(|field| (field, Int::ONE)).chain(values).collect()
+    }
+
+    /// Returns the part of a set that has the least parameters, and then the first member of a role.
+    pub(super) fn first_case(self, ops: Ops, role: Role, set: &Bdd) -> Result<Bdd> {
+        let parameters =
+            self.automaton.data.parameters().map(|it| self.system.layout.slot(it).field.clone());
+        parameters.chain(self.self_indices(role)).try_fold(set.clone(), |set, field| {
+            ops.and(&set, &ops.value(&field, &ops.extremes(&set, &field)?.low)?)
+        })
+    }
+
     /// Returns the members that take part in a step from `states`, over `FROZEN`. A single role always counts.
     pub fn members(self, ops: Ops, role: Role, states: &Bdd) -> Result<Bdd> {
-        let system = self.system;
-        if self.automaton.alphabet.arity(role) == 0 {
+        match self.automaton.alphabet.arity(role) {
+            0 => ops.exists(states, Vars::STATE),
+            _ => self.taking_part(ops, role, states),
+        }
+    }
+
+    /// Does the same, but a member of an expanded family counts only if it takes part.
+    pub fn taking_part(self, ops: Ops, role: Role, states: &Bdd) -> Result<Bdd> {
+        let (system, alphabet) = (self.system, &self.automaton.alphabet);
+        if alphabet.arity(role) == 0 && alphabet.role_name(role).indices.is_empty() {
             return ops.exists(states, Vars::STATE);
         }
         let hidden = Vars::STATE | Vars::STATE_NEXT | Vars::MESSAGE;

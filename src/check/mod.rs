@@ -10,12 +10,16 @@
 //! | `monolithic` | The pairs as one BDD, locations included |
 //! | `partitioned` | A BDD of data for each pair of locations |
 //!
+//! `listed` and `partitioned` also verify a machine, which then takes the place of the assumed state. `conformance`
+//! has the words for that.
+//!
 //! This layer uses `machine`, `encode` and those below. It never chooses a solver or a budget.
 //!
 //! - The protocol has been found well-formed before any question is asked.
 //! - A yes rests on an exact fixpoint, or on an invariant that has passed the audit.
 //! - A no rests on a pair that is truly reachable.
 
+pub mod conformance;
 mod encoded;
 pub mod listed;
 pub mod monolithic;

@@ -154,6 +154,10 @@ impl ShownState {
         ShownState { span: automaton.span(location), values, next_action, is_in_block }
     }
 
+    pub fn exchange(&self) -> Option<&Exchange> {
+        if let NextAction::Exchange(exchange) = &self.next_action { Some(exchange) } else { None }
+    }
+
     /// Makes it show an event, which stands at `span`.
     pub fn with_event(self, span: Span, exchange: Exchange) -> ShownState {
         ShownState { span, next_action: NextAction::Exchange(exchange), ..self }
@@ -203,11 +207,11 @@ impl Counterexample {
 impl Conflict {
     /// Tells whether it has a counterexample in which its message truly comes first.
     pub fn is_confirmed(&self) -> bool {
-        match (&self.actual.next_action, &self.counterexample, &self.assumed.next_action) {
-            (NextAction::Exchange(first), Some(path), NextAction::Exchange(early)) => {
-                path.overtaking(self.network, first, early).played().is_some()
-            }
-            _ => false,
-        }
+        let (Some(first), Some(early)) = (self.actual.exchange(), self.assumed.exchange()) else {
+            return false;
+        };
+        self.counterexample
+            .as_ref()
+            .is_some_and(|path| path.overtaking(self.network, first, early).played().is_some())
     }
 }

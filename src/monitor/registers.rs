@@ -44,10 +44,10 @@ impl<'a> Registers<'a> {
                 .chain(own.iter().zip(&member.indices))
                 .map(|(field, value)| ops.value(field, value)),
         )?;
-        let offers = self.verified.encoding.states[at.state]
-            .seen
-            .iter()
-            .map(|seen| Ok((seen, ops.product(&values, &seen.offer, Vars::STATE | Vars::SELF)?)));
+        let offers =
+            self.verified.encoding.states[at.state].view.seen.iter().map(|seen| {
+                Ok((seen, ops.product(&values, &seen.offer, Vars::STATE | Vars::SELF)?))
+            });
         offers.collect()
     }
 }

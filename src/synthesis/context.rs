@@ -125,17 +125,12 @@ impl<'a> SymbolicContext<'a> {
 
     /// Lists the fields of an event: the indices of the peer, and then the values.
     pub fn payloads(&self, event: Event, is_send: bool) -> Vec<PayloadField> {
-        let (alphabet, layout) = (&self.encoded.automaton.alphabet, &self.encoded.system.layout);
-        let indices = self.encoded.indices(if is_send { event.to } else { event.from }, !is_send);
-        let index = |field| PayloadField { field, factor: Int::ONE, kind: Kind::Number };
-        let indices = indices.into_iter().map(index);
-        let values = layout.values_of(event.label).zip(alphabet.kinds(event.label)).enumerate();
-        let values = values.map(|(position, (field, kind))| PayloadField {
-            field: field.clone(),
-            factor: layout.factor(event, position).cloned().unwrap_or(Int::ONE),
-            kind,
-        });
-        indices.chain(values).collect()
+        let (alphabet, peer) =
+            (&self.encoded.automaton.alphabet, if is_send { event.to } else { event.from });
+        let kinds = std::iter::repeat_n(Kind::Number, alphabet.arity(peer))
+            .chain(alphabet.kinds(event.label));
+        let fields = self.encoded.payloads(event, is_send).into_iter().zip(kinds);
+        fields.map(|((field, factor), kind)| PayloadField { field, factor, kind }).collect()
     }
 
     /// Returns the variable for a value of a message, whose field holds something in `held`.
@@ -232,13 +227,6 @@ impl<'a> SymbolicContext<'a> {
     pub fn in_range(&self, variable: VariableId, factor: &Int) -> Result<Bdd> {
         let value = Linear::of(self.field(variable)).times(factor);
         self.ops.in_range(&value, &self.data.variable(variable).range)
-    }
-
-    /// Returns the set where a register's field in `STATE_NEXT` has the value, and that lies in its range.
-    pub fn stored(&mut self, register: VariableId, value: ExprId) -> Result<Bdd> {
-        let (ops, field) = (self.ops, self.field(register).next());
-        let stored = self.encode(value, |expressions, value| expressions.stored(value, &field))?;
-        ops.and(&stored, &ops.in_range(&Linear::of(&field), &self.data.variable(register).range)?)
     }
 
     /// Drops the tests that the others imply within `care`. Later ones are dropped first.

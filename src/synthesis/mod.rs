@@ -16,7 +16,6 @@ mod follow;
 mod guess;
 mod state;
 mod trim;
-mod verify;
 
 use self::context::SymbolicContext;
 use self::executor::Executor;
@@ -24,7 +23,8 @@ use self::follow::FollowSets;
 use self::guess::Guesser;
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::check::Encoded;
-use crate::check::partitioned::{self, Candidate, Reached};
+use crate::check::conformance::{Inquiry, Keeps};
+use crate::check::partitioned::{self, Candidate, Placed, Reached};
 use crate::machine::registers::RegisterMachine;
 use crate::protocol::alphabet::Role;
 use crate::protocol::data::{ExprId, Nature, Variable, VariableId};
@@ -177,7 +177,7 @@ impl<'a> Proposal<'a> {
     /// always tell the end.
     fn stops_too_soon(&self, verified: &Verified, reached: &[Reached]) -> Result<bool> {
         let (ops, &Target { role, verify_steps, .. }) = (self.cx.ops, self.target);
-        let states = reached.iter().zip(&verified.encoding.may_stop);
+        let states = reached.iter().zip(verified.encoding.states.iter().map(|it| &it.may_stop));
         let early = states.map(|(it, stops)| ops.product(&it.before_a_receive, stops, Vars::STATE));
         let early = ops.any(early)?;
         if early.is_empty() {
@@ -192,9 +192,10 @@ impl<'a> Proposal<'a> {
     fn verified(&mut self, machine: RegisterMachine) -> Result<Option<(Verified, Vec<Reached>)>> {
         let (encoded, members) = (self.cx.encoded, &self.members);
         let Target { role, network, verify_steps, .. } = *self.target;
-        let encoding = verify::encode(&machine, role, &mut self.cx)?;
-        let verify =
-            |ops: Ops| partitioned::verify(encoded, role, network, members, &encoding, ops);
+        let inquiry = Inquiry { role, network, keeps: Keeps::AllEvents, max_trace: 0 };
+        let placed = Placed { machine: &machine, originals: &self.cx.originals, origins: None };
+        let encoding = Candidate::new(encoded, inquiry, placed, self.cx.ops)?;
+        let verify = |ops: Ops| partitioned::verify_guess(encoded, &encoding, members, ops);
         let reached = self.cx.ops.attempt(verify_steps, verify)?;
         let Attempt::Done(Some(reached)) = reached else { return Ok(None) };
         let variables = self.cx.originals.keys().chain(&self.indices);

@@ -1,11 +1,10 @@
 //! Makes a verified machine easier to read, without changing what it does in any run.
 
 use super::context::SymbolicContext;
-use super::verify::picking;
 use crate::bdd::{Bdd, Vars};
 use crate::check::partitioned::Reached;
 use crate::machine::registers::{RegisterMachine, Transition};
-use crate::protocol::data::ExprId;
+use crate::protocol::data::{ExprId, MessageField};
 use crate::support::failure::Result;
 use crate::support::integer::Operator;
 
@@ -63,6 +62,15 @@ fn simplified(
         }
     }
     Ok(kept)
+}
+
+/// Returns each `EVENT` whose picked values lie in their ranges.
+fn picking(transition: &Transition, cx: &SymbolicContext) -> Result<Bdd> {
+    let fields = transition.fields.iter().zip(cx.payloads(transition.event, transition.is_send));
+    cx.ops.all(fields.filter_map(|(field, payload)| match *field {
+        MessageField::Pick(variable) => Some(cx.in_range(variable, &payload.factor)),
+        MessageField::Exact(_) => None,
+    }))
 }
 
 /// Makes a guard that holds, within `care`, where one of two does.

@@ -1,4 +1,5 @@
-//! Turns a conflict into a trace that the roles' machines can execute and no run of the protocol explains.
+//! Turns a conflict into a trace that the roles' machines can execute and no run of the protocol explains. It does
+//! the same for a machine that departs from the protocol.
 //!
 //! It uses `check` and `protocol`. It searches nothing: it orders the steps that the solver has found.
 //!
@@ -6,7 +7,8 @@
 
 use serde::Serialize;
 
-use crate::check::{Condition, Conflict, NextAction, ShownState};
+use crate::check::conformance::{Departure, Deviation};
+use crate::check::{Condition, Conflict, Counterexample};
 use crate::protocol::alphabet::{Exchange, Shown};
 use crate::protocol::execution::{Rounds, Step};
 use crate::protocol::network::{Delay, Network};
@@ -71,7 +73,7 @@ impl std::fmt::Display for Event {
 /// complete run; otherwise its last event is the one that goes wrong.
 pub fn trace(conflict: &Conflict, max_trace: usize) -> Option<Vec<Event>> {
     let counterexample = conflict.counterexample.as_ref()?;
-    let (assumed, actual) = (exchange(&conflict.assumed)?, exchange(&conflict.actual));
+    let (assumed, actual) = (conflict.assumed.exchange()?, conflict.actual.exchange());
     let role = conflict.role.to_string();
     let run = || Rounds::new(&role, &counterexample.run);
     let overtaking = || counterexample.overtaking(conflict.network, actual?, assumed).played();
@@ -79,16 +81,45 @@ pub fn trace(conflict: &Conflict, max_trace: usize) -> Option<Vec<Event>> {
         Condition::UnknownEnd => run().played(),
         Condition::SendValidity => [run().played(), vec![Step::send(assumed)]].concat(),
         Condition::MixedChoice => {
-            let run = run();
-            let unsent = actual.filter(|actual| !run.have_pending(actual));
-            run.played()
-                .into_iter()
-                .chain(unsent.into_iter().chain([assumed]).map(Step::send))
-                .collect()
+            [before_a_receive(run(), actual), vec![Step::send(assumed)]].concat()
         }
         Condition::ReceiveValidity => [overtaking()?, vec![Step::receive(assumed)]].concat(),
         Condition::EarlyArrival => overtaking()?,
     };
+    spelt(steps, max_trace)
+}
+
+/// Returns the trace by which a machine departs, unless it has more than `max_trace` events, or cannot be played. A send
+/// or a receive that is wrong is its last event.
+pub fn departure(departure: &Departure, max_trace: usize) -> Option<Vec<Event>> {
+    let Counterexample { run, detour, .. } = departure.counterexample.as_ref()?;
+    let (own, actual, role) =
+        (departure.machine.exchange(), departure.actual.exchange(), &departure.role.to_string());
+    let (rounds, due) = (Rounds::new(role, run), actual.filter(|it| *it.to == **role));
+    let steps = match (departure.deviation, due) {
+        (Deviation::SendNotAllowed, _) => {
+            [before_a_receive(rounds, due), vec![Step::send(own?)]].concat()
+        }
+        (Deviation::TakenTooEarly, _) => departure.interjection()?.played()?,
+        (Deviation::MissingReceive, _) => rounds.until_it_takes(due?, detour),
+        (Deviation::OutOfRange, Some(due)) => {
+            [rounds.until_it_takes(due, &[]), vec![Step::receive(due)]].concat()
+        }
+        (Deviation::OutOfRange, None) => {
+            rounds.played().into_iter().chain(actual.map(Step::send)).collect()
+        }
+        (Deviation::MissingSend | Deviation::WrongEnd, _) => rounds.played(),
+    };
+    spelt(steps, max_trace)
+}
+
+/// Plays a run, and sends the message that is `due` for its role unless that is pending.
+fn before_a_receive<'a>(run: Rounds<'a>, due: Option<&'a Exchange>) -> Vec<Step<'a>> {
+    let unsent = due.filter(|due| !run.have_pending(due));
+    run.played().into_iter().chain(unsent.map(Step::send)).collect()
+}
+
+fn spelt(steps: Vec<Step>, max_trace: usize) -> Option<Vec<Event>> {
     let spell = |Step { is_send, exchange }| {
         Event::of(if is_send { EventKind::Send } else { EventKind::Receive }, exchange)
     };
@@ -98,12 +129,4 @@ pub fn trace(conflict: &Conflict, max_trace: usize) -> Option<Vec<Event>> {
 /// Tells whether a message that arrives late has been sent by then, and is only slow.
 pub fn is_first_sent(network: Network) -> bool {
     network.first_delay() != Delay::BLOCKED
-}
-
-fn exchange(shown_state: &ShownState) -> Option<&Exchange> {
-    if let NextAction::Exchange(exchange) = &shown_state.next_action {
-        Some(exchange)
-    } else {
-        None
-    }
 }

@@ -50,7 +50,15 @@ impl Delays {
     }
 }
 
-type Start = (LocationId, Delays);
+/// A search starts so.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Start {
+    state: LocationId,
+    delays: Delays,
+    deferred: Option<Delays>,
+    /// The role stands still before a send of its own.
+    owes_a_send: bool,
+}
 
 /// The search has reached this state.
 struct Visit {
@@ -90,13 +98,20 @@ impl<'a> AvailableMessages<'a> {
         }
     }
 
-    /// Returns the state after the role has been sent the message of `first`, and the delays there.
+    /// Returns the state after `first`, which the role has not taken, or else not sent.
     fn start(&self, first: EdgeId) -> Start {
-        let edge = self.listed.automaton.edge(first);
-        let sender = self.listed.automaton.event(edge).from;
-        let mut delays = Delays(Rc::new([(self.role, Delay::BLOCKED)]));
-        self.lower(&mut delays, sender, self.network.first_delay());
-        (edge.target, delays)
+        let automaton = self.listed.automaton;
+        let (state, event) = (automaton.edge(first).target, automaton.event(automaton.edge(first)));
+        let (mut delays, mut deferred) = (Delays(Rc::new([(self.role, Delay::BLOCKED)])), None);
+        let owes_a_send = event.from == self.role;
+        match owes_a_send {
+            false => self.lower(&mut delays, event.from, self.network.first_delay()),
+            true if automaton.is_in_block(state) => {
+                self.lower(deferred.insert(Delays::default()), event.to, Delay::BLOCKED)
+            }
+            true => self.lower(&mut delays, event.to, Delay::BLOCKED),
+        }
+        Start { state, delays, deferred, owes_a_send }
     }
 
     /// Lists the messages from `sender` that can come before that of `first`, and are its rivals if the
@@ -163,8 +178,8 @@ impl<'a> AvailableMessages<'a> {
         mut is_wanted: impl FnMut(EventId) -> bool,
     ) -> Result<Option<Vec<EdgeId>>> {
         let (automaton, network) = (self.listed.automaton, self.network);
-        let (state, delays) = self.start(first);
-        let mut visits = vec![Visit { state, delays, deferred: None, from: None }];
+        let Start { state, delays, deferred, owes_a_send } = self.start(first);
+        let mut visits = vec![Visit { state, delays, deferred, from: None }];
         let mut visits_of = FxHashMap::<LocationId, SmallVec<[usize; 2]>>::default();
         visits_of.entry(state).or_default().push(0);
         for at in 0.. {
@@ -179,7 +194,8 @@ impl<'a> AvailableMessages<'a> {
                 let event = automaton.event(edge);
                 meter.charge(2 + visit.delays.0.len() / 8)?;
                 let comes_first = automaton.alphabet.addressee(event.to) == self.role
-                    && automaton.passage(visit.state, event, self.role).is_a_send()
+                    && (owes_a_send
+                        || automaton.passage(visit.state, event, self.role).is_a_send())
                     && network.arrives(visit.delays.of(event.from))
                     && rival.is_none_or(|rival| rival == event.from);
                 if comes_first && self.addressed(edge).is_some_and(&mut is_wanted) {
@@ -188,6 +204,9 @@ impl<'a> AvailableMessages<'a> {
                     let mut path: Vec<EdgeId> = steps.map(|(_, edge)| edge).collect();
                     path.reverse();
                     return Ok(Some(path));
+                }
+                if owes_a_send && event.to == self.role && network.shows_only_the_first() {
+                    continue;
                 }
                 let Some(next) = self.after(visit, edge, rival) else { continue };
                 let earlier = visits_of.entry(edge.target).or_default();

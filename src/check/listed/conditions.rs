@@ -3,12 +3,13 @@
 use rustc_hash::FxHashSet;
 
 use super::available::AvailableMessages;
-use crate::check::question::{Counterexample, EndAwareness};
-use crate::check::{Condition, Conflict, Finding, Question, ShownState};
+use super::paths;
+use crate::check::question::EndAwareness;
+use crate::check::{Condition, Conflict, Finding, Question};
 use crate::machine::erasure::{Erasure, Move, NodeId};
 use crate::machine::listed::ListedAutomaton;
 use crate::protocol::alphabet::{EventId, Role};
-use crate::protocol::automaton::{EdgeId, GlobalAutomaton, LocationId};
+use crate::protocol::automaton::{EdgeId, LocationId};
 use crate::protocol::network::Rivals;
 use crate::support::Interner;
 use crate::support::failure::Result;
@@ -188,7 +189,7 @@ impl<'a> SubsetCheck<'a> {
             let Some(mut detour) = self.available.path_to_any(first, meter)? else { continue };
             let Some(assumed) = detour.pop() else { continue };
             let bad = self.overtaking(Condition::EarlyArrival, assumed, first);
-            let run = self.run(None, bad.actual, meter)?;
+            let run = paths::run(self.listed, self.question, None, bad.actual, meter)?;
             return Ok(self.explained(bad, run, detour, Vec::new()));
         }
         Ok(Finding::Valid(EndAwareness::of(self.is_unaware)))
@@ -201,20 +202,17 @@ impl<'a> SubsetCheck<'a> {
         word: Option<&[EventId]>,
         meter: &Meter,
     ) -> Result<Finding> {
-        let run = word.map(|word| self.run(Some(word), bad.actual, meter)).transpose()?.flatten();
-        let rival = self.listed.automaton.edge(bad.assumed).event;
-        let mut detour = match (bad.condition, bad.actual_edge) {
+        let Self { listed, question, .. } = *self;
+        let run = |word| paths::run(listed, question, Some(word), bad.actual, meter);
+        let run = word.map(run).transpose()?.flatten();
+        let rival = listed.automaton.edge(bad.assumed).event;
+        let path = match (bad.condition, bad.actual_edge) {
             (Condition::ReceiveValidity, Some(first)) => {
                 self.available.path(first, rival, meter)?
             }
             _ => Vec::new(),
         };
-        let automaton = self.listed.automaton;
-        let in_block = |edge: &EdgeId| {
-            let state = automaton.edge(*edge).target;
-            automaton.edge_ids(state).next().filter(|_| automaton.is_in_block(state))
-        };
-        let rest = std::iter::successors(detour.pop(), in_block).skip(1).collect();
+        let (detour, rest) = paths::detour_and_rest(listed, path);
         Ok(self.explained(bad, run, detour, rest))
     }
 
@@ -225,62 +223,14 @@ impl<'a> SubsetCheck<'a> {
         detour: Vec<EdgeId>,
         rest: Vec<EdgeId>,
     ) -> Finding {
-        let automaton = self.listed.automaton;
-        let spell = |path: Vec<EdgeId>| path.iter().map(|&it| automaton.exchange(it)).collect();
-        let counterexample =
-            |run| Counterexample { run: spell(run), detour: spell(detour), rest: spell(rest) };
+        let (listed, automaton) = (self.listed, self.listed.automaton);
         Finding::Conflict(Box::new(Conflict {
             network: self.question.network,
             role: automaton.alphabet.role_name(self.question.role),
             condition: bad.condition,
-            assumed: self.show(automaton.source(bad.assumed), Some(bad.assumed)),
-            actual: self.show(bad.actual, bad.actual_edge),
-            counterexample: run.map(counterexample),
+            assumed: paths::show(listed, automaton.source(bad.assumed), Some(bad.assumed)),
+            actual: paths::show(listed, bad.actual, bad.actual_edge),
+            counterexample: run.map(|run| paths::counterexample(listed, [run, detour, rest])),
         }))
-    }
-
-    fn show(&self, state: LocationId, edge: Option<EdgeId>) -> ShownState {
-        let (automaton, values) = (self.listed.automaton, self.listed.named_values(state));
-        let shown = ShownState::without_event(automaton, state, values);
-        let Some(edge) = edge else { return shown };
-        shown.with_event(automaton.edge(edge).span, automaton.exchange(edge))
-    }
-
-    /// Finds a shortest run to `goal` that the role sees as `word` if there is one, unless its trace is too
-    /// long.
-    fn run(
-        &self,
-        word: Option<&[EventId]>,
-        goal: LocationId,
-        meter: &Meter,
-    ) -> Result<Option<Vec<EdgeId>>> {
-        let automaton = self.listed.automaton;
-        let mut seen: Interner<(usize, LocationId)> =
-            [(0, GlobalAutomaton::INITIAL)].into_iter().collect();
-        // For each entry of `seen`: its distance, and the entry and the edge that lead to it.
-        let mut steps: Vec<(usize, Option<(usize, EdgeId)>)> = vec![(0, None)];
-        let mut at = 0;
-        while let Some(&(read, state)) =
-            seen.get_index(at).filter(|_| steps[at].0 <= self.question.max_trace / 2)
-        {
-            if (read, state) == (word.map_or(0, <[_]>::len), goal) {
-                let back = std::iter::successors(steps[at].1, |&(before, _)| steps[before].1);
-                let mut run: Vec<EdgeId> = back.map(|(_, edge)| edge).collect();
-                run.reverse();
-                return Ok(Some(run));
-            }
-            for id in automaton.edge_ids(state) {
-                meter.charge(1)?;
-                let edge = automaton.edge(id);
-                let is_seen = word.is_some() && automaton.event(edge).involves(self.question.role);
-                if (!is_seen || word.and_then(|word| word.get(read)) == Some(&edge.event))
-                    && seen.insert((read + usize::from(is_seen), edge.target))
-                {
-                    steps.push((steps[at].0 + 1, Some((at, id))));
-                }
-            }
-            at += 1;
-        }
-        Ok(None)
     }
 }

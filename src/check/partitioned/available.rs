@@ -37,6 +37,9 @@ pub struct BlockedSet {
     /// These delays start at the end of the block. They are sorted too, and only single roles have any.
     deferred: Vec<(Role, Delay)>,
     pub accuracy: Accuracy,
+    /// A message that is pending in a block can be the rival. That is so if the role stands before a send, or if the
+    /// blocks are in their written order.
+    pub takes_pending: bool,
 }
 
 impl BlockedSet {
@@ -139,23 +142,29 @@ impl Availability<'_> {
         self.ops.at_most_zero(&Linear::difference(lower, higher))
     }
 
-    /// Returns the steps by which the role is sent `first`, while it awaits the rival with this offer.
+    /// Returns the steps by which the protocol passes `first` at a location, while the role stands still and awaits the
+    /// rival with this offer.
     pub fn entries(
         &self,
+        location: LocationId,
         first: &Observable,
         rival: Option<&(Event, Bdd)>,
     ) -> Result<Arrows<BlockedSet>> {
-        let (ops, network) = (self.ops, self.question.network);
-        let [sender, _] = self.parties(first.event);
+        let (ops, automaton, Question { role, network, .. }) =
+            (self.ops, self.encoded.automaton, self.question);
+        let [sender, receiver] = self.parties(first.event);
         let blocked = BlockedSet {
             rival: rival.map(|&(event, _)| event),
             delays: Vec::new(),
             deferred: Vec::new(),
             accuracy: Accuracy::Exact,
+            takes_pending: first.is_send
+                || (automaton.gathers(role) && automaton.alphabet.port().is_none()),
         };
         let mut relation = first.relation.clone();
         if let Some((event, offer)) = rival {
             let is_no_rival = match network.rivals() {
+                _ if first.is_send => ops.constant(false)?,
                 Rivals::OtherSenders => self.is_rival_sender(&sender, &blocked)?,
                 Rivals::OtherMessages | Rivals::All => self.is_the_rival(first.event, *event)?,
             };
@@ -163,7 +172,11 @@ impl Availability<'_> {
             relation = ops.and(&relation, &ops.to_rival(offer.clone())?)?;
         }
         let draft = Draft::new(relation, &blocked);
-        let drafts = self.delayed(draft, &sender, Delay::FREE, network.first_delay())?;
+        let drafts = match (first.is_send, automaton.is_in_block(location)) {
+            (false, _) => self.delayed(draft, &sender, Delay::FREE, network.first_delay())?,
+            (true, false) => self.delayed(draft, &receiver, Delay::FREE, Delay::BLOCKED)?,
+            (true, true) => self.deferred(draft, &receiver, Delay::FREE, Delay::BLOCKED)?,
+        };
         self.finished(drafts, &blocked, Vars::PAIR, &first.changes, true)
     }
 
@@ -190,6 +203,10 @@ impl Availability<'_> {
             _ => {}
         }
         let (to_self, receivers) = (self.is_self(&receiver)?, self.delays(&receiver, blocked)?);
+        let is_taken_here = branch.event.to == self.question.role;
+        if blocked.takes_pending && is_taken_here && self.question.network.shows_only_the_first() {
+            events = ops.minus(&events, &to_self)?;
+        }
         let (changes, mut steps) = (&branch.step.changes, Vec::new());
         for (sender_delay, from) in self.delays(&sender, blocked)? {
             let sent = ops.and(&events, &from)?;

@@ -5,10 +5,13 @@
 //! each parameter, and all cases are checked at once.
 //!
 //! `view` splits the branches by whether the role sees them, and `pairs` makes the graph of pairs from that,
-//! with `available` for messages that come first. `role` runs invariants and a search on the graph.
+//! with `available` for messages that come first. `role` runs invariants and a search on the graph. `machine` does
+//! the same with a `candidate` in the place of the assumed state.
 
 mod available;
+mod candidate;
 mod claim;
+mod machine;
 mod pairs;
 mod ranking;
 mod role;
@@ -20,15 +23,15 @@ mod view;
 mod widening;
 mod witness;
 
-pub use role::Reached;
+pub use candidate::{Candidate, Placed};
+pub use machine::{Reached, verify_given, verify_guess};
 pub use stepper::{Stepper, Subset};
-pub use view::{Candidate, LocalView, Observable, PartitionedView};
+pub use view::{Observable, PartitionedView};
 
 use self::pairs::{PairContext, PairGraph};
 use self::role::{Findings, RoleCheck};
 use self::witness::Witness;
 use super::encoded::Encoded;
-use super::implementability;
 use super::question::{Condition, Conflict, EndAwareness, Finding, Method, Question};
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::protocol::alphabet::Role;
@@ -119,28 +122,4 @@ pub fn classify(
     let awareness = end_awareness(context.graph(), &findings.may_be_unaware, ops)?;
     let unknown = ops.minus(&unsettled, &failing)?;
     Ok(Classification { failing, unknown, awareness, method: findings.method })
-}
-
-/// Checks that a machine implements the role in all `cases`. If it does, this returns what each of its
-/// states can have in its registers.
-pub fn verify(
-    encoded: Encoded,
-    role: Role,
-    network: Network,
-    cases: &Bdd,
-    machine: &Candidate,
-    ops: Ops,
-) -> Result<Option<Vec<Reached>>> {
-    if !ops.within(cases, &ops.exists(&machine.initial, Vars::STATE)?)? {
-        // An initial value lies outside its register, so there would be nothing to verify.
-        return Ok(None);
-    }
-    // What arrives early does not depend on the machine.
-    let mut conditions = implementability(network).to_vec();
-    conditions.retain(|&it| it != Condition::EarlyArrival);
-    let question = Question { role, network, conditions: &conditions, max_trace: 0 };
-    let context = PairContext::new(encoded, question, cases.clone(), Some(machine), ops)?;
-    let check = RoleCheck::run(context.graph(), Vars::FROZEN, ops, |_| ())?;
-    let Findings { failing, unsure, .. } = check.findings;
-    Ok((failing.is_empty() && unsure.is_empty()).then_some(check.reached))
 }

@@ -7,8 +7,10 @@
 use std::collections::BTreeMap;
 
 use super::available::{Availability, BlockedSet};
-use super::view::{Candidate, LocalView, Observable, PartitionedView};
+use super::candidate::{Beside, Candidate};
+use super::view::{LocalView, Observable, PartitionedView};
 use crate::bdd::{Bdd, Field, Ops, Vars};
+use crate::check::conformance::{Deviation, Keeps};
 use crate::check::encoded::{Encoded, Partitioned};
 use crate::check::question::{Condition, Question};
 use crate::protocol::alphabet::Event;
@@ -62,8 +64,8 @@ pub enum Assumed<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Badness {
     Breaks(Condition),
-    /// A machine does not simulate the protocol.
-    NotSimulated,
+    /// A machine departs from the protocol.
+    Deviates(Deviation),
 }
 
 impl Badness {
@@ -158,7 +160,7 @@ impl<'a> PairGraph<'a> {
     /// Returns what the role can do on each side: in the actual state, and in the assumed one.
     pub fn sides(&self, pair: Pair) -> (&'a LocalView, &'a LocalView) {
         let assumed = match self.assumed {
-            Assumed::Machine(machine) => &machine.states[pair.assumed.index()],
+            Assumed::Machine(machine) => &machine.states[pair.assumed.index()].view,
             Assumed::Same | Assumed::State => self.view.at(pair.assumed),
         };
         (self.view.at(pair.actual), assumed)
@@ -252,34 +254,41 @@ impl<'a> PairGraph<'a> {
         Ok(arrows)
     }
 
-    /// Returns the arrows by which the role is sent a message at `from`, and a rival is sought. Each of the
-    /// `awaited` offers ranges over the node's data and `EVENT`.
+    /// Returns the arrows by which the role stands still before an event at `from`, and a rival is sought. Each of
+    /// the `awaited` offers ranges over the node's data and `EVENT`.
     fn entries(
         &self,
         ops: Ops,
         from: LocationId,
         awaited: &[(Event, Bdd)],
     ) -> Result<Arrows<Node>> {
-        let Question { role, network, .. } = self.question;
+        let (Question { role, network, .. }, view) = (self.question, self.view.at(from));
+        // A role that gathers takes just the pending messages, and each once.
+        let is_a_signal =
+            |it: &Observable| self.encoded.automaton.alphabet.signal(it.event).is_some();
+        if self.question.order_condition().is_none() || view.seen.iter().any(is_a_signal) {
+            return Ok(Vec::new());
+        }
         // A machine does not know the state just because its role sees every event.
         let mut usage = self.encoded.usages[role.index()];
         usage.sees_all = matches!(self.assumed, Assumed::Same);
-        let mut arrows = Vec::new();
-        if self.question.order_condition().is_none() || !usage.may_be_overtaken(network) {
-            return Ok(arrows);
-        }
-        // A role that gathers takes just the pending messages, and each once.
-        let alphabet = &self.encoded.automaton.alphabet;
-        if self.view.at(from).branches(false).any(|it| alphabet.signal(it.event).is_some()) {
-            return Ok(arrows);
-        }
-        let rivals: Vec<_> = match network.rivals() {
-            Rivals::All => vec![None],
-            _ => awaited.iter().map(Some).collect(),
+        let (before_a_send, before_a_receive) = match self.assumed {
+            Assumed::Machine(Candidate { inquiry, .. }) => (
+                inquiry.keeps < Keeps::AllEvents,
+                inquiry.picks_its_sender() && usage.may_be_overtaken(network),
+            ),
+            Assumed::Same | Assumed::State => (false, usage.may_be_overtaken(network)),
         };
-        for first in self.view.at(from).branches(false) {
-            for &rival in &rivals {
-                for (step, blocked) in self.availability(ops).entries(first, rival)? {
+        let mut arrows = Vec::new();
+        for first in
+            view.seen.iter().filter(|it| if it.is_send { before_a_send } else { before_a_receive })
+        {
+            let rivals: Vec<_> = match network.rivals() {
+                Rivals::All if !first.is_send => vec![None],
+                _ => awaited.iter().map(Some).collect(),
+            };
+            for rival in rivals {
+                for (step, blocked) in self.availability(ops).entries(from, first, rival)? {
                     arrows.push((step, Node::Overtaking(first.target, blocked)));
                 }
             }
@@ -295,6 +304,12 @@ impl<'a> PairGraph<'a> {
         self.context.bad_sets.get(node.clone(), || {
             let mut sets = Vec::new();
             match (node, exact.question.order_condition()) {
+                (Node::Beside(pair), _) if let Assumed::Machine(machine) = exact.assumed => {
+                    let bad = exact.beside_the_machine(ops, machine, *pair).bad_pairs()?;
+                    sets.extend(
+                        bad.into_iter().map(|(deviation, set)| (Badness::Deviates(deviation), set)),
+                    );
+                }
                 (Node::Beside(pair), _) => sets = exact.bad_pairs(ops, *pair)?,
                 (Node::Overtaking(location, blocked), Some(condition)) => {
                     let early = exact.early(ops, *location, blocked)?;
@@ -305,6 +320,23 @@ impl<'a> PairGraph<'a> {
             sets.retain(|(_, set)| !set.is_empty());
             Ok(sets)
         })
+    }
+
+    pub fn beside_the_machine(
+        &self,
+        ops: Ops<'a>,
+        machine: &'a Candidate,
+        pair: Pair,
+    ) -> Beside<'a> {
+        let (own, actual) = (&machine.states[pair.assumed.index()], self.view.at(pair.actual));
+        Beside {
+            encoded: self.encoded,
+            inquiry: machine.inquiry,
+            own,
+            location: pair.actual,
+            actual,
+            ops,
+        }
     }
 
     fn bad_pairs(&self, ops: Ops, pair: Pair) -> Result<BadSets> {
@@ -321,12 +353,7 @@ impl<'a> PairGraph<'a> {
             let invalid = ops.product(&offered, &missing, Vars::EVENT)?;
             sets.push((Badness::Breaks(Condition::SendValidity), invalid));
         }
-        sets.push(match self.assumed {
-            Assumed::Machine(machine) => {
-                (Badness::NotSimulated, machine.failures(ops, pair.assumed, actual, &is_end)?)
-            }
-            _ => (Badness::Breaks(Condition::UnknownEnd), ops.and(&may_receive, &is_end)?),
-        });
+        sets.push((Badness::Breaks(Condition::UnknownEnd), ops.and(&may_receive, &is_end)?));
         Ok(sets)
     }
 
@@ -370,18 +397,25 @@ impl<'a> PairGraph<'a> {
     pub fn early(&self, ops: Ops, location: LocationId, blocked: &BlockedSet) -> Result<Bdd> {
         let (Encoded { automaton, system, .. }, availability) =
             (self.encoded, self.availability(ops));
-        if !automaton.is_in_block(location) {
+        let mut early = Vec::new();
+        if !automaton.is_in_block(location) || blocked.takes_pending {
             let receives = self.view.at(location).branches(false);
-            return ops
-                .any(receives.map(|seen| availability.arrivals(seen.event, &seen.offer, blocked)));
+            early.extend(
+                receives.map(|seen| availability.arrivals(seen.event, &seen.offer, blocked)),
+            );
         }
-        let port = automaton.alphabet.port().map(|port| port.role);
+        let port = automaton
+            .alphabet
+            .port()
+            .map(|port| port.role)
+            .filter(|_| automaton.is_in_block(location));
         let branches = self.partitioned.branches.of(location).iter();
-        ops.any(branches.filter(|branch| Some(branch.event.to) == port).map(|branch| {
+        early.extend(branches.filter(|branch| Some(branch.event.to) == port).map(|branch| {
             let events = system.events(ops, branch.event)?;
             let offer = ops.product(&branch.relation, &events, Vars::STATE_NEXT)?;
             availability.arrivals(branch.event, &offer, blocked)
-        }))
+        }));
+        ops.any(early)
     }
 }
 

@@ -2,32 +2,21 @@
 
 use super::available::Accuracy;
 use super::claim::{Claim, audit_traps};
-use super::pairs::{Assumed, Badness, Node, PairGraph};
+use super::pairs::{Assumed, Badness, Node, Pair, PairGraph};
 use super::traps::Traps;
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::check::encoded::Encoded;
 use crate::check::question::{Condition, Method};
 use crate::encode::blame;
-use crate::protocol::automaton::LocationKind;
 use crate::reach::audit::Sets;
 use crate::reach::{Invariant, Precision, Query, Schedule, Search, settle};
 use crate::support::failure::Result;
 
-/// This data has been reached at the node, and breaks the condition.
+/// This data has been reached at the node, and is bad.
 pub struct BadSet {
     pub node: Node,
     pub data: Bdd,
-    pub condition: Condition,
-}
-
-/// One state of a machine may have these values in its registers, over `STATE`.
-#[derive(Clone)]
-pub struct Reached {
-    pub ever: Bdd,
-    /// It may have these when the protocol has ended.
-    pub at_the_end: Bdd,
-    /// It may have these when a message is about to be sent to the role.
-    pub before_a_receive: Bdd,
+    pub badness: Badness,
 }
 
 /// This is what is known of the cases so far. Each set ranges over `FROZEN`.
@@ -61,19 +50,15 @@ pub struct RoleCheck<'a> {
     pub first_bad: Option<BadSet>,
     pub first_unsure: Option<BadSet>,
     pub search: Search<Node>,
-    /// If a machine is assumed, each of its states has an entry.
-    pub reached: Vec<Reached>,
+    /// If a machine is assumed, these pieces hold all pairs that can be reached, and perhaps more.
+    pub reached: Vec<(Pair, Bdd)>,
     /// The search finds the traps among all states when it first meets a send of the role.
     traps: Option<Traps>,
 }
 
 impl<'a> RoleCheck<'a> {
     pub(super) fn new(pairs: PairGraph<'a>, settles: Vars, ops: Ops) -> Result<Self> {
-        let none = ops.constant(false)?;
-        let unreached =
-            Reached { ever: none.clone(), at_the_end: none.clone(), before_a_receive: none };
-        let states = if let Assumed::Machine(it) = pairs.assumed { it.states.len() } else { 0 };
-        let (findings, reached) = (Findings::new(pairs.cases, ops)?, vec![unreached; states]);
+        let (findings, reached) = (Findings::new(pairs.cases, ops)?, Vec::new());
         let search = pairs.encoded.system.search(ops, pairs.start(ops)?)?;
         let (first_bad, first_unsure, traps) = (None, None, None);
         Ok(RoleCheck { pairs, settles, findings, first_bad, first_unsure, search, reached, traps })
@@ -153,28 +138,16 @@ impl<'a> RoleCheck<'a> {
         Ok(closed.done().unwrap_or(traps))
     }
 
-    /// Notes what the registers of an assumed machine hold in a node's `data`.
-    fn note_registers(&mut self, ops: Ops, node: &Node, data: &Bdd) -> Result<()> {
-        let Node::Beside(pair) = node else { return Ok(()) };
-        let Some(reached) = self.reached.get_mut(pair.assumed.index()) else { return Ok(()) };
-        let registers = ops.to_state(ops.exists(data, Vars::STATE)?)?;
-        reached.ever = ops.or(&reached.ever, &registers)?;
-        let receiving = &self.pairs.view.at(pair.actual).receives;
-        let waiting = ops.to_state(ops.product(data, receiving, Vars::STATE)?)?;
-        reached.before_a_receive = ops.or(&reached.before_a_receive, &waiting)?;
-        if self.pairs.encoded.automaton.kind(pair.actual) == LocationKind::End {
-            reached.at_the_end = ops.or(&reached.at_the_end, &registers)?;
+    fn note_reached(&mut self, node: &Node, data: &Bdd) {
+        if let (Node::Beside(pair), Assumed::Machine(_)) = (node, self.pairs.assumed) {
+            self.reached.push((*pair, data.clone()));
         }
-        Ok(())
     }
 
     /// Notes that the search has reached this bad data at a node.
     fn note_bad(&mut self, ops: Ops, node: &Node, badness: Badness, data: Bdd) -> Result<()> {
         let (findings, cases) = (&mut self.findings, ops.exists(&data, !Vars::FROZEN)?);
-        let bad = match badness {
-            Badness::Breaks(condition) => Some(BadSet { node: node.clone(), data, condition }),
-            Badness::NotSimulated => None,
-        };
+        let bad = Some(BadSet { node: node.clone(), data, badness });
         if !badness.fails(self.pairs.question) {
             findings.may_be_unaware = ops.or(&findings.may_be_unaware, &cases)?;
         } else if matches!(node, Node::Overtaking(_, it) if it.accuracy == Accuracy::Under) {
@@ -229,9 +202,7 @@ impl Query for RoleCheck<'_> {
 
     fn accept(&mut self, ops: Ops, claim: Claim) -> Result<()> {
         ops.meter.uncounted(|| claim.audit(ops, self.pairs))?;
-        for (node, data) in &claim.sets {
-            self.note_registers(ops, node, data)?;
-        }
+        claim.sets.iter().for_each(|(node, data)| self.note_reached(node, data));
         let findings = &mut self.findings;
         findings.may_be_unaware = ops.or(&findings.may_be_unaware, &claim.unaware)?;
         findings.unsure = ops.minus(&findings.unsure, &claim.cases)?;
@@ -248,7 +219,7 @@ impl Query for RoleCheck<'_> {
             return self.conclude(ops);
         };
         let fresh = ops.and(&fresh, &self.findings.open)?;
-        self.note_registers(ops, &node, &fresh)?;
+        self.note_reached(&node, &fresh);
         let mut met = Vec::new();
         for (badness, bad) in self.pairs.bad_sets(ops, &node)? {
             met.push((badness, ops.and(&fresh, &bad)?));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::bdd::{Bdd, Field, Ops, Vars};
 use crate::check::encoded::Encoded;
-use crate::encode::{Branch, Dimension};
+use crate::encode::Branch;
 use crate::protocol::alphabet::{Event, Role};
 use crate::protocol::automaton::LocationId;
 use crate::protocol::liveness::relevant_to;
@@ -41,43 +41,6 @@ pub struct LocalView {
     /// The role can send with this `STATE`, and receive with that.
     pub sends: Bdd,
     pub receives: Bdd,
-}
-
-/// This is a machine as BDDs. Its states count as locations, and its registers lie in `STATE`. Each vector
-/// has an entry for each state.
-pub struct Candidate {
-    pub initial: Bdd,
-    pub states: Vec<LocalView>,
-    pub may_stop: Vec<Bdd>,
-    /// With these registers, this `EVENT` takes a transition whose update leaves its range.
-    pub overflowing: Vec<Bdd>,
-    /// With these registers, it may send a value that the bits of an event cannot hold.
-    pub unsendable: Vec<Bdd>,
-    pub registers: Vec<Vec<Dimension>>,
-}
-
-impl Candidate {
-    /// Returns the pairs of an actual `STATE` and registers in `OTHER` where the machine does what no subset
-    /// state could: it lacks an actual event or overflows by it, sends what no state can, may not stop at the
-    /// end, or may send while it may also wait or stop.
-    pub(super) fn failures(
-        &self,
-        ops: Ops,
-        state: LocationId,
-        actual: &LocalView,
-        is_end: &Bdd,
-    ) -> Result<Bdd> {
-        let (own, may_stop) = (&self.states[state.index()], &self.may_stop[state.index()]);
-        let lacking = [true, false].map(|is_send| {
-            let followed =
-                ops.minus(&own.offers(ops, is_send)?, &self.overflowing[state.index()])?;
-            ops.product(&actual.offers(ops, is_send)?, &ops.to_other(followed)?.not(), Vars::EVENT)
-        });
-        let unsendable = Ok(self.unsendable[state.index()].clone());
-        let mixed = ops.and(&own.sends, &ops.or(&own.receives, may_stop)?);
-        let by_itself = ops.any([unsendable, ops.minus(is_end, may_stop), mixed])?;
-        ops.any(lacking.into_iter().chain([ops.to_other(by_itself)]))
-    }
 }
 
 /// As a flow, it takes the silent steps.

@@ -94,7 +94,7 @@ impl PairGraph<'_> {
                 [live(*location, Owner::State), ends.map(|it| layout.index(it)).collect()].concat()
             }
             (Node::Ahead(pair) | Node::Beside(pair), Assumed::Machine(machine)) => {
-                let registers = machine.registers[pair.assumed.index()].clone();
+                let registers = machine.states[pair.assumed.index()].registers.clone();
                 [live(pair.actual, Owner::State), registers].concat()
             }
             (Node::Ahead(pair) | Node::Beside(pair), _) => {
@@ -153,7 +153,8 @@ impl Widening for PairGraph<'_> {
         }
         let indices = members.iter().flat_map(|(_, indices)| indices);
         dimensions.extend(indices.map(|field| layout.index(field)));
-        let (hints, dimensions) = (&encoded.system.hints, &dimensions);
+        let own = if let Assumed::Machine(it) = self.assumed { it.hints.as_ref() } else { None };
+        let (hints, dimensions) = (own.unwrap_or(&encoded.system.hints), &dimensions);
         TemplateGenerator { ops, hints, dimensions, forgotten, precision, has_states: true }
             .templates(known, partitions)
     }

@@ -1,6 +1,6 @@
 //! Turns a bad set that the search has met into a conflict with its counterexample.
 
-use super::pairs::{Node, PairGraph};
+use super::pairs::{Badness, Node, PairGraph};
 use super::role::BadSet;
 use crate::bdd::{Bdd, Ops, Vars};
 use crate::check::encoded::Encoded;
@@ -15,22 +15,29 @@ const EARLY_STATES: usize = 8;
 
 /// This is a path of the search, as far as it could be unrolled. Each list has the last step first.
 #[derive(Default)]
-struct Path {
+pub struct Path {
     /// These exchanges come before the overtaking nodes, and those within them.
     run: Vec<Exchange>,
-    detour: Vec<Exchange>,
+    pub detour: Vec<Exchange>,
     is_whole: bool,
-    entry: Option<Entry>,
+    pub entry: Option<Entry>,
     /// The path passes these pairs after the role's last event.
     silent_end: Vec<(Node, Bdd)>,
 }
 
 /// The path enters the overtaking nodes from this node and one member of its data.
-struct Entry {
-    node: Node,
-    data: Bdd,
+pub struct Entry {
+    pub node: Node,
+    pub data: Bdd,
     /// This transition sends the message that should come first. It ranges over the data and `EVENT`.
-    first: Bdd,
+    pub first: Bdd,
+}
+
+impl Path {
+    pub fn counterexample(self, rest: Vec<Exchange>) -> Option<Counterexample> {
+        let [run, detour] = [self.run, self.detour].map(|it| it.into_iter().rev().collect());
+        self.is_whole.then_some(Counterexample { run, detour, rest })
+    }
 }
 
 pub struct Witness<'a> {
@@ -40,16 +47,16 @@ pub struct Witness<'a> {
 }
 
 impl Witness<'_> {
-    pub fn conflict(&self, &BadSet { ref node, ref data, condition }: &BadSet) -> Result<Conflict> {
+    pub fn conflict(&self, BadSet { node, data, badness }: &BadSet) -> Result<Conflict> {
         let (PairGraph { encoded, question, .. }, ops) = (self.pairs, self.ops);
+        let &Badness::Breaks(condition) = badness else {
+            return Err(Failure::Fault("a subset state deviates like a machine"));
+        };
         // The first member that fails here is the one to name.
-        let (mut of_member, mut indices) = (data.clone(), Vec::new());
-        for field in encoded.self_indices(question.role) {
-            let least = ops.extremes(&of_member, &field)?.low;
-            of_member = ops.and(&of_member, &ops.value(&field, &least)?)?;
-            indices.push(least);
-        }
-        let goal = ops.pick_data(&of_member)?;
+        let goal = ops.pick_data(&encoded.first_case(ops, question.role, data)?)?;
+        let least = ops.least(&goal)?;
+        let indices =
+            encoded.self_indices(question.role).iter().map(|it| least.integer(it)).collect();
         let mut path = self.path(node, &goal)?;
         let mut rest = Vec::new();
         let (assumed, actual) = match (node, &path.entry) {
@@ -82,15 +89,14 @@ impl Witness<'_> {
             }
             _ => return Err(Failure::Fault("a bad pair lies where none can")),
         };
-        let member = Member { role: question.role, indices: indices.into() };
+        let member = Member { role: question.role, indices };
         let role = encoded.automaton.alphabet.member_name(&member);
-        let [run, detour] = [path.run, path.detour].map(|it| it.into_iter().rev().collect());
-        let counterexample = path.is_whole.then_some(Counterexample { run, detour, rest });
+        let counterexample = path.counterexample(rest);
         Ok(Conflict { role, network: question.network, condition, assumed, actual, counterexample })
     }
 
     /// Finds a path to the end of the block, if an `early` message is sent in one.
-    fn rest_of_block(&self, location: LocationId, early: &Bdd) -> Result<Vec<Exchange>> {
+    pub fn rest_of_block(&self, location: LocationId, early: &Bdd) -> Result<Vec<Exchange>> {
         let (ops, encoded) = (self.ops, self.pairs.encoded);
         if !encoded.automaton.is_in_block(location) {
             return Ok(Vec::new());
@@ -106,13 +112,13 @@ impl Witness<'_> {
         self.show(pair.assumed, &self.ops.to_state(self.ops.exists(data, Vars::STATE)?)?, events)
     }
 
-    fn show(&self, location: LocationId, data: &Bdd, events: &Bdd) -> Result<ShownState> {
+    pub fn show(&self, location: LocationId, data: &Bdd, events: &Bdd) -> Result<ShownState> {
         let (ops, encoded) = (self.ops, self.pairs.encoded);
         let data = ops.exists(data, !(Vars::STATE | Vars::PARAMETER))?;
         encoded.show(ops, &ops.and(&encoded.system.layout.at(ops, location)?, &data)?, events)
     }
 
-    fn path(&self, node: &Node, goal: &Bdd) -> Result<Path> {
+    pub fn path(&self, node: &Node, goal: &Bdd) -> Result<Path> {
         let Encoded { automaton, system, .. } = self.pairs.encoded;
         let (ops, most) = (self.ops, self.pairs.question.max_trace);
         let (mut path, mut is_silent) = (Path::default(), true);
