@@ -19,7 +19,7 @@ use super::members::Members;
 use super::overtaking::{Overtaking, Waiting};
 use super::precision::Precision;
 use super::program::{Outgoing, Program, Transition};
-use crate::check::{Condition, Question, RoleUsage};
+use crate::check::{Condition, Question};
 use crate::logic::{Formula, Logic, Symbol, Term};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
 use crate::protocol::network::Rivals;
@@ -81,13 +81,19 @@ pub enum Node {
     Overtaking(Waiting),
 }
 
+/// This says which searches a role needs beside its pairs.
+pub struct Risks {
+    pub may_be_overtaken: bool,
+    pub may_be_trapped: bool,
+}
+
 pub struct Pairs<'a> {
     pub protocol: &'a Protocol,
     pub question: Question<'a>,
     /// The member under check has these indices. They are frozen, so one summary serves for all members.
     pub own: Vec<Term>,
     /// This bounds those indices and each parameter, so a run on samples has values for them from its start.
-    is_a_case: Formula,
+    pub is_a_case: Formula,
     /// This is left out if no message can come first.
     pub overtaking: Option<Overtaking<'a>>,
     /// A lap follows only the command at this position of each of these locations. It is left out if no trap can
@@ -95,7 +101,7 @@ pub struct Pairs<'a> {
     ways_out: Option<FxHashMap<LocationId, usize>>,
     /// Facts on each side are kept on these.
     comparisons: Vec<(Comparison, Division)>,
-    precision: Precision,
+    pub precision: Precision,
 }
 
 impl Side {
@@ -117,8 +123,24 @@ impl<'a> Pairs<'a> {
         precision: Precision,
         logic: &mut Logic,
     ) -> Result<Self> {
-        let role = question.role;
         let usage = protocol.usages[question.role.index()];
+        let risks = Risks {
+            may_be_overtaken: question.order_condition().is_some()
+                && usage.may_be_overtaken(question.network),
+            may_be_trapped: usage.sends && question.asks(Condition::SendValidity),
+        };
+        Pairs::with_risks(protocol, members, question, risks, precision, logic)
+    }
+
+    pub fn with_risks(
+        protocol: &'a Protocol,
+        members: &Members,
+        question: Question<'a>,
+        Risks { may_be_overtaken, may_be_trapped }: Risks,
+        precision: Precision,
+        logic: &mut Logic,
+    ) -> Result<Self> {
+        let role = question.role;
         let (own, is_a_member) = members.any_member(role, logic);
         let data = &protocol.automaton.data;
         let ranges = data.parameters().map(|it| {
@@ -126,14 +148,11 @@ impl<'a> Pairs<'a> {
             Formula::within(&Term::single(symbol), &data.variable(it).range)
         });
         let is_a_case = Formula::all(ranges.chain([is_a_member]));
-        let may_be_overtaken = question.order_condition().is_some()
-            && RoleUsage::may_be_overtaken(usage, question.network);
         let overtaking = may_be_overtaken
             .then(|| Overtaking::new(protocol, members, question, own.clone(), precision, logic));
         let is_a_turn = |it: &Command| {
             own.is_empty() && it.message.as_ref().is_some_and(|it| it.event.involves(role))
         };
-        let may_be_trapped = usage.sends && question.asks(Condition::SendValidity);
         let ways_out = may_be_trapped.then(|| ways_out(protocol, logic, is_a_turn)).transpose()?;
         let mut comparisons = precision.around_the_member(&protocol.hints, role, &own, logic);
         // The bounds of indices say which way a remainder goes, and whether a member can be met.
@@ -162,11 +181,11 @@ impl<'a> Pairs<'a> {
         Party { role: self.question.role, indices: &self.own }
     }
 
-    fn pieces(&self, logic: &Logic, command: &Command) -> Formula {
+    pub fn pieces(&self, logic: &Logic, command: &Command) -> Formula {
         command.pieces(logic, |family| family == self.question.role)
     }
 
-    fn is_silent(&self, command: &Command) -> Formula {
+    pub fn is_silent(&self, command: &Command) -> Formula {
         let parties = command.message.iter().flat_map(Message::parties);
         Formula::any(parties.map(|party| party.is(self.member()))).negated()
     }

@@ -1,14 +1,14 @@
 //! Collects from a protocol's text the terms that facts may speak of.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::commands::Commands;
 use super::expressions::Translator;
 use super::facts::{Division, Vocabulary};
 use crate::logic::{Formula, Function, Logic, Relation, Symbol, Symbols, Term, Variability};
+use crate::machine::given::Given;
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
-use crate::protocol::data::{Action, ExprId, MessageField, Nature};
+use crate::protocol::data::{Action, ExprId, MessageField, Nature, Variable};
 use crate::support::Interner;
 use crate::support::failure::Result;
 use crate::support::graph::components;
@@ -25,6 +25,16 @@ pub enum Kind {
     Index,
     Flag,
     Data,
+}
+
+impl Kind {
+    fn of(variable: &Variable) -> Kind {
+        match variable.nature {
+            Nature::Index | Nature::Parameter => Kind::Index,
+            _ if variable.range.count() <= Int::from(FEW_VALUES) => Kind::Flag,
+            _ => Kind::Data,
+        }
+    }
 }
 
 /// It may matter how a term stands to these values.
@@ -74,30 +84,74 @@ pub fn is_defined(symbols: &Symbols, term: &Term, live: &[Symbol]) -> bool {
 }
 
 impl Hints {
+    /// Each variable of the automaton has its symbol in `variables`.
     pub fn new(
         automaton: &GlobalAutomaton,
-        commands: &Commands,
+        variables: &[Symbol],
+        logic: &mut Logic,
+    ) -> Result<Hints> {
+        Hints::of_the_text(automaton, variables, logic)?.completed(variables, logic)
+    }
+
+    /// Also reads a user's machine, whose variables have their symbols too. A register is of the kind of the protocol's
+    /// variables that have its name.
+    pub fn with_machine(
+        automaton: &GlobalAutomaton,
+        given: &Given,
+        variables: &[Symbol],
+        logic: &mut Logic,
+    ) -> Result<Hints> {
+        let (mut hints, (guest, data)) =
+            (Hints::of_the_text(automaton, variables, logic)?, given.guest(&automaton.alphabet));
+        let indices = automaton.data.variables.iter().filter(|it| it.nature == Nature::Index);
+        let indices = FxHashSet::from_iter(indices.map(|variable| &variable.name));
+        for &register in guest.live.iter().flatten() {
+            let variable = data.variable(register);
+            let kind =
+                if indices.contains(&variable.name) { Kind::Index } else { Kind::of(variable) };
+            hints.kinds.insert(variables[register.index()], kind);
+        }
+        let translator = &mut Translator::new(&data, variables);
+        for &test in &guest.tests {
+            hints.tested(test, true, translator, logic)?;
+        }
+        for &(register, value) in &guest.assignments {
+            let value = translator.term(logic, value)?;
+            hints.assigned(variables[register.index()], value, &logic.symbols);
+        }
+        for (_, sending) in guest.sends.iter().chain(&guest.receives) {
+            for field in [true, false].into_iter().flat_map(|is_sender| sending.seen_by(is_sender))
+            {
+                if let MessageField::Exact(value) = field {
+                    hints.carried.insert(translator.term(logic, value)?.without_constant());
+                }
+            }
+        }
+        hints.completed(variables, logic)
+    }
+
+    fn of_the_text(
+        automaton: &GlobalAutomaton,
+        variables: &[Symbol],
         logic: &mut Logic,
     ) -> Result<Hints> {
         let data = &automaton.data;
-        let mut hints = Hints::default();
-        for (variable, &symbol) in data.variables.iter().zip(&commands.variables) {
-            let kind = match variable.nature {
-                Nature::Index | Nature::Parameter => Kind::Index,
-                _ if variable.range.count() <= Int::from(FEW_VALUES) => Kind::Flag,
-                _ => Kind::Data,
-            };
-            hints.kinds.insert(symbol, kind);
-        }
-        let translator = &mut Translator::new(data, &commands.variables);
+        let kinds = variables.iter().copied().zip(data.variables.iter().map(Kind::of)).collect();
+        let (mut hints, translator) =
+            (Hints { kinds, ..Hints::default() }, &mut Translator::new(data, variables));
         for location in automaton.locations() {
-            hints.read(automaton, location, &commands.variables, translator, logic)?;
+            hints.read(automaton, location, variables, translator, logic)?;
         }
-        hints.share_landmarks(&commands.variables, logic)?;
-        hints.trace_indices(logic)?;
-        hints.relate_counters(logic)?;
-        hints.generalise_elements(logic)?;
         Ok(hints)
+    }
+
+    /// Adds what follows from all that has been read.
+    fn completed(mut self, variables: &[Symbol], logic: &mut Logic) -> Result<Hints> {
+        self.share_landmarks(variables, logic)?;
+        self.trace_indices(logic)?;
+        self.relate_counters(logic)?;
+        self.generalise_elements(logic)?;
+        Ok(self)
     }
 
     fn read(

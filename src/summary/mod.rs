@@ -1,7 +1,7 @@
 //! Proves a protocol well-formed and implementable by summaries, whose cost follows what a role must know.
 //!
 //! A *summary* is an inductive invariant, made of facts of linear arithmetic. `commands` turns the automaton into
-//! terms. `wellformed` and `aligned` are programs over those, `fixpoint` summarises a program, and `audit`
+//! terms. `wellformed`, `aligned` and `machine` are programs over those, `fixpoint` summarises a program, and `audit`
 //! confirms the result. No value is ever encoded, so widths, sizes, arrays and products cost nothing.
 //!
 //! This layer uses `logic`, `protocol`, and the questions of `check`.
@@ -20,6 +20,7 @@ mod instances;
 mod laps;
 mod lockstep;
 mod loops;
+mod machine;
 mod members;
 mod overtaking;
 mod precision;
@@ -91,7 +92,7 @@ impl Protocol {
         let commands = Commands::new(&automaton, logic)?;
         let loops = Loops::new(&commands.actual, meter)?;
         let uncounted = loops.uncounted(&commands.actual, meter)?;
-        let hints = Hints::new(&automaton, &commands, logic)?;
+        let hints = Hints::new(&automaton, &commands.variables, logic)?;
         let usages = RoleUsage::all(&automaton);
         let symbols = std::mem::take(&mut logic.symbols);
         Ok(Protocol { automaton, usages, symbols, commands, loops, uncounted, hints })
