@@ -77,6 +77,22 @@
 //! # Ok::<(), sympst::Error>(())
 //! ```
 //!
+//! # A machine of your own
+//!
+//! [`Protocol::verify`] decides whether a machine that someone has written still fits the protocol.
+//!
+//! ```
+//! use sympst::{Conformance, Deviation, Options, Protocol, Verify};
+//!
+//! let echo = Protocol::parse("C -> S : request(id: u64) . S -> C : reply(id)")?;
+//! let server = Verify::new().text(None, "server", "S = C ? request(id) . C ! reply(id + 1) . 0");
+//! let Conformance::DoesNotConform(mismatch) = echo.verify(&server, &Options::new()).verdict()? else {
+//!     panic!("the reply has another value");
+//! };
+//! assert_eq!(mismatch.deviation(), Deviation::SendNotAllowed);
+//! # Ok::<(), sympst::Error>(())
+//! ```
+//!
 //! # Watching a run
 //!
 //! A [`Monitor`] takes events one by one. `examples/self_monitoring.rs` is a service that uses one.
@@ -117,11 +133,12 @@ mod synthesis;
 mod witness;
 
 pub use api::{
-    Census, Counts, Document, Error, ErrorKind, Export, Format, Machine, Monitor, Options, Page,
-    Progress, Protocol, Report, RoleCensus, Standing, Stats, Subject, Transition, Verdict,
-    Violation, Warning, text,
+    Census, Conformance, Counts, Document, Error, ErrorKind, Export, Format, Machine, Mismatch,
+    Monitor, Options, Page, Progress, Protocol, Report, RoleCensus, Standing, Stats, Subject,
+    Transition, Verdict, Verification, Verify, Violation, Warning, text,
 };
 pub use check::Condition;
+pub use check::conformance::Deviation;
 pub use monitor::Breach;
 pub use protocol::network::Network;
 pub use strategy::Engine;

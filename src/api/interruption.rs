@@ -181,6 +181,16 @@ fn module_and_page(protocol: &Protocol, options: &Options) -> Answer {
     Ok(Some(format!("{:?}", [protocol.generate("C", options)?.contains("fn step"), is_yes])))
 }
 
+/// Whether the machine that stands in the protocol's last comment conforms.
+fn conformance(protocol: &Protocol, options: &Options) -> Answer {
+    let machine = protocol.sources.files()[0].text.rsplit("//").next().unwrap();
+    Ok(match protocol.verify(&Verify::new().text(None, "machine", machine), options).verdict()? {
+        Conformance::Conforms => Some("yes".to_owned()),
+        Conformance::Undecided(_) => None,
+        _ => Some("no".to_owned()),
+    })
+}
+
 fn global_states(protocol: &Protocol, options: &Options) -> Answer {
     Ok(protocol.size(options)?.states())
 }
@@ -261,6 +271,26 @@ fn machines_and_counts() -> Vec<Site> {
     .concat()
 }
 
+fn verifications() -> Vec<Site> {
+    let symbolic = || Options::new().engine(Engine::Symbolic);
+    let echo = "param n = 3; for i in 1..n { C -> W[i] : ask(x: u8) . W[i] -> C : answer(x) }
+        // W = C ? ask(x) . C ! answer(if self < 6 then x else 0) . 0";
+    let votes = "param n = 2; concurrently { W[1..n] -> C : vote }
+        // C = gather [W[i: 1..n]] . mu t . ( W[i] ? vote . t + gathered . 0 )";
+    let jobs = [
+        (echo, Options::new(), "yes"),
+        (echo, symbolic().define("n", 6), "no"),
+        (echo, Options::new().define_range("n", 4, 5), "yes"),
+        (echo, Options::new().define_range("n", 5, 6), "no"),
+        (votes, by(Representation::Listed, Solver::Search), "yes"),
+    ];
+    jobs.into_iter()
+        .flat_map(|(text, options, expected)| {
+            Job::new(text, options, conformance).withstands(Some(expected), false)
+        })
+        .collect()
+}
+
 /// The source files under a folder that make attempts.
 fn files_with_attempts(folder: &Path, files: &mut BTreeSet<std::path::PathBuf>) {
     for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
@@ -275,8 +305,8 @@ fn files_with_attempts(folder: &Path, files: &mut BTreeSet<std::path::PathBuf>) 
 #[test]
 fn no_answer_changes_wherever_an_attempt_is_stopped() {
     let sites = std::thread::scope(|scope| {
-        let parts =
-            [verdicts, approximations, ranges, machines_and_counts].map(|part| scope.spawn(part));
+        let parts = [verdicts, approximations, ranges, machines_and_counts, verifications]
+            .map(|part| scope.spawn(part));
         parts.map(|part| part.join().unwrap()).concat()
     });
     let mut untested = BTreeSet::new();

@@ -18,6 +18,8 @@ mod protocol;
 mod report;
 pub mod text;
 mod verdict;
+mod verification;
+mod verify;
 
 pub use census::{Census, RoleCensus};
 pub use document::{Document, Subject};
@@ -29,3 +31,5 @@ pub use page::Page;
 pub use protocol::Protocol;
 pub use report::{Counts, Report, Stats};
 pub use verdict::{Verdict, Violation};
+pub use verification::{Conformance, Mismatch, Verification};
+pub use verify::Verify;

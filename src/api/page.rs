@@ -1,13 +1,14 @@
 //! Reports as one HTML page.
 
-use super::{Options, Protocol, Report};
+use super::verification::Outcome;
+use super::{Options, Protocol, Report, Verification};
 use crate::export::picture::Picture;
 use crate::machine::erasure::Detail;
 use crate::machine::local::{BuildOptions, Machine};
 use crate::protocol::defect::show_values;
 use crate::protocol::roles::RoleRange;
 use crate::report::{html, instances};
-use crate::strategy::budgets;
+use crate::strategy::{VerdictKind, budgets};
 use crate::support::failure::{Result, unless_too_large};
 use crate::support::meter::Meter;
 
@@ -41,6 +42,7 @@ impl Page {
         let head = &html::Heading {
             title: &report.subject.to_string(),
             verdict: report.word(),
+            words: report.word().words(),
             scope: report.scope(),
             smaller_size: report.smaller_size(),
             table: survey.map(|survey| survey.instances.text()),
@@ -65,6 +67,37 @@ impl Page {
                 sources: &report.sources,
                 machines: &protocol.map_or_else(Vec::new, |it| small_machines(it, options)),
             }),
+        };
+    }
+
+    /// Adds a section for machines that have been verified.
+    pub fn add_verification(&mut self, verification: &Verification, options: &Options) {
+        let Verification { report, outcome, sources, .. } = verification;
+        let Some(outcome) = outcome else { return self.add(report, None, options) };
+        let (verdict, instance) = match outcome {
+            Outcome::Conforms(_) => (VerdictKind::Implementable, None),
+            Outcome::Departs(departed) => {
+                (VerdictKind::NotImplementable, departed.instance.as_deref().map(show_values))
+            }
+        };
+        let (title, words, scope) = (&report.subject.to_string(), outcome.words(), report.scope());
+        let head = &html::Heading {
+            title,
+            verdict,
+            words,
+            scope,
+            smaller_size: None,
+            table: None,
+            picture: None,
+            instance,
+        };
+        self.sections += &match outcome {
+            Outcome::Conforms(machines) => {
+                html::conformity(head, machines.iter().map(|it| it.lines(sources)), sources)
+            }
+            Outcome::Departs(it) => {
+                html::departure(head, &it.departure, it.trace.as_deref(), sources)
+            }
         };
     }
 

@@ -264,7 +264,7 @@ impl Protocol {
             Body::Many(ParameterSpace { ranges, .. }) => {
                 let (name, range) = &ranges[0];
                 Err(Diagnostic::new(format!(
-                    "`{name}` has the range {range}, and only a check can take a range"
+                    "`{name}` has the range {range}, and only `check` and `verify` can take a range"
                 ))
                 .help(format!("give one value, as in -D {name}={}", range.high))
                 .into())

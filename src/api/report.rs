@@ -325,12 +325,7 @@ impl Report {
             VerdictKind::Error if self.survey.is_some() => 31,
             VerdictKind::Error => return String::new(),
         };
-        let (subject, words) = (&self.subject, self.word().words());
-        let mut text = match colour {
-            true => format!("{subject}: \x1b[1;{shade}m{words}\x1b[0m\n"),
-            false => format!("{subject}: {words}\n"),
-        };
-        text.extend(self.scope().map(|scope| format!("  {scope}\n")));
+        let mut text = self.heading(self.word().words(), shade, colour);
         if !self.networks.is_empty() {
             return text + "\n" + &self.table_of_networks();
         }
@@ -348,6 +343,17 @@ impl Report {
             );
             text += &explain::text(conflict, self.trace.as_deref(), &self.sources, colour);
         }
+        text
+    }
+
+    /// Writes the line that has a verdict in these words, and the line that says what it holds for.
+    pub(super) fn heading(&self, words: &str, shade: u8, colour: bool) -> String {
+        let subject = &self.subject;
+        let mut text = match colour {
+            true => format!("{subject}: \x1b[1;{shade}m{words}\x1b[0m\n"),
+            false => format!("{subject}: {words}\n"),
+        };
+        text.extend(self.scope().map(|scope| format!("  {scope}\n")));
         text
     }
 

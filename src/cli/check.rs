@@ -1,12 +1,13 @@
 //! Runs `sympst check`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use sympst::{Network, Options, Page, Protocol, Report};
 
 use crate::flags::{Networks, Shared};
 use crate::output;
-use crate::session::{Session, Task, is_stdin};
+use crate::page::Destination;
+use crate::session::{Session, Task};
 use crate::status::Status;
 
 /// Decide implementability, and explain a "no" with a run that goes wrong
@@ -39,13 +40,6 @@ pub struct Args {
     shared: Shared,
 }
 
-/// This says where the page goes.
-enum Destination {
-    None,
-    File(PathBuf),
-    Stdout,
-}
-
 struct Check<'a> {
     args: &'a Args,
     networks: Networks,
@@ -54,25 +48,8 @@ struct Check<'a> {
 }
 
 pub fn run(mut args: Args) -> anyhow::Result<Status> {
-    let is_page = |path: &Path| {
-        path.extension()
-            .is_some_and(|it| it.eq_ignore_ascii_case("html") || it.eq_ignore_ascii_case("htm"))
-    };
-    let destination = match args.html.take() {
-        None => Destination::None,
-        Some(Some(path)) if is_page(&path) => Destination::File(path),
-        // In `check --html protocol.gt`, what follows the flag is a protocol, never to be overwritten.
-        Some(path) => {
-            let protocol = path.filter(|path| !is_stdin(path) || args.files.is_empty());
-            args.files.splice(..0, protocol);
-            Destination::Stdout
-        }
-    };
+    let destination = Destination::new(args.html.take(), &mut args.files, args.shared.json)?;
     anyhow::ensure!(!args.files.is_empty(), "name a protocol file to check");
-    anyhow::ensure!(
-        !(args.shared.json && matches!(destination, Destination::Stdout)),
-        "with --json, --html needs a file of its own, as in --html report.html"
-    );
     if args.from_snapshot {
         args.shared.snapshot = crate::snapshot::receive()?;
     }
@@ -82,13 +59,7 @@ pub fn run(mut args: Args) -> anyhow::Result<Status> {
     }
     let mut check = Check { args: &args, networks, destination, page: Page::new() };
     let status = Session::run(&args.shared, &args.files, &mut check)?;
-    let page = || check.page.html(&args.files[0].display().to_string());
-    match &check.destination {
-        Destination::None => {}
-        Destination::File(path) => output::write_file(path, page().as_bytes())?,
-        Destination::Stdout => output::print(&page())?,
-    }
-    Ok(status)
+    check.destination.write(&check.page, &args.files[0]).map(|()| status)
 }
 
 impl Check<'_> {

@@ -14,7 +14,7 @@ use crate::output;
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Shared options")]
 pub struct Shared {
-    /// Set a parameter to an expression, such as 10^9; `check` also takes a range, such as 2..10^6
+    /// Set a parameter to an expression, such as 10^9; `check` and `verify` also take a range, such as 2..10^6
     #[arg(short = 'D', long = "define", value_name = "NAME=VALUE", value_parser = assignment)]
     pub defines: Vec<(String, String)>,
     /// Take only this protocol of the file
@@ -225,6 +225,10 @@ impl Shared {
             (Limit::Nodes, self.max_nodes),
             (Limit::Instances, self.max_instances),
         ]
+    }
+
+    pub fn size(&self, limit: Limit) -> u64 {
+        self.sizes().into_iter().find(|it| it.0 == limit).map_or(limit.default_value(), |it| it.1)
     }
 
     pub fn options(&self) -> Result<Options, Error> {

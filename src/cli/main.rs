@@ -11,11 +11,13 @@ mod info;
 mod markup;
 mod monitor;
 mod output;
+mod page;
 mod project;
 mod scale;
 mod session;
 mod snapshot;
 mod status;
+mod verify;
 mod watch;
 
 use std::io::Write;
@@ -34,7 +36,7 @@ Examples:
 
 Exit status:
   0  implementable, or the command did its job
-  1  not implementable, or the log breaks the protocol
+  1  not implementable, or the machine or the log breaks the protocol
   2  wrong usage, or an unreadable, ill-formed or unsupported input
   3  undecided: a limit of time, memory or size was reached
   4  a fault in sympst";
@@ -51,6 +53,7 @@ struct Cli {
 enum Command {
     Check(check::Args),
     Project(project::Args),
+    Verify(verify::Args),
     Info(info::Args),
     Compare(compare::Args),
     Scale(scale::Args),
@@ -85,6 +88,7 @@ fn run() -> anyhow::Result<Status> {
     match Cli::parse().command {
         Command::Check(args) => check::run(args),
         Command::Project(args) => project::run(&args),
+        Command::Verify(args) => verify::run(args),
         Command::Info(args) => info::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Scale(args) => scale::run(&args),

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 use unicode_width::UnicodeWidthStr;
 
-use crate::check::{Condition, Conflict, NextAction, ShownState};
+use crate::check::{Condition, Conflict};
 use crate::protocol::alphabet::{Exchange, Shown};
 use crate::support::text::push_line;
 use crate::support::{Interner, counted};
@@ -44,8 +44,63 @@ pub struct Chart {
     pub outcome: String,
 }
 
+/// A trace ends so.
+pub struct Ending<'a> {
+    /// This role goes wrong.
+    pub role: String,
+    pub last: Option<Last<'a>>,
+    /// The role should take this message first.
+    pub first: Option<&'a Exchange>,
+    pub outcome: String,
+}
+
+/// The last such message of a trace is the wrong one.
+#[derive(Clone, Copy)]
+pub enum Last<'a> {
+    Sent(&'a Exchange),
+    Taken(&'a Exchange),
+    Refused(&'a Exchange),
+    /// It gets ahead of the first, which may be yet to be sent.
+    Ahead {
+        early: &'a Exchange,
+        is_first_sent: bool,
+    },
+}
+
+impl<'a> Last<'a> {
+    fn exchange(self) -> &'a Exchange {
+        let (Last::Sent(it) | Last::Taken(it) | Last::Refused(it) | Last::Ahead { early: it, .. }) =
+            self;
+        it
+    }
+}
+
 impl Chart {
-    pub fn new<'a>(conflict: &'a Conflict, trace: &'a [Event]) -> Self {
+    pub fn new(conflict: &Conflict, trace: &[Event]) -> Self {
+        let (role, assumed) = (conflict.role.to_string(), conflict.assumed.exchange());
+        let unexplained =
+            "Each role acts on what it has seen, yet no run of the protocol goes this way."
+                .to_owned();
+        let is_first_sent = is_first_sent(conflict.network);
+        let (last, outcome) = match conflict.condition {
+            Condition::UnknownEnd => {
+                (None, format!("The protocol has ended, and {role} may still be waiting."))
+            }
+            Condition::EarlyArrival => (
+                assumed.map(|early| Last::Ahead { early, is_first_sent }),
+                format!(
+                    "{role} can only take the head of its queue, and that is the wrong message."
+                ),
+            ),
+            Condition::ReceiveValidity => (assumed.map(Last::Taken), unexplained),
+            Condition::SendValidity | Condition::MixedChoice => {
+                (assumed.map(Last::Sent), unexplained)
+            }
+        };
+        Chart::of(Ending { role, last, first: conflict.actual.exchange(), outcome }, trace)
+    }
+
+    pub fn of<'a>(Ending { role, last, first, outcome }: Ending<'a>, trace: &'a [Event]) -> Self {
         let mut messages: Vec<(Message, bool)> = Vec::new();
         let mut channels = FxHashMap::<_, VecDeque<usize>>::default();
         // Each message that is received has here how many had been sent by then, and its place among those that its
@@ -65,40 +120,37 @@ impl Chart {
                 arrivals.insert(sent, (messages.len(), *count));
             }
         }
-        let wrong =
-            messages.len().checked_sub(1).filter(|_| conflict.condition != Condition::UnknownEnd);
-        // The trace ends with the message that gets ahead. The chart also has the one that it passes, even if that
-        // is yet to be sent.
-        let late = match (conflict.condition, &conflict.actual.next_action) {
-            (Condition::EarlyArrival, NextAction::Exchange(late)) => Some(late),
-            _ => None,
+        let is_on_its_channel = |message: &Message, exchange: &Exchange| {
+            (message.from, message.to) == (&exchange.from, &exchange.to)
         };
-        if let Some(Exchange { from, to, message }) =
-            late.filter(|_| !is_first_sent(conflict.network))
+        let wrong = last.and_then(|last| {
+            messages.iter().rposition(|it| is_on_its_channel(&it.0, last.exchange()))
+        });
+        // The chart also has the message that is passed, even if that is yet to be sent.
+        if let (
+            Some(Last::Ahead { is_first_sent: false, .. }),
+            Some(Exchange { from, to, message }),
+        ) = (last, first)
         {
             messages.push((Message { from, to, text: message }, false));
         }
-
-        let overtaken = match &conflict.actual.next_action {
-            NextAction::Exchange(first) => messages.iter().position(|(message, is_received)| {
-                !is_received && (message.from, message.to) == (&first.from, &first.to)
-            }),
-            NextAction::End | NextAction::Silence => None,
+        let is_passed = matches!(last, Some(Last::Ahead { .. }));
+        let overtaken = first.and_then(|first| {
+            messages
+                .iter()
+                .position(|(it, is_received)| !is_received && is_on_its_channel(it, first))
+        });
+        let is_shown = |&at: &usize| {
+            at < SHOWN.0 || at + SHOWN.1 >= messages.len() || [overtaken, wrong].contains(&Some(at))
         };
-        let is_shown =
-            |&at: &usize| at < SHOWN.0 || at + SHOWN.1 >= messages.len() || Some(at) == overtaken;
         let shown: Vec<usize> = (0..messages.len()).filter(is_shown).collect();
 
-        let role = &*conflict.role.to_string();
+        let role = &*role;
         let ends = shown.iter().flat_map(|&at| [messages[at].0.from, messages[at].0.to]);
         let mut roles: Interner<&str> = ends.chain([role]).collect();
-        if matches!(conflict.condition, Condition::ReceiveValidity | Condition::EarlyArrival) {
+        if let (Some(last @ (Last::Taken(_) | Last::Ahead { .. })), Some(first)) = (last, first) {
             // In this order, the overtaking arrow crosses the one that it overtakes.
-            let sender = |shown_state: &'a ShownState| match &shown_state.next_action {
-                NextAction::Exchange(exchange) => &*exchange.from,
-                _ => role,
-            };
-            for last in [sender(&conflict.assumed), sender(&conflict.actual), role] {
+            for last in [&last.exchange().from, &first.from, role] {
                 roles.shift_remove(last);
                 roles.insert(last);
             }
@@ -118,8 +170,11 @@ impl Chart {
                 crosses: shown[row + 1..].iter().take_while(|&&later| later < sent_by_then).count(),
                 is_wrong,
                 remark: match (is_wrong, is_received) {
-                    (true, _) if late.is_some() => "wrong: this gets ahead".to_owned(),
-                    (false, _) if late.is_some() && Some(at) == overtaken => {
+                    (true, _) if is_passed => "wrong: this gets ahead".to_owned(),
+                    (true, _) if matches!(last, Some(Last::Refused(_))) => {
+                        format!("wrong: {role} cannot take this")
+                    }
+                    (false, _) if is_passed && Some(at) == overtaken => {
                         format!("{role} must take this first")
                     }
                     (true, true) => format!("wrong: {role} takes this first"),
@@ -136,16 +191,6 @@ impl Chart {
                 skipped: row.checked_sub(1).map_or(0, |above| at - shown[above] - 1),
             }
         });
-        let outcome = match conflict.condition {
-            Condition::UnknownEnd => {
-                format!("The protocol has ended, and {role} may still be waiting.")
-            }
-            Condition::EarlyArrival => format!(
-                "{role} can only take the head of its queue, and that is the wrong message."
-            ),
-            _ => "Each role acts on what it has seen, yet no run of the protocol goes this way."
-                .to_owned(),
-        };
         Chart {
             arrows: arrows.collect(),
             roles: roles.iter().map(|&it| it.into()).collect(),

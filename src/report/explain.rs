@@ -12,8 +12,11 @@ use crate::support::failure::Diagnostic;
 use crate::support::source::Sources;
 use crate::witness::{Event, is_first_sent};
 
+pub(super) const TOO_LONG: &str =
+    "The run that shows this has more events than --max-trace allows.";
+
 /// Says what a role does in a situation: "send `m` to Q" or "receive `m` from Q".
-fn deed(shown_state: &ShownState, role: &Name) -> Option<String> {
+pub(super) fn deed(shown_state: &ShownState, role: &Name) -> Option<String> {
     let NextAction::Exchange(exchange) = &shown_state.next_action else { return None };
     let message = Shown(&exchange.message);
     Some(if exchange.from == *role {
@@ -24,7 +27,7 @@ fn deed(shown_state: &ShownState, role: &Name) -> Option<String> {
 }
 
 /// "here" or "here, with x = 1,".
-fn here(shown_state: &ShownState) -> String {
+pub(super) fn here(shown_state: &ShownState) -> String {
     if shown_state.values.is_empty() {
         "here".to_owned()
     } else {
@@ -132,7 +135,7 @@ fn is_one_sender(conflict: &Conflict) -> bool {
 /// Writes the line above a trace, or in place of one that is too long.
 pub fn caption(conflict: &Conflict, has_trace: bool) -> &'static str {
     match (has_trace, conflict.condition) {
-        (false, _) => "The run that shows this has more events than --max-trace allows.",
+        (false, _) => TOO_LONG,
         (true, Condition::UnknownEnd) => "A complete run that leaves it in doubt:",
         (true, _) => "A run that goes wrong:",
     }
@@ -145,9 +148,20 @@ pub fn text(
     sources: &Sources,
     colour: bool,
 ) -> String {
-    let cause = render(&diagnostic(conflict), Severity::Cause, sources, colour);
-    let chart = trace.map(|trace| format!("\n{}", Chart::new(conflict, trace).text()));
-    format!("{cause}\n\n{}\n{}", caption(conflict, trace.is_some()), chart.unwrap_or_default())
+    let chart = trace.map(|trace| Chart::new(conflict, trace));
+    with_a_chart(&diagnostic(conflict), caption(conflict, trace.is_some()), chart, sources, colour)
+}
+
+pub fn with_a_chart(
+    cause: &Diagnostic,
+    caption: &str,
+    chart: Option<Chart>,
+    sources: &Sources,
+    colour: bool,
+) -> String {
+    let cause = render(cause, Severity::Cause, sources, colour);
+    let chart = chart.map(|chart| format!("\n{}", chart.text()));
+    format!("{cause}\n\n{caption}\n{}", chart.unwrap_or_default())
 }
 
 /// Writes the note on roles that cannot tell that an implementable protocol has ended.

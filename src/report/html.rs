@@ -3,12 +3,14 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::chart::Chart;
-use super::{chart_svg, explain};
+use super::{chart_svg, departure, explain};
+use crate::check::conformance::Departure;
 use crate::export::picture::Picture;
 use crate::export::svg;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
 use crate::strategy::{Outcome, VerdictKind};
+use crate::support::failure::Diagnostic;
 use crate::support::source::{SourceFile, Sources, Span};
 use crate::support::text::{escape, push_line};
 use crate::witness::Event;
@@ -35,6 +37,7 @@ pub fn page(title: &str, sections: &str) -> String {
 pub struct Heading<'a> {
     pub title: &'a str,
     pub verdict: VerdictKind,
+    pub words: &'a str,
     /// The verdict holds for these parameters and this network.
     pub scope: Option<String>,
     /// This names a smaller size that fails, where this one has no run to show.
@@ -46,7 +49,7 @@ pub struct Heading<'a> {
 }
 
 fn heading(head: &Heading) -> String {
-    let Heading { title, verdict, scope, smaller_size, table, picture, instance } = head;
+    let Heading { title, verdict, words, scope, smaller_size, table, picture, instance } = head;
     let kind = match verdict {
         VerdictKind::Implementable => " yes",
         VerdictKind::NotImplementable => " no",
@@ -55,7 +58,7 @@ fn heading(head: &Heading) -> String {
     let mut html = format!(
         "<section>\n<h1>{} <span class=\"verdict{kind}\">{}</span></h1>\n",
         escape(title),
-        verdict.words()
+        words
     );
     scope
         .iter()
@@ -100,21 +103,14 @@ pub fn section(
     Report { head, network, outcome, trace, role_count, sources, machines }: Report,
 ) -> String {
     let mut html = heading(head);
-    let mut marks = Vec::new();
     if let Some(conflict) = &outcome.conflict {
-        let cause = explain::diagnostic(conflict);
-        push_line!(html, "<p class=\"cause\">{}.</p>", prose(&cause.title));
-        cause.notes.iter().for_each(|note| push_line!(html, "<p>{}.</p>", prose(note)));
-        cause
-            .help
-            .iter()
-            .for_each(|help| push_line!(html, "<p>To repair it, {}.</p>", prose(help)));
-        marks = cause
-            .labels
-            .into_iter()
-            .zip(["assumed", "actual"])
-            .map(|((span, label), kind)| Mark { span, label, kind })
-            .collect();
+        let chart = trace.map(|trace| Chart::new(conflict, trace));
+        html += &counterexample(
+            explain::diagnostic(conflict),
+            explain::caption(conflict, trace.is_some()),
+            chart,
+            sources,
+        );
     } else {
         let channels =
             if network == Network::P2p { "asynchronous FIFO channels" } else { "this network" };
@@ -123,34 +119,7 @@ pub fn section(
             "<p>The roles can follow this protocol over {channels}, without deadlock.</p>"
         );
         explain::doubt(outcome).iter().for_each(|note| push_line!(html, "<p>{}.</p>", prose(note)));
-    }
-    for (position, file) in sources.files().iter().enumerate() {
-        let own: Vec<&Mark> =
-            marks.iter().filter(|mark| std::ptr::eq(sources.file_of(mark.span), file)).collect();
-        if position == 0 || !own.is_empty() {
-            let name = if position == 0 { "Source" } else { &file.name };
-            push_line!(
-                html,
-                "<h2>{}</h2>\n<div class=\"source\">\n{}</div>",
-                escape(name),
-                source(file, &own)
-            );
-        }
-    }
-    if let Some(conflict) = &outcome.conflict {
-        push_line!(
-            html,
-            "<h2>{}</h2>",
-            explain::caption(conflict, trace.is_some()).trim_end_matches([':', '.'])
-        );
-        if let Some(chart) = trace.map(|trace| Chart::new(conflict, trace)) {
-            push_line!(
-                html,
-                "<figure>\n{}</figure>\n<p>{}</p>",
-                chart_svg::draw(&chart),
-                prose(&chart.outcome)
-            );
-        }
+        html += &files(sources, &[]);
     }
     if role_count == 0 {
         return html + "</section>\n";
@@ -182,6 +151,81 @@ pub fn section(
         );
     }
     html + "</div>\n</section>\n"
+}
+
+/// Writes the section for machines that conform. Each comes as a line, with a line for each thing that it never does.
+pub fn conformity(
+    head: &Heading,
+    machines: impl Iterator<Item = (String, Vec<String>)>,
+    sources: &Sources,
+) -> String {
+    let mut html = heading(head);
+    html += "<p>Beside the other roles, each of these machines follows the protocol without deadlock.</p>\n<ul>\n";
+    for (machine, notes) in machines {
+        let notes: String = notes.iter().map(|note| format!("<br>{}", prose(note))).collect();
+        push_line!(html, "<li>{}{notes}</li>", escape(&machine));
+    }
+    html + "</ul>\n" + &files(sources, &[]) + "</section>\n"
+}
+
+/// Writes the section for a machine that does not conform.
+pub fn departure(
+    head: &Heading,
+    departure: &Departure,
+    trace: Option<&[Event]>,
+    sources: &Sources,
+) -> String {
+    let chart = trace.and_then(|trace| departure::chart(departure, trace));
+    let explanation =
+        counterexample(departure::diagnostic(departure), departure::caption(trace), chart, sources);
+    heading(head) + &explanation + "</section>\n"
+}
+
+/// Writes the cause of a no, the sources with its two places, and its run.
+fn counterexample(
+    cause: Diagnostic,
+    caption: &str,
+    chart: Option<Chart>,
+    sources: &Sources,
+) -> String {
+    let mut html = format!("<p class=\"cause\">{}.</p>\n", prose(&cause.title));
+    cause.notes.iter().for_each(|note| push_line!(html, "<p>{}.</p>", prose(note)));
+    cause.help.iter().for_each(|help| push_line!(html, "<p>To repair it, {}.</p>", prose(help)));
+    let labels = cause.labels.into_iter().zip(["assumed", "actual"]);
+    html += &files(
+        sources,
+        &Vec::from_iter(labels.map(|((span, label), kind)| Mark { span, label, kind })),
+    );
+    push_line!(html, "<h2>{}</h2>", caption.trim_end_matches([':', '.']));
+    if let Some(chart) = chart {
+        push_line!(
+            html,
+            "<figure>\n{}</figure>\n<p>{}</p>",
+            chart_svg::draw(&chart),
+            prose(&chart.outcome)
+        );
+    }
+    html
+}
+
+/// Writes the protocol's own file, and each other one that has a mark.
+fn files(sources: &Sources, marks: &[Mark]) -> String {
+    let mut html = String::new();
+    for (position, file) in sources.files().iter().enumerate() {
+        let own = Vec::from_iter(
+            marks.iter().filter(|mark| std::ptr::eq(sources.file_of(mark.span), file)),
+        );
+        if position == 0 || !own.is_empty() {
+            let name = if position == 0 { "Source" } else { &file.name };
+            push_line!(
+                html,
+                "<h2>{}</h2>\n<div class=\"source\">\n{}</div>",
+                escape(name),
+                source(file, &own)
+            );
+        }
+    }
+    html
 }
 
 struct Mark {

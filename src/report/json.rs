@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::check::{Conflict, NextAction, ShownState};
+use crate::check::{Conflict, ShownState};
 use crate::export::json::values;
 use crate::protocol::network::Network;
 use crate::protocol::roles::RoleRange;
@@ -63,20 +63,19 @@ pub fn check(
     object
 }
 
+/// Writes the place of a state, its values, and what a role does there.
+pub fn state(shown_state: &ShownState, role: &str, sources: &Sources) -> Value {
+    let mut state = json!(sources.locate(shown_state.span));
+    state["values"] = values(&shown_state.values);
+    state["event"] = json!(shown_state.exchange().map(|exchange| Event::of_role(role, exchange)));
+    state
+}
+
 pub fn violation(conflict: &Conflict, trace: Option<&[Event]>, sources: &Sources) -> Value {
-    let state = |shown_state: &ShownState| {
-        let mut state = json!(sources.locate(shown_state.span));
-        state["values"] = values(&shown_state.values);
-        state["event"] = match &shown_state.next_action {
-            NextAction::Exchange(exchange) => {
-                json!(Event::of_role(&conflict.role.to_string(), exchange))
-            }
-            _ => Value::Null,
-        };
-        state
-    };
+    let role = conflict.role.to_string();
+    let state = |shown_state: &ShownState| state(shown_state, &role, sources);
     json!({
-        "role": conflict.role.to_string(),
+        "role": role,
         "condition": conflict.condition.name(),
         "states": [state(&conflict.assumed), state(&conflict.actual)],
         "trace": trace,

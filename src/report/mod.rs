@@ -5,6 +5,7 @@
 pub mod census;
 mod chart;
 mod chart_svg;
+pub mod departure;
 pub mod diagnostic;
 pub mod explain;
 pub mod html;

@@ -41,6 +41,8 @@ pub const LISTED_END_NOTE: u64 = 200_000;
 pub const MEMBERS: u64 = 1_000_000;
 /// A range that is checked at once gets this many for each of its instances, before it goes one by one.
 pub const PER_INSTANCE: u64 = 200_000;
+/// Listing the pairs of a user's machine gets this many more for each of its transitions.
+pub const PER_TRANSITION: u64 = 200;
 /// Counting subset states as one BDD gets this many for each pair of locations, if that is more
 /// than a long task. `info gk.gt -D k=5000` needs three long tasks.
 pub const PER_PAIR: u64 = 40;

@@ -8,6 +8,7 @@ use super::summaries::{Proved, Summarised, Task};
 use super::{Engine, budgets, forms, shapes, summaries};
 use crate::check::NextAction;
 use crate::encode::{MOST_LISTED_LOCATIONS, expansion_exceeds};
+use crate::protocol::alphabet::Alphabet;
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::{Defines, IndexMode};
 use crate::protocol::roles::{RoleName, RoleRange};
@@ -120,6 +121,23 @@ impl Instance {
         small.or_else(|| self.source.as_ref()?.in_bits[0].peek()?.as_ref())
     }
 
+    /// Shows `visit` the alphabet of the form that is quickest to make.
+    pub fn with_an_alphabet(&self, meter: &Meter, visit: impl FnOnce(&Alphabet)) -> Result<()> {
+        let source = self.source().filter(|_| self.any_model().is_none());
+        let symbolic =
+            source.map(|(document, defines)| document.in_bits(defines, IndexMode::Symbolic, meter));
+        match (self.any_model(), symbolic.transpose()?.flatten()) {
+            (Some(model), _) => visit(&model.automaton.alphabet),
+            (None, Some(automaton)) => visit(&automaton.alphabet),
+            (None, None) => visit(&self.expanded(meter)?.model.automaton.alphabet),
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_unbounded(&self) -> bool {
+        self.unbounded.is_some()
+    }
+
     /// Tells whether it has neither indices nor data.
     pub fn is_plain(&self) -> bool {
         !self.has_indices() && self.small().is_some_and(|it| !it.model.automaton.has_data())
@@ -227,7 +245,7 @@ impl Source {
 
     /// Bits do not see whether a block uses the channel of two members twice, so a summary must rule that out.
     fn expect_well_formed(&self, meter: &Meter) -> Result<()> {
-        let prove = || summaries::is_well_formed(&self.document, &self.defines, meter);
+        let prove = || Ok(summaries::well_formed(&self.document, &self.defines, meter)?.is_some());
         if *self.is_proved.get(meter, prove)? {
             return Ok(());
         }

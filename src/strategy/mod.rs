@@ -3,7 +3,8 @@
 //! An engine is a list of `plans`, and `portfolio` races those. `forms` lets `summaries` prove what they can of
 //! one [`Instance`], and `roles` asks about the rest. `sweep` covers ranges of parameters, and `smaller` looks
 //! for a size that shows a fault. `projector` chooses the form that each machine is made from, and `census` how
-//! each fact is counted. `views` has the forms of a role that gathers. All their step counts are in `budgets` and `shapes`.
+//! each fact is counted. `views` has the forms of a role that gathers, and `verification` chooses how a
+//! user's machine is verified. All their step counts are in `budgets` and `shapes`.
 //!
 //! This layer uses `check`, `summary`, `synthesis` and those below.
 //!
@@ -25,6 +26,7 @@ mod summaries;
 pub mod sweep;
 #[cfg(test)]
 pub mod tests;
+pub mod verification;
 mod views;
 
 pub use instance::Instance;

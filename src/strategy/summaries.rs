@@ -98,17 +98,17 @@ fn protocol(
     automaton.map(|automaton| Protocol::new(automaton, meter).map(Arc::new)).transpose()
 }
 
-/// Tells whether a summary shows that a protocol is well-formed.
-pub(super) fn is_well_formed(
+/// Returns the symbolic form, if a summary shows that it is well-formed.
+pub(super) fn well_formed(
     document: &Document,
     defines: &Defines,
     meter: &Meter,
-) -> Result<bool> {
+) -> Result<Option<WellFormed>> {
     let prove = |meter: &Meter| match protocol(document, defines, meter)? {
-        Some(protocol) => Ok(protocol.well_formed(meter)?.is_ok()),
-        None => Ok(false),
+        Some(protocol) => Ok(protocol.well_formed(meter)?.ok()),
+        None => Ok(None),
     };
-    Ok(meter.attempt(budgets::SUMMARY, prove)?.done() == Some(true))
+    Ok(meter.attempt(budgets::SUMMARY, prove)?.done().flatten())
 }
 
 impl Task<'_> {

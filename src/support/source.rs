@@ -17,7 +17,7 @@ impl Span {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct SourceFile {
     pub name: String,
     /// Decoded text, whose lines end in `\n` alone.
@@ -52,8 +52,14 @@ pub struct Position<'a> {
     pub column: usize,
 }
 
-/// This holds a protocol's file, and the modules that it imports.
-#[derive(Debug, Default)]
+impl std::fmt::Display for Position<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}:{}:{}", self.file, self.line, self.column)
+    }
+}
+
+/// This holds a protocol's file, the modules that it imports, and any machines that are verified against it.
+#[derive(Clone, Debug, Default)]
 pub struct Sources {
     files: Vec<SourceFile>,
 }
@@ -81,10 +87,30 @@ impl Sources {
     }
 
     pub fn locate(&self, span: Span) -> Position<'_> {
+        self.locate_after(span, None)
+    }
+
+    /// Locates spans that are in order, without going over a long line again for each.
+    pub fn locate_in_order(
+        &self,
+        spans: impl Iterator<Item = Span>,
+    ) -> impl Iterator<Item = Position<'_>> {
+        spans.scan(None, |last, span| {
+            let position = self.locate_after(span, *last);
+            *last = Some((span.start, position.column));
+            Some(position)
+        })
+    }
+
+    /// The column of an earlier offset may be `known`.
+    fn locate_after(&self, span: Span, known: Option<(u32, usize)>) -> Position<'_> {
         let file = self.file_of(span);
         let start = file.range(span).start;
         let (line, bytes) = file.line_at(start);
-        let column = file.text[bytes.start..start].chars().count() + 1;
-        Position { file: &file.name, line, column }
+        let known = known
+            .and_then(|(offset, column)| Some((offset.checked_sub(file.base)? as usize, column)));
+        let (from, column) =
+            known.filter(|it| (bytes.start..=start).contains(&it.0)).unwrap_or((bytes.start, 1));
+        Position { file: &file.name, line, column: column + file.text[from..start].chars().count() }
     }
 }

@@ -1,6 +1,8 @@
 //! Holds a protocol whose parameters have ranges, and makes its instances and slices.
 
+use crate::protocol::alphabet::Alphabet;
 use crate::protocol::document::Document;
+use crate::protocol::elaborate::IndexMode;
 use crate::strategy::instance::Instance;
 use crate::support::failure::Result;
 use crate::support::integer::{Int, Interval};
@@ -16,7 +18,7 @@ pub struct ParameterSpace {
 }
 
 /// These defines give the parameters that have a range these ranges.
-pub(super) struct Slice {
+pub struct Slice {
     pub ranges: Vec<Interval>,
     pub defines: Vec<(String, Interval)>,
 }
@@ -36,13 +38,24 @@ impl ParameterSpace {
         )
     }
 
+    /// Shows `visit` the alphabet of a form that holds the ranges, or else those of the least and the greatest instance.
+    pub fn with_alphabets(&self, meter: &Meter, mut visit: impl FnMut(&Alphabet)) -> Result<()> {
+        if self.document.enumerated(&self.defines, IndexMode::Symbolic, meter)?.is_empty()
+            && let Ok(Some(automaton)) =
+                self.document.in_bits(&self.defines, IndexMode::Symbolic, meter)
+        {
+            visit(&automaton.alphabet);
+            return Ok(());
+        }
+        let (least, greatest): (Vec<_>, Vec<_>) =
+            self.ranges.iter().map(|(_, it)| (it.low.clone(), it.high.clone())).unzip();
+        [least, greatest].iter().try_for_each(|values| {
+            self.instance(values, meter)?.with_an_alphabet(meter, &mut visit)
+        })
+    }
+
     /// Lists the defines that give each of the `listed` parameters one value, and the others their ranges.
-    pub(super) fn slices(
-        &self,
-        ranges: &[Interval],
-        listed: &[String],
-        meter: &Meter,
-    ) -> Vec<Slice> {
+    pub fn slices(&self, ranges: &[Interval], listed: &[String], meter: &Meter) -> Vec<Slice> {
         let is_listed: Vec<bool> =
             self.ranges.iter().map(|(name, _)| listed.contains(name)).collect();
         let values = |(range, &is_listed): (&Interval, &bool)| {
