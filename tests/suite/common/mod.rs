@@ -1,5 +1,7 @@
 //! Runs the binary.
 
+pub mod executions;
+pub mod interpreter;
 pub mod listing;
 pub mod oracle;
 pub mod random;

@@ -58,7 +58,7 @@ impl Message {
         Message { from: usize::MAX, to: usize::MAX, text: String::new() }
     }
 
-    fn is_a_boundary(&self) -> bool {
+    pub fn is_a_boundary(&self) -> bool {
         self.from == usize::MAX
     }
 }
@@ -85,8 +85,8 @@ fn without(left: &[Event], event: &Event) -> Option<Vec<Event>> {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Configuration {
     pub subsets: Vec<Subset>,
-    network: Network,
-    queues: BTreeMap<(Option<usize>, Option<usize>), VecDeque<Message>>,
+    pub network: Network,
+    pub queues: BTreeMap<(Option<usize>, Option<usize>), VecDeque<Message>>,
     histories: Vec<Vec<Event>>,
 }
 
