@@ -126,7 +126,7 @@ fn an_exponential_machine_is_a_small_module_that_remembers_the_right_letter() {
 fn what_cannot_be_generated_is_refused() {
     run(&format!("generate {FAMILIES}/gk.gt -D k=1..9 --role Q"))
         .exits(2)
-        .says("only a check can take a range");
+        .says("only `check` and `verify` can take a range");
 
     run(&format!("generate {PAPER}/gs.gt --role P")).exits(1).says("A run that goes wrong");
     pipe("generate - --role P", "P -> Q : v(2 ^ 200) . 0").exits(2).says("i128");

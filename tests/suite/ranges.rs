@@ -121,6 +121,6 @@ fn other_commands_work_on_a_million_roles_and_refuse_a_range() {
     for command in ["project", "info", "monitor"] {
         run(&format!("{command} {FAMILIES}/gk.gt -D k=1..3"))
             .exits(2)
-            .says("only a check can take a range");
+            .says("only `check` and `verify` can take a range");
     }
 }

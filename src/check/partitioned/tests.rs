@@ -8,6 +8,7 @@ use super::claim::Claim;
 use super::pairs::Node;
 use super::traps::Traps;
 use super::*;
+use crate::check::implementability;
 use crate::check::listed::subsets;
 use crate::protocol::automaton::LocationId;
 use crate::protocol::network::Network;

@@ -193,7 +193,7 @@ impl<'a> Interpreter<'a> {
     fn unseen(&self, at: &Local) -> Vec<Local> {
         let mut later = Vec::new();
         for (_, it) in self
-            .transitions(&at)
+            .transitions(at)
             .filter(|it| it.1["peer"].is_null() && holds(&it.1["guard"], &at.values))
         {
             let named = |sender: &Value| {
