@@ -1,5 +1,6 @@
 //! Lists the configurations of a user's machine as they are needed, with their transitions as events of a listing.
 
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::machine::given::Given;
@@ -7,10 +8,10 @@ use crate::machine::registers::{Configuration, Transition};
 use crate::protocol::alphabet::{Alphabet, EventId, Message, Role};
 use crate::protocol::data::MessageField;
 use crate::support::failure::Result;
+use crate::support::identifiers;
 use crate::support::integer::{Int, Interval};
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;
-use crate::support::{Interner, identifiers};
 
 identifiers! {
     ConfigurationId;
@@ -47,7 +48,10 @@ pub struct Configurations<'a> {
     given: &'a Given<'a>,
     alphabet: &'a Alphabet,
     /// The first is the initial one.
-    all: Interner<Configuration>,
+    all: Vec<Configuration>,
+    /// Each state that holds no values has its one configuration here, so a listed machine needs no hashing.
+    without_values: Vec<Option<ConfigurationId>>,
+    with_values: FxHashMap<Configuration, Option<ConfigurationId>>,
     /// Each configuration has an entry.
     expanded: Vec<Option<Expanded>>,
     meter: &'a Meter,
@@ -55,8 +59,12 @@ pub struct Configurations<'a> {
 
 impl<'a> Configurations<'a> {
     pub fn new(given: &'a Given<'a>, alphabet: &'a Alphabet, meter: &'a Meter) -> Result<Self> {
-        let all = Interner::from_iter([given.machine.start(&[], meter)?]);
-        Ok(Configurations { given, alphabet, all, expanded: vec![None], meter })
+        let without_values = vec![None; given.machine.states.len()];
+        let (all, with_values, expanded) = Default::default();
+        let mut configurations =
+            Configurations { given, alphabet, all, without_values, with_values, expanded, meter };
+        configurations.number(given.machine.start(&[], meter)?)?;
+        Ok(configurations)
     }
 
     pub fn get(&self, id: ConfigurationId) -> &Configuration {
@@ -70,13 +78,20 @@ impl<'a> Configurations<'a> {
 
     fn number(&mut self, configuration: Configuration) -> Result<ConfigurationId> {
         self.meter.charge(1 + configuration.values.len())?;
-        let (number, is_new) = self.all.insert_full(configuration);
-        self.expanded.extend(is_new.then_some(None));
+        let number = match configuration.values.is_empty() {
+            true => &mut self.without_values[configuration.state],
+            false => self.with_values.entry(configuration.clone()).or_default(),
+        };
+        let number = *number.get_or_insert_with(|| {
+            self.all.push(configuration);
+            self.expanded.push(None);
+            (self.all.len() - 1).into()
+        });
         let limits = self.meter.limits();
-        if number > limits.get(Limit::Listed) + self.given.machine.states.len() {
+        if self.with_values.len() > limits.get(Limit::Listed) {
             return Err(limits.refuse(Limit::Listed, None));
         }
-        Ok(number.into())
+        Ok(number)
     }
 
     /// Lists what a configuration can do. The methods below need that done.

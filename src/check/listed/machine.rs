@@ -1,5 +1,9 @@
 //! Verifies a user's machine by listing the pairs of its configurations and the nodes of the role's erasure.
+//!
+//! The pairs that one word of the role is the first to reach are checked together. They share their configuration, so
+//! a long machine is read in order, and only the words are kept.
 
+use std::collections::VecDeque;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
@@ -23,13 +27,36 @@ use crate::support::meter::Meter;
 /// If the machine awaits more senders than this at once, one coarse search comes before one for each.
 const FEW_SENDERS: usize = 4;
 
+/// The machine is in this configuration after a word of the role.
 #[derive(Clone, Copy)]
-struct Pair {
+struct Word {
+    configuration: ConfigurationId,
+    /// Unless it is empty, it is the word with this number and then this event.
+    last: Option<(u32, EventId)>,
+    /// Its last event leads to this many nodes that are new beside the configuration.
+    new_nodes: u32,
+}
+
+/// An event of the role leads to this pair.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Successor {
+    event: EventId,
     configuration: ConfigurationId,
     node: NodeId,
-    /// It was found from the pair with this number, by this event of the role if any.
-    cause: u32,
-    event: Option<EventId>,
+}
+
+/// Each configuration has a number here for each 64 nodes, with a bit for each pair.
+#[derive(Default)]
+struct PairSet(FxHashMap<(ConfigurationId, u32), u64>);
+
+impl PairSet {
+    /// Tells whether the pair is new.
+    fn insert(&mut self, configuration: ConfigurationId, node: NodeId) -> bool {
+        let bits = self.0.entry((configuration, node.0 / 64)).or_default();
+        let before = *bits;
+        *bits |= 1 << (node.0 % 64);
+        *bits != before
+    }
 }
 
 /// A pair breaks a condition.
@@ -73,27 +100,16 @@ pub fn verify(
         configurations: Configurations::new(given, alphabet, meter)?,
         available: AvailableMessages::new(listed, inquiry.question(), &events),
         rivals: FxHashMap::default(),
-        pairs: Vec::new(),
-        seen: FxHashMap::default(),
+        words: vec![Word { configuration: ConfigurationId(0), last: None, new_nodes: 1 }],
+        waiting: VecDeque::from([erasure.initial]),
+        successors: Vec::new(),
+        seen: PairSet::default(),
         sends: FxHashMap::default(),
         coverage: Coverage::of_members(),
         meter,
     };
-    explorer.add(Pair {
-        configuration: ConfigurationId(0),
-        node: erasure.initial,
-        cause: 0,
-        event: None,
-    });
-    if explorer.configurations.overflows(ConfigurationId(0)) {
-        return explorer.departure(0, Fault::new(Deviation::OutOfRange, None));
-    }
-    let mut done = 0;
-    while done < explorer.pairs.len() {
-        if let Some(fault) = explorer.visit(done)? {
-            return explorer.departure(done, fault);
-        }
-        done += 1;
+    if let Some((word, node, fault)) = explorer.first_fault()? {
+        return explorer.departure(word, node, fault);
     }
     let Explorer { mut coverage, sends, .. } = explorer;
     let mut sends = Vec::from_iter(sends);
@@ -118,10 +134,13 @@ struct Explorer<'a> {
     available: AvailableMessages<'a>,
     /// Each node has here its rivals from one sender, or a superset of those from all.
     rivals: FxHashMap<(NodeId, Option<Role>), Rivals>,
-    /// These are in the order in which they are found.
-    pairs: Vec<Pair>,
-    /// Each configuration has a word here for each 64 nodes, with a bit for each pair.
-    seen: FxHashMap<(ConfigurationId, u32), u64>,
+    /// These are the words that reach a new pair, shortest first.
+    words: Vec<Word>,
+    /// These are the new nodes of the words that are not checked yet, in the same order.
+    waiting: VecDeque<NodeId>,
+    /// The pairs of the word that is being checked lead to these.
+    successors: Vec<Successor>,
+    seen: PairSet,
     /// Each send of the role that has been offered says here whether it has been made.
     sends: FxHashMap<EdgeId, bool>,
     coverage: Coverage,
@@ -129,29 +148,53 @@ struct Explorer<'a> {
 }
 
 impl Explorer<'_> {
-    fn add(&mut self, pair: Pair) {
-        let (word, bit) = (
-            self.seen.entry((pair.configuration, pair.node.0 / 64)).or_default(),
-            1 << (pair.node.0 % 64),
-        );
-        if *word & bit == 0 {
-            *word |= bit;
-            self.pairs.push(pair);
+    /// Returns the first pair that breaks a condition, by the number of its word and its node.
+    fn first_fault(&mut self) -> Result<Option<(usize, NodeId, Fault)>> {
+        let (start, initial) = (self.words[0].configuration, self.erasure.initial);
+        if self.configurations.overflows(start) {
+            return Ok(Some((0, initial, Fault::new(Deviation::OutOfRange, None))));
         }
+        self.seen.insert(start, initial);
+        let (mut number, mut nodes) = (0, VecDeque::new());
+        while let Some(&Word { configuration, new_nodes, .. }) = self.words.get(number) {
+            self.configurations.expand(configuration)?;
+            nodes.extend(self.waiting.drain(..new_nodes as usize));
+            while let Some(node) = nodes.pop_front() {
+                let silent = self.erasure.silent(node).iter();
+                nodes.extend(silent.filter(|&&next| self.seen.insert(configuration, next)));
+                if let Some(fault) = self.visit(configuration, node)? {
+                    return Ok(Some((number, node, fault)));
+                }
+            }
+            self.extend(number as u32);
+            number += 1;
+        }
+        Ok(None)
+    }
+
+    /// Adds the words that lead to a new pair by one event after the word with this number.
+    fn extend(&mut self, number: u32) {
+        self.successors.retain(|it| self.seen.insert(it.configuration, it.node));
+        self.successors.sort_unstable();
+        let is_one_word =
+            |a: &Successor, b: &Successor| (a.event, a.configuration) == (b.event, b.configuration);
+        for pairs in self.successors.chunk_by(is_one_word) {
+            let Successor { event, configuration, .. } = pairs[0];
+            let new_nodes = pairs.len() as u32;
+            self.words.push(Word { configuration, last: Some((number, event)), new_nodes });
+        }
+        self.waiting.extend(self.successors.drain(..).map(|it| it.node));
     }
 
     fn sender(&self, event: EventId) -> Role {
         self.listed.automaton.alphabet.event(event).from
     }
 
-    /// Checks the pair with this number, and adds those that it leads to.
-    fn visit(&mut self, number: usize) -> Result<Option<Fault>> {
-        let Pair { configuration, node, .. } = self.pairs[number];
-        let (erasure, cause) = (self.erasure, number as u32);
+    /// Checks a pair, and notes where its events lead.
+    fn visit(&mut self, configuration: ConfigurationId, node: NodeId) -> Result<Option<Fault>> {
+        let erasure = self.erasure;
         let (moves, silent) = (erasure.moves(node), erasure.silent(node));
         self.meter.charge(1 + moves.len() + silent.len())?;
-        self.configurations.expand(configuration)?;
-        silent.iter().for_each(|&node| self.add(Pair { configuration, node, cause, event: None }));
         if moves.is_empty() && !silent.is_empty() {
             return Ok(None);
         }
@@ -172,7 +215,7 @@ impl Explorer<'_> {
                 allowed.extend(is_its_turn.then_some(step));
                 overflow =
                     overflow.or(self.configurations.overflows(target).then_some((event, edge)));
-                self.add(Pair { configuration: target, node, cause, event: Some(event) });
+                self.successors.push(Successor { event, configuration: target, node });
             }
         }
         let is_allowed = |send: &Send| match *send {
@@ -266,16 +309,14 @@ impl Explorer<'_> {
         Ok(self.rivals.entry((node, sender)).or_insert(rivals.into()).clone())
     }
 
-    fn departure(&self, number: usize, fault: Fault) -> Result<Conformity> {
+    fn departure(&self, number: usize, node: NodeId, fault: Fault) -> Result<Conformity> {
         let Explorer { listed, inquiry, meter, .. } = *self;
-        let (automaton, pair) = (listed.automaton, self.pairs[number]);
-        let causes = std::iter::successors(Some(number), |&it| {
-            (it > 0).then(|| self.pairs[it].cause as usize)
-        });
-        let mut word = Vec::from_iter(causes.filter_map(|it| self.pairs[it].event));
+        let (automaton, Word { configuration, last, .. }) = (listed.automaton, self.words[number]);
+        let backwards =
+            std::iter::successors(last, |&(before, _)| self.words[before as usize].last);
+        let mut word = Vec::from_iter(backwards.map(|(_, event)| event));
         word.reverse();
-        let state =
-            fault.edge.map_or(self.erasure.node(pair.node).state, |edge| automaton.source(edge));
+        let state = fault.edge.map_or(self.erasure.node(node).state, |edge| automaton.source(edge));
         let run = paths::run(listed, inquiry.question(), Some(&word), state, meter)?;
         let (detour, rest) = match fault.edge.zip(fault.rival) {
             Some((first, rival)) => {
@@ -287,7 +328,7 @@ impl Explorer<'_> {
             run.map(|run| paths::counterexample(listed, [run, detour, rest]));
         let sighting = Sighting {
             member: inquiry.role.into(),
-            at: self.configurations.get(pair.configuration),
+            at: self.configurations.get(configuration),
             message: fault.message,
             actual: paths::show(listed, state, fault.edge),
             counterexample,

@@ -1,6 +1,6 @@
 //! Finds the registers that each state of a written machine must hold: those that some path reads before it sets them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use super::Origin;
 use super::cases::Case;
@@ -9,7 +9,6 @@ use super::scope::Scope;
 use crate::machine::registers::{self, RegisterMachine, Transition, Updates};
 use crate::protocol::data::{Data, ExprId, MessageField, VariableId};
 use crate::support::failure::{Diagnostic, Result};
-use crate::support::graph::reverse_postorder;
 use crate::support::source::Span;
 use crate::syntax::machines::written::WrittenMachine;
 
@@ -25,10 +24,7 @@ pub fn machine(
     mut scope: Scope,
 ) -> Result<(RegisterMachine, Vec<Vec<Origin>>)> {
     // A state that only messages which never come lead to gets no values, so it must read none.
-    let mut is_reached = vec![false; states.len()];
-    let reached =
-        reverse_postorder([0], |state: usize| states[state].moves.iter().map(|it| it.target));
-    reached.into_iter().for_each(|state| is_reached[state] = true);
+    let is_reached = reached(&states);
     for (state, _) in states.iter_mut().zip(is_reached).filter(|(_, is_reached)| !is_reached) {
         *state = State { may_stop: scope.data.constant(0), moves: Vec::new() };
     }
@@ -53,6 +49,17 @@ pub fn machine(
         made.push(registers::State { may_stop, transitions: transitions.collect() });
     }
     Ok((RegisterMachine { data: scope.data, indices, initial, states: made }, origins))
+}
+
+/// Says of each state whether some moves lead to it. They are numbered breadth first, so this reads them in order.
+fn reached(states: &[State]) -> Vec<bool> {
+    let (mut is_reached, mut waiting) = (vec![false; states.len()], VecDeque::from([0]));
+    while let Some(state) = waiting.pop_front() {
+        if !std::mem::replace(&mut is_reached[state], true) {
+            waiting.extend(states[state].moves.iter().map(|it| it.target));
+        }
+    }
+    is_reached
 }
 
 fn transition(

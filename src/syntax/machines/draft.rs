@@ -3,6 +3,9 @@
 //! Two transitions with one head lead to a set of states, of which the role is in one. The set can be one state if
 //! its members differ only in which sends they offer, since the role may as well choose among those later.
 
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::written::{
@@ -49,6 +52,38 @@ struct Offer {
     transitions: SmallVec<[Transition; 4]>,
 }
 
+/// It has states of the draft, in order.
+type Set = SmallVec<[usize; 2]>;
+
+/// Numbers the sets that become the states of the deterministic machine.
+struct Sets {
+    /// Each state that has been met alone has its number here. That is the usual set, and needs no hashing.
+    alone: Vec<Option<usize>>,
+    merged: FxHashMap<Set, Option<usize>>,
+    count: usize,
+    /// These have a number and no state yet. One of several states has the two transitions that it comes from.
+    waiting: VecDeque<(Set, Option<[Span; 2]>)>,
+}
+
+impl Sets {
+    fn new(states: usize) -> Sets {
+        let (merged, waiting) = Default::default();
+        Sets { alone: vec![None; states], merged, count: 0, waiting }
+    }
+
+    fn number(&mut self, set: Set, fork: Option<[Span; 2]>) -> usize {
+        let number = match set[..] {
+            [only] => &mut self.alone[only],
+            _ => self.merged.entry(set.clone()).or_default(),
+        };
+        *number.get_or_insert_with(|| {
+            self.waiting.push_back((set, fork));
+            self.count += 1;
+            self.count - 1
+        })
+    }
+}
+
 impl Draft {
     pub fn add_state(&mut self, span: Span) -> usize {
         let (transitions, includes) = Default::default();
@@ -83,13 +118,11 @@ impl Draft {
     /// Returns the part that can be reached from `initial`, made deterministic.
     pub fn finish(mut self, initial: usize, meter: &Meter) -> Result<WrittenMachine> {
         let never = self.terms.number(0);
-        let start: SmallVec<[usize; 2]> = smallvec![self.skipped(initial, meter)?];
-        let mut sets = Interner::from_iter([start]);
-        // Each set of several states comes from these two transitions.
-        let mut forks = vec![None];
+        let mut sets = Sets::new(self.states.len());
+        sets.number(smallvec![self.skipped(initial, meter)?], None);
         let (mut states, mut steps) = (Vec::new(), Vec::new());
-        while let Some(set) = sets.get_index(states.len()).cloned() {
-            let (span, fork) = (self.states[set[0]].span, forks[states.len()]);
+        while let Some((set, fork)) = sets.waiting.pop_front() {
+            let span = self.states[set[0]].span;
             let mut offer = self.merged_offer(&set, fork, meter)?;
             let first = steps.len();
             for same in offer.transitions.chunk_by_mut(|one, other| one.head == other.head) {
@@ -100,8 +133,7 @@ impl Draft {
                 targets.sort_unstable();
                 targets.dedup();
                 let other = same.iter().find(|it| it.target != same[0].target);
-                let (target, is_new) = sets.insert_full(targets);
-                forks.extend(is_new.then(|| other.map(|other| [same[0].span, other.span])));
+                let target = sets.number(targets, other.map(|other| [same[0].span, other.span]));
                 let places = same.iter().map(|it| it.span).collect();
                 steps.push(Step { head: same[0].head, target, places });
             }
