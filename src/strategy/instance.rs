@@ -1,11 +1,13 @@
 //! Holds a protocol with one value for each parameter, in its two forms: expanded, and with its indices in
 //! bits. The first is made at once if it is small. Otherwise each is made when it is first needed.
 
+use std::sync::Arc;
+
 use super::model::{Expansion, Form, Model};
 use super::plans::{Representation, Solver};
 use super::roles::{Outcome, Request};
-use super::summaries::{Proved, Summarised, Task};
-use super::{Engine, budgets, forms, shapes, summaries};
+use super::summaries::{Proved, Summarised, SymbolicForm, Task};
+use super::{Engine, budgets, forms, shapes};
 use crate::check::NextAction;
 use crate::encode::{MOST_LISTED_LOCATIONS, expansion_exceeds};
 use crate::protocol::alphabet::Alphabet;
@@ -39,8 +41,7 @@ struct Source {
     defines: Vec<(String, Interval)>,
     /// The first has few bits for an index, and the second has many.
     in_bits: [Lazy<Option<Model>>; 2],
-    /// This says whether a summary shows that it is well-formed.
-    is_proved: Lazy<bool>,
+    symbolic: Lazy<Option<Arc<SymbolicForm>>>,
 }
 
 impl Instance {
@@ -53,7 +54,7 @@ impl Instance {
         let has_blocks = document.has_blocks(meter)?;
         let unbounded = document.int_bits(meter)?.map(|_| (document.clone(), defines.clone()));
         let source =
-            Source { document, defines, in_bits: Default::default(), is_proved: Lazy::default() };
+            Source { document, defines, in_bits: Default::default(), symbolic: Lazy::default() };
         let large = Lazy::default();
         if has_indices {
             let small =
@@ -101,9 +102,13 @@ impl Instance {
     }
 
     pub(super) fn summarised(&self, request: Request, meter: &Meter) -> Result<Summarised> {
-        let Some((document, defines)) = self.source() else { return Ok(Summarised::default()) };
         let known = &Proved::default();
-        Task { document, defines, request, known, steps: budgets::SUMMARY }.run(meter)
+        Task { request, known, steps: budgets::SUMMARY }.run(self.symbolic(meter)?, meter)
+    }
+
+    /// Returns the form for summaries, if it has one.
+    pub(super) fn symbolic(&self, meter: &Meter) -> Result<Option<Arc<SymbolicForm>>> {
+        self.source.as_ref().map_or(Ok(None), |source| source.symbolic(meter))
     }
 
     /// Returns what it was made from, if it has indices or data.
@@ -243,10 +248,14 @@ impl Source {
             .map(Option::as_ref)
     }
 
+    fn symbolic(&self, meter: &Meter) -> Result<Option<Arc<SymbolicForm>>> {
+        let make = || SymbolicForm::new(&self.document, &self.defines, meter);
+        self.symbolic.get(meter, make).cloned()
+    }
+
     /// Bits do not see whether a block uses the channel of two members twice, so a summary must rule that out.
     fn expect_well_formed(&self, meter: &Meter) -> Result<()> {
-        let prove = || Ok(summaries::well_formed(&self.document, &self.defines, meter)?.is_some());
-        if *self.is_proved.get(meter, prove)? {
+        if self.symbolic(meter)?.is_some_and(|form| form.well_formed().is_some()) {
             return Ok(());
         }
         let title = "no summary shows that the blocks keep their rules for all members of a family";

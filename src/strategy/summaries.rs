@@ -46,8 +46,6 @@ impl Proved {
 /// This says what summaries are asked of.
 #[derive(Clone, Copy)]
 pub(super) struct Task<'a> {
-    pub document: &'a Document,
-    pub defines: &'a Defines,
     pub request: Request,
     /// These roles have been proved before, for these values of the parameters and perhaps more.
     pub known: &'a Proved,
@@ -59,7 +57,7 @@ pub(super) struct Task<'a> {
 #[derive(Default)]
 pub(super) struct Summarised {
     /// This is left out if the protocol is too large for summaries.
-    form: Option<SymbolicForm>,
+    form: Option<Arc<SymbolicForm>>,
     pub proved: Proved,
     /// These roles are not proved.
     open: Vec<Role>,
@@ -69,7 +67,8 @@ pub(super) struct Summarised {
     obstacle: Option<Diagnostic>,
 }
 
-enum SymbolicForm {
+/// All summaries of a protocol start from this.
+pub(super) enum SymbolicForm {
     WellFormed(WellFormed),
     /// The suspects are left out if their summaries ran out of steps.
     Unchecked(Arc<Protocol>, Option<Suspects>),
@@ -98,32 +97,38 @@ fn protocol(
     automaton.map(|automaton| Protocol::new(automaton, meter).map(Arc::new)).transpose()
 }
 
-/// Returns the symbolic form, if a summary shows that it is well-formed.
-pub(super) fn well_formed(
-    document: &Document,
-    defines: &Defines,
-    meter: &Meter,
-) -> Result<Option<WellFormed>> {
-    let prove = |meter: &Meter| match protocol(document, defines, meter)? {
-        Some(protocol) => Ok(protocol.well_formed(meter)?.ok()),
-        None => Ok(None),
-    };
-    Ok(meter.attempt(budgets::SUMMARY, prove)?.done().flatten())
+impl SymbolicForm {
+    /// Makes the form and tries to prove it well-formed, unless it is too large for summaries.
+    pub fn new(document: &Document, defines: &Defines, meter: &Meter) -> Result<Option<Arc<Self>>> {
+        let made =
+            meter.attempt(budgets::SIDE_SEARCH, |meter| protocol(document, defines, meter))?;
+        let Some(protocol) = made.done().flatten() else { return Ok(None) };
+        let proof = meter.attempt(budgets::SUMMARY, |meter| protocol.well_formed(meter))?;
+        Ok(Some(Arc::new(match proof.done() {
+            Some(Ok(protocol)) => SymbolicForm::WellFormed(protocol),
+            Some(Err(suspects)) => SymbolicForm::Unchecked(protocol, Some(suspects)),
+            None => SymbolicForm::Unchecked(protocol, None),
+        })))
+    }
+
+    pub fn well_formed(&self) -> Option<&WellFormed> {
+        if let SymbolicForm::WellFormed(protocol) = self { Some(protocol) } else { None }
+    }
 }
 
 impl Task<'_> {
-    pub fn run(self, meter: &Meter) -> Result<Summarised> {
-        let made = meter
-            .attempt(budgets::SIDE_SEARCH, |meter| protocol(self.document, self.defines, meter))?;
-        let Some(protocol) = made.done().flatten() else { return Ok(Summarised::default()) };
-        match meter.attempt(budgets::SUMMARY, |meter| protocol.well_formed(meter))?.done() {
-            Some(Ok(protocol)) => self.prove_roles(protocol, meter),
-            Some(Err(suspects)) => Ok(Summarised::unchecked(protocol, Some(suspects))),
-            None => Ok(Summarised::unchecked(protocol, None)),
-        }
+    pub fn run(self, form: Option<Arc<SymbolicForm>>, meter: &Meter) -> Result<Summarised> {
+        let summarised = match form.as_deref() {
+            Some(SymbolicForm::WellFormed(protocol)) => self.prove_roles(protocol, meter)?,
+            Some(SymbolicForm::Unchecked(protocol, suspects)) => {
+                Summarised::unchecked(protocol, suspects.as_ref())
+            }
+            None => Summarised::default(),
+        };
+        Ok(Summarised { form, ..summarised })
     }
 
-    fn prove_roles(self, protocol: WellFormed, meter: &Meter) -> Result<Summarised> {
+    fn prove_roles(self, protocol: &WellFormed, meter: &Meter) -> Result<Summarised> {
         let automaton = &protocol.automaton;
         let alphabet = &automaton.alphabet;
         let network = self.request.network;
@@ -140,7 +145,7 @@ impl Task<'_> {
                 (Obligation::Full, _) => asked.push((role, implementability(network))),
             }
         }
-        let answer = |question: Question, it: &Meter| prove(&protocol, question, self.steps, it);
+        let answer = |question: Question, it: &Meter| prove(protocol, question, self.steps, it);
         let proofs = self.request.ask(automaton, &asked, meter, answer, Result::is_err)?;
         for ((role, conditions), proof) in asked.into_iter().zip(proofs) {
             let method = if conditions.is_empty() { Method::Inspection } else { Method::Invariant };
@@ -155,20 +160,19 @@ impl Task<'_> {
                 }
             }
         }
-        Ok(Summarised { form: Some(SymbolicForm::WellFormed(protocol)), ..summarised })
+        Ok(summarised)
     }
 }
 
 impl Summarised {
-    fn unchecked(protocol: Arc<Protocol>, suspects: Option<Suspects>) -> Summarised {
+    fn unchecked(protocol: &Protocol, suspects: Option<&Suspects>) -> Summarised {
         let claim = "the protocol is well-formed";
-        let obstacle = match suspects.as_ref().and_then(Suspects::first) {
+        let obstacle = match suspects.and_then(Suspects::first) {
             Some(location) => not_shown(claim)
                 .at(protocol.automaton.span(location), "a summary cannot rule out a defect here"),
             None => too_many_cases(claim),
         };
-        let form = SymbolicForm::Unchecked(protocol, suspects);
-        Summarised { form: Some(form), obstacle: Some(obstacle), ..Summarised::default() }
+        Summarised { obstacle: Some(obstacle), ..Summarised::default() }
     }
 
     fn leave_open(&mut self, alphabet: &Alphabet, role: Role, doubt: Option<Doubt>) {
@@ -199,8 +203,7 @@ impl Summarised {
     }
 
     fn well_formed(&self) -> Option<&WellFormed> {
-        let Some(SymbolicForm::WellFormed(protocol)) = &self.form else { return None };
-        Some(protocol)
+        self.form.as_ref()?.well_formed()
     }
 
     pub fn is_well_formed(&self) -> bool {
@@ -236,7 +239,7 @@ impl Summarised {
 
     /// Looks for an error or a conflict among sample runs of one instance.
     pub fn refuted(&self, request: Request, meter: &Meter) -> Result<Option<Outcome>> {
-        match &self.form {
+        match self.form.as_deref() {
             Some(SymbolicForm::WellFormed(protocol)) => self.sampled_no(protocol, request, meter),
             Some(SymbolicForm::Unchecked(protocol, suspects)) => {
                 let sampled = |meter: &Meter| protocol.sampled_error(suspects.as_ref(), meter);

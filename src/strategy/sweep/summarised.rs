@@ -7,7 +7,7 @@ use crate::protocol::elaborate::IndexMode;
 use crate::strategy::budgets;
 use crate::strategy::plans::Solver;
 use crate::strategy::roles::{Request, VerdictKind};
-use crate::strategy::summaries::{Proved, Summarised, Task, not_settled};
+use crate::strategy::summaries::{Proved, Summarised, SymbolicForm, Task, not_settled};
 use crate::support::failure::{Result, unless_too_large};
 use crate::support::integer::Interval;
 use crate::support::lazy::Lazy;
@@ -53,7 +53,7 @@ impl Sweeper<'_> {
         let document = &self.space.document;
         let instances = self.verdicts.within(ranges, meter)?;
         let steps = if self.has_failed() { budgets::SHORT_TASK } else { budgets::SUMMARY };
-        let task = Task { document, defines, request, known: &self.summarised.proved, steps };
+        let task = Task { request, known: &self.summarised.proved, steps };
         let suits_bits =
             self.has_bits() && document.enumerated(defines, IndexMode::InBits, meter)?.is_empty();
         let classify = |proved: &Proved, steps: u64, meter: &Meter| match suits_bits {
@@ -61,7 +61,8 @@ impl Sweeper<'_> {
             false => Ok(None),
         };
         let by_summaries = |meter: &Meter| {
-            let summarised = summarised.get(meter, || task.run(meter))?;
+            let run = || task.run(SymbolicForm::new(document, defines, meter)?, meter);
+            let summarised = summarised.get(meter, run)?;
             let yes = match summarised.outcome(request) {
                 Some(yes) => yes,
                 // Arriving without verdicts stops the bits, and dropping out lets them go on.
@@ -110,8 +111,9 @@ mod tests {
         let space = ParameterSpace { document, defines: ranges.clone(), ranges };
         let (request, known) = (Request::default(), &Proved::default());
         let ParameterSpace { document, defines, .. } = &space;
-        let task = Task { document, defines, request, known, steps: budgets::SUMMARY };
-        assert!(task.run(meter)?.outcome(request).is_none());
+        let task = Task { request, known, steps: budgets::SUMMARY };
+        let form = SymbolicForm::new(document, defines, meter)?;
+        assert!(task.run(form, meter)?.outcome(request).is_none());
 
         let mut sweeper = Sweeper::new(&space, request, meter)?;
         sweeper.by_summaries(&[sizes], meter)?;

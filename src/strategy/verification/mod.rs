@@ -74,9 +74,9 @@ impl Task<'_> {
         };
         let entrants =
             self.ways(instance).into_iter().map(|way| Entrant { choice: way, cap: cap(way) });
-        let head_start = match size.filter(|_| self.request.engine == Engine::Auto) {
-            Some(size) => HeadStart::Alone(budgets::listing_alone(size) + share),
-            None => HeadStart::Lead(0),
+        let head_start = match self.request.engine {
+            Engine::Auto => HeadStart::Alone(budgets::listing_alone(size.unwrap_or(0)) + share),
+            _ => HeadStart::Lead(0),
         };
         portfolio::race(entrants.collect(), head_start, meter, |entrant, meter| {
             entrant.capped(meter, |meter| self.follow(entrant.choice, instance, meter))
@@ -110,18 +110,16 @@ impl Task<'_> {
     }
 
     fn follow(self, way: Way, instance: &Instance, meter: &Meter) -> Result<Verified> {
-        let source = || instance.source().ok_or_else(not_settled);
         match way {
             Way::Listing => self.by_listing(instance.expanded(meter)?, meter),
-            Way::Summary => {
-                source().and_then(|(document, defines)| self.by_summary(document, defines, meter))
-            }
+            Way::Summary => self.by_summary(instance.symbolic(meter)?.as_deref(), meter),
             Way::Bits(Representation::Listed) => {
                 self.in_bits(&instance.expanded(meter)?.model.automaton, meter)
             }
-            Way::Bits(Representation::InBits) => source().and_then(|(document, defines)| {
+            Way::Bits(Representation::InBits) => {
+                let (document, defines) = instance.source().ok_or_else(not_settled)?;
                 self.with_indices_in_bits(document, defines, meter)
-            }),
+            }
         }
     }
 }

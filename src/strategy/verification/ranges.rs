@@ -7,7 +7,7 @@ use super::{Task, Verified};
 use crate::check::conformance::Conformity;
 use crate::protocol::elaborate::{Defines, IndexMode};
 use crate::strategy::plans::Solver;
-use crate::strategy::summaries::not_settled;
+use crate::strategy::summaries::{SymbolicForm, not_settled};
 use crate::strategy::sweep::ParameterSpace;
 use crate::strategy::{Engine, budgets};
 use crate::support::failure::{Failure, Result};
@@ -63,7 +63,10 @@ impl Task<'_> {
     ) -> Result<Verified> {
         let document = &space.document;
         let by_summary = |meter: &Meter| {
-            let verify = |defines: &Defines| self.by_summary(document, defines, meter);
+            let verify = |defines: &Defines| {
+                let form = SymbolicForm::new(document, defines, meter)?;
+                self.by_summary(form.as_deref(), meter)
+            };
             in_slices(space, ranges, IndexMode::Symbolic, meter, verify)
         };
         let in_bits = |meter: &Meter| {

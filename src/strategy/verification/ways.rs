@@ -11,7 +11,7 @@ use crate::protocol::blocks;
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::{Defines, IndexMode};
 use crate::strategy::model::{Expansion, Model, reachable};
-use crate::strategy::summaries::{self, not_settled};
+use crate::strategy::summaries::{SymbolicForm, not_settled};
 use crate::strategy::{Request, budgets};
 use crate::summary::Precision;
 use crate::support::failure::{Diagnostic, Failure, Result};
@@ -84,13 +84,8 @@ impl Task<'_> {
         })
     }
 
-    pub(super) fn by_summary(
-        self,
-        document: &Document,
-        defines: &Defines,
-        meter: &Meter,
-    ) -> Result<Verified> {
-        let protocol = summaries::well_formed(document, defines, meter)?.ok_or_else(not_settled)?;
+    pub(super) fn by_summary(self, form: Option<&SymbolicForm>, meter: &Meter) -> Result<Verified> {
+        let protocol = form.and_then(SymbolicForm::well_formed).ok_or_else(not_settled)?;
         let automaton = &protocol.automaton;
         self.each_role(automaton, meter, |role| {
             if automaton.gathers(role)
