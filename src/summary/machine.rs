@@ -210,7 +210,7 @@ impl<'a> Product<'a> {
         for (taken, command) in protocol.commands_at(location) {
             let (pieces, is_silent) =
                 (self.pairs.pieces(logic, command), self.pairs.is_silent(command));
-            let is_cut = protocol.loops.is_join(command.target) || is_silent != Formula::TRUE;
+            let is_cut = self.is_a_cut(command.target) || is_silent != Formula::TRUE;
             let target = Node::Beside { location: command.target, state: number };
             outgoing.transitions.push(Transition::by(
                 taken,
@@ -262,6 +262,14 @@ impl<'a> Product<'a> {
         Ok(outgoing)
     }
 
+    /// Facts are kept where paths join, and before the role's events. Just after one they would say little, since the
+    /// machine has made its updates and the protocol has not.
+    fn is_a_cut(&self, location: LocationId) -> bool {
+        let protocol = self.pairs.protocol;
+        let is_seen = |(_, command)| self.pairs.is_silent(command) != Formula::TRUE;
+        protocol.loops.is_join(location) || protocol.commands_at(location).any(is_seen)
+    }
+
     /// Lets the machine take the message of a command, and returns the condition under which it can.
     fn together(
         &self,
@@ -289,7 +297,7 @@ impl<'a> Product<'a> {
                 guard,
                 updates,
                 target,
-                is_cut: true,
+                is_cut: self.is_a_cut(command.target),
                 taken: Some(taken),
             });
             conditions.push(takes);
