@@ -71,14 +71,18 @@ impl<'a> Encoded<'a> {
     /// Lists the fields of an event that its sender or its receiver sees: the indices of the peer, and then the values.
     /// Each comes with the factor that it must be multiplied by.
     pub fn payloads(self, event: Event, is_send: bool) -> Vec<(Field, Int)> {
-        let layout = &self.system.layout;
         let indices = self.indices(if is_send { event.to } else { event.from }, !is_send);
-        let factor = |position| layout.factor(event, position).cloned().unwrap_or(Int::ONE);
-        let values = layout
+        indices.into_iter().map(|field| (field, Int::ONE)).chain(self.values(event)).collect()
+    }
+
+    /// Lists the values of an event, each with its factor.
+    pub fn values(self, event: Event) -> impl Iterator<Item = (Field, Int)> {
+        let layout = &self.system.layout;
+        let factor = move |position| layout.factor(event, position).cloned().unwrap_or(Int::ONE);
+        layout
             .values_of(event.label)
             .enumerate()
-            .map(|(at, field)| (field.clone(), factor(at)));
-        indices.into_iter().map(|field| (field, Int::ONE)).chain(values).collect()
+            .map(move |(at, field)| (field.clone(), factor(at)))
     }
 
     /// Returns the part of a set that has the least parameters, and then the first member of a role.

@@ -45,10 +45,11 @@ fn whatever_project_prints_conforms_exactly() {
         .map(|it| std::fs::read_dir(format!("{ROOT}/{it}")).unwrap());
     let (options, mut verified) = (Options::new(), 0);
     for path in folders.into_iter().flatten().map(|entry| entry.unwrap().path()) {
-        let protocol = Protocol::open(&path, &options).unwrap();
-        // `project` takes minutes to give up on lightning.
-        if path.ends_with("lightning.gt") || !matches!(protocol.check(), Ok(Verdict::Implementable))
-        {
+        // `project` finds no machine for lightning's 32-bit amounts.
+        let is_too_wide = path.ends_with("lightning.gt");
+        let narrowed = if is_too_wide { options.clone().define("w", 3) } else { options.clone() };
+        let protocol = Protocol::open(&path, &narrowed).unwrap();
+        if !matches!(protocol.check(), Ok(Verdict::Implementable)) {
             continue;
         }
         let formats =
@@ -456,6 +457,39 @@ fn a_register_gets_the_room_that_it_needs_unless_its_type_is_declared() {
     }
     let doubling = "Q = {x := 1} . mu t . P ? tick when x > 0 {x := 2 * x} . t";
     verify("mu t . P -> Q : tick . t", doubling, "").exits(3).says("may grow without bound");
+}
+
+#[test]
+fn an_integer_without_bounds_is_blamed_only_while_it_fits() {
+    let more = r#"global protocol P(role A, role B) { m(x: int) from A to B; n(y: int) from A to B; r(z: int) from B to A @"z > x + y"; }"#;
+    let flags = "--language scribble --int-bits 8";
+    let sends = |send: &str| format!("B = A ? m(x) . A ? n(y) {{s := x + y}} . A ! {send} . 0");
+    for (machine, expected) in [
+        (sends("r(s + 1)"), "conforms"),
+        (sends("r(s + 1000)"), "conforms"),
+        (sends("r(z: int) when z > s + 5"), "conforms"),
+        (sends("r(s)"), "send_not_allowed"),
+        (sends("r(if s == 100 then 0 else s + 1)"), "send_not_allowed"),
+        (sends("r(s + 1) when s != 100"), "missing_send"),
+        (sends("r(s + 1)").replace("m(x)", "m(x: -128..127)"), "conforms"),
+        (sends("r(s + 1)").replace("m(x)", "m(x: -128..126)"), "missing_receive"),
+    ] {
+        assert_eq!(verdict(more, &machine, flags), expected, "{machine}");
+    }
+    let receive = |source: usize, message: &str, updates: Value| json!({"source": source, "target": source + 1, "kind": "receive", "peer": "A", "message": message, "updates": updates});
+    for (declared, expected) in [("int", "conforms"), ("0..", "out_of_range")] {
+        let register = |name: &str, declared: &str| json!([{"name": name, "type": declared}]);
+        let machine = json!({
+            "role": "B",
+            "registers": [[], register("x", "int"), register("s", declared), []],
+            "transitions": [
+                receive(0, "m(x)", json!({})),
+                receive(1, "n(y)", json!({"s": "x + y"})),
+                {"source": 2, "target": 3, "kind": "send", "peer": "A", "message": "r(s + 1)"},
+            ],
+        });
+        assert_eq!(verdict(more, &machine.to_string(), flags), expected);
+    }
 }
 
 #[test]

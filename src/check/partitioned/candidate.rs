@@ -8,6 +8,7 @@ use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
+use super::fitting::Fitting;
 use super::view::{LocalView, Observable};
 use crate::bdd::{Bdd, Field, Linear, Ops, Vars};
 use crate::check::conformance::{Deviation, Inquiry, Keeps};
@@ -29,6 +30,8 @@ pub struct Candidate {
     pub states: Vec<CandidateState>,
     /// A user's machine has tests of its own, so it has these in the place of the system's.
     pub(super) hints: Option<Hints>,
+    /// A user's machine has this if the protocol has integers without bounds.
+    pub(super) fitting: Option<Fitting>,
 }
 
 /// Each set here ranges over `STATE`, and some over `EVENT` too.
@@ -63,6 +66,10 @@ impl Candidate {
         let Placed { machine, origins, .. } = placed;
         let mut encoder = Encoder::new(encoded, inquiry.role, placed, ops);
         let initial = encoder.stored(&machine.initial, &Picks::default())?;
+        let fitting = machine.data.fitting.clone().filter(|_| origins.is_some());
+        let fitting = fitting
+            .map(|range| Fitting::new(encoded, inquiry.role, machine, range, ops))
+            .transpose()?;
         let mut states = Vec::new();
         for (number, (state, registers)) in
             machine.states.iter().zip(machine.registers()).enumerate()
@@ -72,12 +79,15 @@ impl Candidate {
                 (Vec::new(), Vec::new(), Vec::new());
             let mut open_sends = indexmap::IndexMap::<usize, Vec<Result<Bdd>>>::new();
             for (position, transition) in state.transitions.iter().enumerate() {
-                let (seen, beyond_the_fields) = encoder.transition(transition)?;
+                let range = fitting.as_ref().map(|it| &it.range);
+                let EncodedTransition { seen, unsendable: too_wide, updates_fit } =
+                    encoder.transition(transition, range)?;
                 // An integer without bounds that outgrows its bits is followed no further, on either side.
-                if machine.data.fitting.is_none() || origins.is_some() {
+                let is_bounded = machine.data.fitting.is_none();
+                unsendable.extend(is_bounded.then_some(Ok(too_wide)));
+                if is_bounded || fitting.is_some() {
                     let followed = ops.exists(&seen.relation, Vars::STATE_NEXT)?;
-                    overflowing.push(ops.minus(&seen.offer, &followed));
-                    unsendable.push(Ok(beyond_the_fields));
+                    overflowing.push(ops.minus(&ops.and(&seen.offer, &updates_fit)?, &followed));
                 }
                 match origins.map(|all| all[number][position]) {
                     Some(Origin { step, is_open: true }) => {
@@ -103,7 +113,7 @@ impl Candidate {
             });
         }
         let initial = ops.to_current(initial, Vars::STATE)?;
-        Ok(Candidate { inquiry, initial, states, hints: encoder.hints })
+        Ok(Candidate { inquiry, initial, states, hints: encoder.hints, fitting })
     }
 
     /// Returns the members that meet a test on the indices of a machine and the parameters, over `FROZEN`.
@@ -124,6 +134,7 @@ pub(super) struct Beside<'a> {
     pub encoded: Encoded<'a>,
     pub inquiry: Inquiry,
     pub own: &'a CandidateState,
+    pub fitting: Option<&'a Fitting>,
     pub location: LocationId,
     pub actual: &'a LocalView,
     pub ops: Ops<'a>,
@@ -170,7 +181,7 @@ impl Beside<'_> {
             actual.seen.iter().any(|it| self.encoded.automaton.alphabet.signal(it.event).is_some());
         let missing_send = match self.inquiry.keeps >= Keeps::AllSends || has_signals {
             true => ops.exists(&self.left_out()?, Vars::EVENT)?,
-            false => ops.minus(&actual.sends, &other(&own.view.sends)?)?,
+            false => self.without_a_send()?,
         };
         sets.push((Deviation::MissingSend, missing_send));
         sets.push((Deviation::OutOfRange, ops.exists(&self.overflows()?, Vars::EVENT)?));
@@ -191,7 +202,21 @@ impl Beside<'_> {
             let awaited = other(&own.view.offers(ops, false)?)?;
             sets.push((Deviation::TakenTooEarly, ops.product(&later, &awaited, Vars::EVENT)?));
         }
+        if let Some(fitting) = self.fitting {
+            let pairs = fitting.pairs(self.encoded, self.location, &own.registers, ops)?;
+            for (_, bad) in &mut sets {
+                *bad = ops.and(bad, &pairs)?;
+            }
+        }
         Ok(sets)
+    }
+
+    /// Keeps those of some events that can be held against the machine.
+    fn counted(&self, events: Bdd) -> Result<Bdd> {
+        match self.fitting {
+            Some(fitting) => self.ops.and(&events, &fitting.events),
+            None => Ok(events),
+        }
     }
 
     /// Gives each pair the sends of the machine that the actual state does not offer, or some of those.
@@ -202,13 +227,21 @@ impl Beside<'_> {
             let sends = ops.to_other(sends.clone())?;
             ops.minus(&sends, &ops.product(&sends, &allowed, Vars::EVENT)?)
         });
-        ops.any(open.chain([strict]))
+        self.counted(ops.any(open.chain([strict]))?)
     }
 
     /// Gives each pair the sends of the actual state that the machine lacks.
     pub fn left_out(&self) -> Result<Bdd> {
         let ops = self.ops;
-        ops.minus(&self.actual.offers(ops, true)?, &ops.to_other(self.own.view.offers(ops, true)?)?)
+        let made = ops.to_other(self.own.view.offers(ops, true)?)?;
+        self.counted(ops.minus(&self.actual.offers(ops, true)?, &made)?)
+    }
+
+    /// Returns the pairs in which the role is to send, and the machine has no send at all.
+    fn without_a_send(&self) -> Result<Bdd> {
+        let ops = self.ops;
+        let idle = ops.to_other(self.own.view.sends.clone())?.not();
+        ops.product(&self.counted(self.actual.offers(ops, true)?)?, &idle, Vars::EVENT)
     }
 
     /// Lists for each sender the messages of the actual state that the machine cannot take.
@@ -222,7 +255,7 @@ impl Beside<'_> {
             let offers = ops.any(offers)?;
             Ok(Refusal {
                 is_pending: ops.exists(&offers, Vars::EVENT)?,
-                events: ops.minus(&offers, &taken)?,
+                events: self.counted(ops.minus(&offers, &taken)?)?,
             })
         };
         senders.into_values().map(refusal).collect()
@@ -231,7 +264,9 @@ impl Beside<'_> {
     /// Gives each pair the events of the actual state by which a register leaves its range.
     pub fn overflows(&self) -> Result<Bdd> {
         let (ops, overflowing) = (self.ops, self.ops.to_other(self.own.overflowing.clone())?);
-        ops.any(self.actual.seen.iter().map(|seen| ops.and(&seen.offer, &overflowing)))
+        self.counted(
+            ops.any(self.actual.seen.iter().map(|seen| ops.and(&seen.offer, &overflowing)))?,
+        )
     }
 }
 
@@ -247,6 +282,14 @@ pub(super) struct Refusal {
 struct Picks {
     fields: Vec<(VariableId, Field)>,
     products: Replacements,
+}
+
+struct EncodedTransition {
+    seen: Observable,
+    /// It is a send whose guard holds in these `STATE`s, and whose exact values do not fit their fields there.
+    unsendable: Bdd,
+    /// With this `STATE` and `EVENT`, no register gets an integer that is too large to be followed.
+    updates_fit: Bdd,
 }
 
 struct Encoder<'a> {
@@ -326,9 +369,12 @@ impl<'a> Encoder<'a> {
         }))
     }
 
-    /// Returns a transition as a branch. If it is a send, this also returns each `STATE` in which its guard holds and
-    /// an exact value does not fit its field.
-    fn transition(&mut self, transition: &Transition) -> Result<(Observable, Bdd)> {
+    /// Integers without bounds fit in the range `fitting`.
+    fn transition(
+        &mut self,
+        transition: &Transition,
+        fitting: Option<&Interval>,
+    ) -> Result<EncodedTransition> {
         let (ops, encoded, &Transition { event, is_send, target, .. }) =
             (self.ops, self.encoded, transition);
         let payloads = encoded.payloads(event, is_send);
@@ -365,7 +411,7 @@ impl<'a> Encoder<'a> {
             });
         }
         let (allowed, matching) = (ops.all(allowed)?, ops.all(matching)?);
-        let beyond_the_fields = match is_send {
+        let unsendable = match is_send {
             true => ops.product(&allowed, &ops.forget(&matching, exact)?.not(), Vars::EVENT)?,
             false => ops.constant(false)?,
         };
@@ -377,10 +423,26 @@ impl<'a> Encoder<'a> {
         let changes = changed
             .map(|it| encoded.system.layout.slot(self.original(it.0)).field.clone())
             .collect();
-        Ok((
-            Observable { event, is_send, target: target.into(), relation, offer, changes },
-            beyond_the_fields,
-        ))
+        let seen = Observable { event, is_send, target: target.into(), relation, offer, changes };
+        let updates_fit = match fitting {
+            Some(range) => self.are_within(&transition.updates, range, &picks)?,
+            None => ops.constant(true)?,
+        };
+        Ok(EncodedTransition { seen, unsendable, updates_fit })
+    }
+
+    fn are_within(
+        &mut self,
+        updates: &[(VariableId, ExprId)],
+        range: &Interval,
+        picks: &Picks,
+    ) -> Result<Bdd> {
+        let data = self.data.to_mut();
+        let [low, high] = [&range.low, &range.high].map(|end| data.constant(end.clone()));
+        let tests =
+            Vec::from_iter(updates.iter().map(|&(_, value)| data.between(low, value, high)));
+        let test = data.joined(Operator::And, &tests);
+        self.truth(test, picks)
     }
 
     /// Adds a variable with this range, and returns it with its product with a factor.

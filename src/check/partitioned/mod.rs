@@ -11,6 +11,7 @@
 mod available;
 mod candidate;
 mod claim;
+mod fitting;
 mod machine;
 mod pairs;
 mod ranking;

@@ -333,6 +333,7 @@ impl<'a> PairGraph<'a> {
             encoded: self.encoded,
             inquiry: machine.inquiry,
             own,
+            fitting: machine.fitting.as_ref(),
             location: pair.actual,
             actual,
             ops,
