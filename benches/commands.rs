@@ -3,13 +3,14 @@
 //! It prints a Markdown table. Arguments select the rows whose name contains one of them. If
 //! `SYMPST_BASELINE` names another binary, the two take turns, and a column gives their ratio.
 
-use std::error::Error;
+mod process;
+
 use std::fmt::Write;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
+use process::{BINARY, Result, folder_of_protocols, output, time};
 
 /// Each row is repeated for at least this long, and at least `FEWEST_RUNS` times.
 const DURATION: Duration = Duration::from_millis(300);
@@ -155,6 +156,14 @@ const ROWS: &[&str] = &[
     "project auction.gt -D w=32",
     "project higher-lower.gt -D w=32",
     "project commit.gt -D n=10^6",
+    "verify letters.gt -m random-100000.txt",
+    "verify letters.gt -m random-1000000.txt",
+    "verify rounds.gt -D n=33333 -m rounds-99999.txt",
+    "verify rounds.gt -D n=333333 -m rounds-999999.txt",
+    "verify gk.gt -D k=15 -m gk-15.json",
+    "verify gk.gt -D k=18 -m gk-18.json",
+    "verify gk.gt -D k=1000 -m always-a.txt",
+    "verify gk.gt -D k=10^9 -m always-a.txt",
     "monitor mqtt.gt mqtt-320000.jsonl",
     "monitor commit.gt -D n=1000 commit-1200000.jsonl",
 ];
@@ -191,12 +200,6 @@ fn round_of_votes(random: &mut fastrand::Rng) -> String {
 }
 
 fn make_inputs(folder: &Path) -> Result<()> {
-    for source in ["scaling/families", "papers/li-stutz-wies-zufferey-2023"] {
-        for entry in std::fs::read_dir(source)? {
-            let entry = entry?;
-            std::fs::copy(entry.path(), folder.join(entry.file_name()))?;
-        }
-    }
     let write = |name: &str, text: String| std::fs::write(folder.join(name), text);
     let scribble =
         |body: &str| format!("global protocol Main(role A, role B, role C) {{\n{body}}}\n");
@@ -252,15 +255,31 @@ fn make_inputs(folder: &Path) -> Result<()> {
     Ok(write("commit-1200000.jsonl", (0..200).map(|_| round_of_votes(&mut random)).collect())?)
 }
 
-const BINARY: &str = env!("CARGO_BIN_EXE_sympst");
-
-/// The milliseconds that one run takes, and its exit status.
-fn time(binary: &str, folder: &Path, row: &str) -> Result<(f64, Option<i32>)> {
-    let mut command = Command::new(binary);
-    command.current_dir(folder).args(row.split(' ')).stdout(Stdio::null()).stderr(Stdio::null());
-    let started = Instant::now();
-    let status = command.status()?;
-    Ok((started.elapsed().as_secs_f64() * 1e3, status.code()))
+/// Makes machines of Q that are long. A name gives the number of transitions, or else k.
+fn make_machines(folder: &Path) -> Result<()> {
+    std::fs::write(folder.join("letters.gt"), "mu t . ( P -> Q : a . t + P -> Q : b . t )")?;
+    let mut random = fastrand::Rng::with_seed(1);
+    for transitions in [100_000, 1_000_000] {
+        let (states, mut text) = (transitions / 2, "Q:\n".to_owned());
+        for state in 0..states {
+            let (next, any) = ((state + 1) % states, random.usize(..states));
+            writeln!(text, "  {state}\n    P ? a => {next}\n    P ? b => {any}")?;
+        }
+        std::fs::write(folder.join(format!("random-{transitions}.txt")), text)?;
+    }
+    let rounds = "param n = 1; for i in 1..n { ( P -> Q : a + P -> Q : b ) . Q -> P : ok }";
+    std::fs::write(folder.join("rounds.gt"), rounds)?;
+    for (name, protocol) in [
+        ("rounds-99999.txt", "rounds.gt -D n=33333"),
+        ("rounds-999999.txt", "rounds.gt -D n=333333"),
+        ("gk-15.json", "gk.gt -D k=15 --json"),
+        ("gk-18.json", "gk.gt -D k=18 --json"),
+    ] {
+        let machine = output(folder, &format!("project {protocol} --role Q --listed"))?;
+        std::fs::write(folder.join(name), machine.ok_or("a projection has failed")?)?;
+    }
+    let always_a = "Q = mu t . ( P ? a . t + P ? b . t + P ? d . P ! a . 0 )";
+    Ok(std::fs::write(folder.join("always-a.txt"), always_a)?)
 }
 
 /// The peak memory of one more run, as GNU time gives it.
@@ -278,7 +297,7 @@ fn measure(folder: &Path, row: &str, mut baseline: Option<&str>) -> Result<Strin
         let (milliseconds, status) = time(BINARY, folder, row)?;
         let is_expected = match status {
             Some(3) => row.contains("endless"),
-            Some(1) => row.starts_with("check"),
+            Some(1) => row.starts_with("check") || row.contains("always-a"),
             _ => status == Some(0),
         };
         if !is_expected {
@@ -303,8 +322,9 @@ fn measure(folder: &Path, row: &str, mut baseline: Option<&str>) -> Result<Strin
 fn main() -> Result<()> {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
-    let folder = tempfile::tempdir()?;
+    let folder = folder_of_protocols()?;
     make_inputs(folder.path())?;
+    make_machines(folder.path())?;
     let baseline = std::env::var("SYMPST_BASELINE").ok();
     let (heading, rule) = baseline.as_ref().map_or(("", ""), |_| (" To the baseline |", "--:|"));
     println!("| Command | Median, ms | Least to greatest, ms | Peak memory, MiB |{heading}");
