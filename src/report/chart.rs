@@ -203,7 +203,9 @@ impl Chart {
         let labels = self.arrows.iter().map(|arrow| arrow.label.width() + 8);
         let pitch = labels.chain(self.roles.iter().map(|role| role.width() + 2)).max().unwrap_or(0);
         let lifelines = |count: usize| format!("|{:1$}", "", pitch - 1).repeat(count);
-        let is_list = self.roles.len() > MOST_COLUMNS;
+        // A user's machine may send to its own role, and columns have no arrow for that.
+        let has_a_loop = self.arrows.iter().any(|arrow| arrow.from == arrow.to);
+        let is_list = self.roles.len() > MOST_COLUMNS || has_a_loop;
         let mut text = String::new();
         if !is_list {
             let names =

@@ -262,6 +262,21 @@ fn a_page_marks_both_files_and_keeps_names_as_text() {
 }
 
 #[test]
+fn a_send_to_the_role_itself_is_charted() {
+    let ring = "param n = 2; for i in 1..n { W[i] -> W[i % n + 1] : m }";
+    for (protocol, machine, line) in [
+        ("C -> S : get . S -> C : gone", "S = C ? get . S ! gone . 0", "S -> S : gone  wrong"),
+        (ring, "W[1] = W[self] ! m . 0", "W[1] -> W[1] : m  wrong"),
+    ] {
+        for engine in ["explicit", "symbolic"] {
+            verify(protocol, machine, &format!("--engine {engine}")).exits(1).says(line);
+        }
+        let page = verify(protocol, machine, "--html").exits(1).out;
+        assert!(page.contains("<svg") && !page.contains("NaN"), "{page}");
+    }
+}
+
+#[test]
 fn a_yes_notes_what_the_machine_never_does() {
     let machine = SERVER.replace("C ! gone => 0", "C ! gone when id < 0 => 0\n    L ? ping => 4")
         + "  4\n    C ! gone => 0\n";
