@@ -401,6 +401,42 @@ fn no_prefix_of_a_machine_and_no_encoding_is_a_fault() {
 }
 
 #[test]
+fn the_comments_of_kmc_count_whatever_their_spaces() {
+    let protocol = "P -> Q : m(x: 0..1) . ( Q -> P : ok + Q -> P : wait . Q -> R : more )";
+    let machines =
+        Folder::new().write("p.gt", protocol).run("project p.gt --format kmc").exits(0).out;
+    assert!(machines.contains("stands for") && machines.contains("may also stop"), "{machines}");
+    for space in ["\u{a0}", "\t", "  "] {
+        assert_eq!(verdict(protocol, &machines.replace(' ', space), "--exact"), "conforms");
+    }
+}
+
+#[test]
+fn a_machine_that_is_too_deep_or_has_too_many_subsets_meets_a_limit() {
+    let letters = "mu t . ( P -> Q : a . t + P -> Q : b . t )";
+    let nested = |opening: &str, inside: &str, closing: &str| {
+        [&opening.repeat(100_000), inside, &closing.repeat(100_000)].concat()
+    };
+    let choice = "choice at P { a() from P; continue X; } or { b() from P; continue X; }";
+    for machine in [
+        format!("Q = mu t . {}", nested("(", "P ? a . t + P ? b . t", ")")),
+        format!(
+            "digraph Q {}",
+            nested("{", r#"0 -> 0 [label="P?a()"]; 0 -> 0 [label="P?b()"]"#, "}")
+        ),
+        format!("local protocol G at Q(role P, role Q) {{ {} }}", nested("rec X {", choice, "}")),
+    ] {
+        verify(letters, &machine, "").exits(3).says("--max-nesting");
+        verify(letters, &machine, "--max-nesting 1000000").exits(0);
+    }
+    // This machine guesses which letter is the 40th from the end.
+    let counting = |state| format!("{state}\nP ? a => {0}\nP ? b => {0}\n", (state + 1) % 40);
+    let guessing = "Q:\n0\nP ? a => 0\nP ? b => 0\nP ? a => 1\n".to_owned()
+        + &String::from_iter((1..40).map(counting));
+    verify(letters, &guessing, "--max-expansion 100000").exits(3).says("--max-expansion");
+}
+
+#[test]
 fn one_machine_serves_a_family_with_wide_data_at_every_size() {
     let poll = "param n = 3; mu t . for i in 1..n { B -> W[i] : ask(x: u64) . W[i] -> B : tell(x, i) } . t";
     let worker = "W[self] = mu t . B ? ask(x) . B ! tell(x, self) . t";

@@ -121,9 +121,15 @@ impl Draft {
         let mut sets = Sets::new(self.states.len());
         sets.number(smallvec![self.skipped(initial, meter)?], None);
         let (mut states, mut steps) = (Vec::new(), Vec::new());
+        // A transition counts once for each set that has its source.
+        let mut size = 0;
         while let Some((set, fork)) = sets.waiting.pop_front() {
             let span = self.states[set[0]].span;
             let mut offer = self.merged_offer(&set, fork, meter)?;
+            size += offer.transitions.len();
+            if size > meter.limits().get(Limit::Expansion) {
+                return Err(too_many_transitions(span, meter));
+            }
             let first = steps.len();
             for same in offer.transitions.chunk_by_mut(|one, other| one.head == other.head) {
                 for transition in &mut *same {
@@ -136,9 +142,6 @@ impl Draft {
                 let target = sets.number(targets, other.map(|other| [same[0].span, other.span]));
                 let places = same.iter().map(|it| it.span).collect();
                 steps.push(Step { head: same[0].head, target, places });
-            }
-            if steps.len() > meter.limits().get(Limit::Expansion) {
-                return Err(too_many_transitions(span, meter));
             }
             let may_stop = offer.may_stop.unwrap_or(never);
             states.push(State { span, may_stop, steps: first..steps.len() });

@@ -12,6 +12,7 @@ use super::written::{Head, HeadId, Indexed, WrittenMachine};
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::meter::Meter;
 use crate::support::source::{SourceFile, Span};
+use crate::syntax::input::is_blank;
 use crate::syntax::scanner::{Cursor, Dialect, Kind, Scanner, Token};
 
 const MACHINE: &str = "a machine is written `.outputs`, `.state graph`, lines such as `q0 1 ! m q1`, `.marking q0`, `.end`";
@@ -30,25 +31,25 @@ impl<'a> Legend<'a> {
     fn new(file: &'a SourceFile, roles: &[String]) -> Legend<'a> {
         let mut legend = Legend::default();
         let known: rustc_hash::FxHashSet<&str> = roles.iter().map(String::as_str).collect();
-        for comment in file.text.lines().filter_map(|line| line.trim().strip_prefix("-- ")) {
-            let of_a_machine = comment.strip_prefix("machine ").and_then(|it| it.split_once(' '));
-            match of_a_machine
-                .and_then(|(number, rest)| Some((number.trim_end_matches(':').parse().ok()?, rest)))
-            {
-                Some((number, rest)) => match rest.strip_prefix("may also stop in ") {
-                    Some(states) => {
-                        legend.finals.entry(number).or_default().extend(states.split_whitespace())
-                    }
-                    None => {
-                        let name = unescaped(rest.split(',').next().unwrap_or(rest));
-                        legend.roles.extend(known.contains(&*name).then_some((number, name)));
-                    }
-                },
-                None => {
-                    let named = comment.split_once(" stands for ");
-                    let entry = |(name, text)| (name, (unescaped(text), span_of(file, comment)));
-                    legend.messages.extend(named.map(entry));
+        let number = |word: &str| word.trim_end_matches(':').parse::<usize>().ok();
+        let lines = file.text.lines().map(|line| line.trim_matches(is_blank));
+        for comment in lines.filter_map(|line| line.strip_prefix("--")) {
+            let words = Vec::from_iter(comment.split(is_blank).filter(|word| !word.is_empty()));
+            match words[..] {
+                ["machine", machine, "may", "also", "stop", "in", ref states @ ..]
+                    if let Some(machine) = number(machine) =>
+                {
+                    legend.finals.entry(machine).or_default().extend(states)
                 }
+                ["machine", machine, name, ..] if let Some(machine) = number(machine) => {
+                    let name = unescaped(name.trim_end_matches(','));
+                    legend.roles.extend(known.contains(&*name).then_some((machine, name)));
+                }
+                [name, "stands", "for", ref text @ ..] => {
+                    let message = (unescaped(&text.join(" ")), span_of(file, comment));
+                    legend.messages.insert(name, message);
+                }
+                _ => {}
             }
         }
         if legend.roles.is_empty() {

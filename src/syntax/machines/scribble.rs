@@ -26,7 +26,15 @@ enum Statement<'a> {
     Do(&'a str, Vec<Symbol>),
 }
 
-type Block<'a> = Vec<(Statement<'a>, Span)>;
+#[derive(Default)]
+struct Block<'a>(Vec<(Statement<'a>, Span)>);
+
+impl Drop for Block<'_> {
+    /// Blocks may nest deeper than the stack allows.
+    fn drop(&mut self) {
+        recurse(|| self.0.clear());
+    }
+}
 
 struct Protocol<'a> {
     name: &'a str,
@@ -51,7 +59,7 @@ pub fn read(file: &SourceFile, meter: &Meter) -> Result<Vec<WrittenMachine>> {
         let draft =
             Draft { terms: terms.clone(), owner: protocol.owner.clone(), ..Draft::default() };
         let mut builder = Builder { protocols: &protocols, draft, calls: Vec::new(), meter };
-        let end = builder.draft.add_state(protocol.body.last().map_or(protocol.span, |it| it.1));
+        let end = builder.draft.add_state(protocol.body.0.last().map_or(protocol.span, |it| it.1));
         builder.draft.make_final(end);
         let initial = builder.call(protocol, protocol.roles.clone(), end, protocol.span)?;
         builder.draft.finish(initial, meter)
@@ -161,7 +169,7 @@ impl<'a> Reader<'a, '_> {
     }
 
     fn statements(&mut self) -> Result<Block<'a>> {
-        let mut block = Block::new();
+        let mut block = Block::default();
         while !self.parser.cursor.at("}") && self.parser.cursor.token.kind != Kind::End {
             let cursor = &mut self.parser.cursor;
             // nuScr writes out the end.
@@ -171,7 +179,7 @@ impl<'a> Reader<'a, '_> {
                 continue;
             }
             let start = cursor.token.span;
-            block.push((self.statement()?, start.to(self.parser.cursor.last)));
+            block.0.push((self.statement()?, start.to(self.parser.cursor.last)));
         }
         Ok(block)
     }
@@ -237,7 +245,7 @@ impl<'a> Reader<'a, '_> {
         let (start, mut all) = (self.parser.cursor.last, Vec::new());
         for mut branch in self.blocks("and")? {
             let (Some((Statement::Messages(messages), span)), true) =
-                (branch.pop(), branch.is_empty())
+                (branch.0.pop(), branch.0.is_empty())
             else {
                 let complaint = Diagnostic::new("each branch of a `par` must be one message");
                 return Err(complaint.at(start, "").help("write the others after it").into());
@@ -313,7 +321,7 @@ impl<'a> Builder<'a, '_> {
         let statement = |after, (it, span): &(Statement<'a>, Span)| {
             recurse(|| self.statement(it, *span, scope, after))
         };
-        block.iter().rev().try_fold(after, statement)
+        block.0.iter().rev().try_fold(after, statement)
     }
 
     fn statement(
