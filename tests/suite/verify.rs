@@ -97,6 +97,11 @@ fn projections_of_other_notations_and_odd_names_conform() {
             "odd.gt",
             "param n = 2; type T = { a, b }; é -> gather : when[n](n: T, mu: bool) . gather -> mu : end(n, mu) . mu -> é : 0(x: -3..-1)",
         ),
+        ("stop.gt", "P -> Q : m(go: bool) . if go then Q -> P : r else 0"),
+        (
+            "when.scr",
+            "global protocol P(role A, role when) { m() from A to when; r() from when to A; }",
+        ),
         ("narrow.gt", "P -> Q : m(x: 0..3) . P -> Q : m(y: 4..7) . Q -> P : r(x + y)"),
         (
             "arrays.gt",

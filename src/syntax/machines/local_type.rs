@@ -13,7 +13,7 @@ use crate::support::meter::Meter;
 use crate::support::recurse;
 use crate::support::source::SourceFile;
 use crate::syntax::Symbol;
-use crate::syntax::scanner::{Cursor, Dialect, Kind, Scanner};
+use crate::syntax::scanner::{Cursor, Dialect, Kind, Scanner, Token};
 
 const TYPE: &str = "a local type is written `P = mu t . ( Q ! a . t + Q ! b . 0 )`";
 
@@ -72,9 +72,8 @@ impl<'a> Reader<'a, '_> {
         let (mut names, mut binders) = (Vec::new(), Vec::new());
         loop {
             let cursor = &mut self.parser.cursor;
-            let is_a_message = matches!(cursor.after_indices(1).text, "!" | "?");
             match (cursor.token.text, cursor.second.kind) {
-                _ if is_a_message => state = self.transition(state, &mut names)?,
+                _ if is_at_a_message(cursor) => state = self.transition(state, &mut names)?,
                 ("gather" | "gathered", _) => state = self.transition(state, &mut names)?,
                 ("mu" | "rec" | "μ", Kind::Word) => {
                     cursor.advance()?;
@@ -145,6 +144,15 @@ impl<'a> Reader<'a, '_> {
         self.draft.include(state, end);
         Ok(())
     }
+}
+
+/// A role may be called `when`. So `when ! m` is a send, and `when !x` the test under which the machine may stop.
+fn is_at_a_message(cursor: &Cursor) -> bool {
+    let is_negated = |operand: Token| operand.span.start == cursor.second.span.end;
+    let is_a_test = cursor.at("when")
+        && cursor.second.text == "!"
+        && cursor.tokens().nth(2).is_some_and(is_negated);
+    matches!(cursor.after_indices(1).text, "!" | "?") && !is_a_test
 }
 
 fn set_by(head: &Head) -> impl Iterator<Item = Symbol> {
