@@ -389,3 +389,42 @@ fn changed_machines_with_blocks_get_the_verdict_of_the_executions() {
     tally.has_run(&PLANS[..5], 5);
     tally.has_seen(&KINDS);
 }
+
+#[test]
+fn random_projections_are_read_back_in_each_format() {
+    let mut verified = 0;
+    for seed in seeds(100) {
+        let random = &mut Rng::with_seed(seed);
+        let texts = [
+            random::as_definitions(&random::automaton(random)),
+            random_data::Protocol::new(random).text(),
+            random_variables::Protocol::new(random).text(),
+            random_systems::text(random),
+            random_blocks::Protocol::new(random).text(),
+            random_blocks::with_a_family(random),
+        ];
+        for text in texts {
+            let Ok(protocol) = Protocol::parse(&text) else { continue };
+            if !matches!(protocol.check(), Ok(Verdict::Implementable)) {
+                continue;
+            }
+            for format in [Format::Text, Format::Local, Format::Dot, Format::Kmc] {
+                let has_registers = seed % 3 > 0 && format != Format::Kmc;
+                let export = Export::new(format).with_registers(has_registers).max_size(400);
+                let Ok(machines) = protocol.export(&export, &Options::new()) else { continue };
+                // A comment stands in the place of a machine that is no local type.
+                if machines.lines().all(|line| line.is_empty() || line.starts_with("//")) {
+                    continue;
+                }
+                let verify = Verify::new().text(None, "machines", &machines).exact(true);
+                let verdict = protocol.verify(&verify, &Options::new()).verdict();
+                assert!(
+                    matches!(verdict, Ok(Conformance::Conforms)),
+                    "{verdict:?}\n{text}\n{machines}"
+                );
+                verified += 1;
+            }
+        }
+    }
+    assert!(verified > 400, "{verified}");
+}
