@@ -117,6 +117,8 @@ impl Hints {
         }
         for &(register, value) in &guest.assignments {
             let value = translator.term(logic, value)?;
+            // The protocol may have this value already, while the machine puts its update off.
+            hints.carried.insert(value.without_constant());
             hints.assigned(variables[register.index()], value, &logic.symbols);
         }
         for (_, sending) in guest.sends.iter().chain(&guest.receives) {
