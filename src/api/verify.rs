@@ -184,7 +184,8 @@ impl Protocol {
                 }
                 Ok(Verified { conformity: Conformity::Conforms(coverage), method, .. }) => {
                     let (role, span) = written.role();
-                    if !coverage.has_members {
+                    // `project` gives a machine without transitions to a member that no run reaches.
+                    if !coverage.has_members && !written.steps.is_empty() {
                         let complaint =
                             Diagnostic::new(format!("the protocol has no role `{role}`"))
                                 .at(span, "");

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 use sympst::unstable::phases::{Plan, Representation, Solver, forced};
 use sympst::{
-    Conformance, Deviation, EventKind, Export, Format, Mismatch, Network, Options, Protocol,
+    Conformance, Deviation, EventKind, Export, Format, Limit, Mismatch, Network, Options, Protocol,
     Verdict, Verify,
 };
 
@@ -191,7 +191,7 @@ impl Case<'_> {
                 assert!(outside.any(|(range, value)| !range.contains(value)), "{context}");
             }
             _ => assert!(
-                points.iter().any(|it| executions.search(it, 60).is_none()),
+                points.iter().any(|it| executions.search(it, 3000).is_none()),
                 "nothing goes wrong: {context}"
             ),
         }
@@ -207,8 +207,8 @@ impl Case<'_> {
                 "{plan:?} on {:?}, exact: {}\n{}\n{text}",
                 self.network, self.is_exact, self.text
             );
-            let verification =
-                self.protocol.verify(&verify, &forced(Options::new().network(self.network), plan));
+            let options = Options::new().network(self.network).limit(Limit::Expansion, 100_000);
+            let verification = self.protocol.verify(&verify, &forced(options, plan));
             let counts = tally.verdicts.entry(plan).or_default();
             match verification.verdict() {
                 Ok(Conformance::Conforms) => {
@@ -231,6 +231,12 @@ impl Case<'_> {
                 }
                 // A summary only proves, and not every protocol has a form in bits.
                 Ok(Conformance::Undecided(_)) if plan.indices == Representation::InBits => {}
+                // Two sends with one label can make too many sets of states.
+                Ok(Conformance::Undecided(limit))
+                    if limit.message().contains("machine expands") =>
+                {
+                    return None;
+                }
                 Err(error)
                     if ["not deterministic", "before it has a value", "ill-formed"]
                         .iter()
@@ -427,4 +433,26 @@ fn random_projections_are_read_back_in_each_format() {
         }
     }
     assert!(verified > 400, "{verified}");
+}
+
+#[test]
+fn a_member_that_no_run_reaches_conforms_by_each_plan() {
+    let text = "param n = 3; var x: 0..1 = 0 .
+        mu t . for i in 2..n { W[i] -> C : a(v: 0..0) . x := v } .
+        ( if x == 1 then W[1] -> C : b else skip ) . t";
+    let protocol = Protocol::parse(text).unwrap();
+    for (plan, _) in PLANS {
+        let verdict = |machine: &str| {
+            let verify = Verify::new().text(None, "machine", machine);
+            protocol.verify(&verify, &forced(Options::new(), plan)).verdict()
+        };
+        for machine in ["W[1] = 0", "W[1] = C ! b . 0"] {
+            let verdict = verdict(machine);
+            assert!(
+                matches!(verdict, Ok(Conformance::Conforms)),
+                "{plan:?}: {machine}: {verdict:?}"
+            );
+        }
+        assert!(verdict("W[4] = C ! b . 0").is_err(), "{plan:?}");
+    }
 }

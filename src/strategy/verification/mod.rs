@@ -14,6 +14,7 @@ use super::summaries::not_settled;
 use super::{Engine, Request, budgets};
 use crate::check::Method;
 use crate::check::conformance::{Conformity, Coverage, Keeps};
+use crate::machine::given;
 use crate::support::failure::Result;
 use crate::support::integer::Int;
 use crate::support::meter::Meter;
@@ -78,9 +79,18 @@ impl Task<'_> {
             Engine::Auto => HeadStart::Alone(budgets::listing_alone(size.unwrap_or(0)) + share),
             _ => HeadStart::Lead(0),
         };
-        portfolio::race(entrants.collect(), head_start, meter, |entrant, meter| {
-            entrant.capped(meter, |meter| self.follow(entrant.choice, instance, meter))
-        })
+        let mut verified =
+            portfolio::race(entrants.collect(), head_start, meter, |entrant, meter| {
+                entrant.capped(meter, |meter| self.follow(entrant.choice, instance, meter))
+            })?;
+        // An expansion may name a member that no run reaches. That is a role all the same, whichever way has won.
+        if let (Conformity::Conforms(coverage), Some(small)) =
+            (&mut verified.conformity, instance.small())
+        {
+            let roles = given::roles(self.written, &small.model.automaton, meter)?;
+            coverage.has_members = !roles.is_empty();
+        }
+        Ok(verified)
     }
 
     /// Lists the ways that are worth trying, the favourite first.
