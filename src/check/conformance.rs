@@ -197,12 +197,11 @@ impl Departure {
         deviation: Deviation,
         sighting: Sighting,
         given: &Given,
-        alphabet: &Alphabet,
         network: Network,
         meter: &Meter,
     ) -> Result<Box<Departure>> {
         let Sighting { member, at, message, actual, counterexample } = sighting;
-        let (machine, data) = (&given.machine, &given.machine.data);
+        let (machine, data, alphabet) = (&given.machine, &given.machine.data, &given.form.alphabet);
         let (mut span, mut next_action) =
             (given.written.states[at.state].span, NextAction::Silence);
         let mut overflow = machine.overflow(at);
@@ -215,7 +214,7 @@ impl Departure {
                 .first()
                 .ok_or(Failure::Fault("no transition takes the machine's message"))?;
             span = given.written.steps[given.origins[at.state][*position].step].places[0];
-            next_action = NextAction::Exchange(given.spell(alphabet, message));
+            next_action = NextAction::Exchange(given.spell(message));
             overflow = machine.overflow(after).filter(|_| deviation == Deviation::OutOfRange);
         }
         let of_nature = |nature: Nature| {

@@ -95,14 +95,10 @@ impl Hints {
 
     /// Also reads a user's machine, whose variables have their symbols too. A register is of the kind of the protocol's
     /// variables that have its name.
-    pub fn with_machine(
-        automaton: &GlobalAutomaton,
-        given: &Given,
-        variables: &[Symbol],
-        logic: &mut Logic,
-    ) -> Result<Hints> {
-        let (mut hints, (guest, data)) =
-            (Hints::of_the_text(automaton, variables, logic)?, given.guest(&automaton.alphabet));
+    pub fn with_machine(given: &Given, variables: &[Symbol], logic: &mut Logic) -> Result<Hints> {
+        let automaton = given.form;
+        let mut hints = Hints::of_the_text(automaton, variables, logic)?;
+        let (guest, data) = given.guest();
         let indices = automaton.data.variables.iter().filter(|it| it.nature == Nature::Index);
         let indices = FxHashSet::from_iter(indices.map(|variable| &variable.name));
         for &register in guest.live.iter().flatten() {

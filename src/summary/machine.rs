@@ -167,7 +167,7 @@ impl<'a> Product<'a> {
         let is_a_member =
             pairs.is_a_case.and(&reader.translator.formula(reader.logic, given.members)?);
 
-        let hints = Hints::with_machine(&protocol.automaton, given, &variables, logic)?;
+        let hints = Hints::with_machine(given, &variables, logic)?;
         let mut comparisons = precision.around_the_member(&hints, inquiry.role, &pairs.own, logic);
         comparisons.extend(precision.of_the_text(&hints, &pairs.own, logic)?);
         Ok(Product { pairs, inquiry, is_a_member, initial, states, hints, comparisons })

@@ -590,3 +590,18 @@ fn a_block_may_be_taken_in_a_fixed_order_where_the_role_picks_its_sender() {
     );
     assert_eq!(verdict(swap, "A = B ! x . B ? y . 0 + B ? y . B ! x . 0", ""), "taken_too_early");
 }
+
+#[test]
+fn two_gathers_of_one_state_do_not_add_up_their_senders() {
+    let votes = "concurrently { A -> C : a . B -> C : b } . C -> A : done";
+    let machine = |gathers: [&str; 2]| {
+        let [one, other] = gathers.map(|senders| format!("gather [{senders}] => 1"));
+        format!(
+            "C:\n0\n{one}\n{other}\n1\nA ? a => 1\nB ? b => 1\ngathered => 2\n2\nA ! done => 3\n3 (final)"
+        )
+    };
+    for engine in ["--engine explicit", "--engine symbolic"] {
+        assert_eq!(verdict(votes, &machine(["A", "B"]), engine), "send_not_allowed");
+        assert_eq!(verdict(votes, &machine(["A, B", "B, A"]), engine), "conforms");
+    }
+}

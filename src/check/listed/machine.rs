@@ -333,14 +333,7 @@ impl Explorer<'_> {
             actual: paths::show(listed, state, fault.edge),
             counterexample,
         };
-        Departure::new(
-            fault.deviation,
-            sighting,
-            self.given,
-            &automaton.alphabet,
-            inquiry.network,
-            meter,
-        )
-        .map(Conformity::Departs)
+        Departure::new(fault.deviation, sighting, self.given, inquiry.network, meter)
+            .map(Conformity::Departs)
     }
 }

@@ -17,7 +17,7 @@ use crate::encode::{Dimension, Expressions, Hints, Owner};
 use crate::machine::given::Origin;
 use crate::machine::registers::{RegisterMachine, Transition};
 use crate::protocol::algebra::Replacements;
-use crate::protocol::alphabet::Role;
+use crate::protocol::alphabet::{Role, Signal};
 use crate::protocol::automaton::{LocationId, LocationKind};
 use crate::protocol::data::{Data, ExprId, MessageField, VariableId};
 use crate::support::failure::Result;
@@ -184,6 +184,9 @@ impl Beside<'_> {
             false => self.without_a_send()?,
         };
         sets.push((Deviation::MissingSend, missing_send));
+        if has_signals {
+            sets.push((Deviation::MissingReceive, other(&self.with_several_gathers()?)?));
+        }
         sets.push((Deviation::OutOfRange, ops.exists(&self.overflows()?, Vars::EVENT)?));
 
         // No rivals are sought from a signal, nor from the send of a guess. So none may be awaited there.
@@ -209,6 +212,19 @@ impl Beside<'_> {
             }
         }
         Ok(sets)
+    }
+
+    /// Returns the registers, over `STATE`, with which the machine can start more than one gather. Its signals then name
+    /// the senders of all those together, and so say nothing of any one.
+    fn with_several_gathers(&self) -> Result<Bdd> {
+        let (ops, alphabet) = (self.ops, &self.encoded.automaton.alphabet);
+        let is_a_start = |it: &&Observable| alphabet.signal(it.event) == Some(Signal::Start);
+        let (mut some, mut several) = (ops.constant(false)?, ops.constant(false)?);
+        for start in self.own.view.seen.iter().filter(is_a_start) {
+            several = ops.or(&several, &ops.product(&some, &start.offer, Vars::EVENT)?)?;
+            some = ops.or(&some, &start.offer)?;
+        }
+        Ok(several)
     }
 
     /// Keeps those of some events that can be held against the machine.

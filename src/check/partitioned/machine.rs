@@ -45,6 +45,23 @@ fn unstarted(machine: &Candidate, cases: &Bdd, ops: Ops) -> Result<Bdd> {
     ops.minus(cases, &ops.exists(&machine.initial, Vars::STATE)?)
 }
 
+/// Lets `conclude` see the check of a machine, if that finds no fault in any of `cases`.
+fn if_it_conforms<T>(
+    encoded: Encoded,
+    machine: &Candidate,
+    cases: &Bdd,
+    ops: Ops,
+    conclude: impl FnOnce(PairGraph, RoleCheck) -> Result<T>,
+) -> Result<Option<T>> {
+    if !unstarted(machine, cases, ops)?.is_empty() {
+        return Ok(None);
+    }
+    check(encoded, machine, cases, ops, |pairs, check| {
+        let conforms = check.findings.failing.is_empty() && check.findings.unsure.is_empty();
+        conforms.then(|| conclude(pairs, check)).transpose()
+    })
+}
+
 /// If a guess conforms in all `cases`, returns what each of its states can have in its registers.
 pub fn verify_guess(
     encoded: Encoded,
@@ -52,13 +69,7 @@ pub fn verify_guess(
     cases: &Bdd,
     ops: Ops,
 ) -> Result<Option<Vec<Reached>>> {
-    if !unstarted(machine, cases, ops)?.is_empty() {
-        return Ok(None);
-    }
-    check(encoded, machine, cases, ops, |pairs, check| {
-        if !check.findings.failing.is_empty() || !check.findings.unsure.is_empty() {
-            return Ok(None);
-        }
+    if_it_conforms(encoded, machine, cases, ops, |pairs, check| {
         let none = ops.constant(false)?;
         let unreached =
             Reached { ever: none.clone(), at_the_end: none.clone(), before_a_receive: none };
@@ -74,7 +85,39 @@ pub fn verify_guess(
                 reached.at_the_end = ops.or(&reached.at_the_end, &registers)?;
             }
         }
-        Ok(Some(reached))
+        Ok(reached)
+    })
+}
+
+/// Encodes a user's machine, and returns it with those of `cases` that have it. `encoded` must be its host.
+fn candidate(
+    encoded: Encoded,
+    given: &Given,
+    inquiry: Inquiry,
+    cases: &Bdd,
+    ops: Ops,
+) -> Result<(Candidate, Bdd)> {
+    let placed = Placed {
+        machine: &given.machine,
+        originals: &FxHashMap::default(),
+        origins: Some(&given.origins),
+    };
+    let members = Candidate::members(encoded, inquiry.role, placed, given.members, ops)?;
+    Ok((Candidate::new(encoded, inquiry, placed, ops)?, ops.and(cases, &members)?))
+}
+
+/// Tries to prove that a user's machine conforms, on a host whose bad pairs need not be true ones.
+pub fn prove_given(
+    encoded: Encoded,
+    given: &Given,
+    inquiry: Inquiry,
+    cases: &Bdd,
+    ops: Ops,
+) -> Result<Option<(Coverage, Method)>> {
+    let (machine, cases) = &candidate(encoded, given, inquiry, cases, ops)?;
+    let finder = Finder { encoded, given, machine, ops };
+    if_it_conforms(encoded, machine, cases, ops, |pairs, check| {
+        Ok((finder.coverage(pairs, &check.reached)?, check.findings.method))
     })
 }
 
@@ -86,14 +129,7 @@ pub fn verify_given(
     cases: &Bdd,
     ops: Ops,
 ) -> Result<(Conformity, Method)> {
-    let placed = Placed {
-        machine: &given.machine,
-        originals: &FxHashMap::default(),
-        origins: Some(&given.origins),
-    };
-    let cases =
-        &ops.and(cases, &Candidate::members(encoded, inquiry.role, placed, given.members, ops)?)?;
-    let machine = &Candidate::new(encoded, inquiry, placed, ops)?;
+    let (machine, cases) = &candidate(encoded, given, inquiry, cases, ops)?;
     let finder = Finder { encoded, given, machine, ops };
     let unstarted = unstarted(machine, cases, ops)?;
     if !unstarted.is_empty() {
@@ -186,8 +222,8 @@ impl Finder<'_> {
     }
 
     fn departure_of(&self, deviation: Deviation, sighting: Sighting) -> Result<Box<Departure>> {
-        let (alphabet, network) = (&self.encoded.automaton.alphabet, self.machine.inquiry.network);
-        Departure::new(deviation, sighting, self.given, alphabet, network, self.ops.meter)
+        let network = self.machine.inquiry.network;
+        Departure::new(deviation, sighting, self.given, network, self.ops.meter)
     }
 
     fn at_the_start(&self, cases: &Bdd) -> Result<Box<Departure>> {

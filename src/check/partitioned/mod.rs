@@ -25,7 +25,7 @@ mod widening;
 mod witness;
 
 pub use candidate::{Candidate, Placed};
-pub use machine::{Reached, verify_given, verify_guess};
+pub use machine::{Reached, prove_given, verify_given, verify_guess};
 pub use stepper::{Stepper, Subset};
 pub use view::{Observable, PartitionedView};
 

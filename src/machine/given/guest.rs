@@ -1,7 +1,7 @@
 //! Tells a form what a machine does with data, so that its encoding has bits for that.
 
 use super::Given;
-use crate::protocol::alphabet::{Alphabet, Key, Payload};
+use crate::protocol::alphabet::{Key, Payload};
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::data::{Data, ExprId, MessageField, Sending};
 use crate::protocol::guest::Guest;
@@ -9,8 +9,8 @@ use crate::support::Interner;
 
 impl Given<'_> {
     /// Returns a copy of the form that it is tied to, which has room for its registers and its strays.
-    pub fn host(&self, automaton: &GlobalAutomaton) -> GlobalAutomaton {
-        let (mut host, (guest, data)) = (automaton.clone(), self.guest(&automaton.alphabet));
+    pub fn host(&self) -> GlobalAutomaton {
+        let (mut host, (guest, data)) = (self.form.clone(), self.guest());
         host.data = data;
         for (number, stray) in self.strays.iter().enumerate() {
             let count = stray.value_count();
@@ -22,7 +22,8 @@ impl Given<'_> {
     }
 
     /// Returns what it does with data, and the data that has all of those expressions.
-    pub fn guest(&self, alphabet: &Alphabet) -> (Guest, Data) {
+    pub fn guest(&self) -> (Guest, Data) {
+        let alphabet = &self.form.alphabet;
         let (machine, mut data) = (&self.machine, self.machine.data.clone());
         let own: Box<[ExprId]> = machine.indices.iter().map(|&index| data.of(index)).collect();
         let always = data.constant(1);

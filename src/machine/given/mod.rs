@@ -21,7 +21,7 @@ use self::cases::{Case, Cases, Stray};
 use self::catalogue::Catalogue;
 use self::scope::Scope;
 use super::registers::RegisterMachine;
-use crate::protocol::alphabet::{Alphabet, Exchange, Message, Role};
+use crate::protocol::alphabet::{Event, Exchange, Message, Role};
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::data::{ExprId, VariableId};
 use crate::support::failure::{Failure, Result};
@@ -47,6 +47,8 @@ pub struct Origin {
 
 pub struct Given<'w> {
     pub written: &'w WrittenMachine,
+    /// It is tied to this form of the protocol.
+    pub form: &'w GlobalAutomaton,
     /// Its states have the numbers of the written ones. Its data extends that of the form.
     pub machine: RegisterMachine,
     pub role: Role,
@@ -54,9 +56,8 @@ pub struct Given<'w> {
     pub members: ExprId,
     /// Each transition of each state has an entry.
     pub origins: Vec<Vec<Origin>>,
-    /// Their labels are numbered from `first_stray` on, after those of the form.
+    /// Their labels are numbered after those of the form.
     strays: Vec<Stray>,
-    first_stray: usize,
     /// The file gives these registers a type.
     declared: Vec<VariableId>,
 }
@@ -95,7 +96,7 @@ impl<'w> Given<'w> {
     /// register for each sender.
     pub fn new(
         written: &'w WrittenMachine,
-        automaton: &GlobalAutomaton,
+        automaton: &'w GlobalAutomaton,
         role: Role,
         widened: &Widened,
         meter: &Meter,
@@ -129,15 +130,14 @@ impl<'w> Given<'w> {
             let (machine, origins) =
                 registers::machine(written, states, &initial, member.indices.clone(), scope)?;
             let (members, declared) = (member.members, ranges.declared);
-            let first_stray = automaton.alphabet.label_count();
             return Ok(Given {
                 written,
+                form: automaton,
                 machine,
                 role,
                 members,
                 origins,
                 strays,
-                first_stray,
                 declared,
             });
         }
@@ -151,10 +151,15 @@ impl<'w> Given<'w> {
         (!self.declared.contains(&register)).then_some(wider)
     }
 
+    fn stray(&self, event: Event) -> Option<&Stray> {
+        let position = event.label.index().checked_sub(self.form.alphabet.label_count())?;
+        Some(&self.strays[position])
+    }
+
     /// Spells a message of the machine, which may be a stray.
-    pub fn spell(&self, alphabet: &Alphabet, message: &Message) -> Exchange {
-        let stray = message.label.index().checked_sub(self.first_stray);
-        match stray.map(|position| &self.strays[position]) {
+    pub fn spell(&self, message: &Message) -> Exchange {
+        let alphabet = &self.form.alphabet;
+        match self.stray(message.event()) {
             Some(stray) => stray.spell(alphabet.member_text(&message.from), &message.values),
             None => alphabet.spell(message),
         }

@@ -10,12 +10,7 @@ use crate::syntax::machines::not_deterministic;
 use crate::witness::{self, Event, EventKind};
 
 /// Fails unless the machine can do its part of the trace, in just one way. A run that is too long is not replayed.
-pub fn confirm(
-    departure: &Departure,
-    given: &Given,
-    alphabet: &Alphabet,
-    meter: &Meter,
-) -> Result<()> {
+pub fn confirm(departure: &Departure, given: &Given, meter: &Meter) -> Result<()> {
     let Some(mut trace) = witness::departure(departure, usize::MAX) else {
         return if departure.counterexample.is_some() {
             Err(unconfirmed(departure))
@@ -27,6 +22,7 @@ pub fn confirm(
         trace.pop();
     }
     let (machine, role) = (&given.machine, departure.role.to_string());
+    let alphabet = &given.form.alphabet;
     let member = alphabet.expect_member(&departure.role)?;
     let parameters =
         Vec::from_iter(machine.data.parameters().zip(departure.parameters.iter().cloned()));

@@ -51,8 +51,7 @@ impl Task<'_> {
             let verified = verify(&given)?;
             let Conformity::Departs(departure) = &verified.conformity else { return Ok(verified) };
             let Some((name, range)) = departure.overflowing.and_then(|it| given.wider(it)) else {
-                return replay::confirm(departure, &given, &automaton.alphabet, meter)
-                    .map(|()| verified);
+                return replay::confirm(departure, &given, meter).map(|()| verified);
             };
             if widenings.iter().filter(|&it| *it == name).count() == MOST_WIDENINGS {
                 let title = format!("the register `{name}` may grow without bound");
@@ -172,13 +171,16 @@ impl Task<'_> {
         meter: &Meter,
     ) -> Result<Option<Verified>> {
         let given = Given::new(self.written, automaton, role, &Widened::default(), meter)?;
-        let verified = self.on_its_host(
-            &given,
-            automaton,
-            Inquiry { max_trace: 0, ..self.inquiry(role) },
-            meter,
-        )?;
-        Ok(matches!(verified.conformity, Conformity::Conforms(_)).then_some(verified))
+        let host = self.host(&given);
+        let encoded = host.encoded(meter)?;
+        let ops = encoded.system.ops(meter);
+        let cases = encoded.taking_part(ops, role, &encoded.system.states)?;
+        let proof = partitioned::prove_given(encoded, &given, self.inquiry(role), &cases, ops)?;
+        Ok(proof.map(|(coverage, method)| Verified::by(method, Conformity::Conforms(coverage))))
+    }
+
+    fn host(self, given: &Given) -> Model {
+        Model::new(given.host(), self.request.plan.map(|plan| plan.solver))
     }
 
     fn partitioned(
@@ -187,27 +189,19 @@ impl Task<'_> {
         role: Role,
         meter: &Meter,
     ) -> Result<Verified> {
-        self.with_room(automaton, role, meter, |given| {
-            self.on_its_host(given, automaton, self.inquiry(role), meter)
-        })
+        self.with_room(automaton, role, meter, |given| self.on_its_host(given, meter))
     }
 
-    fn on_its_host(
-        self,
-        given: &Given,
-        automaton: &GlobalAutomaton,
-        inquiry: Inquiry,
-        meter: &Meter,
-    ) -> Result<Verified> {
-        let host = Model::new(given.host(automaton), self.request.plan.map(|plan| plan.solver));
+    fn on_its_host(self, given: &Given, meter: &Meter) -> Result<Verified> {
+        let (host, role) = (self.host(given), given.role);
         let encoded = host.encoded(meter)?;
-        let (ops, role) = (encoded.system.ops(meter), inquiry.role);
+        let (ops, inquiry) = (encoded.system.ops(meter), self.inquiry(role));
         let among = |states| {
             let cases = encoded.taking_part(ops, role, states)?;
             let verified = partitioned::verify_given(encoded, given, inquiry, &cases, ops);
             verified
                 .map(|(conformity, method)| Verified::by(method, conformity))
-                .map_err(|it| advise(it, automaton))
+                .map_err(|it| advise(it, given.form))
         };
         let verified = among(&encoded.system.states)?;
         // An invariant of the states may hold members that no run names, whose machines need not conform.
