@@ -171,6 +171,11 @@ impl<'a> Pairs<'a> {
         })
     }
 
+    /// Returns the search for rivals, which the role must have.
+    pub fn search_for_rivals(&self) -> Result<&Overtaking<'a>> {
+        self.overtaking.as_ref().ok_or(Failure::Fault("a role waits that cannot be overtaken"))
+    }
+
     /// Says that the role is the sender of a message, or else its receiver.
     pub fn is_own(&self, message: &Message, is_send: bool) -> Formula {
         let party = if is_send { message.sender() } else { message.receiver() };
@@ -405,8 +410,8 @@ impl Program for Pairs<'_> {
     }
 
     fn outgoing(&self, logic: &mut Logic, node: &Node) -> Result<Outgoing<Node, Goal>> {
-        match (node, &self.overtaking) {
-            (Node::Start, _) => {
+        match node {
+            Node::Start => {
                 let start = Side::Moving { location: GlobalAutomaton::INITIAL, is_at_latch: false };
                 let pair =
                     Node::Pair { actual: start, assumed: start, pending: Pending::default() };
@@ -414,7 +419,7 @@ impl Program for Pairs<'_> {
                 let transitions = vec![Transition { is_cut: true, ..first }];
                 Ok(Outgoing { transitions, goals: Vec::new() })
             }
-            (&Node::Pair { actual, assumed, pending }, _) => match (actual, assumed) {
+            &Node::Pair { actual, assumed, pending } => match (actual, assumed) {
                 (Side::Resting(actual), Side::Resting(assumed)) => {
                     self.at_turns(logic, [actual, assumed], pending)
                 }
@@ -426,12 +431,9 @@ impl Program for Pairs<'_> {
                     goals: Vec::new(),
                 }),
             },
-            (&Node::Lap(lap), _) => Ok(self.lap(logic, lap)),
-            (Node::Overtaking(waiting), Some(overtaking)) => {
-                Ok(overtaking.outgoing(logic, waiting).map(Node::Overtaking))
-            }
-            (Node::Overtaking(_), None) => {
-                Err(Failure::Fault("a role waits that cannot be overtaken"))
+            &Node::Lap(lap) => Ok(self.lap(logic, lap)),
+            Node::Overtaking(waiting) => {
+                Ok(self.search_for_rivals()?.outgoing(logic, waiting).map(Node::Overtaking))
             }
         }
     }

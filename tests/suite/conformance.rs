@@ -19,13 +19,14 @@ use crate::common::{random, random_blocks, random_data, random_systems, random_v
 use crate::plans::FAMILIES_IN_BITS;
 
 /// Each plan comes with the method that its yes must name.
-const PLANS: [(Plan, &str); 6] = [
+const PLANS: [(Plan, &str); 7] = [
     (Plan { indices: Representation::Listed, solver: Solver::Pairs }, "pairs"),
     (Plan { indices: Representation::Listed, solver: Solver::Invariants }, "summary"),
     (Plan { indices: Representation::Listed, solver: Solver::Search }, "search"),
     (FAMILIES_IN_BITS[0], "summary"),
     (FAMILIES_IN_BITS[1], "search"),
     (Plan { indices: Representation::InBits, solver: Solver::Summary }, "summary"),
+    (Plan { indices: Representation::InBits, solver: Solver::Samples }, "samples"),
 ];
 
 /// Makes one change to a machine.
@@ -229,7 +230,7 @@ impl Case<'_> {
                     *tally.deviations.entry((mismatch.deviation(), self.network)).or_default() += 1;
                     verdicts.insert(false);
                 }
-                // A summary only proves, and not every protocol has a form in bits.
+                // A summary only proves, samples only refute, and not every protocol has a form in bits.
                 Ok(Conformance::Undecided(_)) if plan.indices == Representation::InBits => {}
                 // Two sends with one label can make too many sets of states.
                 Ok(Conformance::Undecided(limit))
@@ -303,12 +304,13 @@ impl Tally {
         }
     }
 
-    /// Asserts that each plan has proved machines by its own method, and refuted some if it can.
+    /// Asserts that each plan has proved machines by its own method and refuted some, as far as it can.
     fn has_run(&self, plans: &[(Plan, &str)], least: usize) {
         for (plan, _) in plans {
             let [yes, no] = self.verdicts[plan];
             assert!(
-                yes >= least && (no >= least || plan.solver == Solver::Summary),
+                (yes >= least || plan.solver == Solver::Samples)
+                    && (no >= least || plan.solver == Solver::Summary),
                 "{plan:?}: {yes}, {no}"
             );
         }
@@ -447,12 +449,12 @@ fn a_member_that_no_run_reaches_conforms_by_each_plan() {
             protocol.verify(&verify, &forced(Options::new(), plan)).verdict()
         };
         for machine in ["W[1] = 0", "W[1] = C ! b . 0"] {
-            let verdict = verdict(machine);
-            assert!(
-                matches!(verdict, Ok(Conformance::Conforms)),
-                "{plan:?}: {machine}: {verdict:?}"
-            );
+            match verdict(machine) {
+                Ok(Conformance::Undecided(_)) if plan.solver == Solver::Samples => {}
+                found => assert!(matches!(found, Ok(Conformance::Conforms)), "{plan:?}: {machine}"),
+            }
         }
-        assert!(verdict("W[4] = C ! b . 0").is_err(), "{plan:?}");
+        let stranger = verdict("W[4] = C ! b . 0");
+        assert!(stranger.is_err() || plan.solver == Solver::Samples, "{plan:?}");
     }
 }

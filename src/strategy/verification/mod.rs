@@ -97,7 +97,7 @@ impl Task<'_> {
     fn ways(self, instance: &Instance) -> Vec<Way> {
         if let Some(Plan { indices, solver }) = self.request.plan {
             return vec![match solver {
-                Solver::Summary => Way::Summary,
+                Solver::Summary | Solver::Samples => Way::Summary,
                 _ if solver.engine() == Engine::Symbolic => Way::Bits(indices),
                 _ => Way::Listing,
             }];

@@ -74,7 +74,9 @@ impl Task<'_> {
             in_slices(space, ranges, IndexMode::InBits, meter, verify)
         };
         match (self.request.plan, self.request.engine) {
-            (Some(plan), _) if plan.solver == Solver::Summary => by_summary(meter),
+            (Some(plan), _) if matches!(plan.solver, Solver::Summary | Solver::Samples) => {
+                by_summary(meter)
+            }
             (Some(plan), _) if plan.holds_ranges() => in_bits(meter),
             (None, Engine::Auto | Engine::Symbolic) => {
                 race(meter, budgets::SHORT_LEAD, &[&by_summary, &in_bits])

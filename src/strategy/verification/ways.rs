@@ -11,9 +11,10 @@ use crate::protocol::blocks;
 use crate::protocol::document::Document;
 use crate::protocol::elaborate::{Defines, IndexMode};
 use crate::strategy::model::{Expansion, Model, reachable};
+use crate::strategy::plans::Solver;
 use crate::strategy::summaries::{SymbolicForm, not_settled};
 use crate::strategy::{Request, budgets};
-use crate::summary::Precision;
+use crate::summary::{Precision, WellFormed};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
 
@@ -93,17 +94,52 @@ impl Task<'_> {
             {
                 return Err(not_settled());
             }
-            let given = Given::new(self.written, automaton, role, &Widened::default(), meter)?;
-            let prove = |meter: &Meter| {
-                let mut proofs = Precision::ALL
-                    .into_iter()
-                    .map(|it| protocol.verify(&given, self.inquiry(role), it, meter));
-                proofs.find_map(Result::transpose).transpose()
-            };
-            let coverage =
-                meter.attempt(budgets::SUMMARY, prove)?.done().flatten().ok_or_else(not_settled)?;
-            Ok(Verified::by(Method::Invariant, Conformity::Conforms(coverage)))
+            self.with_room(automaton, role, meter, |given| {
+                self.summarised(protocol, given, meter)?.ok_or_else(not_settled)
+            })
         })
+    }
+
+    /// Tries finer summaries until one proves the machine. Samples have a short try after the first, and a long one
+    /// after the last.
+    fn summarised(
+        self,
+        protocol: &WellFormed,
+        given: &Given,
+        meter: &Meter,
+    ) -> Result<Option<Verified>> {
+        let inquiry = self.inquiry(given.role);
+        let sampled = |steps: u64| {
+            if !self.request.uses(Solver::Samples) {
+                return Ok(None);
+            }
+            let departure =
+                meter.attempt(steps, |it| protocol.sampled_departure(given, inquiry, it))?;
+            Ok(departure
+                .done()
+                .flatten()
+                .map(|it| Verified::by(Method::Samples, Conformity::Departs(it))))
+        };
+        let until = meter.spent() + budgets::SUMMARY;
+        for precision in Precision::ALL.into_iter().filter(|_| self.request.uses(Solver::Summary)) {
+            let summary = |meter: &Meter| protocol.verify(given, inquiry, precision, meter);
+            match meter.attempt(until.saturating_sub(meter.spent()), summary)?.done() {
+                Some(Some(coverage)) => {
+                    return Ok(Some(Verified::by(
+                        Method::Invariant,
+                        Conformity::Conforms(coverage),
+                    )));
+                }
+                Some(None) if precision == Precision::Names => {
+                    if let Some(departure) = sampled(budgets::FIRST_SAMPLES)? {
+                        return Ok(Some(departure));
+                    }
+                }
+                Some(None) => {}
+                None => break,
+            }
+        }
+        sampled(budgets::SIDE_SEARCH)
     }
 
     pub(super) fn with_indices_in_bits(

@@ -194,18 +194,47 @@ impl<'a> Overtaking<'a> {
             };
             let shortcut = self.shortcuts.get(&command.target);
             let target = Waiting {
-                location: shortcut.copied().unwrap_or(command.target),
-                rival: number,
-                now: Delays::NONE,
-                deferred: Delays::NONE,
                 is_in_first_block: self.protocol.automaton.is_in_block(first.location),
-                is_exact: self.tracks_exactness,
                 has_hurried: shortcut.is_some(),
+                ..self.start(shortcut.copied().unwrap_or(command.target), number)
             };
             let entry = Transition::by(first, command, &is_a_rival.and(condition), target, true);
             entries.extend(self.delayed(entry, sender, network.first_delay(), Onset::Now));
         }
         Ok(entries)
+    }
+
+    /// Lists the transitions that pass a command under a condition, while the role stands still and awaits `expected`.
+    /// The command is a send that it owes, outside of any block.
+    pub fn entries_after(
+        &self,
+        taken: Taken,
+        condition: &Formula,
+        expected: &Message,
+    ) -> Result<Vec<Transition<Waiting>>> {
+        let (command, message) = taken.of(&self.protocol.commands.actual)?;
+        let [_, receiver] = Actor::both(message, taken);
+        let mut entries = Vec::new();
+        for (number, rival) in self.rivals.iter().enumerate() {
+            let (condition, target) =
+                (condition.and(&rival.is(expected)), self.start(command.target, number));
+            let entry = Transition::by(taken, command, &condition, target, true);
+            entries.extend(self.delayed(entry, receiver, Delay::BLOCKED, Onset::Now));
+        }
+        Ok(entries)
+    }
+
+    /// Returns the node at which no role but this one waits yet.
+    fn start(&self, location: LocationId, rival: usize) -> Waiting {
+        Waiting {
+            location,
+            rival,
+            now: Delays::NONE,
+            deferred: Delays::NONE,
+            is_in_first_block: false,
+            is_exact: self.tracks_exactness,
+            has_hurried: false,
+        }
     }
 
     pub fn outgoing(&self, logic: &Logic, waiting: &Waiting) -> Outgoing<Waiting, Goal> {

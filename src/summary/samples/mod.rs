@@ -4,14 +4,16 @@
 //! this may show why. If it finds nothing, that says nothing.
 //!
 //! `inputs` chooses the values, `search` follows the states, `leaps` takes a loop many times at once, `way` spells
-//! out a run, and `refutation` confirms what is found.
+//! out a run, and `refutation` and `departure` confirm what is found.
 
+mod departure;
 pub(super) mod inputs;
 mod leaps;
 mod refutation;
 pub(super) mod search;
 mod way;
 
+pub use departure::departure;
 pub use refutation::{conflict, error};
 
 use self::inputs::Order;

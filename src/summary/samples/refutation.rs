@@ -21,11 +21,11 @@ use crate::summary::wellformed::{self, Flaw, Runs};
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Int;
 
-type Values<'a> = &'a [(Symbol, Term)];
+pub(super) type Values<'a> = &'a [(Symbol, Term)];
 
 /// This says which state of a pair is meant.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Which {
+pub(super) enum Which {
     Actual,
     Assumed,
 }
@@ -146,13 +146,27 @@ pub fn error(logic: &mut Logic, runs: &Runs) -> Result<Option<Failure>> {
     })
 }
 
-fn constant(logic: &mut Logic, term: &Term, values: Values) -> Result<Int> {
+pub(super) fn constant(logic: &mut Logic, term: &Term, values: Values) -> Result<Int> {
     let value = logic.substituted(term, values)?;
     value.as_constant().cloned().ok_or(Failure::Fault("a sampled run lacks a value"))
 }
 
-fn constants(logic: &mut Logic, terms: &[Term], values: Values) -> Result<Box<[Int]>> {
+pub(super) fn constants(logic: &mut Logic, terms: &[Term], values: Values) -> Result<Box<[Int]>> {
     terms.iter().map(|term| constant(logic, term, values)).collect()
+}
+
+impl Message {
+    /// Returns the message that it is with these values.
+    pub(super) fn with_values(
+        &self,
+        logic: &mut Logic,
+        values: Values,
+    ) -> Result<alphabet::Message> {
+        let from = Member { role: self.event.from, indices: constants(logic, &self.from, values)? };
+        let to = Member { role: self.event.to, indices: constants(logic, &self.to, values)? };
+        let values = constants(logic, &self.values, values)?;
+        Ok(alphabet::Message { from, to, label: self.event.label, values })
+    }
 }
 
 impl Protocol {
@@ -162,16 +176,7 @@ impl Protocol {
         message: &Message,
         values: Values,
     ) -> Result<Exchange> {
-        let from =
-            Member { role: message.event.from, indices: constants(logic, &message.from, values)? };
-        let to = Member { role: message.event.to, indices: constants(logic, &message.to, values)? };
-        let values = constants(logic, &message.values, values)?;
-        Ok(self.automaton.alphabet.spell(&alphabet::Message {
-            from,
-            to,
-            label: message.event.label,
-            values,
-        }))
+        Ok(self.automaton.alphabet.spell(&message.with_values(logic, values)?))
     }
 
     pub(in crate::summary) fn has_a_message(&self, taken: Taken) -> bool {
@@ -183,8 +188,7 @@ impl Protocol {
         logic: &mut Logic,
         step: &Move<N>,
     ) -> Result<Exchange> {
-        let taken = step.taken.ok_or(Failure::Fault("a move lacks its command"))?;
-        self.spell(logic, taken.of(&self.commands.actual)?.1, &step.values)
+        self.spell(logic, step.command()?.of(&self.commands.actual)?.1, &step.values)
     }
 
     /// Tells whether the actual state has no value in the guard band of integers without bounds.
@@ -196,7 +200,7 @@ impl Protocol {
     }
 
     /// Tells whether some inputs may meet a formula in the actual state.
-    fn is_possible(
+    pub(super) fn is_possible(
         &self,
         logic: &mut Logic,
         location: LocationId,
@@ -227,7 +231,7 @@ impl Protocol {
     }
 
     /// Shows the variables of one side. Of an array, it shows the elements that have been written.
-    fn named_values(
+    pub(super) fn named_values(
         &self,
         logic: &mut Logic,
         location: LocationId,

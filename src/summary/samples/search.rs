@@ -12,7 +12,7 @@ use crate::logic::{Formula, Logic, Substitution, Symbol, Term, Variability};
 use crate::summary::commands::Taken;
 use crate::summary::program::{Executor, Program, Transition};
 use crate::support::Interner;
-use crate::support::failure::Result;
+use crate::support::failure::{Failure, Result};
 use crate::support::integer::Int;
 
 /// A run that takes another sample than the first counts as this many transitions longer.
@@ -36,6 +36,13 @@ pub struct Move<N> {
     pub target: N,
     pub taken: Option<Taken>,
     pub values: Substitution,
+}
+
+impl<N> Move<N> {
+    /// Returns the command that it takes, which it must have.
+    pub fn command(&self) -> Result<Taken> {
+        self.taken.ok_or(Failure::Fault("a move lacks its command"))
+    }
 }
 
 /// A run takes this command from this node.

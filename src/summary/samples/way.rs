@@ -1,4 +1,4 @@
-//! Spells out the run by which a search has come to a conflict.
+//! Spells out the run by which a search has come to a fault.
 
 use super::inputs::{Order, Sample, Sampler};
 use super::search::{Move, Search, Taking, after};
@@ -6,8 +6,9 @@ use crate::check::Counterexample;
 use crate::logic::{Formula, Logic};
 use crate::protocol::alphabet::Exchange;
 use crate::summary::aligned::{Node, Pairs};
+use crate::summary::commands::Message;
 use crate::summary::overtaking::Waiting;
-use crate::summary::program::{Executor, Transition};
+use crate::summary::program::{Executor, Program, Transition};
 use crate::support::failure::{Failure, Result};
 
 /// A message that comes first is confirmed along its detour, if that has this many steps or fits into a trace.
@@ -22,26 +23,52 @@ pub struct Way {
     pub is_whole: bool,
 }
 
+/// The runs of this program can be spelt out. Each may end in a search for rivals.
+pub trait Traced: Program {
+    fn pairs(&self) -> &Pairs<'_>;
+
+    /// Returns the state of that search, if a node is part of it.
+    fn waiting(node: &Self::Node) -> Option<&Waiting>;
+
+    /// Returns the message of a move, which must have one.
+    fn message(&self, step: &Move<Self::Node>) -> Result<&Message>;
+}
+
+impl Traced for Pairs<'_> {
+    fn pairs(&self) -> &Pairs<'_> {
+        self
+    }
+
+    fn waiting(node: &Node) -> Option<&Waiting> {
+        if let Node::Overtaking(waiting) = node { Some(waiting) } else { None }
+    }
+
+    fn message(&self, step: &Move<Node>) -> Result<&Message> {
+        Ok(step.command()?.of(&self.protocol.commands.actual)?.1)
+    }
+}
+
 impl Way {
-    pub fn to(
+    pub fn to<P: Traced>(
         logic: &mut Logic,
-        pairs: &Pairs,
-        search: &Search<Node>,
+        program: &P,
+        search: &Search<P::Node>,
         state: usize,
     ) -> Result<Way> {
-        let protocol = pairs.protocol;
+        let pairs @ Pairs { protocol, .. } = program.pairs();
         // The first lap of a loop blocks its receivers. Later messages that are never sent then add nothing.
-        let is_shown =
-            |Taking { source, taken, is_repeated }: Taking<Node>| match (source, &pairs.overtaking)
+        let is_shown = |Taking { source, taken, is_repeated }: Taking<P::Node>| match (
+            P::waiting(source),
+            &pairs.overtaking,
+        ) {
+            (Some(waiting), Some(overtaking))
+                if is_repeated && overtaking.only_blocks(waiting, taken) =>
             {
-                (Node::Overtaking(waiting), Some(overtaking))
-                    if is_repeated && overtaking.only_blocks(waiting, taken) =>
-                {
-                    false
-                }
-                _ => protocol.has_a_message(taken),
-            };
-        let is_in_detour = |node: &Node| matches!(node, Node::Overtaking(_));
+                false
+            }
+            _ => protocol.has_a_message(taken),
+        };
+        let is_in_detour = |node: &P::Node| P::waiting(node).is_some();
         let length = |of_the_detour: bool| {
             search.count(state, |it| is_in_detour(it.source) == of_the_detour && is_shown(it))
         };
@@ -49,10 +76,11 @@ impl Way {
         let has_its_detour = length(true) <= longest_run.max(LONGEST_DETOUR).into();
         let is_whole = has_its_detour && length(false) <= longest_run.into();
         let mut path = Counterexample::default();
-        let visit = |logic: &mut Logic, step: Move<Node>| {
+        let visit = |logic: &mut Logic, step: Move<P::Node>| {
+            let mut spelt = || protocol.spell(logic, program.message(&step)?, &step.values);
             match (is_in_detour(&step.source), is_in_detour(&step.target)) {
-                (true, _) => path.detour.push(protocol.exchange(logic, &step)?),
-                (false, false) if is_whole => path.run.push(protocol.exchange(logic, &step)?),
+                (true, _) => path.detour.push(spelt()?),
+                (false, false) if is_whole => path.run.push(spelt()?),
                 (false, _) => return Ok(is_whole),
             }
             Ok(true)

@@ -1,0 +1,314 @@
+//! Defines the pairs of a user's machine and the protocol as a program, whose goals are the ways to depart.
+//!
+//! `states` has the machine as terms, and `turns` the steps of one pair. A summary of the program can prove that the
+//! machine conforms, and samples that it does not. The role must not receive in a block.
+
+pub(super) mod states;
+mod turns;
+
+use self::states::{Act, Branch, Reader, State, fits};
+use self::turns::Beside;
+use super::aligned::{self, Pairs, Risks, Turn};
+use super::commands::{Command, Message, Taken};
+use super::facts::{Division, Vocabulary};
+use super::hints::{Comparison, Hints};
+use super::loops::Rank;
+use super::precision::Precision;
+use super::program::{Outgoing, Program, Transition};
+use super::{WellFormed, audit, fixpoint, samples};
+use crate::check::conformance::{Coverage, Departure, Deviation, Inquiry};
+use crate::logic::{Formula, Logic, Substitution, Symbol, Term, Variability};
+use crate::machine::given::Given;
+use crate::protocol::automaton::{GlobalAutomaton, LocationId};
+use crate::support::failure::Result;
+use crate::support::meter::Meter;
+
+impl WellFormed {
+    /// Tries to prove that a machine conforms, for all its members and all values of the parameters.
+    pub fn verify(
+        &self,
+        given: &Given,
+        inquiry: Inquiry,
+        precision: Precision,
+        meter: &Meter,
+    ) -> Result<Option<Coverage>> {
+        meter.announce("summarising the pairs of the machine and the protocol");
+        let logic = &mut self.logic(meter)?;
+        let product = Product::new(self, given, inquiry, precision, logic)?;
+        let summary = fixpoint::summarise(logic, &product, Goal::spoils)?;
+        if summary.reached.iter().any(Goal::spoils) {
+            return Ok(None);
+        }
+        meter.uncounted(|| audit::audit(logic, &product, &summary, |_, _, _| Ok(())))?;
+        let mut coverage = Coverage::default();
+        for &goal in &summary.reached {
+            match goal {
+                Goal::Starts => coverage.has_members = true,
+                Goal::Fires(step) => coverage.fire(step),
+                Goal::Offers { send, is_made } => {
+                    let (_, message) = send.of(&self.commands.actual)?;
+                    coverage.offer(message.span, message.event, is_made, &self.automaton.alphabet);
+                }
+                Goal::Departs { .. } | Goal::Early(_) | Goal::Doubt => {}
+            }
+        }
+        Ok(Some(coverage))
+    }
+
+    /// Looks among sample runs for one on which a machine departs. A parameter with a range gets sample values too.
+    pub fn sampled_departure(
+        &self,
+        given: &Given,
+        inquiry: Inquiry,
+        meter: &Meter,
+    ) -> Result<Option<Box<Departure>>> {
+        meter.announce("trying sample values");
+        let logic = &mut self.logic(meter)?;
+        let mut product = Product::new(self, given, inquiry, Precision::Flags, logic)?;
+        product.is_for_samples = true;
+        product.pairs.overtaking.iter_mut().for_each(|it| it.prepare_for_samples());
+        samples::departure(logic, &product)
+    }
+}
+
+/// The protocol is at this location, and the machine in this state.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Pair {
+    pub location: LocationId,
+    pub state: usize,
+}
+
+impl Pair {
+    fn at(&self, location: LocationId) -> Pair {
+        Pair { location, ..self.clone() }
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Node {
+    Start,
+    Beside(Pair),
+    /// This is a lap or a search for rivals, in which the machine has no part.
+    Alone(aligned::Node),
+}
+
+/// The role is to send or to take the message that stands here.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Due {
+    Command(Taken),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Goal {
+    /// The machine may deviate so, by the branch at this position of its state if one is at fault.
+    Departs {
+        deviation: Deviation,
+        due: Option<Due>,
+        branch: Option<usize>,
+    },
+    /// This message may come first, while the machine awaits it.
+    Early(Turn),
+    /// The program cannot follow what happens next.
+    Doubt,
+    /// This and the rest only say what the machine may do.
+    Starts,
+    /// It takes this step of the written machine.
+    Fires(usize),
+    Offers {
+        send: Taken,
+        is_made: bool,
+    },
+}
+
+impl Goal {
+    /// Tells whether a summary that reaches it is no proof.
+    fn spoils(&self) -> bool {
+        matches!(self, Goal::Departs { .. } | Goal::Early(_) | Goal::Doubt)
+    }
+}
+
+pub(super) struct Product<'a> {
+    pub pairs: Pairs<'a>,
+    pub given: &'a Given<'a>,
+    pub inquiry: Inquiry,
+    /// Each variable of the machine has its symbol here.
+    pub variables: Vec<Symbol>,
+    /// The member under check has the machine.
+    is_a_member: Formula,
+    initial: Substitution,
+    pub states: Vec<State>,
+    /// It may matter which messages the machine awaits beside the one that is sent to it.
+    may_be_overtaken: bool,
+    hints: Hints,
+    comparisons: Vec<(Comparison, Division)>,
+    /// It has only the goals that samples can confirm.
+    is_for_samples: bool,
+}
+
+impl<'a> Product<'a> {
+    fn new(
+        protocol: &'a WellFormed,
+        given: &'a Given<'a>,
+        inquiry: Inquiry,
+        precision: Precision,
+        logic: &mut Logic,
+    ) -> Result<Self> {
+        // A machine does not know the state just because its role sees every event.
+        let mut usage = protocol.usages[inquiry.role.index()];
+        usage.sees_all = false;
+        let may_be_overtaken =
+            inquiry.picks_its_sender() && usage.may_be_overtaken(inquiry.network);
+        // Any role may await a message when it is to send.
+        let risks = Risks { may_be_overtaken: true, may_be_trapped: true };
+        let (members, question) = (&protocol.members, inquiry.question());
+        let pairs = Pairs::with_risks(protocol, members, question, risks, precision, logic)?;
+
+        let (machine, mut variables) = (&given.machine, protocol.commands.variables.clone());
+        for variable in &machine.data.variables[variables.len()..] {
+            variables.push(logic.symbols.variable(variable.range.clone(), Variability::Scalar));
+        }
+        for (index, own) in machine.indices.iter().zip(pairs.own.iter().flat_map(Term::unknowns)) {
+            variables[index.index()] = *own;
+        }
+        let mut reader = Reader::new(given, &variables, &pairs.own, logic);
+        let (states, initial) = (reader.states()?, reader.updates(&machine.initial)?);
+        let is_a_member = pairs.is_a_case.and(&reader.formula(given.members)?);
+
+        let hints = Hints::with_machine(given, &variables, logic)?;
+        let mut comparisons = precision.around_the_member(&hints, inquiry.role, &pairs.own, logic);
+        comparisons.extend(precision.of_the_text(&hints, &pairs.own, logic)?);
+        Ok(Product {
+            pairs,
+            given,
+            inquiry,
+            variables,
+            is_a_member,
+            initial,
+            states,
+            may_be_overtaken,
+            hints,
+            comparisons,
+            is_for_samples: false,
+        })
+    }
+
+    fn start(&self, logic: &Logic) -> Outgoing<Node, Goal> {
+        let target = Node::Beside(Pair { location: GlobalAutomaton::INITIAL, state: 0 });
+        let fits = fits(logic, &self.initial);
+        let start = Transition {
+            updates: self.initial.clone(),
+            is_cut: true,
+            ..Transition::test(self.is_a_member.and(&fits), target)
+        };
+        let overflow = Goal::Departs { deviation: Deviation::OutOfRange, due: None, branch: None };
+        let goals = vec![(Goal::Starts, Formula::TRUE), (overflow, fits.negated())];
+        Outgoing { transitions: vec![start], goals }
+    }
+
+    /// Facts are kept where paths join, and before the role's events. Just after one they would say little, since the
+    /// machine has made its updates and the protocol has not.
+    fn is_a_cut(&self, location: LocationId) -> bool {
+        let protocol = self.pairs.protocol;
+        let is_seen = |(_, command)| self.pairs.is_silent(command) != Formula::TRUE;
+        protocol.loops.is_join(location) || protocol.commands_at(location).any(is_seen)
+    }
+
+    /// Says that a command, with the values that its inputs have, allows a send of a state.
+    pub fn allows(
+        &self,
+        logic: &mut Logic,
+        command: &Command,
+        state: &State,
+        send: &Branch,
+    ) -> Result<Formula> {
+        let Some(message) = &command.message else { return Ok(Formula::FALSE) };
+        if !send.origin.is_open {
+            return Ok(message.equals(&send.message).and(&command.guard));
+        }
+        let mut conditions = Vec::new();
+        for alike in state.of(Act::Send) {
+            if alike.origin.step == send.origin.step && alike.message.event == message.event {
+                conditions.push(alike.on(logic, message)?.condition);
+            }
+        }
+        let is_own = self.pairs.is_own(message, true);
+        Ok(Formula::all([Formula::any(conditions), is_own, command.guard.clone()]))
+    }
+
+    pub fn message_of(&self, due: Due) -> Result<&Message> {
+        match due {
+            Due::Command(taken) => Ok(taken.of(&self.pairs.protocol.commands.actual)?.1),
+        }
+    }
+}
+
+impl Program for Product<'_> {
+    type Node = Node;
+    type Goal = Goal;
+
+    fn start(&self) -> Node {
+        Node::Start
+    }
+
+    fn outgoing(&self, logic: &mut Logic, node: &Node) -> Result<Outgoing<Node, Goal>> {
+        let mut outgoing = match node {
+            Node::Start => self.start(logic),
+            Node::Beside(pair) => {
+                let (state, outgoing) = (&self.states[pair.state], Outgoing::default());
+                Beside { product: self, pair, state, logic, outgoing }.outgoing()?
+            }
+            Node::Alone(node) => {
+                let Outgoing { transitions, goals } =
+                    self.pairs.outgoing(logic, node)?.map(Node::Alone);
+                let own = |(goal, formula): (aligned::Goal, _)| {
+                    (goal.early.map_or(Goal::Doubt, Goal::Early), formula)
+                };
+                Outgoing { transitions, goals: goals.into_iter().map(own).collect() }
+            }
+        };
+        if self.is_for_samples {
+            outgoing
+                .goals
+                .retain(|(goal, _)| matches!(goal, Goal::Departs { .. } | Goal::Early(_)));
+            outgoing
+                .transitions
+                .retain(|it| !matches!(it.target, Node::Alone(aligned::Node::Lap(_))));
+        }
+        // The facts at a cut may have forgotten which members have the machine.
+        for (_, formula) in &mut outgoing.goals {
+            *formula = formula.and(&self.is_a_member);
+        }
+        Ok(outgoing)
+    }
+
+    fn vocabulary(&self, logic: &mut Logic, node: &Node) -> Result<Vocabulary> {
+        if let Node::Alone(node) = node {
+            return self.pairs.vocabulary(logic, node);
+        }
+        let (live, mut vocabulary) = (self.live(node), Vocabulary::default());
+        vocabulary.add(logic, &self.comparisons, &live, &[])?;
+        vocabulary.terms = self.hints.values(logic, &live, &self.pairs.own)?;
+        vocabulary.terms.extend(self.pairs.own.iter().cloned());
+        vocabulary.equations_divide = self.pairs.precision == Precision::Tests;
+        Ok(vocabulary)
+    }
+
+    fn live(&self, node: &Node) -> Vec<Symbol> {
+        match node {
+            Node::Start => Vec::new(),
+            Node::Beside(pair) => {
+                let actual = &self.pairs.protocol.place(pair.location).live;
+                [&actual[..], &self.states[pair.state].registers].concat()
+            }
+            Node::Alone(node) => self.pairs.live(node),
+        }
+    }
+
+    fn rank(&self, node: &Node) -> [Rank; 2] {
+        match node {
+            Node::Start => Default::default(),
+            Node::Beside(pair) => [self.pairs.protocol.loops.rank(pair.location, false); 2],
+            Node::Alone(node) => self.pairs.rank(node),
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Turns a run of a user's machine on real values into a departure, once that is confirmed.
+//!
+//! A goal may be reached where nothing is wrong: an offer may need an input that was not guessed, more roles may wait
+//! than are known to, and the member may be one that no run names. So each hit is checked against the definition.
+
+use super::find;
+use super::refutation::{Values, Which, constant, constants};
+use super::search::{Hit, Move, Search};
+use super::way::{Traced, Way};
+use crate::check::conformance::{Departure, Deviation, Keeps, Sighting};
+use crate::check::{Counterexample, ShownState};
+use crate::logic::{Context, Formula, Logic, Term};
+use crate::machine::registers::Configuration;
+use crate::protocol::alphabet::{self, Member};
+use crate::summary::aligned::{self, Pairs};
+use crate::summary::commands::Message;
+use crate::summary::machine::states::Act;
+use crate::summary::machine::{Due, Goal, Node, Pair, Product};
+use crate::summary::overtaking::Waiting;
+use crate::support::failure::Result;
+
+/// Returns a departure of the machine, unless the samples run out without one.
+pub fn departure(logic: &mut Logic, product: &Product) -> Result<Option<Box<Departure>>> {
+    find(logic, product, |logic, search, hit| {
+        let mut judge = Judge { product, search, logic };
+        match (hit.goal, &search.states[hit.state].node) {
+            (Goal::Departs { deviation, due, branch }, Node::Beside(pair)) => {
+                judge.beside(&hit, pair, deviation, due, branch)
+            }
+            (Goal::Early(early), _) => judge.early(&hit, Due::Command(early.taken)),
+            _ => Ok(None),
+        }
+    })
+}
+
+impl Traced for Product<'_> {
+    fn pairs(&self) -> &Pairs<'_> {
+        &self.pairs
+    }
+
+    fn waiting(node: &Node) -> Option<&Waiting> {
+        if let Node::Alone(aligned::Node::Overtaking(waiting)) = node {
+            Some(waiting)
+        } else {
+            None
+        }
+    }
+
+    fn message(&self, step: &Move<Node>) -> Result<&Message> {
+        self.message_of(Due::Command(step.command()?))
+    }
+}
+
+struct Judge<'a, 'm> {
+    product: &'a Product<'a>,
+    search: &'a Search<Node>,
+    logic: &'a mut Logic<'m>,
+}
+
+/// The machine goes wrong in this pair, with these values.
+struct Fault<'a> {
+    deviation: Deviation,
+    pair: &'a Pair,
+    values: Values<'a>,
+    due: Option<Due>,
+    /// The machine sends or takes this.
+    message: Option<alphabet::Message>,
+}
+
+impl Judge<'_, '_> {
+    fn beside(
+        &mut self,
+        hit: &Hit<Goal>,
+        pair: &Pair,
+        deviation: Deviation,
+        due: Option<Due>,
+        branch: Option<usize>,
+    ) -> Result<Option<Box<Departure>>> {
+        let (product, values) = (self.product, &hit.values[..]);
+        let (protocol, state) = (product.pairs.protocol, &product.states[pair.state]);
+        let branch = branch.map(|position| &state.branches[position]);
+        let due_message = due.map(|due| product.message_of(due)).transpose()?;
+        let is_its_turn = match due_message {
+            Some(message) => self.holds(&product.pairs.is_own(message, true), values)?,
+            None => false,
+        };
+        let (is_excused, message) = match (deviation, branch) {
+            (Deviation::SendNotAllowed, Some(send)) if is_its_turn => {
+                let commands = protocol.commands_at(pair.location);
+                let offers = commands.map(|(_, it)| product.allows(self.logic, it, state, send));
+                let is_allowed = Formula::any(offers.collect::<Result<Vec<_>>>()?);
+                (
+                    protocol.is_possible(self.logic, pair.location, &is_allowed, values)?,
+                    Some(&send.message),
+                )
+            }
+            (Deviation::SendNotAllowed, Some(send)) => (false, Some(&send.message)),
+            (Deviation::MissingSend, _) if product.inquiry.keeps == Keeps::SomeSend => {
+                (self.holds(&state.may(Act::Send), values)?, None)
+            }
+            (Deviation::OutOfRange, _) => (false, due_message),
+            _ => (false, None),
+        };
+        if is_excused {
+            return Ok(None);
+        }
+        let message = message.map(|it| it.with_values(self.logic, values)).transpose()?;
+        let way = Way::to(self.logic, product, self.search, hit.state)?;
+        let fault = Fault { deviation, pair, values, due, message };
+        let departure = self.departure(fault, way.is_whole.then_some(way.path))?;
+        // A summary may count members that no run names, and the machine of such a one need not conform.
+        let is_a_role =
+            product.pairs.own.is_empty() || pair.state != 0 || departure.shows_its_role();
+        Ok(is_a_role.then_some(departure))
+    }
+
+    /// Judges a hit at which the `early` message may come first.
+    fn early(&mut self, hit: &Hit<Goal>, early: Due) -> Result<Option<Box<Departure>>> {
+        let product = self.product;
+        let entry = self.search.last_step(hit.state, |source| matches!(source, Node::Beside(_)));
+        let Some(entry @ Move { source: Node::Beside(pair), values, .. }) = &entry else {
+            return Ok(None);
+        };
+        let message = product.message_of(early)?.with_values(self.logic, &hit.values)?;
+        let (machine, at) = (&product.given.machine, self.configuration(pair, values)?);
+        if machine.after(&at, false, &message, self.logic.meter)?.is_none() {
+            return Ok(None);
+        }
+        let way = Way::to(self.logic, product, self.search, hit.state)?;
+        if !way.has_its_detour {
+            return Ok(None);
+        }
+        let (deviation, due) = (Deviation::TakenTooEarly, Some(Due::Command(entry.command()?)));
+        let fault = Fault { deviation, pair, values, due, message: Some(message) };
+        let mut departure = self.departure(fault, Some(way.path))?;
+        let comes_first = departure.interjection().is_some_and(|it| it.played().is_some());
+        departure.counterexample.take_if(|_| !way.is_whole);
+        Ok(comes_first.then_some(departure))
+    }
+
+    /// Tells whether a formula may hold with these values, for some values of its other symbols.
+    fn holds(&mut self, formula: &Formula, values: Values) -> Result<bool> {
+        let formula = formula.substituted(self.logic, values)?;
+        Context::default().allows(self.logic, &formula)
+    }
+
+    fn configuration(&mut self, pair: &Pair, values: Values) -> Result<Configuration> {
+        let Product { given, variables, .. } = self.product;
+        let machine = &given.machine;
+        let frozen = machine.indices.iter().copied().chain(machine.data.parameters());
+        let mut own = Vec::new();
+        for variable in frozen.chain(machine.registers().swap_remove(pair.state)) {
+            let value = constant(self.logic, &Term::single(variables[variable.index()]), values)?;
+            own.push((variable, value));
+        }
+        Ok(Configuration { state: pair.state, values: own })
+    }
+
+    fn departure(
+        &mut self,
+        Fault { deviation, pair, values, due, message }: Fault,
+        counterexample: Option<Counterexample>,
+    ) -> Result<Box<Departure>> {
+        let Product { pairs, given, inquiry, .. } = self.product;
+        let protocol = pairs.protocol;
+        let shown = protocol.named_values(self.logic, pair.location, Which::Actual, values)?;
+        let mut actual = ShownState::without_event(&protocol.automaton, pair.location, shown);
+        if let Some(due) = due.map(|due| self.product.message_of(due)).transpose()? {
+            actual = actual.with_event(due.span, protocol.spell(self.logic, due, values)?);
+        }
+        let member =
+            Member { role: inquiry.role, indices: constants(self.logic, &pairs.own, values)? };
+        let at = &self.configuration(pair, values)?;
+        let sighting = Sighting { member, at, message, actual, counterexample };
+        Departure::new(deviation, sighting, given, inquiry.network, self.logic.meter)
+    }
+}
