@@ -281,6 +281,17 @@ impl Alphabet {
         [Signal::Expect, Signal::Start, Signal::Finish].into_iter().find(|it| it.text() == text)
     }
 
+    pub fn signals(&self) -> impl Iterator<Item = Event> {
+        let events = self.port.into_iter().flat_map(|_| self.events.iter().copied());
+        events.filter(|&event| self.signal(event).is_some())
+    }
+
+    /// Adds the event of a signal between the owner of the port and a peer. That is the port, but for `Signal::Expect`.
+    pub fn add_signal(&mut self, signal: Signal, [owner, peer]: [Role; 2]) -> EventId {
+        let roles = if signal == Signal::Finish { [peer, owner] } else { [owner, peer] };
+        self.add_event(roles, Key { text: signal.text(), arity: 0 }, Payload::None, None)
+    }
+
     /// Returns the role that a message to `receiver` is meant for.
     pub fn addressee(&self, receiver: Role) -> Role {
         self.port.filter(|port| port.role == receiver).map_or(receiver, |port| port.owner)

@@ -87,6 +87,22 @@ fn change(machine: &mut Value, random: &mut Rng) {
     }
 }
 
+/// Lets a gather of a machine wait for one sender less, or for one that any of its messages names.
+fn change_the_senders(machine: &mut Value, random: &mut Rng) {
+    let transitions = machine["transitions"].as_array_mut().unwrap();
+    let is_plain = |it: &&Value| it["binds"][0].is_null() && it["guard"].is_null();
+    let peers = transitions.iter().filter(is_plain).filter_map(|it| it["peer"].as_str());
+    let peers =
+        Vec::from_iter(peers.filter(|it| !it.contains(char::is_lowercase)).map(str::to_owned));
+    let gathers = Vec::from_iter(transitions.iter_mut().filter(|it| it["kind"] == "gather"));
+    let Some(gather) = random.choice(gathers) else { return };
+    let senders = gather["senders"].as_array_mut().unwrap();
+    match random.choice(peers).filter(|_| senders.is_empty() || random.bool()) {
+        Some(peer) => senders.push(json!({"peer": peer, "binds": [], "guard": null})),
+        None => drop(senders.pop()),
+    }
+}
+
 /// Makes a listed machine take the messages of only one sender in each state.
 fn fix_the_order(machine: &mut Value) {
     let mut senders = HashMap::new();
@@ -291,7 +307,12 @@ impl Tally {
             {
                 fix_the_order(&mut machine);
             }
-            (0..changes).for_each(|_| change(&mut machine, random));
+            for _ in 0..changes {
+                match text.contains("concurrently") && has_registers && random.u8(..4) == 0 {
+                    true => change_the_senders(&mut machine, random),
+                    false => change(&mut machine, random),
+                }
+            }
             let is_exact = changes == 0 || random.u8(..4) == 0;
             let verdict = Case { text, protocol, listing, machine: &machine, network, is_exact }
                 .judge(plans, self);
@@ -381,10 +402,10 @@ fn changed_machines_of_families_get_the_verdict_of_the_executions() {
 
 #[test]
 fn changed_machines_with_blocks_get_the_verdict_of_the_executions() {
-    let mut tally = Tally::default();
+    let (mut tally, without_families) = (Tally::default(), [&PLANS[..3], &PLANS[5..]].concat());
     for seed in seeds(600) {
         let text = random_blocks::Protocol::new(&mut Rng::with_seed(seed)).text();
-        tally.try_on(&text, seed % 5 < 2, &PLANS[..3], seed);
+        tally.try_on(&text, seed % 5 < 2, &without_families, seed);
     }
     for seed in seeds(60) {
         tally.try_on(
@@ -394,7 +415,7 @@ fn changed_machines_with_blocks_get_the_verdict_of_the_executions() {
             seed,
         );
     }
-    tally.has_run(&PLANS[..5], 5);
+    tally.has_run(&PLANS, 5);
     tally.has_seen(&KINDS);
 }
 

@@ -96,6 +96,12 @@ impl Catalogue {
                 }
             }
         }
+        // A form may have signals on no edge. A gather gives a type to each index that it picks, so no range is read.
+        for event in alphabet.signals() {
+            let ranges = vec![Interval::single(Int::ZERO); alphabet.arity(event.to)];
+            let is_send = alphabet.signal(event) != Some(Signal::Finish);
+            events.entry((event, is_send)).or_insert(if is_send { ranges } else { Vec::new() });
+        }
         let (shapes, senders) = Default::default();
         let mut catalogue = Catalogue { shapes, senders, start: None, finish: None };
         for ((event, is_send), ranges) in events {

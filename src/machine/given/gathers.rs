@@ -34,12 +34,7 @@ pub struct State<'c> {
 
 /// Tells for each state whether the role takes its pending messages there.
 fn gathering_states(written: &WrittenMachine) -> Vec<bool> {
-    let finishes = |step: &Step| written.terms.head(step.head).act == Act::Gathered;
-    written
-        .states
-        .iter()
-        .map(|state| written.steps[state.steps.clone()].iter().any(finishes))
-        .collect()
+    (0..written.states.len()).map(|state| written.gathers_in(state)).collect()
 }
 
 /// Fails unless just `gather` leads into the states that have `gathered`, and just that leads out.

@@ -21,7 +21,7 @@ use self::cases::{Case, Cases, Stray};
 use self::catalogue::Catalogue;
 use self::scope::Scope;
 use super::registers::RegisterMachine;
-use crate::protocol::alphabet::{Event, Exchange, Message, Role};
+use crate::protocol::alphabet::{Event, Exchange, Message, Role, Signal};
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::data::{ExprId, VariableId};
 use crate::support::failure::{Failure, Result};
@@ -154,6 +154,10 @@ impl<'w> Given<'w> {
     fn stray(&self, event: Event) -> Option<&Stray> {
         let position = event.label.index().checked_sub(self.form.alphabet.label_count())?;
         Some(&self.strays[position])
+    }
+
+    pub fn signal(&self, event: Event) -> Option<Signal> {
+        self.stray(event).map_or_else(|| self.form.alphabet.signal(event), |_| None)
     }
 
     /// Spells a message of the machine, which may be a stray.

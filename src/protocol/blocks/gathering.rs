@@ -17,7 +17,7 @@ use super::Block;
 use super::clauses::{Binder, Clause, Reader, either};
 use super::commuting::commute;
 use super::editor::{Assignments, Editor};
-use crate::protocol::alphabet::{Key, Payload, Role, Signal};
+use crate::protocol::alphabet::{Role, Signal};
 use crate::protocol::automaton::{Edge, GlobalAutomaton, LocationId};
 use crate::protocol::data::{Action, ActionId, ExprId, Sending, VariableId};
 use crate::support::Interner;
@@ -50,6 +50,20 @@ pub fn gathered(
         }
     }
     editor.finish(meter).map(Some)
+}
+
+/// Returns a copy of the automaton whose alphabet has the signals of a role. No edge has them, so its blocks keep their
+/// written order.
+pub fn with_signals(source: &GlobalAutomaton, role: Role) -> GlobalAutomaton {
+    let mut copy = source.clone();
+    let port = copy.alphabet.add_port(role);
+    for signal in [Signal::Start, Signal::Finish] {
+        copy.alphabet.add_signal(signal, [role, port]);
+    }
+    for sender in source.blocks().senders_to(source, role) {
+        copy.alphabet.add_signal(Signal::Expect, [role, sender]);
+    }
+    copy
 }
 
 fn gather(
@@ -111,17 +125,7 @@ fn gather(
 
 /// Adds the step of `Signal::Start` or `Signal::Finish`.
 fn signal(editor: &mut Editor, signal: Signal, target: LocationId, span: Span) -> LocationId {
-    let roles = if signal == Signal::Start {
-        [editor.role, editor.port]
-    } else {
-        [editor.port, editor.role]
-    };
-    let event = editor.copy.alphabet.add_event(
-        roles,
-        Key { text: signal.text(), arity: 0 },
-        Payload::None,
-        None,
-    );
+    let event = editor.copy.alphabet.add_signal(signal, [editor.role, editor.port]);
     editor.step(Edge { event, action: ActionId::NONE, target, span })
 }
 
@@ -161,9 +165,7 @@ impl Senders {
         target: LocationId,
         span: Span,
     ) -> LocationId {
-        let label = Key { text: Signal::Expect.text(), arity: 0 };
-        let event =
-            editor.copy.alphabet.add_event([editor.role, self.role], label, Payload::None, None);
+        let event = editor.copy.alphabet.add_signal(Signal::Expect, [editor.role, self.role]);
         let filter = editor.copy.data.constant(1);
         let sending =
             Sending { from: [].into(), to: self.indices.clone(), fields: [].into(), filter };

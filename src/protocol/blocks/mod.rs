@@ -16,7 +16,7 @@ mod gathering;
 mod rules;
 mod unfolding;
 
-pub use gathering::gathered;
+pub use gathering::{gathered, with_signals};
 pub use unfolding::unfolded;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -188,6 +188,13 @@ impl Blocks {
 
     pub(super) fn deliver_to(&self, role: Role) -> bool {
         self.receivers.contains_key(&role)
+    }
+
+    /// Lists the roles that send to one in some block.
+    pub fn senders_to(&self, automaton: &GlobalAutomaton, role: Role) -> Interner<Role> {
+        let messages = self.all.iter().flat_map(|block| block.messages(automaton));
+        let events = messages.map(|(_, edge)| automaton.event(edge));
+        events.filter(|event| event.to == role).map(|event| event.from).collect()
     }
 
     /// Tells whether no send of a single role is written after a receive of it, in any block.

@@ -88,13 +88,12 @@ impl Task<'_> {
         let protocol = form.and_then(SymbolicForm::well_formed).ok_or_else(not_settled)?;
         let automaton = &protocol.automaton;
         self.each_role(automaton, meter, |role| {
-            if automaton.gathers(role)
-                || automaton.data.fitting.is_some()
-                || self.written.has_gathers()
-            {
+            let has_gathers = self.written.has_gathers();
+            if automaton.data.fitting.is_some() || (has_gathers && !automaton.gathers(role)) {
                 return Err(not_settled());
             }
-            self.with_room(automaton, role, meter, |given| {
+            let with_signals = has_gathers.then(|| blocks::with_signals(automaton, role));
+            self.with_room(with_signals.as_ref().unwrap_or(automaton), role, meter, |given| {
                 self.summarised(protocol, given, meter)?.ok_or_else(not_settled)
             })
         })
@@ -110,7 +109,8 @@ impl Task<'_> {
     ) -> Result<Option<Verified>> {
         let inquiry = self.inquiry(given.role);
         let sampled = |steps: u64| {
-            if !self.request.uses(Solver::Samples) {
+            // A trace has no signals, so a machine that gathers could not be replayed along one.
+            if !self.request.uses(Solver::Samples) || self.written.has_gathers() {
                 return Ok(None);
             }
             let departure =

@@ -1,11 +1,14 @@
 //! Defines the pairs of a user's machine and the protocol as a program, whose goals are the ways to depart.
 //!
-//! `states` has the machine as terms, and `turns` the steps of one pair. A summary of the program can prove that the
-//! machine conforms, and samples that it does not. The role must not receive in a block.
+//! `states` has the machine as terms, `turns` the steps of one pair, and `blocks` those inside a block. A summary of the
+//! program can prove that the machine conforms, and samples that it does not. A machine that gathers must be tied to a
+//! form with signals.
 
+pub(super) mod blocks;
 pub(super) mod states;
 mod turns;
 
+use self::blocks::{Mail, Order, Stage};
 use self::states::{Act, Branch, Reader, State, fits};
 use self::turns::Beside;
 use super::aligned::{self, Pairs, Risks, Turn};
@@ -33,8 +36,25 @@ impl WellFormed {
         meter: &Meter,
     ) -> Result<Option<Coverage>> {
         meter.announce("summarising the pairs of the machine and the protocol");
+        // The written order is the cheaper, and where no block has a message for the role the two are the same.
+        let gathers = self.automaton.gathers(inquiry.role);
+        let orders = if gathers { &[Order::Written, Order::Any][..] } else { &[Order::Any] };
+        let mut proofs =
+            orders.iter().map(|&it| self.verify_in(it, given, inquiry, precision, meter));
+        proofs.find_map(Result::transpose).transpose()
+    }
+
+    pub(super) fn verify_in(
+        &self,
+        order: Order,
+        given: &Given,
+        inquiry: Inquiry,
+        precision: Precision,
+        meter: &Meter,
+    ) -> Result<Option<Coverage>> {
         let logic = &mut self.logic(meter)?;
-        let product = Product::new(self, given, inquiry, precision, logic)?;
+        let mut product = Product::new(self, given, inquiry, precision, logic)?;
+        product.add_mail(order, logic);
         let summary = fixpoint::summarise(logic, &product, Goal::spoils)?;
         if summary.reached.iter().any(Goal::spoils) {
             return Ok(None);
@@ -65,6 +85,7 @@ impl WellFormed {
         meter.announce("trying sample values");
         let logic = &mut self.logic(meter)?;
         let mut product = Product::new(self, given, inquiry, Precision::Flags, logic)?;
+        product.add_mail(Order::Any, logic);
         product.is_for_samples = true;
         product.pairs.overtaking.iter_mut().for_each(|it| it.prepare_for_samples());
         samples::departure(logic, &product)
@@ -76,6 +97,7 @@ impl WellFormed {
 pub(super) struct Pair {
     pub location: LocationId,
     pub state: usize,
+    pub stage: Stage,
 }
 
 impl Pair {
@@ -96,6 +118,8 @@ pub(super) enum Node {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Due {
     Command(Taken),
+    /// This is a position in `Mail::slots`.
+    Slot(usize),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -137,6 +161,7 @@ pub(super) struct Product<'a> {
     is_a_member: Formula,
     initial: Substitution,
     pub states: Vec<State>,
+    pub mail: Mail,
     /// It may matter which messages the machine awaits beside the one that is sent to it.
     may_be_overtaken: bool,
     hints: Hints,
@@ -185,6 +210,7 @@ impl<'a> Product<'a> {
             is_a_member,
             initial,
             states,
+            mail: Mail::default(),
             may_be_overtaken,
             hints,
             comparisons,
@@ -193,7 +219,11 @@ impl<'a> Product<'a> {
     }
 
     fn start(&self, logic: &Logic) -> Outgoing<Node, Goal> {
-        let target = Node::Beside(Pair { location: GlobalAutomaton::INITIAL, state: 0 });
+        let target = Node::Beside(Pair {
+            location: GlobalAutomaton::INITIAL,
+            state: 0,
+            stage: Stage::default(),
+        });
         let fits = fits(logic, &self.initial);
         let start = Transition {
             updates: self.initial.clone(),
@@ -205,11 +235,13 @@ impl<'a> Product<'a> {
         Outgoing { transitions: vec![start], goals }
     }
 
-    /// Facts are kept where paths join, and before the role's events. Just after one they would say little, since the
+    /// Facts are kept where paths join, and before a boundary or an event of the role. Just after an event they would say little, since the
     /// machine has made its updates and the protocol has not.
     fn is_a_cut(&self, location: LocationId) -> bool {
         let protocol = self.pairs.protocol;
-        let is_seen = |(_, command)| self.pairs.is_silent(command) != Formula::TRUE;
+        let is_seen = |(_, command): (_, &Command)| {
+            command.boundary.is_some() || self.pairs.is_silent(command) != Formula::TRUE
+        };
         protocol.loops.is_join(location) || protocol.commands_at(location).any(is_seen)
     }
 
@@ -238,6 +270,7 @@ impl<'a> Product<'a> {
     pub fn message_of(&self, due: Due) -> Result<&Message> {
         match due {
             Due::Command(taken) => Ok(taken.of(&self.pairs.protocol.commands.actual)?.1),
+            Due::Slot(number) => Ok(&self.mail.slots[number].message),
         }
     }
 }
@@ -282,13 +315,16 @@ impl Program for Product<'_> {
     }
 
     fn vocabulary(&self, logic: &mut Logic, node: &Node) -> Result<Vocabulary> {
-        if let Node::Alone(node) = node {
-            return self.pairs.vocabulary(logic, node);
-        }
+        let pair = match node {
+            Node::Start => return Ok(Vocabulary::default()),
+            Node::Alone(node) => return self.pairs.vocabulary(logic, node),
+            Node::Beside(pair) => pair,
+        };
         let (live, mut vocabulary) = (self.live(node), Vocabulary::default());
         vocabulary.add(logic, &self.comparisons, &live, &[])?;
         vocabulary.terms = self.hints.values(logic, &live, &self.pairs.own)?;
         vocabulary.terms.extend(self.pairs.own.iter().cloned());
+        self.add_words(logic, pair, &live, &mut vocabulary)?;
         vocabulary.equations_divide = self.pairs.precision == Precision::Tests;
         Ok(vocabulary)
     }
@@ -298,7 +334,8 @@ impl Program for Product<'_> {
             Node::Start => Vec::new(),
             Node::Beside(pair) => {
                 let actual = &self.pairs.protocol.place(pair.location).live;
-                [&actual[..], &self.states[pair.state].registers].concat()
+                [&actual[..], &self.states[pair.state].registers, &self.live_in(&pair.stage)]
+                    .concat()
             }
             Node::Alone(node) => self.pairs.live(node),
         }

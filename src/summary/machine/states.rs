@@ -3,8 +3,9 @@
 use crate::logic::{Formula, Logic, Substitution, Symbol, Term};
 use crate::machine::given::{Given, Origin};
 use crate::machine::registers::{Transition, Updates};
+use crate::protocol::alphabet::Signal;
 use crate::protocol::data::{ExprId, MessageField};
-use crate::summary::commands::Message;
+use crate::summary::commands::{Message, Party};
 use crate::summary::expressions::Translator;
 use crate::summary::instances::for_some;
 use crate::support::failure::Result;
@@ -14,6 +15,11 @@ use crate::support::failure::Result;
 pub enum Act {
     Send,
     Receive,
+    /// It starts a gather.
+    Start,
+    /// It names senders of the gather that its step starts, as the receivers of its message.
+    Expect,
+    Finish,
 }
 
 /// This is a transition of the machine. Its terms are over the registers and its picks.
@@ -37,6 +43,8 @@ pub struct Branch {
 pub struct State {
     pub registers: Vec<Symbol>,
     pub may_stop: Formula,
+    /// It takes one message of each pending sender.
+    pub gathers: bool,
     pub branches: Vec<Branch>,
 }
 
@@ -56,6 +64,19 @@ impl State {
         Formula::any(self.of(act).map(|branch| branch.guard.clone()))
     }
 
+    /// Lists the branches that name the senders of a gather.
+    pub fn senders_of(&self, start: &Branch) -> impl Iterator<Item = &Branch> {
+        let step = start.origin.step;
+        self.of(Act::Expect).filter(move |expect| expect.origin.step == step)
+    }
+
+    /// Says that a gather waits for a sender.
+    pub fn expects(&self, logic: &mut Logic, start: &Branch, sender: Party) -> Result<Formula> {
+        let own = self.senders_of(start).filter(|expect| expect.message.event.to == sender.role);
+        let conditions = own.map(|expect| Ok(expect.with(logic, sender.indices)?.condition));
+        Ok(Formula::any(conditions.collect::<Result<Vec<_>>>()?))
+    }
+
     /// Returns a formula without picks that implies that it has some send.
     pub fn can_send(&self, logic: &mut Logic) -> Result<Formula> {
         let enabled = |branch: &Branch| {
@@ -70,11 +91,19 @@ impl Branch {
     /// Says when it takes a message of its own event, and what it does then.
     pub fn on(&self, logic: &mut Logic, message: &Message) -> Result<Firing> {
         let peer = if self.act == Act::Receive { &message.from } else { &message.to };
-        let actual = [&peer[..], &message.values].concat();
-        let picks = self.picks.iter().zip(&actual);
+        self.with(logic, &[&peer[..], &message.values].concat())
+    }
+
+    pub fn shares_its_sender(&self, message: &Message) -> Formula {
+        self.message.sender().is(message.sender())
+    }
+
+    /// Does the same for these values of its fields.
+    fn with(&self, logic: &mut Logic, actual: &[Term]) -> Result<Firing> {
+        let picks = self.picks.iter().zip(actual);
         let picked =
             Substitution::from_iter(picks.filter_map(|(pick, it)| Some(((*pick)?, it.clone()))));
-        let matches = self.guard.and(&Formula::pairwise_equal(&self.fields, &actual));
+        let matches = self.guard.and(&Formula::pairwise_equal(&self.fields, actual));
         let update = |(register, value): &(Symbol, Term)| {
             Ok((*register, logic.substituted(value, &picked)?))
         };
@@ -125,8 +154,10 @@ impl<'r, 'm> Reader<'r, 'm> {
             let transitions = state.transitions.iter().zip(origins).enumerate();
             let branches =
                 transitions.map(|(position, (it, &origin))| self.branch(position, it, origin));
+            let branches: Vec<Branch> = branches.collect::<Result<_>>()?;
             states.push(State {
-                branches: branches.collect::<Result<_>>()?,
+                gathers: self.given.written.gathers_in(states.len()),
+                branches,
                 registers: held.iter().map(|register| self.variables[register.index()]).collect(),
                 may_stop: self.formula(state.may_stop)?,
             });
@@ -175,7 +206,13 @@ impl<'r, 'm> Reader<'r, 'm> {
         let [from, to] = if is_send { [self.own, peer] } else { [peer, self.own] }.map(Vec::from);
         let message =
             Message { event, from, to, values: values.to_vec(), span: Default::default() };
-        let act = if is_send { Act::Send } else { Act::Receive };
+        let act = match self.given.signal(event) {
+            Some(Signal::Start) => Act::Start,
+            Some(Signal::Expect) => Act::Expect,
+            Some(Signal::Finish) => Act::Finish,
+            None if is_send => Act::Send,
+            None => Act::Receive,
+        };
         let (guard, updates) = (Formula::all(tests), self.updates(&transition.updates)?);
         Ok(Branch { position, origin, act, message, fields, picks, guard, updates, target })
     }

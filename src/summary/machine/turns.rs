@@ -1,5 +1,6 @@
 //! Lets a state of the machine stand beside a location, and gives the steps and the goals of that pair.
 
+use super::blocks::Stage;
 use super::states::{Act, Branch, Firing, State, fits};
 use super::{Due, Goal, Node, Pair, Product};
 use crate::check::conformance::{Deviation, Keeps};
@@ -70,18 +71,32 @@ impl<'a> Beside<'a, '_> {
     }
 
     fn command(&mut self, taken: Taken, command: &'a Command) -> Result<()> {
-        self.pass(taken, command, self.product.pairs.is_silent(command));
-        if let Some(turn) = self.turn(taken, command, Act::Send) {
-            self.send(&turn)?;
+        if let Some(boundary) = command.boundary {
+            return self.boundary(taken, command, boundary);
         }
-        if let Some(turn) = self.turn(taken, command, Act::Receive) {
-            self.receive(&turn)?;
+        let (pairs, stage) = (&self.product.pairs, &self.pair.stage);
+        let acts: &[Act] = match stage {
+            Stage::Pending(_) => &[Act::Send, Act::Receive],
+            Stage::Sending(_) => &[Act::Send],
+            Stage::Taking(_) => &[Act::Receive],
+        };
+        let is_own = |act: &Act| Some(pairs.is_own(command.message.as_ref()?, *act == Act::Send));
+        self.pass(taken, command, Formula::any(acts.iter().filter_map(is_own)).negated());
+        let is_in_block = pairs.protocol.automaton.is_in_block(taken.location);
+        for &act in acts {
+            let Some(turn) = self.turn(taken, command, act) else { continue };
+            match (act, stage) {
+                (Act::Send, _) => self.send(&turn)?,
+                (_, &Stage::Taking(watch)) => self.take_in_order(turn, watch)?,
+                (_, Stage::Pending(full)) if is_in_block => self.postpone(&turn, full),
+                _ => self.receive(&turn)?,
+            }
         }
         Ok(())
     }
 
     /// Takes a command without the machine, where it `is_unseen`.
-    pub fn pass(&mut self, taken: Taken, command: &Command, is_unseen: Formula) {
+    fn pass(&mut self, taken: Taken, command: &Command, is_unseen: Formula) {
         let is_cut = self.product.is_a_cut(command.target) || is_unseen != Formula::TRUE;
         let condition = is_unseen.and(&self.product.pairs.pieces(self.logic, command));
         let target = Node::Beside(self.pair.at(command.target));
@@ -89,7 +104,7 @@ impl<'a> Beside<'a, '_> {
     }
 
     /// Returns the role's turn to send or to receive the message of a command, unless it can have none.
-    pub fn turn(&self, taken: Taken, command: &'a Command, act: Act) -> Option<Turn<'a>> {
+    fn turn(&self, taken: Taken, command: &'a Command, act: Act) -> Option<Turn<'a>> {
         let (pairs, message) = (&self.product.pairs, command.message.as_ref()?);
         let is_own = pairs.is_own(message, act == Act::Send);
         let condition =
@@ -106,7 +121,7 @@ impl<'a> Beside<'a, '_> {
         }
     }
 
-    pub fn send(&mut self, turn: &Turn) -> Result<()> {
+    fn send(&mut self, turn: &Turn) -> Result<()> {
         let (product, state, due) = (self.product, self.state, Some(turn.due));
         for send in state.of(Act::Send) {
             let mut offers = Vec::new();
@@ -130,6 +145,7 @@ impl<'a> Beside<'a, '_> {
         self.aim(offers(false), turn.condition.clone());
         self.aim(offers(true), turn.condition.and(&is_made));
 
+        self.aim(Goal::Doubt, turn.condition.and(&state.may(Act::Expect)));
         // In a block, the messages that are written earlier may have come too.
         if product.pairs.protocol.automaton.is_in_block(self.pair.location) {
             self.aim(Goal::Doubt, turn.condition.and(&state.may(Act::Receive)));
@@ -138,8 +154,9 @@ impl<'a> Beside<'a, '_> {
         state.of(Act::Receive).try_for_each(|it| self.seek_after(turn.taken, &turn.condition, it))
     }
 
-    pub fn receive(&mut self, turn: &Turn) -> Result<()> {
+    fn receive(&mut self, turn: &Turn) -> Result<()> {
         self.take(turn)?;
+        self.aim(Goal::Doubt, turn.condition.and(&self.state.may(Act::Expect)));
         for awaited in self.state.of(Act::Receive) {
             self.seek_rivals(turn, &Formula::TRUE, awaited)?;
         }

@@ -205,7 +205,7 @@ impl<'a> Overtaking<'a> {
     }
 
     /// Lists the transitions that pass a command under a condition, while the role stands still and awaits `expected`.
-    /// The command is a send that it owes, outside of any block.
+    /// The command is a send that it owes outside of any block, or the end of a block whose messages it has yet to take.
     pub fn entries_after(
         &self,
         taken: Taken,
@@ -214,12 +214,13 @@ impl<'a> Overtaking<'a> {
     ) -> Result<Vec<Transition<Waiting>>> {
         let (command, message) = taken.of(&self.protocol.commands.actual)?;
         let [_, receiver] = Actor::both(message, taken);
+        let delay = if command.boundary.is_some() { Delay::FREE } else { Delay::BLOCKED };
         let mut entries = Vec::new();
         for (number, rival) in self.rivals.iter().enumerate() {
             let (condition, target) =
                 (condition.and(&rival.is(expected)), self.start(command.target, number));
             let entry = Transition::by(taken, command, &condition, target, true);
-            entries.extend(self.delayed(entry, receiver, Delay::BLOCKED, Onset::Now));
+            entries.extend(self.delayed(entry, receiver, delay, Onset::Now));
         }
         Ok(entries)
     }

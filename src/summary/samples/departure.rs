@@ -14,6 +14,7 @@ use crate::machine::registers::Configuration;
 use crate::protocol::alphabet::{self, Member};
 use crate::summary::aligned::{self, Pairs};
 use crate::summary::commands::Message;
+use crate::summary::machine::blocks::Stage;
 use crate::summary::machine::states::Act;
 use crate::summary::machine::{Due, Goal, Node, Pair, Product};
 use crate::summary::overtaking::Waiting;
@@ -47,7 +48,16 @@ impl Traced for Product<'_> {
     }
 
     fn message(&self, step: &Move<Node>) -> Result<&Message> {
-        self.message_of(Due::Command(step.command()?))
+        let (before, after) = (step.source.pending(), step.target.pending());
+        let emptied = before.iter().find(|slot| !after.contains(slot));
+        self.message_of(emptied.map_or(Due::Command(step.command()?), |&slot| Due::Slot(slot)))
+    }
+}
+
+impl Node {
+    /// Lists the slots that are full.
+    fn pending(&self) -> &[usize] {
+        if let Node::Beside(Pair { stage: Stage::Pending(full), .. }) = self { full } else { &[] }
     }
 }
 
@@ -105,7 +115,13 @@ impl Judge<'_, '_> {
             return Ok(None);
         }
         let message = message.map(|it| it.with_values(self.logic, values)).transpose()?;
-        let way = Way::to(self.logic, product, self.search, hit.state)?;
+        let mut way = Way::to(self.logic, product, self.search, hit.state)?;
+        if deviation == Deviation::MissingReceive && product.inquiry.picks_its_sender() {
+            for &slot in self.search.states[hit.state].node.pending().iter().skip(1) {
+                let refused = product.message_of(Due::Slot(slot))?;
+                way.path.detour.push(protocol.spell(self.logic, refused, values)?);
+            }
+        }
         let fault = Fault { deviation, pair, values, due, message };
         let departure = self.departure(fault, way.is_whole.then_some(way.path))?;
         // A summary may count members that no run names, and the machine of such a one need not conform.
@@ -126,11 +142,17 @@ impl Judge<'_, '_> {
         if machine.after(&at, false, &message, self.logic.meter)?.is_none() {
             return Ok(None);
         }
-        let way = Way::to(self.logic, product, self.search, hit.state)?;
+        let mut way = Way::to(self.logic, product, self.search, hit.state)?;
         if !way.has_its_detour {
             return Ok(None);
         }
-        let (deviation, due) = (Deviation::TakenTooEarly, Some(Due::Command(entry.command()?)));
+        // With messages pending, the search has started by the last boundary of their block.
+        let mut due = Due::Command(entry.command()?);
+        if let Some(&slot) = entry.source.pending().first() {
+            way.path.detour.insert(0, product.pairs.protocol.exchange(self.logic, entry)?);
+            due = Due::Slot(slot);
+        }
+        let (deviation, due) = (Deviation::TakenTooEarly, Some(due));
         let fault = Fault { deviation, pair, values, due, message: Some(message) };
         let mut departure = self.departure(fault, Some(way.path))?;
         let comes_first = departure.interjection().is_some_and(|it| it.played().is_some());

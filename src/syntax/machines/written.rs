@@ -110,6 +110,12 @@ impl WrittenMachine {
             .map_or((String::new(), self.states[0].span), |it| (it.text.clone(), it.span))
     }
 
+    /// Tells whether the role takes its pending messages in a state.
+    pub fn gathers_in(&self, state: usize) -> bool {
+        let steps = &self.steps[self.states[state].steps.clone()];
+        steps.iter().any(|step| self.terms.head(step.head).act == Act::Gathered)
+    }
+
     pub fn has_gathers(&self) -> bool {
         self.terms.heads().any(|(head, _)| head.message().is_none())
     }
