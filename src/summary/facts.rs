@@ -63,6 +63,8 @@ pub struct Vocabulary {
     pub terms: Vec<Term>,
     /// Paths in which different ones of them are equal are kept apart.
     pub equations_divide: bool,
+    /// Each of them is compared with all others, since their order does not say which belong together.
+    pub is_unordered: bool,
 }
 
 /// A case is a conjunction of facts. Each list is in the order of its forms.
@@ -137,11 +139,12 @@ impl Vocabulary {
                 .push(term.offset(&-value.constant));
         }
         let mut equations = Vec::new();
+        let partners = if self.is_unordered { usize::MAX } else { MOST_PARTNERS };
         for (value, class) in &classes {
             for (position, one) in class.iter().enumerate() {
                 equations.extend(value.as_constant().map(|_| one.clone()));
                 equations.extend(
-                    class[position + 1..].iter().take(MOST_PARTNERS).map(|other| one.minus(other)),
+                    class[position + 1..].iter().take(partners).map(|other| one.minus(other)),
                 );
             }
         }

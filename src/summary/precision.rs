@@ -89,6 +89,24 @@ impl Precision {
         comparisons
     }
 
+    /// Lists what is kept of how the protocol's indices stand to the peers that a machine names. A loop may have passed
+    /// such a peer or not, as it may the member itself.
+    pub(super) fn around_the_peers(
+        self,
+        hints: &Hints,
+        logic: &Logic,
+    ) -> Vec<(Comparison, Division)> {
+        let changes = |term: &Term| logic.symbols.variability(term) != Variability::Frozen;
+        let mut comparisons = Vec::new();
+        for (family, position, peer) in hints.peers.iter().filter(|_| self > Precision::Names) {
+            for index in hints.indices(*family, *position).filter(|it| changes(it)) {
+                let is_fixed = !changes(peer) && peer.as_constant().is_none();
+                comparisons.push(self.between_indices(index.minus(peer), is_fixed));
+            }
+        }
+        comparisons
+    }
+
     /// Says what is kept of the difference of two indices. One that `matters` keeps paths apart at each precision.
     pub(super) fn between_indices(self, difference: Term, matters: bool) -> (Comparison, Division) {
         let (reach, division) = match self {

@@ -17,6 +17,7 @@ use crate::strategy::{Request, budgets};
 use crate::summary::{Precision, WellFormed};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::meter::Meter;
+use crate::support::parallel::race;
 
 /// A register without a declared type gets a wider range this often, before it counts as unbounded.
 const MOST_WIDENINGS: usize = 3;
@@ -94,52 +95,37 @@ impl Task<'_> {
             }
             let with_signals = has_gathers.then(|| blocks::with_signals(automaton, role));
             self.with_room(with_signals.as_ref().unwrap_or(automaton), role, meter, |given| {
-                self.summarised(protocol, given, meter)?.ok_or_else(not_settled)
+                self.summarised(protocol, given, meter)
             })
         })
     }
 
-    /// Tries finer summaries until one proves the machine. Samples have a short try after the first, and a long one
-    /// after the last.
-    fn summarised(
-        self,
-        protocol: &WellFormed,
-        given: &Given,
-        meter: &Meter,
-    ) -> Result<Option<Verified>> {
+    /// Races ever finer summaries, which can only prove, against samples, which can only refute.
+    fn summarised(self, protocol: &WellFormed, given: &Given, meter: &Meter) -> Result<Verified> {
         let inquiry = self.inquiry(given.role);
-        let sampled = |steps: u64| {
-            // A trace has no signals, so a machine that gathers could not be replayed along one.
-            if !self.request.uses(Solver::Samples) || self.written.has_gathers() {
-                return Ok(None);
-            }
-            let departure =
-                meter.attempt(steps, |it| protocol.sampled_departure(given, inquiry, it))?;
-            Ok(departure
-                .done()
-                .flatten()
-                .map(|it| Verified::by(Method::Samples, Conformity::Departs(it))))
+        let summaries = |meter: &Meter| {
+            let mut proofs =
+                Precision::ALL.into_iter().map(|it| protocol.verify(given, inquiry, it, meter));
+            let coverage = proofs.find_map(Result::transpose).unwrap_or(Err(not_settled()))?;
+            Ok(Verified::by(Method::Invariant, Conformity::Conforms(coverage)))
         };
-        let until = meter.spent() + budgets::SUMMARY;
-        for precision in Precision::ALL.into_iter().filter(|_| self.request.uses(Solver::Summary)) {
-            let summary = |meter: &Meter| protocol.verify(given, inquiry, precision, meter);
-            match meter.attempt(until.saturating_sub(meter.spent()), summary)?.done() {
-                Some(Some(coverage)) => {
-                    return Ok(Some(Verified::by(
-                        Method::Invariant,
-                        Conformity::Conforms(coverage),
-                    )));
-                }
-                Some(None) if precision == Precision::Names => {
-                    if let Some(departure) = sampled(budgets::FIRST_SAMPLES)? {
-                        return Ok(Some(departure));
-                    }
-                }
-                Some(None) => {}
-                None => break,
-            }
+        let samples = |meter: &Meter| {
+            let departure =
+                protocol.sampled_departure(given, inquiry, meter)?.ok_or_else(not_settled)?;
+            Ok(Verified::by(Method::Samples, Conformity::Departs(departure)))
+        };
+        let proof =
+            |meter: &Meter| meter.attempt(budgets::SUMMARY, summaries)?.or_refuse(not_settled);
+        let refutation =
+            |meter: &Meter| meter.attempt(budgets::SIDE_SEARCH, samples)?.or_refuse(not_settled);
+        // A trace has no signals, so a machine that gathers could not be replayed along one.
+        let is_sampled = self.request.uses(Solver::Samples) && !self.written.has_gathers();
+        match (self.request.uses(Solver::Summary), is_sampled) {
+            (true, true) => race(meter, budgets::SHORT_LEAD, &[&proof, &refutation]),
+            (true, false) => proof(meter),
+            (false, true) => refutation(meter),
+            (false, false) => Err(not_settled()),
         }
-        sampled(budgets::SIDE_SEARCH)
     }
 
     pub(super) fn with_indices_in_bits(

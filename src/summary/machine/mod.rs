@@ -14,7 +14,7 @@ use self::turns::Beside;
 use super::aligned::{self, Pairs, Risks, Turn};
 use super::commands::{Command, Message, Taken};
 use super::facts::{Division, Vocabulary};
-use super::hints::{Comparison, Hints};
+use super::hints::{Comparison, Hints, is_defined};
 use super::loops::Rank;
 use super::precision::Precision;
 use super::program::{Outgoing, Program, Transition};
@@ -201,6 +201,7 @@ impl<'a> Product<'a> {
 
         let hints = Hints::with_machine(given, &variables, logic)?;
         let mut comparisons = precision.around_the_member(&hints, inquiry.role, &pairs.own, logic);
+        comparisons.extend(precision.around_the_peers(&hints, logic));
         comparisons.extend(precision.of_the_text(&hints, &pairs.own, logic)?);
         Ok(Product {
             pairs,
@@ -228,7 +229,14 @@ impl<'a> Product<'a> {
         let start = Transition {
             updates: self.initial.clone(),
             is_cut: true,
-            ..Transition::test(self.is_a_member.and(&fits), target)
+            ..Transition::test(
+                Formula::all([
+                    self.is_a_member.clone(),
+                    fits.clone(),
+                    self.pieces(logic, &self.initial),
+                ]),
+                target,
+            )
         };
         let overflow = Goal::Departs { deviation: Deviation::OutOfRange, due: None, branch: None };
         let goals = vec![(Goal::Starts, Formula::TRUE), (overflow, fits.negated())];
@@ -243,6 +251,35 @@ impl<'a> Product<'a> {
             command.boundary.is_some() || self.pairs.is_silent(command) != Formula::TRUE
         };
         protocol.loops.is_join(location) || protocol.commands_at(location).any(is_seen)
+    }
+
+    /// Returns a formula that always holds, and splits a step where the new values of some registers have cases.
+    fn pieces(&self, logic: &Logic, updates: &Substitution) -> Formula {
+        let values = updates.iter().filter(|_| self.pairs.precision > Precision::Names);
+        Formula::all(values.map(|(_, value)| Formula::pieces(&logic.symbols, value)))
+    }
+
+    /// Returns a formula that always holds, and splits a step by whether each index at a location is below the member's,
+    /// equal to it or above. A case that holds two of those soon loses what the machine's counters say of the loops.
+    fn orderings(&self, logic: &Logic, location: LocationId) -> Formula {
+        let protocol = self.pairs.protocol;
+        if self.pairs.precision == Precision::Names || !protocol.loops.is_join(location) {
+            return Formula::TRUE;
+        }
+        let (live, mut splits) = (&protocol.place(location).live, Vec::new());
+        for (family, position, index) in &self.hints.named {
+            let changes = logic.symbols.variability(index) != Variability::Frozen;
+            if *family == self.inquiry.role && changes && is_defined(&logic.symbols, index, live) {
+                let own = &self.pairs.own[*position];
+                let is_below = Formula::at_most(own, index).negated();
+                splits.push(Formula::any([
+                    is_below,
+                    Formula::equal(own, index),
+                    Formula::at_most(own, index),
+                ]));
+            }
+        }
+        Formula::all(splits)
     }
 
     /// Says that a command, with the values that its inputs have, allows a send of a state.
@@ -325,6 +362,7 @@ impl Program for Product<'_> {
         vocabulary.terms = self.hints.values(logic, &live, &self.pairs.own)?;
         vocabulary.terms.extend(self.pairs.own.iter().cloned());
         self.add_words(logic, pair, &live, &mut vocabulary)?;
+        vocabulary.is_unordered = true;
         vocabulary.equations_divide = self.pairs.precision == Precision::Tests;
         Ok(vocabulary)
     }

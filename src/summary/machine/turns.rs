@@ -98,7 +98,9 @@ impl<'a> Beside<'a, '_> {
     /// Takes a command without the machine, where it `is_unseen`.
     fn pass(&mut self, taken: Taken, command: &Command, is_unseen: Formula) {
         let is_cut = self.product.is_a_cut(command.target) || is_unseen != Formula::TRUE;
-        let condition = is_unseen.and(&self.product.pairs.pieces(self.logic, command));
+        let pieces = self.product.pairs.pieces(self.logic, command);
+        let condition =
+            Formula::all([is_unseen, pieces, self.product.orderings(self.logic, taken.location)]);
         let target = Node::Beside(self.pair.at(command.target));
         self.add(Transition::by(taken, command, &condition, target, is_cut));
     }
@@ -181,7 +183,7 @@ impl<'a> Beside<'a, '_> {
             self.depart(Deviation::OutOfRange, Some(turn.due), None, guard.and(&fits.negated()));
             self.aim(Goal::Fires(branch.origin.step), guard.clone());
             self.add(Transition {
-                guard: guard.and(&fits),
+                guard: Formula::all([guard, fits, self.product.pieces(self.logic, &updates)]),
                 updates: [turn.updates, &updates].concat(),
                 target: Node::Beside(Pair { state: branch.target, ..turn.after.clone() }),
                 is_cut: self.product.is_a_cut(turn.after.location),

@@ -1,11 +1,12 @@
 //! Collects from a protocol's text the terms that facts may speak of.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+mod machine;
+
+use rustc_hash::FxHashMap;
 
 use super::expressions::Translator;
 use super::facts::{Division, Vocabulary};
 use crate::logic::{Formula, Function, Logic, Relation, Symbol, Symbols, Term, Variability};
-use crate::machine::given::Given;
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
 use crate::protocol::data::{Action, ExprId, MessageField, Nature, Variable};
@@ -58,6 +59,10 @@ pub struct Hints {
     indices: FxHashMap<(Role, usize), Interner<Term>>,
     /// The text itself has these among them.
     pub named: Interner<(Role, usize, Term)>,
+    /// A user's machine names the members of a family by these terms, at one position of their indices.
+    pub peers: Interner<(Role, usize, Term)>,
+    /// Assignments have these values.
+    values: Interner<Term>,
     /// Each assignment links its variables.
     pub assignments: Vec<Term>,
     kinds: FxHashMap<Symbol, Kind>,
@@ -91,41 +96,6 @@ impl Hints {
         logic: &mut Logic,
     ) -> Result<Hints> {
         Hints::of_the_text(automaton, variables, logic)?.completed(variables, logic)
-    }
-
-    /// Also reads a user's machine, whose variables have their symbols too. A register is of the kind of the protocol's
-    /// variables that have its name.
-    pub fn with_machine(given: &Given, variables: &[Symbol], logic: &mut Logic) -> Result<Hints> {
-        let automaton = given.form;
-        let mut hints = Hints::of_the_text(automaton, variables, logic)?;
-        let (guest, data) = given.guest();
-        let indices = automaton.data.variables.iter().filter(|it| it.nature == Nature::Index);
-        let indices = FxHashSet::from_iter(indices.map(|variable| &variable.name));
-        for &register in guest.live.iter().flatten() {
-            let variable = data.variable(register);
-            let kind =
-                if indices.contains(&variable.name) { Kind::Index } else { Kind::of(variable) };
-            hints.kinds.insert(variables[register.index()], kind);
-        }
-        let translator = &mut Translator::new(&data, variables);
-        for &test in &guest.tests {
-            hints.tested(test, true, translator, logic)?;
-        }
-        for &(register, value) in &guest.assignments {
-            let value = translator.term(logic, value)?;
-            // The protocol may have this value already, while the machine puts its update off.
-            hints.carried.insert(value.without_constant());
-            hints.assigned(variables[register.index()], value, &logic.symbols);
-        }
-        for (_, sending) in guest.sends.iter().chain(&guest.receives) {
-            for field in [true, false].into_iter().flat_map(|is_sender| sending.seen_by(is_sender))
-            {
-                if let MessageField::Exact(value) = field {
-                    hints.carried.insert(translator.term(logic, value)?.without_constant());
-                }
-            }
-        }
-        hints.completed(variables, logic)
     }
 
     fn of_the_text(
@@ -241,6 +211,7 @@ impl Hints {
     fn assigned(&mut self, variable: Symbol, value: Term, symbols: &Symbols) {
         let gain = value.minus(&Term::single(variable));
         self.assignments.push(Term::single(variable).plus(&value.times(&Int::from(2))));
+        self.values.insert(value.clone());
         let source = self.only_variable(&value, symbols);
         self.copies.extend(source.map(|source| (variable, source)));
         self.note_landmark(&gain, true, symbols);
