@@ -43,6 +43,9 @@ pub const MEMBERS: u64 = 1_000_000;
 pub const PER_INSTANCE: u64 = 200_000;
 /// Listing the pairs of a user's machine gets this many more for each of its transitions.
 pub const PER_TRANSITION: u64 = 200;
+/// The summaries of a user's machine have this lead over bits, and over a listing that has had its first try.
+/// Tripled, `verify stencil-mesh.gt` on the projection of W takes 1.5 times as long. Without it, `tls.gt` takes 1.3.
+pub const MACHINE_LEAD: u64 = 100_000;
 /// Counting subset states as one BDD gets this many for each pair of locations, if that is more
 /// than a long task. `info gk.gt -D k=5000` needs three long tasks.
 pub const PER_PAIR: u64 = 40;

@@ -19,6 +19,8 @@ pub enum HeadStart {
     Alone(u64),
     /// The others start, and start counting, when it has taken this many steps.
     Lead(u64),
+    /// It has a try of `alone` steps, and the second entrant then has a lead.
+    AloneThenLead { alone: u64, lead: u64 },
 }
 
 impl<C> Entrant<C> {
@@ -53,18 +55,21 @@ pub fn race<C: Copy + Sync, T: Send>(
     };
     let capped = entrants.iter().filter(|entrant| entrant.cap < u64::MAX);
     let last_resort: Vec<_> = capped.map(|entrant| Entrant::uncapped(entrant.choice)).collect();
-    let mut lead = 0;
-    match head_start {
+    let (alone, lead) = match head_start {
         _ if entrants.len() < 2 => return run(&entrants, 0),
-        HeadStart::Lead(steps) => lead = steps,
-        HeadStart::Alone(steps) => match meter.attempt(steps, |meter| work(entrants[0], meter))? {
+        HeadStart::Alone(steps) => (Some(steps), 0),
+        HeadStart::Lead(steps) => (None, steps),
+        HeadStart::AloneThenLead { alone, lead } => (Some(alone), lead),
+    };
+    if let Some(steps) = alone {
+        match meter.attempt(steps, |meter| work(entrants[0], meter))? {
             Attempt::Done(result) => return Ok(result),
             Attempt::TooLarge(_) => {
-                return race(entrants.split_off(1), HeadStart::Lead(0), meter, work);
+                return race(entrants.split_off(1), HeadStart::Lead(lead), meter, work);
             }
             // The favourite has had its try, so it is the last to get a core.
             Attempt::OutOfSteps => entrants.rotate_left(1),
-        },
+        }
     }
     // A race reports the refusal of its first runner, and a cap is no reason to give.
     entrants.sort_by_key(|entrant| entrant.cap < u64::MAX);
@@ -106,6 +111,11 @@ mod tests {
         assert_eq!(winner(&entrants, HeadStart::Lead(30_000))?, 50_000);
         assert_eq!(winner(&entrants, HeadStart::Alone(40_000))?, 30_000);
         assert_eq!(winner(&entrants, HeadStart::Alone(60_000))?, 50_000);
+        let entrants = [(20_000, u64::MAX), (50_000, u64::MAX)];
+        let both = |alone, lead| HeadStart::AloneThenLead { alone, lead };
+        assert_eq!(winner(&entrants, both(30_000, 40_000))?, 20_000);
+        assert_eq!(winner(&entrants, both(10_000, 40_000))?, 50_000);
+        assert_eq!(winner(&entrants, both(10_000, 10_000))?, 20_000);
         Ok(())
     }
 

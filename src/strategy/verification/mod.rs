@@ -1,6 +1,6 @@
 //! Chooses how a user's machine is verified against an implementable protocol.
 //!
-//! Three ways race: a listing of the pairs, the partitioned solver on either form, and a summary, which can only prove.
+//! Three ways race: a listing of the pairs, the partitioned solver on either form, and summaries beside samples.
 //! `ways` has each of them, `ranges` covers ranges of parameters, and `replay` runs the machine along each no.
 
 mod ranges;
@@ -73,12 +73,16 @@ impl Task<'_> {
             }
             _ => u64::MAX,
         };
-        let entrants =
-            self.ways(instance).into_iter().map(|way| Entrant { choice: way, cap: cap(way) });
-        let head_start = match self.request.engine {
-            Engine::Auto => HeadStart::Alone(budgets::listing_alone(size.unwrap_or(0)) + share),
-            _ => HeadStart::Lead(0),
+        let ways = self.ways(instance);
+        let lead = if ways.contains(&Way::Summary) { budgets::MACHINE_LEAD } else { 0 };
+        let head_start = match ways.first() {
+            Some(Way::Listing) => HeadStart::AloneThenLead {
+                alone: budgets::listing_alone(size.unwrap_or(0)) + share,
+                lead,
+            },
+            _ => HeadStart::Lead(lead),
         };
+        let entrants = ways.into_iter().map(|way| Entrant { choice: way, cap: cap(way) });
         let mut verified =
             portfolio::race(entrants.collect(), head_start, meter, |entrant, meter| {
                 entrant.capped(meter, |meter| self.follow(entrant.choice, instance, meter))

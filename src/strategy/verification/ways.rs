@@ -104,8 +104,11 @@ impl Task<'_> {
     fn summarised(self, protocol: &WellFormed, given: &Given, meter: &Meter) -> Result<Verified> {
         let inquiry = self.inquiry(given.role);
         let summaries = |meter: &Meter| {
-            let mut proofs =
-                Precision::ALL.into_iter().map(|it| protocol.verify(given, inquiry, it, meter));
+            // Without families, the first two precisions keep the same facts.
+            let has_families = protocol.automaton.alphabet.has_families();
+            let precisions =
+                Precision::ALL.into_iter().filter(|&it| has_families || it != Precision::Indices);
+            let mut proofs = precisions.map(|it| protocol.verify(given, inquiry, it, meter));
             let coverage = proofs.find_map(Result::transpose).unwrap_or(Err(not_settled()))?;
             Ok(Verified::by(Method::Invariant, Conformity::Conforms(coverage)))
         };
