@@ -1,7 +1,7 @@
 //! Projections of random protocols, changed at random. Each way to verify them is forced, and held against a search of
 //! the executions.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use fastrand::Rng;
 use serde_json::{Value, json};
@@ -125,6 +125,8 @@ struct Tally {
     /// Each plan has given a yes by its own method this often, and a no that often.
     verdicts: HashMap<Plan, [usize; 2]>,
     deviations: HashMap<(Deviation, Network), usize>,
+    /// Samples have found these.
+    sampled: HashSet<Deviation>,
     /// So many changed machines conform on each network.
     conforming: HashMap<Network, usize>,
 }
@@ -243,6 +245,9 @@ impl Case<'_> {
                 Ok(Conformance::DoesNotConform(mismatch)) => {
                     self.replay(&mismatch, context);
                     counts[1] += 1;
+                    tally
+                        .sampled
+                        .extend((plan.solver == Solver::Samples).then_some(mismatch.deviation()));
                     *tally.deviations.entry((mismatch.deviation(), self.network)).or_default() += 1;
                     verdicts.insert(false);
                 }
@@ -417,6 +422,7 @@ fn changed_machines_with_blocks_get_the_verdict_of_the_executions() {
     }
     tally.has_run(&PLANS, 5);
     tally.has_seen(&KINDS);
+    assert!(KINDS.iter().all(|kind| tally.sampled.contains(kind)), "{:?}", tally.sampled);
 }
 
 #[test]
