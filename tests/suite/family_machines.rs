@@ -203,3 +203,64 @@ fn a_summary_relates_many_registers_that_start_alike() {
     );
     assert_eq!(verified(&protocol, &machine, &Options::new(), SUMMARIES)["verdict"], "conforms");
 }
+
+/// Each machine here is wrong in a way that just one goal of the summaries stands against.
+#[test]
+fn no_summary_proves_a_machine_that_misreads_a_block() {
+    let block = "concurrently { P[1..n] -> C : v(x: V) }";
+    let (once, again) =
+        (format!("{block} . C -> D : done"), format!("mu t . {block} . C -> P[1..n] : more . t"));
+    let after = |first: &str| format!("{first} . {once}");
+    let then = |late: &str| format!("{block} . {late} -> C : late . C -> D : done");
+    let sends_too =
+        "concurrently { C -> D : go . P[1..n] -> C : v(x: V) } . C -> D : done".to_owned();
+
+    let gather =
+        "gather [P[k: 1..n]] . mu g . ( P[k: 1..n] ? v(y: V) . g + gathered . D ! done . 0 )";
+    let in_order =
+        "mu t . ( P[i] ? v(y: V) when i <= n {i := i + 1} . t + D ! done when i > n . 0 )";
+    let in_any_order = in_order.replace("P[i]", "P[k: 1..n]");
+    let or = |machine: &str, branch: &str| machine.replace("( P", &format!("( {branch} + P"));
+    let late = |machine: &str, sender: &str| {
+        let machine = machine.replace("D ! done when i > n", "{} ? late when i > n . D ! done");
+        or(&machine, "{} ? late when i == 1 . 0").replace("{}", sender)
+    };
+    let counting = "mu t . gather [P[k: 1..n]] {x := x + 1} . mu g . ( P[k: 1..n] ? v(y: V) . g + gathered {i := 1} .
+        mu u . ( P[i] ! more when x < 2 && i < n {i := i + 1} . u + P[i] ! more when x < 2 && i == n . t ) )";
+    let by_the_last =
+        gather.replace("V) . g", "V) {i := k} . g").replace("done", "done when i == n");
+    for (protocol, machine, network) in [
+        (&once, gather.replacen("1..n", "0..n", 1), Network::P2p),
+        (&once, gather.replacen("1..n", "2..n", 1), Network::P2p),
+        (&once, gather.replace("gathered", "gathered when i == 0"), Network::P2p),
+        (&once, by_the_last, Network::P2p),
+        (&again, counting.to_owned(), Network::P2p),
+        (&once, in_order.to_owned(), Network::Inbox),
+        (&once, or(in_order, "P[2] ? v(y: V) when i == 1 . 0"), Network::P2p),
+        (&once, in_any_order.replace("i > n", "i > 1"), Network::P2p),
+        (&once, in_any_order.replace("1..n", "2..n"), Network::P2p),
+        (&then("E"), late(&in_any_order, "E"), Network::P2p),
+        (&then("P[1]"), late(in_order, "P[1]"), Network::Bag),
+        (&after("C -> D : go"), format!("( D ! go . {gather} + {gather} )"), Network::P2p),
+        (&after("D -> C : go"), format!("( D ? go . {gather} + {gather} )"), Network::P2p),
+        (
+            &after("C -> D : go"),
+            format!("( D ! go . {gather} + P[1] ? v(y: V) . 0 )"),
+            Network::P2p,
+        ),
+        (&sends_too, format!("( D ! go . {gather} + P[1] ? v(y: V) . 0 )"), Network::P2p),
+    ] {
+        // Slots hold three senders, and not six.
+        for size in [3, 6] {
+            let machine = format!("C = {{i := 1, x := 0}} . {machine}");
+            let options = Options::new().network(network).define("n", size);
+            let verdicts = [LISTING, SUMMARIES]
+                .map(|it| verified(protocol, &machine, &options, it)["verdict"].clone());
+            assert_eq!(
+                verdicts,
+                ["does_not_conform", "undecided"],
+                "{size}\n{protocol}\n{machine}"
+            );
+        }
+    }
+}
