@@ -44,7 +44,7 @@ impl WellFormed {
         proofs.find_map(Result::transpose).transpose()
     }
 
-    pub(super) fn verify_in(
+    fn verify_in(
         &self,
         order: Order,
         given: &Given,
