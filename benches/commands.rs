@@ -162,8 +162,11 @@ const ROWS: &[&str] = &[
     "verify rounds.gt -D n=333333 -m rounds-999999.txt",
     "verify gk.gt -D k=15 -m gk-15.json",
     "verify gk.gt -D k=18 -m gk-18.json",
-    "verify gk.gt -D k=1000 -m always-a.txt",
-    "verify gk.gt -D k=10^9 -m always-a.txt",
+    "verify gk.gt -D k=1000 -m wrong-always-a.txt",
+    "verify gk.gt -D k=10^9 -m wrong-always-a.txt",
+    "verify stencil.gt -D n=3..10^6 -m neighbours.txt",
+    "verify all-gather.gt -D n=2..10^6 -m all-others.txt",
+    "verify kafka.gt -D n=10^6 -m wrong-follower.txt",
     "monitor mqtt.gt mqtt-320000.jsonl",
     "monitor commit.gt -D n=1000 commit-1200000.jsonl",
 ];
@@ -255,7 +258,28 @@ fn make_inputs(folder: &Path) -> Result<()> {
     Ok(write("commit-1200000.jsonl", (0..200).map(|_| round_of_votes(&mut random)).collect())?)
 }
 
-/// Makes machines of Q that are long. A name gives the number of transitions, or else k.
+/// These machines are short, and each serves every size.
+const WRITTEN: [(&str, &str); 4] = [
+    ("wrong-always-a.txt", "Q = mu t . ( P ? a . t + P ? b . t + P ? d . P ! a . 0 )"),
+    (
+        "wrong-follower.txt",
+        "F[self] = mu t . ( Leader ? records(at: u32, count: u32) . Leader ! fetch(at + 1) . t + Leader ? close . 0 )",
+    ),
+    (
+        "neighbours.txt",
+        "W[self] for W[2..n - 1] = mu t . W[self - 1] ! edge(0) . W[self + 1] ! edge(0) .
+            W[self + 1] ? edge(a: u64) . W[self - 1] ? edge(b: u64) . Master ! residual(max(a, b)) . Master ? again . t",
+    ),
+    (
+        "all-others.txt",
+        "R[self] = {r := 0, j := 1} . mu t . ( R[j] ! here(r) when j < self {j := j + 1} . t
+          + R[j + 1] ! here(r) when j >= self && j < n {j := j + 1} . t
+          + gather [R[k: 1..n] when k != self] when j == n .
+            mu g . ( R[k: 1..n] ? here(r) . g + gathered {r := (r + 1) % 2 ^ 32, j := 1} . t ) )",
+    ),
+];
+
+/// Writes those, and machines of Q that are long. A name gives the number of transitions, or else k.
 fn make_machines(folder: &Path) -> Result<()> {
     std::fs::write(folder.join("letters.gt"), "mu t . ( P -> Q : a . t + P -> Q : b . t )")?;
     let mut random = fastrand::Rng::with_seed(1);
@@ -278,8 +302,7 @@ fn make_machines(folder: &Path) -> Result<()> {
         let machine = output(folder, &format!("project {protocol} --role Q --listed"))?;
         std::fs::write(folder.join(name), machine.ok_or("a projection has failed")?)?;
     }
-    let always_a = "Q = mu t . ( P ? a . t + P ? b . t + P ? d . P ! a . 0 )";
-    Ok(std::fs::write(folder.join("always-a.txt"), always_a)?)
+    Ok(WRITTEN.iter().try_for_each(|(name, text)| std::fs::write(folder.join(name), text))?)
 }
 
 /// The peak memory of one more run, as GNU time gives it.
@@ -297,7 +320,7 @@ fn measure(folder: &Path, row: &str, mut baseline: Option<&str>) -> Result<Strin
         let (milliseconds, status) = time(BINARY, folder, row)?;
         let is_expected = match status {
             Some(3) => row.contains("endless"),
-            Some(1) => row.starts_with("check") || row.contains("always-a"),
+            Some(1) => row.starts_with("check") || row.contains("-m wrong-"),
             _ => status == Some(0),
         };
         if !is_expected {

@@ -14,8 +14,8 @@ use crate::status::Status;
 /// Check that machines which someone has written conform to the protocol
 #[derive(clap::Args)]
 #[command(after_help = "\
-A machine may be what `project` prints as text, JSON, DOT or local types, DOT of nuScr, scribble-java
-or rumpsteak, KMC's format, or local Scribble.
+A machine may be what `project` prints as text, JSON, DOT or local types, DOT of nuScr,
+scribble-java or rumpsteak, KMC's format, or local Scribble.
 
 Examples:
   sympst verify protocol.gt --machine client.txt

@@ -234,6 +234,7 @@ fn no_summary_proves_a_machine_that_misreads_a_block() {
         (&once, gather.replacen("1..n", "2..n", 1), Network::P2p),
         (&once, gather.replace("gathered", "gathered when i == 0"), Network::P2p),
         (&once, by_the_last, Network::P2p),
+        (&once, format!("( {gather} + P[1] ? v(y: V) . 0 )"), Network::P2p),
         (&again, counting.to_owned(), Network::P2p),
         (&once, in_order.to_owned(), Network::Inbox),
         (&once, or(in_order, "P[2] ? v(y: V) when i == 1 . 0"), Network::P2p),
