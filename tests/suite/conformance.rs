@@ -103,6 +103,21 @@ fn change_the_senders(machine: &mut Value, random: &mut Rng) {
     }
 }
 
+/// Lets some state of a machine that holds no register take a message that another takes.
+fn add_a_receive(machine: &mut Value, random: &mut Rng) {
+    let state = random.usize(..machine["states"].as_u64().unwrap() as usize);
+    let transitions = machine["transitions"].as_array().unwrap();
+    let is_plain = |it: &&Value| it["kind"] == "receive" && it["guard"].is_null();
+    let Some(receive) = random.choice(Vec::from_iter(transitions.iter().filter(is_plain))) else {
+        return;
+    };
+    let mut copy = receive.clone();
+    (copy["source"], copy["target"], copy["updates"]) = (state.into(), state.into(), json!({}));
+    if machine["registers"][state].as_array().is_some_and(Vec::is_empty) {
+        machine["transitions"].as_array_mut().unwrap().push(copy);
+    }
+}
+
 /// Makes a listed machine take the messages of only one sender in each state.
 fn fix_the_order(machine: &mut Value) {
     let mut senders = HashMap::new();
@@ -313,9 +328,10 @@ impl Tally {
                 fix_the_order(&mut machine);
             }
             for _ in 0..changes {
-                match text.contains("concurrently") && has_registers && random.u8(..4) == 0 {
-                    true => change_the_senders(&mut machine, random),
-                    false => change(&mut machine, random),
+                match (text.contains("concurrently") && has_registers).then(|| random.u8(..4)) {
+                    Some(0) => change_the_senders(&mut machine, random),
+                    Some(1) => add_a_receive(&mut machine, random),
+                    _ => change(&mut machine, random),
                 }
             }
             let is_exact = changes == 0 || random.u8(..4) == 0;

@@ -7,6 +7,7 @@ use sympst::unstable::phases::{Plan, Representation, Solver, forced};
 use sympst::{Network, Options, Protocol, Verify};
 
 use crate::common::seeds;
+use crate::plans::FAMILIES_IN_BITS;
 
 const LINE: &str = "mu step .
     concurrently { for i in 1..n - 1 { W[i] -> W[i + 1] : edge(v: V) . W[i + 1] -> W[i] : edge(u: V) } } .
@@ -109,6 +110,7 @@ const SLIPS: [(&str, &str); 18] = [
 ];
 
 const LISTING: Plan = Plan { indices: Representation::Listed, solver: Solver::Pairs };
+const EXPANDED_BITS: Plan = Plan { indices: Representation::Listed, solver: Solver::Search };
 const SUMMARIES: Plan = Plan { indices: Representation::InBits, solver: Solver::Summary };
 const SAMPLES: Plan = Plan { indices: Representation::InBits, solver: Solver::Samples };
 
@@ -204,9 +206,10 @@ fn a_summary_relates_many_registers_that_start_alike() {
     assert_eq!(verified(&protocol, &machine, &Options::new(), SUMMARIES)["verdict"], "conforms");
 }
 
-/// Each machine here is wrong in a way that just one goal of the summaries stands against.
+/// Each machine here is wrong in a way that just one goal of the summaries stands against. Bits also have forms on which
+/// they can only prove.
 #[test]
-fn no_summary_proves_a_machine_that_misreads_a_block() {
+fn no_way_proves_a_machine_that_misreads_a_block() {
     let block = "concurrently { P[1..n] -> C : v(x: V) }";
     let (once, again) =
         (format!("{block} . C -> D : done"), format!("mu t . {block} . C -> P[1..n] : more . t"));
@@ -214,6 +217,9 @@ fn no_summary_proves_a_machine_that_misreads_a_block() {
     let then = |late: &str| format!("{block} . {late} -> C : late . C -> D : done");
     let sends_too =
         "concurrently { C -> D : go . P[1..n] -> C : v(x: V) } . C -> D : done".to_owned();
+
+    let sends_last =
+        "concurrently { P[1..n] -> C : v(x: V) . C -> P[1] : go } . C -> D : done".to_owned();
 
     let gather =
         "gather [P[k: 1..n]] . mu g . ( P[k: 1..n] ? v(y: V) . g + gathered . D ! done . 0 )";
@@ -234,7 +240,11 @@ fn no_summary_proves_a_machine_that_misreads_a_block() {
         (&once, gather.replacen("1..n", "2..n", 1), Network::P2p),
         (&once, gather.replace("gathered", "gathered when i == 0"), Network::P2p),
         (&once, by_the_last, Network::P2p),
-        (&once, format!("( {gather} + P[1] ? v(y: V) . 0 )"), Network::P2p),
+        (
+            &then("E"),
+            format!("( {} + E ? late . 0 )", gather.replace("D !", "E ? late . D !")),
+            Network::P2p,
+        ),
         (&again, counting.to_owned(), Network::P2p),
         (&once, in_order.to_owned(), Network::Inbox),
         (&once, or(in_order, "P[2] ? v(y: V) when i == 1 . 0"), Network::P2p),
@@ -250,18 +260,20 @@ fn no_summary_proves_a_machine_that_misreads_a_block() {
             Network::P2p,
         ),
         (&sends_too, format!("( D ! go . {gather} + P[1] ? v(y: V) . 0 )"), Network::P2p),
+        (&sends_last, format!("( P[1] ! go . {gather} + P[1] ? v(y: V) . 0 )"), Network::P2p),
     ] {
         // Slots hold three senders, and not six.
         for size in [3, 6] {
             let machine = format!("C = {{i := 1, x := 0}} . {machine}");
             let options = Options::new().network(network).define("n", size);
-            let verdicts = [LISTING, SUMMARIES]
-                .map(|it| verified(protocol, &machine, &options, it)["verdict"].clone());
-            assert_eq!(
-                verdicts,
-                ["does_not_conform", "undecided"],
-                "{size}\n{protocol}\n{machine}"
-            );
+            let verdict = |plan| verified(protocol, &machine, &options, plan)["verdict"].clone();
+            let context = format!("{size}\n{protocol}\n{machine}");
+            for plan in [LISTING, EXPANDED_BITS] {
+                assert_eq!(verdict(plan), "does_not_conform", "{plan:?}: {context}");
+            }
+            for plan in [SUMMARIES, FAMILIES_IN_BITS[0], FAMILIES_IN_BITS[1]] {
+                assert_eq!(verdict(plan), "undecided", "{plan:?}: {context}");
+            }
         }
     }
 }

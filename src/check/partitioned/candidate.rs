@@ -189,8 +189,12 @@ impl Beside<'_> {
         }
         sets.push((Deviation::OutOfRange, ops.exists(&self.overflows()?, Vars::EVENT)?));
 
-        // No rivals are sought from a signal, nor from the send of a guess. So none may be awaited there.
-        if has_signals || self.inquiry.keeps == Keeps::AllEvents {
+        // No rivals are sought from a signal, nor from the send of a guess. From a send in a block, a form with signals
+        // would hide those that are written before it. So none may be awaited there.
+        let automaton = self.encoded.automaton;
+        let hides_rivals =
+            automaton.is_in_block(self.location) && automaton.alphabet.signals().next().is_some();
+        if has_signals || hides_rivals || self.inquiry.keeps == Keeps::AllEvents {
             sets.push((
                 Deviation::TakenTooEarly,
                 ops.and(&actual.sends, &other(&own.view.receives)?)?,
