@@ -41,8 +41,11 @@ pub const LISTED_END_NOTE: u64 = 200_000;
 pub const MEMBERS: u64 = 1_000_000;
 /// A range that is checked at once gets this many for each of its instances, before it goes one by one.
 pub const PER_INSTANCE: u64 = 200_000;
-/// Listing the pairs of a user's machine gets this many more for each of its transitions.
-pub const PER_TRANSITION: u64 = 200;
+/// Listing the pairs of a user's machine gets this many more than a check's listing, by its transitions.
+/// Without the constant part, `verify auction.gt` on the projection of Bidder takes three times as long.
+pub const fn machine_share(transitions: usize) -> u64 {
+    30_000 + 200 * transitions as u64
+}
 /// The summaries of a user's machine have this lead over bits, and over a listing that has had its first try.
 /// Tripled, `verify stencil-mesh.gt` on the projection of W takes 1.5 times as long. Without it, `tls.gt` takes 1.3.
 pub const MACHINE_LEAD: u64 = 100_000;

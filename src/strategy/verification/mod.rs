@@ -65,7 +65,7 @@ impl Task<'_> {
     pub fn on_instance(self, instance: &Instance, meter: &Meter) -> Result<Verified> {
         let size = instance.small().map(|small| small.model.automaton.size());
         // A long machine is no reason to give up listing, since no other way reads it faster.
-        let share = budgets::PER_TRANSITION * self.written.steps.len() as u64;
+        let share = budgets::machine_share(self.written.steps.len());
         let cap = |way| match (way, size) {
             (Way::Listing, Some(_)) => budgets::LONG_TASK + share,
             (Way::Listing | Way::Bits(Representation::Listed), None) => {
