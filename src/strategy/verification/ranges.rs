@@ -1,9 +1,10 @@
 //! Verifies a machine for all values of the parameters that have a range.
 //!
-//! The least instance goes first, since most faults show there. Then a summary and bits race for all instances at once.
-//! If neither settles them, they are verified one by one, least first.
+//! The least instance goes first, since most faults show there. Then summaries and bits race for all instances at
+//! once. If neither settles them, they are verified one by one, least first.
 
 use super::{Task, Verified};
+use crate::check::Method;
 use crate::check::conformance::Conformity;
 use crate::protocol::elaborate::{Defines, IndexMode};
 use crate::strategy::plans::Solver;
@@ -62,13 +63,7 @@ impl Task<'_> {
         meter: &Meter,
     ) -> Result<Verified> {
         let document = &space.document;
-        let by_summary = |meter: &Meter| {
-            let verify = |defines: &Defines| {
-                let form = SymbolicForm::new(document, defines, meter)?;
-                self.by_summary(form.as_deref(), meter)
-            };
-            in_slices(space, ranges, IndexMode::Symbolic, meter, verify)
-        };
+        let by_summary = |meter: &Meter| self.by_summaries(space, ranges, meter);
         let in_bits = |meter: &Meter| {
             let verify = |defines: &Defines| self.with_indices_in_bits(document, defines, meter);
             in_slices(space, ranges, IndexMode::InBits, meter, verify)
@@ -79,10 +74,54 @@ impl Task<'_> {
             }
             (Some(plan), _) if plan.holds_ranges() => in_bits(meter),
             (None, Engine::Auto | Engine::Symbolic) => {
-                race(meter, budgets::SHORT_LEAD, &[&by_summary, &in_bits])
+                let verified = race(meter, budgets::SHORT_LEAD, &[&by_summary, &in_bits])?;
+                match verified.method {
+                    Method::Samples => self.shrunk(verified, space, ranges, meter),
+                    _ => Ok(verified),
+                }
             }
             _ => Err(not_settled()),
         }
+    }
+
+    fn by_summaries(
+        self,
+        space: &ParameterSpace,
+        ranges: &[Interval],
+        meter: &Meter,
+    ) -> Result<Verified> {
+        let verify = |defines: &Defines| {
+            let form = SymbolicForm::new(&space.document, defines, meter)?;
+            self.by_summary(form.as_deref(), meter)
+        };
+        in_slices(space, ranges, IndexMode::Symbolic, meter, verify)
+    }
+
+    /// Samples favour the far end of a range, where a run is long. So this lowers each parameter of their departure by
+    /// bisection, for as long as they find another.
+    fn shrunk(
+        self,
+        mut departure: Verified,
+        space: &ParameterSpace,
+        ranges: &[Interval],
+        meter: &Meter,
+    ) -> Result<Verified> {
+        let Some(mut values) = departure.instance.clone() else { return Ok(departure) };
+        for (position, range) in ranges.iter().enumerate() {
+            let mut low = range.low.clone();
+            while low < values[position] {
+                let middle = &low + (&values[position] - &low) / Int::from(2);
+                let mut instance = Vec::from_iter(values.iter().cloned().map(Interval::single));
+                instance[position] = Interval::single(middle.clone());
+                let smaller = meter
+                    .aside(budgets::SHORT_TASK, |it| self.by_summaries(space, &instance, it))?;
+                match smaller.filter(|it| matches!(it.conformity, Conformity::Departs(_))) {
+                    Some(smaller) => (departure, values[position]) = (smaller, middle),
+                    None => low = middle + Int::ONE,
+                }
+            }
+        }
+        Ok(departure)
     }
 }
 
