@@ -76,6 +76,16 @@ impl Monitor<'_> {
         Ok(breach)
     }
 
+    /// Tells whether [`Monitor::step`] would take an event without a breach.
+    ///
+    /// # Errors
+    /// If a limit is reached.
+    pub fn allows(&mut self, event: &Event) -> Result<bool, Error> {
+        self.inner
+            .allows(&Entry::of(event), &self.meter)
+            .map_err(|failure| self.protocol.error(&failure))
+    }
+
     /// Takes the events of a log up to its end or its first breach, each as soon as it can be read.
     /// Errors call the log `name`.
     ///

@@ -146,6 +146,11 @@ impl<'a> Follower<'a> {
         self.signal(meter).map(|()| true)
     }
 
+    pub fn allows(&mut self, member: &Member, message: &Message, meter: &Meter) -> Result<bool> {
+        self.admitted(message)
+            .map_or(Ok(false), |message| self.inner.allows(member, &message, meter))
+    }
+
     pub fn may_stop(&mut self, member: &Member, meter: &Meter) -> Result<bool> {
         self.inner.may_stop(member, meter)
     }

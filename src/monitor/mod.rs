@@ -64,6 +64,15 @@ pub struct Monitor<'a> {
     network: Network,
 }
 
+/// This is known of an event before its role's machine is asked.
+enum Reading {
+    Unwatched,
+    /// It cannot happen, for this reason. Its role is left out if the protocol lacks that.
+    Impossible(Option<Member>, String),
+    /// Its message is left out if the protocol has none like it.
+    Event(Member, Option<Message>),
+}
+
 impl<'a> Monitor<'a> {
     /// The protocol must be implementable: only then do the roles' machines do nothing else.
     pub fn new(
@@ -109,10 +118,51 @@ impl<'a> Monitor<'a> {
 
     /// Takes one event. After a breach, nothing has changed.
     pub fn step(&mut self, entry: &log::Entry, meter: &Meter) -> Result<Option<Breach>> {
+        let (member, message) = match self.read(entry) {
+            Reading::Unwatched => return Ok(None),
+            Reading::Impossible(actor, reason) => {
+                return self.breach(entry, actor.as_ref(), reason, meter);
+            }
+            Reading::Event(member, message) => (member, message),
+        };
+        match message {
+            Some(message)
+                if self.follower(member.role, meter)?.step(&member, &message, meter)? =>
+            {
+                match entry.kind {
+                    _ if self.only.is_some() => {}
+                    EventKind::Receive => self.channels.take(message),
+                    EventKind::Send => self.channels.send(message),
+                }
+                Ok(None)
+            }
+            _ => {
+                let reason = format!(
+                    "the protocol does not let {} do this now",
+                    self.alphabet.member_text(&member)
+                );
+                self.breach(entry, Some(&member), reason, meter)
+            }
+        }
+    }
+
+    /// Tells whether `step` would find no breach.
+    pub fn allows(&mut self, entry: &log::Entry, meter: &Meter) -> Result<bool> {
+        match self.read(entry) {
+            Reading::Unwatched => Ok(true),
+            Reading::Event(member, Some(message)) => {
+                self.follower(member.role, meter)?.allows(&member, &message, meter)
+            }
+            Reading::Event(_, None) | Reading::Impossible(..) => Ok(false),
+        }
+    }
+
+    /// Looks up the names of an event, and its message in the channels.
+    fn read(&self, entry: &log::Entry) -> Reading {
         let (from, to) = (self.member(&entry.from), self.member(&entry.to));
         let actor = if entry.kind == EventKind::Send { from.clone() } else { to.clone() };
         if actor.is_some() && self.only.is_some() && actor != self.only {
-            return Ok(None);
+            return Reading::Unwatched;
         }
         let (from, to, member) = match (from, to, actor) {
             (Some(from), Some(to), Some(member)) => (from, to, member),
@@ -122,11 +172,9 @@ impl<'a> Monitor<'a> {
                     self.role_ranges.iter().flatten().map(RoleRange::to_string).collect();
                 let meant = closest(name, known.iter().map(String::as_str));
                 let hint = meant.map_or(String::new(), |meant| format!(" (did you mean {meant}?)"));
-                return self.breach(
-                    entry,
-                    actor.as_ref(),
+                return Reading::Impossible(
+                    actor,
                     format!("the protocol has no role {name:?}{hint}"),
-                    meter,
                 );
             }
         };
@@ -139,25 +187,9 @@ impl<'a> Monitor<'a> {
             && !message.as_ref().is_ok_and(|message| self.channels.can_take(message))
         {
             let (from, to) = message.map_or_else(|ends| ends, |message| (message.from, message.to));
-            return self.breach(entry, Some(&member), self.out_of_order(entry, &from, &to), meter);
+            return Reading::Impossible(Some(member), self.out_of_order(entry, &from, &to));
         }
-        match message {
-            Ok(message) if self.follower(member.role, meter)?.step(&member, &message, meter)? => {
-                if takes_from_channel {
-                    self.channels.take(message);
-                } else if self.only.is_none() {
-                    self.channels.send(message);
-                }
-                Ok(None)
-            }
-            _ => {
-                let reason = format!(
-                    "the protocol does not let {} do this now",
-                    self.alphabet.member_text(&member)
-                );
-                self.breach(entry, Some(&member), reason, meter)
-            }
-        }
+        Reading::Event(member, message.ok())
     }
 
     /// Says why a message cannot be taken.
