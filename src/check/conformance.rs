@@ -104,6 +104,8 @@ pub enum Conformity {
 pub struct Coverage {
     /// Some role has the machine.
     pub has_members: bool,
+    /// It may be free to stop while a message is yet to come. Only summaries tell.
+    pub may_stop_early: bool,
     /// Each step of the written machine says here whether it is taken.
     fired: Vec<bool>,
     /// The protocol offers the machine the sends at these places. Each has its receiver and its label.
@@ -145,6 +147,7 @@ impl Coverage {
         }
         self.made.extend(other.made);
         self.has_members |= other.has_members;
+        self.may_stop_early |= other.may_stop_early;
     }
 
     pub fn has_fired(&self, step: usize) -> bool {

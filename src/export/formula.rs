@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::machine::registers::{RegisterMachine, Transition, Updates};
 use crate::protocol::alphabet::{Alphabet, Shown, Signal};
-use crate::protocol::data::{Expr, ExprId, MessageField, VariableId, WHOLE_ARRAY};
+use crate::protocol::data::{Access, Expr, ExprId, MessageField, VariableId};
 use crate::protocol::roles::indexed;
 use crate::support::integer::{COMPARISON, Int, Operator, is_negative};
 use crate::support::kind::Kind;
@@ -132,7 +132,12 @@ impl<'a> Printer<'a> {
                 );
             }
             Expr::Binary(operator, left, right) => (operator, left, right),
-            Expr::Array(_) => unreachable!("{WHOLE_ARRAY}"),
+            Expr::Array(Access { array, index, written }) => {
+                let (array, index) =
+                    (self.operand(array, kind, TIGHTEST), self.value(index, Kind::Number));
+                let written = written.map(|value| format!(" := {}", self.value(value, kind)));
+                return (format!("{array}[{index}{}]", written.unwrap_or_default()), TIGHTEST);
+            }
         };
         let kind =
             kind_of(left).or(kind_of(right)).filter(|_| operator.is_test()).unwrap_or_default();
@@ -275,6 +280,7 @@ impl PrintedTransition {
                 format!("gather [{}]", Vec::from_iter(senders).join(", "))
             }
             Some(Signal::Finish) => "gathered".to_owned(),
+            Some(Signal::Lap) => "lap".to_owned(),
             None => format!(
                 "{} {} {}",
                 self.peer,

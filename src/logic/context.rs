@@ -142,6 +142,13 @@ impl Context {
         self.rewritten(logic, term, true)
     }
 
+    /// Returns an equal term without any choice that the facts decide. Its variables stay as they are.
+    pub fn linear(&self, logic: &mut Logic, term: &Term) -> Result<Term> {
+        logic.rebuilt(term, &mut |logic, symbol| {
+            self.decided(logic, symbol)?.map(|taken| self.linear(logic, &taken)).transpose()
+        })
+    }
+
     fn rewritten(&self, logic: &mut Logic, term: &Term, decides: bool) -> Result<Term> {
         let solution =
             |symbol: Symbol| self.solved.iter().find(|it| it.0 == symbol).map(|it| it.1.clone());

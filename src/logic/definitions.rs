@@ -182,6 +182,7 @@ fn definition(
             let quotient = logic.apply(Function::Quotient, arguments)?;
             vec![equal(result, &first.minus(&quotient.times(divisor)))]
         }
+        (Function::Quotient, None) if !logic.splits_quotients => vec![Vec::new()],
         (Function::Quotient | Function::Remainder, None) => {
             division(*function, result, first, second)
         }

@@ -21,7 +21,7 @@ pub enum Formula {
 }
 
 impl Relation {
-    pub(super) fn values(self) -> Values {
+    pub fn values(self) -> Values {
         match self {
             Relation::AtMost => Values { high: Some(Int::ZERO), ..Values::default() },
             Relation::Equal => Values::only(Int::ZERO),
@@ -61,6 +61,19 @@ impl Formula {
     pub fn within(term: &Term, range: &Interval) -> Formula {
         let [low, high] = [&range.low, &range.high].map(|end| Term::constant(end.clone()));
         Formula::all([Formula::at_most(&low, term), Formula::at_most(term, &high)])
+    }
+
+    /// Says that a term has one of these values.
+    pub fn among(term: &Term, values: &Values) -> Formula {
+        let beside = |value: &Int| term.offset(&-value);
+        if let Some(only) = values.as_single() {
+            return Formula::atom(beside(only), Relation::Equal);
+        }
+        let above =
+            values.low.iter().map(|low| Formula::at_most(&Term::constant(low.clone()), term));
+        let below = values.high.iter().map(|high| Formula::atom(beside(high), Relation::AtMost));
+        let apart = values.holes.iter().map(|hole| Formula::atom(beside(hole), Relation::Unequal));
+        Formula::all(above.chain(below).chain(apart))
     }
 
     /// Returns a formula that always holds, and whose cases each make the term linear as far as they can.

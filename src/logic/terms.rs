@@ -81,6 +81,8 @@ pub struct Symbols {
 pub struct Logic<'m> {
     pub symbols: Symbols,
     pub meter: &'m Meter,
+    /// A quotient by a variable has its cases, which are costly, and is otherwise an unknown function.
+    pub splits_quotients: bool,
     /// These facts leave that form these values, or contradict each other.
     pub(super) answers: FxHashMap<(Vec<Fact>, Form), Option<Interval>>,
 }
@@ -100,6 +102,48 @@ impl Symbols {
 
     pub(super) fn application(&self, symbol: Symbol) -> Option<&Application> {
         self.entries[symbol.index()].application.as_ref()
+    }
+
+    /// Returns the function and the arguments of a symbol, unless it is a variable.
+    pub fn applied(&self, symbol: Symbol) -> Option<(Function, &[Term])> {
+        self.application(symbol).map(|it| (it.function, &*it.arguments))
+    }
+
+    /// Counts the symbols. Each has a number below that, and a later one has a higher number.
+    pub fn count(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Returns the array whose elements are their own indices.
+    pub fn position(&mut self) -> Symbol {
+        let position = self.position.unwrap_or_else(|| {
+            let high = Int::ONE << POSITION_BITS;
+            self.variable(Interval { low: -&high, high }, Variability::Array)
+        });
+        *self.position.insert(position)
+    }
+
+    /// Returns the index, if the symbol is an array that has been written to. Its other arguments are then the new
+    /// element, and the array before.
+    pub fn written_index(&self, symbol: Symbol) -> Option<Term> {
+        self.application(symbol)?.arguments[0].solved_for(&self.position?)
+    }
+
+    /// Returns the element that was last written to an array, and the array before that.
+    pub fn last_write(&self, array: &Term) -> Option<(&Term, &Term)> {
+        let symbol = *array.unknowns().next().filter(|&&it| *array == Term::single(it))?;
+        let arguments = &self.application(symbol)?.arguments;
+        self.written_index(symbol).map(|_| (&arguments[1], &arguments[2]))
+    }
+
+    /// Tells whether a term has no product, and divides only by constants.
+    pub fn is_linear(&self, term: &Term) -> bool {
+        let parts = term.unknowns().flat_map(|&symbol| self.parts(symbol));
+        parts.filter_map(|&part| self.application(part)).all(|it| match it.function {
+            Function::Product => false,
+            Function::Quotient | Function::Remainder => it.arguments[1].as_constant().is_some(),
+            Function::IfAtMostZero | Function::IfZero | Function::Element => true,
+        })
     }
 
     pub fn is_variable(&self, symbol: Symbol) -> bool {
@@ -167,9 +211,7 @@ impl Symbols {
     /// Lists the constant indices at which an array has been written.
     pub fn written_indices(&self, array: &Term) -> Vec<Int> {
         let parts = array.unknowns().flat_map(|&symbol| self.parts(symbol));
-        let tests = parts.filter_map(|&part| self.application(part)).map(|it| &it.arguments[0]);
-        let indices =
-            tests.filter_map(|test| test.solved_for(&self.position?)?.as_constant().cloned());
+        let indices = parts.filter_map(|&part| self.written_index(part)?.as_constant().cloned());
         indices.collect::<BTreeSet<Int>>().into_iter().collect()
     }
 }
@@ -205,7 +247,7 @@ impl Function {
 
 impl<'m> Logic<'m> {
     pub fn new(symbols: Symbols, meter: &'m Meter) -> Self {
-        Logic { symbols, meter, answers: FxHashMap::default() }
+        Logic { symbols, meter, splits_quotients: true, answers: FxHashMap::default() }
     }
 
     /// Returns the result of a function. It is a symbol only as far as it cannot be worked out.
@@ -232,11 +274,7 @@ impl<'m> Logic<'m> {
 
     /// Returns the array that is like `array`, but for `value` at `index`.
     pub fn written(&mut self, array: Term, index: &Term, value: Term) -> Result<Term> {
-        let position = self.symbols.position.unwrap_or_else(|| {
-            let high = Int::ONE << POSITION_BITS;
-            self.symbols.variable(Interval { low: -&high, high }, Variability::Array)
-        });
-        self.symbols.position = Some(position);
+        let position = self.symbols.position();
         self.choice(Function::IfZero, &[Term::single(position).minus(index), value, array])
     }
 

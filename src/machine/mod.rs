@@ -13,3 +13,4 @@ pub mod local;
 mod minimize;
 pub mod registers;
 pub mod subsets;
+pub mod tied;

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::protocol::data::{Access, Data, Expr, ExprId, VariableId};
-use crate::support::integer::{Int, Operator, is_negative};
+use crate::support::integer::{Int, Interval, Operator, is_negative};
 use crate::support::recurse;
 
 /// Each expression has here what is to stand in its place.
@@ -50,7 +50,7 @@ impl Data {
                 self.select(condition, then, otherwise)
             }
             Expr::Array(Access { array, index, written }) => {
-                let index = self.rebuilt(index, done, binary);
+                let [array, index] = [array, index].map(|part| self.rebuilt(part, done, binary));
                 let written = written.map(|value| self.rebuilt(value, done, binary));
                 self.add(Expr::Array(Access { array, index, written }))
             }
@@ -171,6 +171,68 @@ impl Data {
         let (_, limit) = self.isolated(side, value, |it| it == open[0])?;
         let is_free = !self.variables_of(limit).iter().any(|it| open.contains(it));
         is_free.then_some((is_upper == self.rises(side, open[0]), limit))
+    }
+
+    /// Returns the same, if the variable meets the test just where it does not pass that limit.
+    pub fn tight_limit(&mut self, test: ExprId, variable: VariableId) -> Option<(bool, ExprId)> {
+        let (is_upper, limit) = self.limit(test, &[variable])?;
+        let is_strict =
+            matches!(self.expr(test), Expr::Binary(Operator::Less | Operator::Greater, ..));
+        let margin = self.constant(is_strict);
+        Some((
+            is_upper,
+            self.simplified(
+                if is_upper { Operator::Subtract } else { Operator::Add },
+                limit,
+                margin,
+            ),
+        ))
+    }
+
+    /// Returns the minimum or the maximum of two values. It is just one of them if their bounds say which.
+    pub fn extreme(&mut self, operator: Operator, one: ExprId, other: ExprId) -> ExprId {
+        let is_never_above =
+            |lower: ExprId, higher: ExprId| self.bounds(lower).high <= self.bounds(higher).low;
+        let ordered = [[one, other], [other, one]]
+            .into_iter()
+            .find(|&[lower, higher]| is_never_above(lower, higher));
+        ordered.map_or_else(
+            || self.binary(operator, one, other),
+            |both| both[usize::from(operator == Operator::Maximum)],
+        )
+    }
+
+    /// Says whether a test holds, if it is a constant or a comparison that the bounds of its sides decide.
+    pub fn truth_by_bounds(&self, test: ExprId) -> Option<bool> {
+        let Expr::Binary(operator, left, right) = *self.expr(test) else {
+            return self.as_constant(test).map(|truth| !truth.is_zero());
+        };
+        let gap = self.bounds(left).combine(Operator::Subtract, self.bounds(right));
+        let gaps = [gap.low.clone(), gap.high.clone(), Int::ZERO]
+            .into_iter()
+            .filter(|it| gap.contains(it));
+        let truths = Vec::from_iter(gaps.map(|it| !operator.apply(&it, &Int::ZERO).is_zero()));
+        opposite(operator).and(truths.first().copied()).filter(|first| !truths.contains(&!first))
+    }
+
+    /// Tells whether a test follows from one that is `known`. That is so if they are the same, or if both bound one value
+    /// from above and the bounds of their other sides say which is the stricter.
+    pub fn follows_by_bounds(&self, known: ExprId, test: ExprId) -> bool {
+        // This gives the value, and the least and the greatest that it may be bounded by.
+        let ceiling = |test: ExprId| {
+            let Expr::Binary(operator @ (Operator::Less | Operator::LessOrEqual), left, right) =
+                *self.expr(test)
+            else {
+                return None;
+            };
+            let (value, added) = self.offset(left);
+            let margin = Interval::single(added + Int::from(operator == Operator::Less));
+            Some((value, self.bounds(right).combine(Operator::Subtract, &margin)))
+        };
+        known == test
+            || ceiling(known)
+                .zip(ceiling(test))
+                .is_some_and(|(its, own)| its.0 == own.0 && its.1.high <= own.1.low)
     }
 
     /// Tells whether a sum in which `variable` stands once adds it, rather than subtracts it.

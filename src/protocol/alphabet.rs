@@ -116,7 +116,7 @@ impl Boundary {
     }
 }
 
-/// A role's machine has these events around a gather. No message is sent for them.
+/// A role's machine has these events by itself, most of them around a gather. No message is sent for them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
     /// The role can send this to each pending sender, wherever it can send `Start`.
@@ -125,6 +125,8 @@ pub enum Signal {
     Start,
     /// It receives this from its port, once it has taken all.
     Finish,
+    /// It sends this to its port at the head of a loop that it goes round without an event.
+    Lap,
 }
 
 impl Signal {
@@ -134,6 +136,7 @@ impl Signal {
             Signal::Expect => "{expect}",
             Signal::Start => "{start}",
             Signal::Finish => "{finish}",
+            Signal::Lap => "{lap}",
         }
     }
 }
@@ -278,7 +281,8 @@ impl Alphabet {
 
     pub fn signal(&self, event: Event) -> Option<Signal> {
         let text = self.port.map(|_| &*self.label_name(event.label).text)?;
-        [Signal::Expect, Signal::Start, Signal::Finish].into_iter().find(|it| it.text() == text)
+        let signals = [Signal::Expect, Signal::Start, Signal::Finish, Signal::Lap];
+        signals.into_iter().find(|it| it.text() == text)
     }
 
     pub fn signals(&self) -> impl Iterator<Item = Event> {

@@ -51,10 +51,11 @@ pub enum Expr {
     Array(Access),
 }
 
-/// This reads or writes a variable that is a whole array.
+/// This reads or writes a whole array.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Access {
-    pub array: VariableId,
+    /// This is a variable, an array that has been written to, or a number that fills an array.
+    pub array: ExprId,
     pub index: ExprId,
     /// With a value, the expression is the array with that at the index. Without, it is the element.
     pub written: Option<ExprId>,
@@ -268,7 +269,9 @@ impl Data {
             Expr::Constant(_) | Expr::Variable(_) => smallvec![],
             Expr::Binary(_, left, right) => smallvec![left, right],
             Expr::Select(condition, then, otherwise) => smallvec![condition, then, otherwise],
-            Expr::Array(access) => [access.index].into_iter().chain(access.written).collect(),
+            Expr::Array(access) => {
+                [access.array, access.index].into_iter().chain(access.written).collect()
+            }
         }
     }
 
@@ -369,9 +372,13 @@ impl Data {
                 [condition, then, otherwise].map(|part| self.variables_of(part)).concat(),
             ),
             Expr::Array(Access { array, index, written }) => {
-                let written = written.map_or(&[][..], |value| self.variables_of(value));
-                let variables = [&[array], self.variables_of(index), written].concat();
-                (self.variable(array).range.clone(), variables)
+                let parts = [array, index].into_iter().chain(written);
+                let variables = parts.flat_map(|part| self.variables_of(part)).copied().collect();
+                let bounds = self.bounds(array);
+                // A protocol writes only values that lie in the range of the array's variable.
+                let is_a_variable = matches!(self.expr(array), Expr::Variable(_));
+                let new = written.filter(|_| !is_a_variable).map_or(bounds, |it| self.bounds(it));
+                (bounds.hull(new), variables)
             }
         };
         variables.sort_unstable();

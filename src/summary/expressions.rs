@@ -50,8 +50,7 @@ impl<'a> Translator<'a> {
                 choice(logic, &condition, then, otherwise)
             }
             Expr::Array(Access { array, index, written }) => {
-                let array = Term::single(self.variables[array.index()]);
-                let index = self.term(logic, index)?;
+                let (array, index) = (self.term(logic, array)?, self.term(logic, index)?);
                 match written.map(|value| self.term(logic, value)).transpose()? {
                     Some(value) => logic.written(array, &index, value),
                     None => logic.apply(Function::Element, &[array, index]),

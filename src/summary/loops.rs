@@ -3,7 +3,7 @@
 //! A loop is a strongly connected set of locations, and its *head* is the first of them. Without its head it
 //! falls into inner loops. So each cycle passes the head of the innermost loop that holds it.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::commands::{Command, Place};
 use crate::logic::{Symbol, Term};
@@ -75,6 +75,28 @@ impl Loops {
         self.entries[location.index()] > 1
     }
 
+    pub fn joins(&self) -> impl Iterator<Item = LocationId> {
+        self.order.iter().copied().filter(|&location| self.is_join(location))
+    }
+
+    /// Returns the joins, but for a head that tests whether its loop goes on. In its place is where the loop does go on, since
+    /// an index is in its range there. Each cycle passes one of these too.
+    pub fn joins_past_tests(&self, places: &[Place]) -> FxHashSet<LocationId> {
+        let mut joins = FxHashSet::default();
+        for join in self.joins() {
+            let commands = &places[join.index()].commands;
+            let is_a_test =
+                commands.len() > 1 && commands.iter().all(|command| command.message.is_none());
+            match is_a_test && self.ends.contains_key(&join) {
+                true => joins.extend(
+                    commands.iter().map(|it| it.target).filter(|&it| self.is_inside(it, join)),
+                ),
+                false => joins.extend([join]),
+            }
+        }
+        joins
+    }
+
     /// Lists the locations of the loop that has this head. Any other location has none.
     pub fn body(&self, head: LocationId) -> &[LocationId] {
         self.ends.get(&head).map_or(&[], |&end| &self.order[self.positions[head.index()]..=end])
@@ -98,26 +120,39 @@ impl Loops {
         }
     }
 
+    /// Lists the commands that stay in the loop that has this head.
+    fn commands<'p>(
+        &self,
+        places: &'p [Place],
+        head: LocationId,
+    ) -> impl Iterator<Item = &'p Command> {
+        let commands =
+            self.body(head).iter().flat_map(|location| &places[location.index()].commands);
+        commands.filter(move |it| self.is_inside(it.target, head))
+    }
+
+    /// Returns the sign of what the commands of a loop add to a variable, if they move it by constants and only one way.
+    pub fn direction(&self, places: &[Place], head: LocationId, variable: Symbol) -> Option<Int> {
+        self.commands(places, head).try_fold(Int::ZERO, |sign, command| {
+            let own = gain(command, variable)?.signum();
+            (&sign * &own >= Int::ZERO).then(|| (sign + own).signum())
+        })
+    }
+
+    /// Tells whether each lap of a loop moves a variable one way, by the time that it is back at the head.
+    pub fn counts(&self, places: &[Place], head: LocationId, variable: Symbol) -> bool {
+        let mut last = self.commands(places, head).filter(|command| command.target == head);
+        self.direction(places, head, variable).is_some()
+            && last.all(|it| gain(it, variable) != Some(Int::ZERO))
+    }
+
     /// Lists the heads that a state may come back to. The other loops move a counter one way with each lap.
     pub fn uncounted(&self, places: &[Place], meter: &Meter) -> Result<Vec<LocationId>> {
         let mut heads = Vec::new();
         for &head in self.order.iter().filter(|location| self.ends.contains_key(location)) {
-            let commands =
-                self.body(head).iter().flat_map(|location| &places[location.index()].commands);
-            let commands: Vec<&Command> =
-                commands.filter(|it| self.is_inside(it.target, head)).collect();
             let live = &places[head.index()].live;
-            meter.charge(commands.len() * live.len())?;
-            let counts = |variable: Symbol, sign: Int| {
-                commands.iter().all(|command| {
-                    let least = if command.target == head { Int::ONE } else { Int::ZERO };
-                    gain(command, variable).is_some_and(|gain| gain * &sign >= least)
-                })
-            };
-            if !live
-                .iter()
-                .any(|&variable| counts(variable, Int::ONE) || counts(variable, Int::NEG_ONE))
-            {
+            meter.charge(self.commands(places, head).count() * live.len())?;
+            if !live.iter().any(|&variable| self.counts(places, head, variable)) {
                 heads.push(head);
             }
         }

@@ -123,14 +123,7 @@ fn hull(one: &[Interval], other: &[Interval]) -> Vec<Interval> {
 
 /// Counts the members of both boxes.
 fn shared(one: &[Interval], other: &[Interval]) -> Int {
-    let common = |(one, other): (&Interval, &Interval)| {
-        Interval {
-            low: (&one.low).max(&other.low).clone(),
-            high: (&one.high).min(&other.high).clone(),
-        }
-        .count()
-    };
-    one.iter().zip(other).map(common).product()
+    one.iter().zip(other).map(|(one, other)| one.meet(other).count()).product()
 }
 
 fn is_one_box(one: &[Interval], other: &[Interval]) -> bool {

@@ -107,6 +107,35 @@ impl Precision {
         comparisons
     }
 
+    /// Lists all that is kept for a machine that was made from the text. Its situations keep most paths apart already. So
+    /// short of the finest precision, no index does but those of the member that the text has, and facts are linear.
+    pub(super) fn for_a_guess(
+        self,
+        hints: &Hints,
+        family: Role,
+        own: &[Term],
+        logic: &mut Logic,
+    ) -> Result<Vec<(Comparison, Division)>> {
+        let mut comparisons = self.around_the_member(hints, family, own, logic);
+        comparisons.extend(self.around_the_peers(hints, logic));
+        let on_indices = comparisons.len();
+        comparisons.extend(self.of_the_text(hints, own, logic)?);
+        if self == Precision::Tests {
+            return Ok(comparisons);
+        }
+        let changes = |index: &Term| logic.symbols.variability(index) != Variability::Frozen;
+        let named = hints.named.iter().filter(|(role, _, index)| *role == family && changes(index));
+        let dividing =
+            Vec::from_iter(named.map(|(_, position, index)| index.minus(&own[*position])));
+        for (comparison, division) in &mut comparisons[..on_indices] {
+            if *division == Division::ByOrder && !dividing.contains(&comparison.term) {
+                *division = Division::None;
+            }
+        }
+        comparisons.retain(|(comparison, _)| logic.symbols.is_linear(&comparison.term));
+        Ok(comparisons)
+    }
+
     /// Says what is kept of the difference of two indices. One that `matters` keeps paths apart at each precision.
     pub(super) fn between_indices(self, difference: Term, matters: bool) -> (Comparison, Division) {
         let (reach, division) = match self {

@@ -151,6 +151,14 @@ impl Interval {
         }
     }
 
+    /// Returns the integers of both, which may be none.
+    pub fn meet(&self, other: &Interval) -> Interval {
+        Interval {
+            low: (&self.low).max(&other.low).clone(),
+            high: (&self.high).min(&other.high).clone(),
+        }
+    }
+
     pub fn values(&self) -> impl Iterator<Item = Int> + '_ {
         std::iter::successors(Some(self.low.clone()), |value| Some(value + Int::ONE))
             .take_while(|value| *value <= self.high)

@@ -20,7 +20,7 @@ const ROUNDS: &str = "var round: V = 0 . mu next .
 const VOTES: &str = "mu t . C -> P[1..n] : ask . concurrently { for i in 1..n { P[i] -> C : yes + P[i] -> C : no } } . t";
 
 /// Each machine stands after its protocol. The comments name what only one part of the summaries can prove.
-const MACHINES: [(&str, &str); 10] = [
+const MACHINES: [(&str, &str); 11] = [
     // It takes a block in another order than the written one, so its messages must wait in slots.
     (
         LINE,
@@ -53,6 +53,12 @@ const MACHINES: [(&str, &str); 10] = [
         VOTES,
         "C = {i := 1} . mu t . ( P[i] ! ask when i <= n {i := i + 1} . t + gather [P[k: 1..n]] when i > n .
             mu g . ( P[k: 1..n] ? yes . g + P[k: 1..n] ? no . g + gathered {i := 1} . t ) )",
+    ),
+    // Its gather counts any number of senders, which comes to the same in every order.
+    (
+        "var k: 0..n = 0 . concurrently { for i in 1..n { P[i] -> C : yes . k := k + 1 + P[i] -> C : no } } . C -> D : count(k)",
+        "C = {votes := 0} . gather [P[k: 1..n]] .
+            mu g . ( P[k: 1..n] ? yes {votes := votes + 1} . g + P[k: 1..n] ? no . g + gathered . D ! count(votes) . 0 )",
     ),
     // It awaits a message while it is to send, which cannot come until it has.
     (
@@ -176,10 +182,10 @@ fn samples_refute_a_machine_among_a_million_roles() {
     let race = "for i in 1..n { A -> W[i] : a . B -> W[i] : b }";
     for ((protocol, machine), condition) in [
         (slipped(0, "M ? again . t", "0"), "missing_receive"),
-        (slipped(5, "out(x)", "out(x % 2 ^ 63)"), "send_not_allowed"),
-        (slipped(5, "out(x)", "out(x) when x != 2"), "missing_send"),
-        (slipped(6, "2 * self > n . 0", "self > 2 . 0"), "wrong_end"),
-        (slipped(9, "i == 1", "i <= 2"), "send_not_allowed"),
+        (slipped(6, "out(x)", "out(x % 2 ^ 63)"), "send_not_allowed"),
+        (slipped(6, "out(x)", "out(x) when x != 2"), "missing_send"),
+        (slipped(7, "2 * self > n . 0", "self > 2 . 0"), "wrong_end"),
+        (slipped(10, "i == 1", "i <= 2"), "send_not_allowed"),
         ((race, "W[self] = A ? a . B ? b . 0 + B ? b . A ? a . 0".to_owned()), "taken_too_early"),
     ] {
         let json = verified(protocol, &machine, &options, SAMPLES);

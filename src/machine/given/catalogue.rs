@@ -109,6 +109,7 @@ impl Catalogue {
             match alphabet.signal(event) {
                 Some(Signal::Start) => catalogue.start = Some(event),
                 Some(Signal::Finish) => catalogue.finish = Some(event),
+                Some(Signal::Lap) => {}
                 _ => catalogue.add(alphabet, is_send, Entry { event, ranges }),
             }
         }

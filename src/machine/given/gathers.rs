@@ -7,9 +7,9 @@ use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
-use super::Origin;
 use super::cases::{Case, Cases, Pending};
 use super::scope::Scope;
+use crate::machine::tied::Origin;
 use crate::protocol::alphabet::{Role, Signal};
 use crate::protocol::data::{Data, ExprId, MessageField, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};

@@ -20,10 +20,10 @@ use rustc_hash::FxHashMap;
 use self::cases::{Case, Cases, Stray};
 use self::catalogue::Catalogue;
 use self::scope::Scope;
-use super::registers::RegisterMachine;
-use crate::protocol::alphabet::{Event, Exchange, Message, Role, Signal};
+use super::tied::Tied;
+use crate::protocol::alphabet::{Event, Exchange, Message, Role};
 use crate::protocol::automaton::GlobalAutomaton;
-use crate::protocol::data::{ExprId, VariableId};
+use crate::protocol::data::VariableId;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval};
 use crate::support::meter::Meter;
@@ -36,30 +36,22 @@ const ROUNDS: usize = 4;
 /// one here, by its name.
 pub type Widened = FxHashMap<String, Interval>;
 
-/// This says where a transition comes from.
-#[derive(Clone, Copy)]
-pub struct Origin {
-    /// This is a position in `WrittenMachine::steps`.
-    pub step: usize,
-    /// It sends any values that the protocol allows. So it is enough that one transition of its step is allowed.
-    pub is_open: bool,
-}
-
 pub struct Given<'w> {
     pub written: &'w WrittenMachine,
-    /// It is tied to this form of the protocol.
-    pub form: &'w GlobalAutomaton,
-    /// Its states have the numbers of the written ones. Its data extends that of the form.
-    pub machine: RegisterMachine,
-    pub role: Role,
-    /// The machine is for the members that meet this test on its indices and the parameters.
-    pub members: ExprId,
-    /// Each transition of each state has an entry.
-    pub origins: Vec<Vec<Origin>>,
+    /// Its states have the numbers of the written ones.
+    tied: Tied<'w>,
     /// Their labels are numbered after those of the form.
     strays: Vec<Stray>,
     /// The file gives these registers a type.
     declared: Vec<VariableId>,
+}
+
+impl<'w> std::ops::Deref for Given<'w> {
+    type Target = Tied<'w>;
+
+    fn deref(&self) -> &Tied<'w> {
+        &self.tied
+    }
 }
 
 /// Lists the roles of a form that have the machine, or that have members which may.
@@ -130,16 +122,19 @@ impl<'w> Given<'w> {
             let (machine, origins) =
                 registers::machine(written, states, &initial, member.indices.clone(), scope)?;
             let (members, declared) = (member.members, ranges.declared);
-            return Ok(Given {
-                written,
+            let gathers = (0..machine.states.len()).map(|it| written.gathers_in(it)).collect();
+            let followed = Default::default();
+            let tied = Tied {
                 form: automaton,
                 machine,
                 role,
                 members,
                 origins,
-                strays,
-                declared,
-            });
+                gathers,
+                followed,
+                hints: None,
+            };
+            return Ok(Given { written, tied, strays, declared });
         }
     }
 
@@ -154,10 +149,6 @@ impl<'w> Given<'w> {
     fn stray(&self, event: Event) -> Option<&Stray> {
         let position = event.label.index().checked_sub(self.form.alphabet.label_count())?;
         Some(&self.strays[position])
-    }
-
-    pub fn signal(&self, event: Event) -> Option<Signal> {
-        self.stray(event).map_or_else(|| self.form.alphabet.signal(event), |_| None)
     }
 
     /// Spells a message of the machine, which may be a stray.

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::Origin;
 use super::cases::Case;
 use super::gathers::{Move, State};
 use super::scope::Scope;
 use crate::machine::registers::{self, RegisterMachine, Transition, Updates};
+use crate::machine::tied::Origin;
 use crate::protocol::data::{Data, ExprId, MessageField, VariableId};
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::source::Span;

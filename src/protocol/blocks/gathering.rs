@@ -57,7 +57,7 @@ pub fn gathered(
 pub fn with_signals(source: &GlobalAutomaton, role: Role) -> GlobalAutomaton {
     let mut copy = source.clone();
     let port = copy.alphabet.add_port(role);
-    for signal in [Signal::Start, Signal::Finish] {
+    for signal in [Signal::Start, Signal::Finish, Signal::Lap] {
         copy.alphabet.add_signal(signal, [role, port]);
     }
     for sender in source.blocks().senders_to(source, role) {

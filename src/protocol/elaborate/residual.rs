@@ -268,6 +268,7 @@ impl<S: Scope> Residual<'_, S> {
         index: data::ExprId,
         written: Option<data::ExprId>,
     ) -> data::ExprId {
+        let array = self.data.of(array);
         self.data.add(data::Expr::Array(Access { array, index, written }))
     }
 

@@ -1,12 +1,15 @@
-//! Defines the pairs of a user's machine and the protocol as a program, whose goals are the ways to depart.
+//! Defines the pairs of a machine and the protocol as a program, whose goals are the ways to depart.
 //!
-//! `states` has the machine as terms, `turns` the steps of one pair, and `blocks` those inside a block. A summary of the
-//! program can prove that the machine conforms, and samples that it does not. A machine that gathers must be tied to a
-//! form with signals.
+//! `states` has the machine as terms, `situations` the cases of a guess's states, `turns` the steps of one pair, and `blocks`
+//! those inside a block. A summary of the program can prove that the machine conforms, and samples that it does not. A
+//! machine that gathers must be tied to a form with signals.
 
 pub(super) mod blocks;
+mod situations;
 pub(super) mod states;
 mod turns;
+
+use rustc_hash::FxHashSet;
 
 use self::blocks::{Mail, Order, Stage};
 use self::states::{Act, Branch, Reader, State, fits};
@@ -22,7 +25,9 @@ use super::{WellFormed, audit, fixpoint, samples};
 use crate::check::conformance::{Coverage, Departure, Deviation, Inquiry};
 use crate::logic::{Formula, Logic, Substitution, Symbol, Term, Variability};
 use crate::machine::given::Given;
+use crate::machine::tied::Tied;
 use crate::protocol::automaton::{GlobalAutomaton, LocationId};
+use crate::protocol::data::Nature;
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
 
@@ -30,7 +35,7 @@ impl WellFormed {
     /// Tries to prove that a machine conforms, for all its members and all values of the parameters.
     pub fn verify(
         &self,
-        given: &Given,
+        tied: &Tied,
         inquiry: Inquiry,
         precision: Precision,
         meter: &Meter,
@@ -40,21 +45,22 @@ impl WellFormed {
         let gathers = self.automaton.gathers(inquiry.role);
         let orders = if gathers { &[Order::Written, Order::Any][..] } else { &[Order::Any] };
         let mut proofs =
-            orders.iter().map(|&it| self.verify_in(it, given, inquiry, precision, meter));
+            orders.iter().map(|&it| self.verify_in(it, tied, inquiry, precision, meter));
         proofs.find_map(Result::transpose).transpose()
     }
 
     fn verify_in(
         &self,
         order: Order,
-        given: &Given,
+        tied: &Tied,
         inquiry: Inquiry,
         precision: Precision,
         meter: &Meter,
     ) -> Result<Option<Coverage>> {
         let logic = &mut self.logic(meter)?;
-        let mut product = Product::new(self, given, inquiry, precision, logic)?;
-        product.add_mail(order, logic);
+        logic.splits_quotients = !tied.is_guessed() || precision == Precision::Tests;
+        let mut product = Product::new(self, tied, inquiry, precision, logic)?;
+        product.add_mail(order, logic)?;
         let summary = fixpoint::summarise(logic, &product, Goal::spoils)?;
         if summary.reached.iter().any(Goal::spoils) {
             return Ok(None);
@@ -64,6 +70,7 @@ impl WellFormed {
         for &goal in &summary.reached {
             match goal {
                 Goal::Starts => coverage.has_members = true,
+                Goal::StopsEarly => coverage.may_stop_early = true,
                 Goal::Fires(step) => coverage.fire(step),
                 Goal::Offers { send, is_made } => {
                     let (_, message) = send.of(&self.commands.actual)?;
@@ -85,10 +92,10 @@ impl WellFormed {
         meter.announce("trying sample values");
         let logic = &mut self.logic(meter)?;
         let mut product = Product::new(self, given, inquiry, Precision::Flags, logic)?;
-        product.add_mail(Order::Any, logic);
+        product.add_mail(Order::Any, logic)?;
         product.is_for_samples = true;
         product.pairs.overtaking.iter_mut().for_each(|it| it.prepare_for_samples());
-        samples::departure(logic, &product)
+        samples::departure(logic, &product, given)
     }
 }
 
@@ -98,11 +105,15 @@ pub(super) struct Pair {
     pub location: LocationId,
     pub state: usize,
     pub stage: Stage,
+    /// The location is the head of a loop that the machine follows, and the machine has gone round.
+    pub has_lapped: bool,
+    /// The registers are known to be in this situation of the state.
+    pub situation: Option<usize>,
 }
 
 impl Pair {
     fn at(&self, location: LocationId) -> Pair {
-        Pair { location, ..self.clone() }
+        Pair { location, has_lapped: false, ..self.clone() }
     }
 }
 
@@ -136,6 +147,8 @@ pub(super) enum Goal {
     Doubt,
     /// This and the rest only say what the machine may do.
     Starts,
+    /// It may stop, though the protocol has another event for it.
+    StopsEarly,
     /// It takes this step of the written machine.
     Fires(usize),
     Offers {
@@ -153,7 +166,7 @@ impl Goal {
 
 pub(super) struct Product<'a> {
     pub pairs: Pairs<'a>,
-    pub given: &'a Given<'a>,
+    pub tied: &'a Tied<'a>,
     pub inquiry: Inquiry,
     /// Each variable of the machine has its symbol here.
     pub variables: Vec<Symbol>,
@@ -161,6 +174,10 @@ pub(super) struct Product<'a> {
     is_a_member: Formula,
     initial: Substitution,
     pub states: Vec<State>,
+    /// Each state has its situations here, if those are kept apart.
+    situations: Vec<Vec<Formula>>,
+    /// Facts are kept at these locations, one of which each cycle passes.
+    joins: FxHashSet<LocationId>,
     pub mail: Mail,
     /// It may matter which messages the machine awaits beside the one that is sent to it.
     may_be_overtaken: bool,
@@ -173,7 +190,7 @@ pub(super) struct Product<'a> {
 impl<'a> Product<'a> {
     fn new(
         protocol: &'a WellFormed,
-        given: &'a Given<'a>,
+        tied: &'a Tied<'a>,
         inquiry: Inquiry,
         precision: Precision,
         logic: &mut Logic,
@@ -188,29 +205,46 @@ impl<'a> Product<'a> {
         let (members, question) = (&protocol.members, inquiry.question());
         let pairs = Pairs::with_risks(protocol, members, question, risks, precision, logic)?;
 
-        let (machine, mut variables) = (&given.machine, protocol.commands.variables.clone());
+        let (machine, mut variables) = (&tied.machine, protocol.commands.variables.clone());
         for variable in &machine.data.variables[variables.len()..] {
-            variables.push(logic.symbols.variable(variable.range.clone(), Variability::Scalar));
+            let is_an_array = variable.nature == Nature::Array;
+            let variability = if is_an_array { Variability::Array } else { Variability::Scalar };
+            variables.push(logic.symbols.variable(variable.range.clone(), variability));
         }
         for (index, own) in machine.indices.iter().zip(pairs.own.iter().flat_map(Term::unknowns)) {
             variables[index.index()] = *own;
         }
-        let mut reader = Reader::new(given, &variables, &pairs.own, logic);
+        let mut reader = Reader::new(tied, &variables, &pairs.own, logic);
         let (states, initial) = (reader.states()?, reader.updates(&machine.initial)?);
-        let is_a_member = pairs.is_a_case.and(&reader.formula(given.members)?);
+        let members = reader.formula(tied.members)?;
+        let is_a_member = if tied.is_guessed() { members } else { pairs.is_a_case.and(&members) };
 
-        let hints = Hints::with_machine(given, &variables, logic)?;
-        let mut comparisons = precision.around_the_member(&hints, inquiry.role, &pairs.own, logic);
-        comparisons.extend(precision.around_the_peers(&hints, logic));
-        comparisons.extend(precision.of_the_text(&hints, &pairs.own, logic)?);
+        let mut hints = Hints::with_machine(tied, &variables, logic)?;
+        hints.add_demands(&protocol.commands.actual, &states, logic)?;
+        let (mut situations, mut joins) = (Vec::new(), protocol.loops.joins().collect());
+        let comparisons = if tied.is_guessed() {
+            for state in &states {
+                situations.push(situations::situations(logic, state, &is_a_member)?);
+            }
+            joins = protocol.loops.joins_past_tests(&protocol.commands.actual);
+            precision.for_a_guess(&hints, inquiry.role, &pairs.own, logic)?
+        } else {
+            let mut comparisons =
+                precision.around_the_member(&hints, inquiry.role, &pairs.own, logic);
+            comparisons.extend(precision.around_the_peers(&hints, logic));
+            comparisons.extend(precision.of_the_text(&hints, &pairs.own, logic)?);
+            comparisons
+        };
         Ok(Product {
             pairs,
-            given,
+            tied,
             inquiry,
             variables,
             is_a_member,
             initial,
             states,
+            situations,
+            joins,
             mail: Mail::default(),
             may_be_overtaken,
             hints,
@@ -224,6 +258,8 @@ impl<'a> Product<'a> {
             location: GlobalAutomaton::INITIAL,
             state: 0,
             stage: Stage::default(),
+            has_lapped: false,
+            situation: None,
         });
         let fits = fits(logic, &self.initial);
         let start = Transition {
@@ -243,19 +279,56 @@ impl<'a> Product<'a> {
         Outgoing { transitions: vec![start], goals }
     }
 
-    /// Facts are kept where paths join, and before a boundary or an event of the role. Just after an event they would say little, since the
-    /// machine has made its updates and the protocol has not.
+    /// Returns what leads out of a pair. If situations are kept apart, each change of the machine is followed by a step
+    /// into one of those, which then holds of all that happens until the next change.
+    fn beside(&self, logic: &mut Logic, pair: &Pair) -> Result<Outgoing<Node, Goal>> {
+        let (state, outgoing) = (&self.states[pair.state], Outgoing::default());
+        let beside = Beside { product: self, pair, state, logic, outgoing };
+        let Some(situations) = self.situations.get(pair.state) else { return beside.outgoing() };
+        let Some(situation) = pair.situation.map(|number| &situations[number]) else {
+            let enter = |(number, test): (usize, &Formula)| {
+                let target = Node::Beside(Pair { situation: Some(number), ..pair.clone() });
+                Transition {
+                    is_cut: self.is_a_cut(pair.location),
+                    ..Transition::test(test.clone(), target)
+                }
+            };
+            return Ok(Outgoing {
+                transitions: situations.iter().enumerate().map(enter).collect(),
+                goals: Vec::new(),
+            });
+        };
+        let mut outgoing = beside.outgoing()?;
+        for Transition { guard, updates, target, is_cut, .. } in &mut outgoing.transitions {
+            *guard = situation.and(guard);
+            if let Node::Beside(next) = target
+                && (next.state != pair.state
+                    || updates.iter().any(|(it, _)| state.registers.contains(it)))
+            {
+                // The step into the next situation is the cut instead.
+                (next.situation, *is_cut) = (None, *is_cut && !self.is_a_cut(next.location));
+            }
+        }
+        outgoing.goals.iter_mut().for_each(|(_, formula)| *formula = situation.and(formula));
+        Ok(outgoing)
+    }
+
+    /// Facts are kept where paths join, and before a boundary or an event of the role. Just after an event they would say
+    /// little, since the machine has made its updates and the protocol has not.
     fn is_a_cut(&self, location: LocationId) -> bool {
         let protocol = self.pairs.protocol;
         let is_seen = |(_, command): (_, &Command)| {
             command.boundary.is_some() || self.pairs.is_silent(command) != Formula::TRUE
         };
-        protocol.loops.is_join(location) || protocol.commands_at(location).any(is_seen)
+        self.joins.contains(&location) || protocol.commands_at(location).any(is_seen)
     }
 
     /// Returns a formula that always holds, and splits a step where the new values of some registers have cases.
     fn pieces(&self, logic: &Logic, updates: &Substitution) -> Formula {
-        let values = updates.iter().filter(|_| self.pairs.precision > Precision::Names);
+        let computes_otherwise = !self.tied.is_guessed() && self.pairs.precision > Precision::Names;
+        let values = updates.iter().filter(|(_, value)| {
+            computes_otherwise && logic.symbols.variability(value) != Variability::Array
+        });
         Formula::all(values.map(|(_, value)| Formula::pieces(&logic.symbols, value)))
     }
 
@@ -323,10 +396,7 @@ impl Program for Product<'_> {
     fn outgoing(&self, logic: &mut Logic, node: &Node) -> Result<Outgoing<Node, Goal>> {
         let mut outgoing = match node {
             Node::Start => self.start(logic),
-            Node::Beside(pair) => {
-                let (state, outgoing) = (&self.states[pair.state], Outgoing::default());
-                Beside { product: self, pair, state, logic, outgoing }.outgoing()?
-            }
+            Node::Beside(pair) => self.beside(logic, pair)?,
             Node::Alone(node) => {
                 let Outgoing { transitions, goals } =
                     self.pairs.outgoing(logic, node)?.map(Node::Alone);

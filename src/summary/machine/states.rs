@@ -1,8 +1,8 @@
 //! Turns the states of a user's machine into terms and formulas.
 
-use crate::logic::{Formula, Logic, Substitution, Symbol, Term};
-use crate::machine::given::{Given, Origin};
+use crate::logic::{Formula, Logic, Substitution, Symbol, Term, Variability};
 use crate::machine::registers::{Transition, Updates};
+use crate::machine::tied::{Origin, Tied};
 use crate::protocol::alphabet::Signal;
 use crate::protocol::data::{ExprId, MessageField};
 use crate::summary::commands::{Message, Party};
@@ -20,6 +20,8 @@ pub enum Act {
     /// It names senders of the gather that its step starts, as the receivers of its message.
     Expect,
     Finish,
+    /// It goes round a loop, which it does at once if it can.
+    Lap,
 }
 
 /// This is a transition of the machine. Its terms are over the registers and its picks.
@@ -45,6 +47,8 @@ pub struct State {
     pub may_stop: Formula,
     /// It takes one message of each pending sender.
     pub gathers: bool,
+    /// The order of those is known not to matter.
+    pub is_orderless: bool,
     pub branches: Vec<Branch>,
 }
 
@@ -112,17 +116,26 @@ impl Branch {
     }
 }
 
-/// Says that each register gets a value in its range.
+/// Says that each register gets a value in its range. For an array, that is said of each value that is written to it.
 pub fn fits(logic: &Logic, updates: &Substitution) -> Formula {
-    let is_inside = |(register, value): &(Symbol, Term)| {
-        Formula::within(value, logic.symbols.bounds_of(*register))
-    };
-    Formula::all(updates.iter().map(is_inside))
+    let (symbols, mut tests) = (&logic.symbols, Vec::new());
+    for (register, value) in updates {
+        let (range, mut rest) = (symbols.bounds_of(*register), value);
+        while let Some((element, before)) = symbols.last_write(rest) {
+            tests.push(Formula::within(element, range));
+            rest = before;
+        }
+        tests.push(match symbols.variability(rest) {
+            Variability::Array => Formula::constant(range.covers(&symbols.bounds(rest))),
+            _ => Formula::within(rest, range),
+        });
+    }
+    Formula::all(tests)
 }
 
 /// This turns the parts of a machine into terms.
 pub struct Reader<'r, 'm> {
-    given: &'r Given<'r>,
+    tied: &'r Tied<'r>,
     translator: Translator<'r>,
     /// Each variable of the machine has its symbol here.
     variables: &'r [Symbol],
@@ -133,13 +146,13 @@ pub struct Reader<'r, 'm> {
 
 impl<'r, 'm> Reader<'r, 'm> {
     pub fn new(
-        given: &'r Given<'r>,
+        tied: &'r Tied<'r>,
         variables: &'r [Symbol],
         own: &'r [Term],
         logic: &'r mut Logic<'m>,
     ) -> Self {
-        let translator = Translator::new(&given.machine.data, variables);
-        Reader { given, translator, variables, own, logic }
+        let translator = Translator::new(&tied.machine.data, variables);
+        Reader { tied, translator, variables, own, logic }
     }
 
     pub fn formula(&mut self, test: ExprId) -> Result<Formula> {
@@ -147,7 +160,7 @@ impl<'r, 'm> Reader<'r, 'm> {
     }
 
     pub fn states(&mut self) -> Result<Vec<State>> {
-        let Given { machine, origins, .. } = self.given;
+        let Tied { machine, origins, .. } = self.tied;
         let mut states = Vec::new();
         for ((state, origins), held) in machine.states.iter().zip(origins).zip(machine.registers())
         {
@@ -156,7 +169,8 @@ impl<'r, 'm> Reader<'r, 'm> {
                 transitions.map(|(position, (it, &origin))| self.branch(position, it, origin));
             let branches: Vec<Branch> = branches.collect::<Result<_>>()?;
             states.push(State {
-                gathers: self.given.written.gathers_in(states.len()),
+                gathers: self.tied.gathers[states.len()],
+                is_orderless: false,
                 branches,
                 registers: held.iter().map(|register| self.variables[register.index()]).collect(),
                 may_stop: self.formula(state.may_stop)?,
@@ -201,15 +215,16 @@ impl<'r, 'm> Reader<'r, 'm> {
         for &test in &transition.guard {
             tests.push(self.formula(test)?);
         }
-        let arity = self.given.form.alphabet.arity(if is_send { event.to } else { event.from });
+        let arity = self.tied.form.alphabet.arity(if is_send { event.to } else { event.from });
         let (peer, values) = fields.split_at(arity);
         let [from, to] = if is_send { [self.own, peer] } else { [peer, self.own] }.map(Vec::from);
         let message =
             Message { event, from, to, values: values.to_vec(), span: Default::default() };
-        let act = match self.given.signal(event) {
+        let act = match self.tied.signal(event) {
             Some(Signal::Start) => Act::Start,
             Some(Signal::Expect) => Act::Expect,
             Some(Signal::Finish) => Act::Finish,
+            Some(Signal::Lap) => Act::Lap,
             None if is_send => Act::Send,
             None => Act::Receive,
         };

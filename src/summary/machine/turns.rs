@@ -14,6 +14,9 @@ use crate::summary::overtaking::Waiting;
 use crate::summary::program::{Outgoing, Transition};
 use crate::support::failure::Result;
 
+/// This many commands after an event are known to meet no error.
+const MOST_FORESEEN: usize = 16;
+
 /// The protocol has this event for the role.
 pub struct Turn<'a> {
     pub due: Due,
@@ -38,18 +41,42 @@ pub struct Beside<'a, 'm> {
 impl<'a> Beside<'a, '_> {
     pub fn outgoing(mut self) -> Result<Outgoing<Node, Goal>> {
         let (protocol, location) = (self.product.pairs.protocol, self.pair.location);
+        if self.product.tied.followed.contains(&location) && !self.pair.has_lapped {
+            self.lap();
+            return Ok(self.outgoing);
+        }
         if protocol.automaton.kind(location) == LocationKind::End {
+            self.expect_no_lap(&Formula::TRUE);
             self.refuse_sends(None, &Formula::TRUE);
             self.depart(Deviation::WrongEnd, None, None, self.state.may_stop.negated());
         }
         if protocol.uncounted.contains(&location) {
             let lap = Lap::start(protocol, location).map(aligned::Node::Lap).map(Node::Alone);
-            self.add(Transition { guard: self.state.may(Act::Send), ..lap });
+            let is_active = Formula::any([Act::Send, Act::Lap].map(|act| self.state.may(act)));
+            self.add(Transition { guard: is_active, ..lap });
         }
         for (taken, command) in protocol.commands_at(location) {
             self.command(taken, command)?;
         }
         Ok(self.outgoing)
+    }
+
+    /// Lets the machine go round the loop whose head the protocol has come to. A running machine does that as soon as
+    /// it can, which comes to the same if it has no lap left whenever its state is looked at.
+    fn lap(&mut self) {
+        self.aim(Goal::Doubt, self.state.may(Act::Lap).negated());
+        for lap in self.state.of(Act::Lap) {
+            let guard = self.signal(&Formula::TRUE, lap);
+            self.go(
+                guard,
+                lap.updates.clone(),
+                Pair { state: lap.target, has_lapped: true, ..self.pair.clone() },
+            );
+        }
+    }
+
+    pub fn expect_no_lap(&mut self, condition: &Formula) {
+        self.aim(Goal::Doubt, condition.and(&self.state.may(Act::Lap)));
     }
 
     pub fn add(&mut self, transition: Transition<Node>) {
@@ -85,6 +112,8 @@ impl<'a> Beside<'a, '_> {
         let is_in_block = pairs.protocol.automaton.is_in_block(taken.location);
         for &act in acts {
             let Some(turn) = self.turn(taken, command, act) else { continue };
+            self.expect_no_lap(&turn.condition);
+            self.aim(Goal::StopsEarly, turn.condition.and(&self.state.may_stop));
             match (act, stage) {
                 (Act::Send, _) => self.send(&turn)?,
                 (_, &Stage::Taking(watch)) => self.take_in_order(turn, watch)?,
@@ -180,7 +209,9 @@ impl<'a> Beside<'a, '_> {
             let Firing { condition, updates } = branch.on(self.logic, turn.message)?;
             let guard = turn.condition.and(&condition);
             let fits = fits(self.logic, &updates);
-            self.depart(Deviation::OutOfRange, Some(turn.due), None, guard.and(&fits.negated()));
+            let overflows =
+                Formula::all([guard.clone(), self.is_safe_after(turn)?, fits.negated()]);
+            self.depart(Deviation::OutOfRange, Some(turn.due), None, overflows);
             self.aim(Goal::Fires(branch.origin.step), guard.clone());
             self.add(Transition {
                 guard: Formula::all([guard, fits, self.product.pieces(self.logic, &updates)]),
@@ -192,6 +223,36 @@ impl<'a> Beside<'a, '_> {
             conditions.push(condition);
         }
         Ok(Formula::any(conditions))
+    }
+
+    /// Says that the assignments right after a turn meet no error, as is so in a well-formed protocol. A machine may make
+    /// them with the event.
+    fn is_safe_after(&mut self, turn: &Turn) -> Result<Formula> {
+        let protocol = self.product.pairs.protocol;
+        let mut pending = vec![(turn.after.location, turn.updates.to_vec(), Formula::TRUE)];
+        let mut tests = Vec::new();
+        while let Some((location, values, is_taken)) =
+            pending.pop().filter(|_| tests.len() < MOST_FORESEEN)
+        {
+            if protocol.automaton.kind(location) != LocationKind::Transient {
+                continue;
+            }
+            for (_, command) in protocol.commands_at(location) {
+                let is_taken = is_taken.and(&command.guard.substituted(self.logic, &values)?);
+                tests.push(Formula::any([
+                    is_taken.negated(),
+                    command.is_safe.substituted(self.logic, &values)?,
+                ]));
+                if protocol.loops.body(command.target).is_empty() {
+                    pending.push((
+                        command.target,
+                        self.logic.composed(&values, &command.updates)?,
+                        is_taken,
+                    ));
+                }
+            }
+        }
+        Ok(Formula::all(tests))
     }
 
     /// Starts the search for an awaited message that meets a condition, while that of a turn is sent to the role.

@@ -10,6 +10,7 @@ use super::way::{Traced, Way};
 use crate::check::conformance::{Departure, Deviation, Keeps, Sighting};
 use crate::check::{Counterexample, ShownState};
 use crate::logic::{Context, Formula, Logic, Term};
+use crate::machine::given::Given;
 use crate::machine::registers::Configuration;
 use crate::protocol::alphabet::{self, Member};
 use crate::summary::aligned::{self, Pairs};
@@ -21,9 +22,13 @@ use crate::summary::overtaking::Waiting;
 use crate::support::failure::Result;
 
 /// Returns a departure of the machine, unless the samples run out without one.
-pub fn departure(logic: &mut Logic, product: &Product) -> Result<Option<Box<Departure>>> {
+pub fn departure(
+    logic: &mut Logic,
+    product: &Product,
+    given: &Given,
+) -> Result<Option<Box<Departure>>> {
     find(logic, product, |logic, search, hit| {
-        let mut judge = Judge { product, search, logic };
+        let mut judge = Judge { product, given, search, logic };
         match (hit.goal, &search.states[hit.state].node) {
             (Goal::Departs { deviation, due, branch }, Node::Beside(pair)) => {
                 judge.beside(&hit, pair, deviation, due, branch)
@@ -63,6 +68,7 @@ impl Node {
 
 struct Judge<'a, 'm> {
     product: &'a Product<'a>,
+    given: &'a Given<'a>,
     search: &'a Search<Node>,
     logic: &'a mut Logic<'m>,
 }
@@ -138,7 +144,7 @@ impl Judge<'_, '_> {
             return Ok(None);
         };
         let message = product.message_of(early)?.with_values(self.logic, &hit.values)?;
-        let (machine, at) = (&product.given.machine, self.configuration(pair, values)?);
+        let (machine, at) = (&self.given.machine, self.configuration(pair, values)?);
         if machine.after(&at, false, &message, self.logic.meter)?.is_none() {
             return Ok(None);
         }
@@ -167,8 +173,7 @@ impl Judge<'_, '_> {
     }
 
     fn configuration(&mut self, pair: &Pair, values: Values) -> Result<Configuration> {
-        let Product { given, variables, .. } = self.product;
-        let machine = &given.machine;
+        let (machine, variables) = (&self.given.machine, &self.product.variables);
         let frozen = machine.indices.iter().copied().chain(machine.data.parameters());
         let mut own = Vec::new();
         for variable in frozen.chain(machine.registers().swap_remove(pair.state)) {
@@ -183,7 +188,7 @@ impl Judge<'_, '_> {
         Fault { deviation, pair, values, due, message }: Fault,
         counterexample: Option<Counterexample>,
     ) -> Result<Box<Departure>> {
-        let Product { pairs, given, inquiry, .. } = self.product;
+        let Product { pairs, inquiry, .. } = self.product;
         let protocol = pairs.protocol;
         let shown = protocol.named_values(self.logic, pair.location, Which::Actual, values)?;
         let mut actual = ShownState::without_event(&protocol.automaton, pair.location, shown);
@@ -194,6 +199,6 @@ impl Judge<'_, '_> {
             Member { role: inquiry.role, indices: constants(self.logic, &pairs.own, values)? };
         let at = &self.configuration(pair, values)?;
         let sighting = Sighting { member, at, message, actual, counterexample };
-        Departure::new(deviation, sighting, given, inquiry.network, self.logic.meter)
+        Departure::new(deviation, sighting, self.given, inquiry.network, self.logic.meter)
     }
 }

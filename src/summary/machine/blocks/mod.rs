@@ -2,6 +2,7 @@
 //! for a few senders, and `written_order` has room for all.
 
 mod any_order;
+mod commuting;
 mod written_order;
 
 use self::any_order::Slot;
@@ -50,12 +51,24 @@ pub struct Mail {
 }
 
 impl Product<'_> {
-    pub(super) fn add_mail(&mut self, order: Order, logic: &mut Logic) {
+    pub(super) fn add_mail(&mut self, order: Order, logic: &mut Logic) -> Result<()> {
         match order {
             _ if !self.pairs.protocol.automaton.gathers(self.inquiry.role) => {}
-            Order::Written => self.mail.watched = self.senders(logic),
+            Order::Written => {
+                self.mail.watched = self.senders(logic);
+                for (number, state) in self.states.iter_mut().enumerate().filter(|it| it.1.gathers)
+                {
+                    let stays = state.of(Act::Receive).all(|it| it.target == number);
+                    let is_idle = state.of(Act::Receive).all(|it| it.updates.is_empty());
+                    // On a bag, other registers could let a sender's later message be taken for its first.
+                    let is_ordered = self.inquiry.network.is_ordered();
+                    state.is_orderless =
+                        stays && (is_idle || (is_ordered && commuting::commutes(logic, state)?));
+                }
+            }
             Order::Any => self.mail.slots = self.slots(logic),
         }
+        Ok(())
     }
 
     /// Lists the variables that a stage adds to those of its pair.
@@ -107,6 +120,14 @@ impl Product<'_> {
                         comparisons.push(precision.between_indices(index.minus(sender), changes));
                     }
                 }
+                let named = self
+                    .hints
+                    .peers
+                    .iter()
+                    .filter(|it| (it.0, it.1) == (role, position) && self.tied.is_guessed());
+                comparisons.extend(
+                    named.map(|(.., peer)| precision.between_indices(peer.minus(sender), true)),
+                );
                 let kin = own.get(position).filter(|_| role == self.inquiry.role);
                 comparisons.extend(kin.map(|it| precision.between_indices(it.minus(sender), true)));
             }
@@ -142,6 +163,7 @@ impl Beside<'_, '_> {
                 self.go(command.guard.clone(), saved, again);
             }
             (Boundary::Close, Stage::Pending(full)) if !full.is_empty() => {
+                self.expect_no_lap(&command.guard);
                 self.take_pending(taken, &command.guard, full)?
             }
             (Boundary::Close, Stage::Taking(Some(Watch { is_expected: true, .. }))) => {
@@ -153,7 +175,7 @@ impl Beside<'_, '_> {
     }
 
     /// Adds a step that no trace shows.
-    fn go(&mut self, guard: Formula, updates: Substitution, target: Pair) {
+    pub(super) fn go(&mut self, guard: Formula, updates: Substitution, target: Pair) {
         self.add(Transition {
             updates,
             is_cut: true,
@@ -162,7 +184,7 @@ impl Beside<'_, '_> {
     }
 
     /// Returns the condition under which a branch without a message is taken. Its updates must then fit.
-    fn signal(&mut self, condition: &Formula, branch: &Branch) -> Formula {
+    pub(super) fn signal(&mut self, condition: &Formula, branch: &Branch) -> Formula {
         let guard = condition.and(&branch.guard);
         self.aim(Goal::Doubt, guard.and(&fits(self.logic, &branch.updates).negated()));
         guard
@@ -170,14 +192,14 @@ impl Beside<'_, '_> {
 
     /// Passes a boundary at which nothing is pending. A machine that has gathered must leave that state.
     fn leave(&mut self, taken: Taken, command: &Command) {
-        let after =
-            Pair { location: command.target, state: self.pair.state, stage: Stage::default() };
+        let after = Pair { stage: Stage::default(), ..self.pair.at(command.target) };
         let is_cut = self.product.is_a_cut(command.target);
         let step =
             Transition::by(taken, command, &Formula::TRUE, Node::Beside(after.clone()), is_cut);
         if !self.state.gathers {
             return self.add(step);
         }
+        self.expect_no_lap(&command.guard);
         self.aim(Goal::Doubt, command.guard.and(&self.state.may(Act::Finish).negated()));
         for finish in self.state.of(Act::Finish) {
             let guard = self.signal(&command.guard, finish);

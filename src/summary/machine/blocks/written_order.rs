@@ -1,13 +1,13 @@
 //! Follows a block twice from the same values: for the role's sends, and then for its receives in the written order.
 //!
-//! That order stands for all if the machine awaits one sender at a time, or gathers without changing a register. One
-//! arbitrary sender is *watched*: if a gather waits for other senders than the block has, some such sender shows it.
+//! That order stands for all if the machine awaits one sender at a time, or gathers to the same registers in any order.
+//! One arbitrary sender is *watched*: if a gather waits for other senders than the block has, some such sender shows it.
 
 use super::Stage;
 use crate::logic::{Formula, Logic, Term, Variability};
 use crate::protocol::alphabet::Role;
 use crate::summary::commands::Party;
-use crate::summary::machine::states::{Act, Branch};
+use crate::summary::machine::states::Act;
 use crate::summary::machine::turns::{Beside, Turn};
 use crate::summary::machine::{Goal, Pair, Product};
 use crate::support::failure::Result;
@@ -51,7 +51,7 @@ impl Product<'_> {
                 bounds.reduce(|all, own| all.hull(&own)).expect("a message names each index");
             Term::single(logic.symbols.variable(hull, Variability::Frozen))
         };
-        Sender { role, indices: (0..self.given.form.alphabet.arity(role)).map(index).collect() }
+        Sender { role, indices: (0..self.tied.form.alphabet.arity(role)).map(index).collect() }
     }
 }
 
@@ -68,8 +68,7 @@ impl Beside<'_, '_> {
                 let expects = state.expects(self.logic, start, watched.party())?;
                 for (is_expected, test) in [(false, expects.negated()), (true, expects)] {
                     let stage = Stage::Taking(Some(Watch { sender, is_expected }));
-                    let gathering =
-                        Pair { location: self.pair.location, state: start.target, stage };
+                    let gathering = Pair { state: start.target, stage, ..self.pair.clone() };
                     self.go(guard.and(&test), start.updates.clone(), gathering);
                 }
             }
@@ -94,8 +93,7 @@ impl Beside<'_, '_> {
     }
 
     fn gather_in_order(&mut self, turn: Turn, watch: Option<Watch>) -> Result<()> {
-        let changes = |it: &Branch| it.target != self.pair.state || !it.updates.is_empty();
-        if self.state.of(Act::Receive).any(changes) {
+        if !self.state.is_orderless {
             self.aim(Goal::Doubt, turn.condition);
             return Ok(());
         }
