@@ -15,6 +15,7 @@ mod commands;
 mod expressions;
 mod facts;
 mod fixpoint;
+mod guess;
 mod hints;
 mod instances;
 mod laps;
@@ -33,6 +34,7 @@ mod wellformed;
 
 use std::sync::Arc;
 
+pub use guess::{Guess, Memory, Pace, Receipt, Style};
 pub use precision::Precision;
 pub use wellformed::Suspects;
 
