@@ -6,6 +6,7 @@
 //! - The initial state of each machine is 0. Each is deterministic, but for guards that a user lets overlap.
 //! - It judges nothing: a machine implements its role only if `check` has said yes.
 
+pub mod blueprint;
 pub mod erasure;
 pub mod given;
 pub mod listed;

@@ -21,6 +21,7 @@ pub mod document;
 pub mod elaborate;
 mod ending;
 pub mod execution;
+pub mod extents;
 mod flatten;
 mod graph;
 pub mod guest;
