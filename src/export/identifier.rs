@@ -20,7 +20,25 @@ pub fn camel_case(text: &str) -> String {
     name
 }
 
-const KEYWORDS: &str = "abstract as async await become box break const continue crate do dyn else enum extern \
+/// Makes a name for a type, which starts with a letter.
+pub fn type_name(text: &str) -> String {
+    let name = camel_case(text);
+    if name.starts_with(char::is_alphabetic) { name } else { format!("X{name}") }
+}
+
+/// Keeps a name as it is written, as far as that is ASCII and starts with a letter: `größe_2` gives `groU00DFe_2`.
+pub fn plain_name(text: &str) -> String {
+    let plain = |character: char| match character {
+        _ if character.is_ascii_alphanumeric() => character.to_string(),
+        _ if character.is_ascii() => "_".to_owned(),
+        _ => format!("U{:04X}", u32::from(character)),
+    };
+    let name = String::from_iter(text.nfd().filter(|&it| !is_combining_mark(it)).map(plain));
+    if name.starts_with(char::is_alphabetic) { name } else { format!("x{name}") }
+}
+
+/// These are the keywords of Rust.
+pub const KEYWORDS: &str = "abstract as async await become box break const continue crate do dyn else enum extern \
     false final fn for gen if impl in let loop macro match mod move mut override priv pub ref return self \
     static struct super trait true try type typeof unsafe unsized use virtual where while yield";
 

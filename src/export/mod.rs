@@ -5,6 +5,7 @@
 
 pub mod built;
 pub mod dot;
+pub mod endpoint;
 mod formula;
 mod identifier;
 pub mod json;

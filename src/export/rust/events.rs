@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
-use crate::export::identifier::{Namespace, camel_case};
+use crate::export::identifier::{Namespace, camel_case, type_name};
 use crate::protocol::alphabet::{Alphabet, Event, Key, Name, Payload};
 use crate::protocol::roles::indexed;
 use crate::support::failure::{Diagnostic, Result};
@@ -71,12 +71,6 @@ fn shape(event: Event, is_send: bool, alphabet: &Alphabet) -> Shape {
         indices: alphabet.arity(peer),
         fields,
     }
-}
-
-/// Makes a name that starts with a letter.
-fn type_name(text: &str) -> String {
-    let name = camel_case(text);
-    if name.starts_with(char::is_alphabetic) { name } else { format!("X{name}") }
 }
 
 /// Returns the values that an event's label fixes, if any.
