@@ -135,7 +135,7 @@ mod witness;
 pub use api::{
     Census, Conformance, Counts, Document, Error, ErrorKind, Export, Format, Machine, Mismatch,
     Monitor, Options, Page, Progress, Protocol, Report, RoleCensus, Standing, Stats, Subject,
-    Transition, Verdict, Verification, Verify, Violation, Warning, text,
+    Target, Transition, Verdict, Verification, Verify, Violation, Warning, text,
 };
 pub use check::Condition;
 pub use check::conformance::Deviation;

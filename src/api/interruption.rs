@@ -182,6 +182,12 @@ fn module_and_page(protocol: &Protocol, options: &Options) -> Answer {
 }
 
 /// Whether the machine that stands in the protocol's last comment conforms.
+/// The interface of an endpoint, whichever machine is behind it.
+fn endpoint_events(protocol: &Protocol, options: &Options) -> Answer {
+    let module = protocol.generate_endpoint("W", Target::Rust, options)?;
+    Ok(module.lines().find(|line| line.contains("SendAnswer")).map(|it| it.trim().to_owned()))
+}
+
 fn conformance(protocol: &Protocol, options: &Options) -> Answer {
     let machine = protocol.sources.files()[0].text.rsplit("//").next().unwrap();
     Ok(match protocol.verify(&Verify::new().text(None, "machine", machine), options).verdict()? {
@@ -291,6 +297,13 @@ fn verifications() -> Vec<Site> {
         .collect()
 }
 
+/// Each way to a machine stands in for those before it.
+fn endpoints() -> Vec<Site> {
+    let text = "param n = 2; for i in 1..n { C -> W[i] : ask(x: 0..1) . W[i] -> C : answer(x) }";
+    let expected = "SendAnswerToC { me: u8, x: u8 },";
+    Job::new(text, Options::new(), endpoint_events).withstands(Some(expected), true)
+}
+
 /// The source files under a folder that make attempts.
 fn files_with_attempts(folder: &Path, files: &mut BTreeSet<std::path::PathBuf>) {
     for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
@@ -305,8 +318,9 @@ fn files_with_attempts(folder: &Path, files: &mut BTreeSet<std::path::PathBuf>) 
 #[test]
 fn no_answer_changes_wherever_an_attempt_is_stopped() {
     let sites = std::thread::scope(|scope| {
-        let parts = [verdicts, approximations, ranges, machines_and_counts, verifications]
-            .map(|part| scope.spawn(part));
+        let parts =
+            [verdicts, approximations, ranges, machines_and_counts, verifications, endpoints]
+                .map(|part| scope.spawn(part));
         parts.map(|part| part.join().unwrap()).concat()
     });
     let mut untested = BTreeSet::new();

@@ -5,6 +5,7 @@
 
 mod census;
 mod document;
+mod endpoint;
 mod error;
 mod generate;
 #[cfg(test)]
@@ -23,6 +24,7 @@ mod verify;
 
 pub use census::{Census, RoleCensus};
 pub use document::{Document, Subject};
+pub use endpoint::Target;
 pub use error::{Error, ErrorKind, Warning};
 pub use machine::{Export, Format, Machine, Transition};
 pub use monitor::{Monitor, Standing};

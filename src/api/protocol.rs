@@ -9,6 +9,7 @@ use crate::protocol::document::Reading;
 use crate::protocol::network::Network;
 use crate::protocol::roles::{RoleName, RoleRange};
 use crate::report::explain;
+use crate::strategy::endpoints::no_role;
 use crate::strategy::smaller::Smaller;
 use crate::strategy::sweep::ParameterSpace;
 use crate::strategy::{Instance, Outcome, Request, VerdictKind, budgets};
@@ -153,6 +154,14 @@ impl Protocol {
         self.run(options, |meter| self.role_argument(name, options, meter).map(drop))
     }
 
+    /// Makes sure that [`Protocol::generate_endpoint`] knows this role or family, for some values of the parameters.
+    ///
+    /// # Errors
+    /// If it does not. The error names those that the protocol has.
+    pub fn expect_endpoint(&self, name: &str, options: &Options) -> Result<(), Error> {
+        self.interface(name, options).map(drop)
+    }
+
     /// Lists what looks like a slip in the source, each with its place.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.warnings.iter().map(Warning::to_string)
@@ -204,10 +213,7 @@ impl Protocol {
             return report;
         }
         let request = Request { network: Network::Inbox, wants_notes: false, ..options.request };
-        let check = |meter: &Meter| match &self.body {
-            Body::One(instance) => instance.check(request, meter),
-            Body::Many(space) => space.check(request, meter)?.outcome,
-        };
+        let check = |meter: &Meter| self.outcome(request, meter);
         let steps = budgets::ATTEMPT + report.networks.iter().map(|it| it.steps).sum::<u64>();
         let on_inbox = match options.meter().aside(steps, check) {
             Ok(outcome) => outcome.map_or(VerdictKind::Undecided, |it| it.kind()),
@@ -226,15 +232,20 @@ impl Protocol {
         }
     }
 
+    fn outcome(&self, request: Request, meter: &Meter) -> Result<Outcome> {
+        match &self.body {
+            Body::One(instance) => instance.check(request, meter),
+            Body::Many(space) => space.check(request, meter)?.outcome,
+        }
+    }
+
     /// Fails unless the protocol is implementable, which is checked only once.
     pub(super) fn expect_implementable(&self, options: &Options) -> Result<(), Error> {
         let request = Request { strict: false, wants_notes: false, ..options.request };
         if self.passed.lock().is_ok_and(|passed| passed.contains(&request.network)) {
             return Ok(());
         }
-        if let Some(conflict) =
-            self.run(options, |meter| self.instance()?.check(request, meter))?.conflict
-        {
+        if let Some(conflict) = self.run(options, |meter| self.outcome(request, meter))?.conflict {
             return Err(Error::placed(
                 ErrorKind::NotImplementable,
                 explain::diagnostic(&conflict),
@@ -279,14 +290,7 @@ impl Protocol {
         if ranges.iter().any(|roles| roles.contains(&role)) {
             return Ok(role);
         }
-        let known: Vec<String> = ranges.iter().map(RoleRange::to_string).collect();
-        Err(Diagnostic::new(format!("the protocol has no role `{name}`"))
-            .help(format!(
-                "its roles are: {}",
-                RoleRange::some_names(&ranges).unwrap_or("none".to_owned())
-            ))
-            .suggest(&name, known.iter().map(String::as_str))
-            .into())
+        Err(no_role(&name, &ranges, RoleRange::some_names(&ranges)).into())
     }
 }
 

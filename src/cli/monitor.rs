@@ -52,6 +52,7 @@ impl Task for &Args {
 
     fn run(&mut self, protocol: &Protocol, options: &Options) -> anyhow::Result<Status> {
         self.role.iter().try_for_each(|role| protocol.expect_role(role, options))?;
+        protocol.expect_one_instance()?;
         if refutes(protocol, options, self.shared.json)? {
             return Ok(Status::No);
         }

@@ -113,6 +113,7 @@ impl Task for Project<'_> {
     fn run(&mut self, protocol: &Protocol, options: &Options) -> anyhow::Result<Status> {
         self.args.role.iter().try_for_each(|role| protocol.expect_role(role, options))?;
         let is_checked = !self.args.force && !self.args.automaton;
+        protocol.expect_one_instance()?;
         if is_checked && refutes(protocol, options, self.format == Format::Json)? {
             output::note("--force prints the machines all the same");
             return Ok(Status::No);

@@ -58,7 +58,6 @@ pub fn report_unopened(path: &Path, error: Error, as_json: bool) -> anyhow::Resu
 /// Prints a counterexample if there is one, and tells whether it did. Some commands need an implementable
 /// protocol.
 pub fn refutes(protocol: &Protocol, options: &Options, as_json: bool) -> anyhow::Result<bool> {
-    protocol.expect_one_instance()?;
     let report = protocol.report(options);
     if let Some(error) = report.error() {
         return Err(error.clone().into());

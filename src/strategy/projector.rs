@@ -64,6 +64,15 @@ enum Obstacle {
 }
 
 impl NoMachine {
+    /// Says that the sends of a role depend on the variables of these names.
+    pub fn lacking(role: RoleName, missed: Vec<String>) -> NoMachine {
+        NoMachine { roles: vec![role.into()], obstacle: Obstacle::Memory(missed) }
+    }
+
+    pub fn missed(&self) -> &[String] {
+        if let Obstacle::Memory(missed) = &self.obstacle { missed } else { &[] }
+    }
+
     /// Returns the role, unless they are several members of a family.
     pub fn only_role(&self) -> Option<RoleName> {
         self.roles[0].names().next().filter(|_| RoleRange::total(&self.roles) == Int::ONE)
@@ -160,8 +169,7 @@ impl<'a> Projector<'a> {
             let indices = indices.into_iter().map(Interval::single).collect();
             self.project(form, role, vec![RoleRange { name, indices }], meter)
         };
-        let obstacle = Obstacle::Memory(Vec::new());
-        let mut best = Err(NoMachine { roles: vec![name.clone().into()], obstacle });
+        let mut best = Err(NoMachine::lacking(name.clone(), Vec::new()));
         // An expansion has transitions for each pending sender, where bits have one for all.
         if name.indices.is_empty()
             && !self.prefers_expansion

@@ -311,7 +311,7 @@ fn prove(protocol: &WellFormed, question: Question, steps: u64, meter: &Meter) -
 
 /// Tries to show that a role can tell the end, or else that it cannot. Samples do not say which members of a family
 /// those are.
-fn end_awareness(
+pub(super) fn end_awareness(
     protocol: &WellFormed,
     question: Question,
     precisions: &[Precision],
