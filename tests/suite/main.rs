@@ -7,6 +7,7 @@ mod common;
 mod compare;
 mod conformance;
 mod docs;
+mod endpoints;
 mod family_machines;
 mod files;
 mod generate;

@@ -1,0 +1,6 @@
+//! `sympst generate --endpoint`, in Rust and in Python.
+
+mod driver;
+mod interface;
+mod oracle;
+mod running;
