@@ -6,7 +6,7 @@ use crate::export::rust::{library, listed, registers};
 use crate::protocol::network::Network;
 use crate::protocol::roles::{RoleName, RoleRange};
 use crate::strategy::projector::Projector;
-use crate::strategy::{Form, shapes};
+use crate::strategy::shapes;
 use crate::support::failure::{Failure, Result, unless_too_large};
 use crate::support::meter::Meter;
 use crate::syntax::Language;
@@ -22,12 +22,16 @@ impl Protocol {
         self.expect_implementable(options)?;
         self.run(options, |meter| match &role {
             RoleArgument::One(name) => self.module(name, options, meter),
-            RoleArgument::Family(role) => match self.projector(options)?.family(*role, meter)? {
-                Ok(part) => registers::module(self.name(), &part, None),
-                Err(missing) => Err(Failure::too_large(
-                    missing.diagnostic().help("generate each member, by its index"),
-                )),
-            },
+            RoleArgument::Family(role) => {
+                match self.projector(options)?.family_or_guess(*role, meter)? {
+                    Ok(part) => registers::module(self.name(), &part, None),
+                    Err(missing) => Err(Failure::too_large(
+                        missing
+                            .diagnostic()
+                            .help("generate each member, by its index; or try --endpoint"),
+                    )),
+                }
+            }
         })
     }
 
@@ -54,7 +58,7 @@ impl Protocol {
                 Projector { prefers_expansion: known.is_some(), ..self.projector(options)? };
             // Members in bits would be fields of the events, where a listing has them in the names.
             if let Ok(part) = projector.single(name, meter)?
-                && (known.is_none() || matches!(part.form, Form::Expanded(_)))
+                && (known.is_none() || part.is_expanded)
                 && let Some(module) =
                     unless_too_large(registers::module(self.name(), &part, known))?
             {

@@ -181,13 +181,13 @@ fn module_and_page(protocol: &Protocol, options: &Options) -> Answer {
     Ok(Some(format!("{:?}", [protocol.generate("C", options)?.contains("fn step"), is_yes])))
 }
 
-/// Whether the machine that stands in the protocol's last comment conforms.
 /// The interface of an endpoint, whichever machine is behind it.
 fn endpoint_events(protocol: &Protocol, options: &Options) -> Answer {
     let module = protocol.generate_endpoint("W", Target::Rust, options)?;
     Ok(module.lines().find(|line| line.contains("SendAnswer")).map(|it| it.trim().to_owned()))
 }
 
+/// Whether the machine that stands in the protocol's last comment conforms.
 fn conformance(protocol: &Protocol, options: &Options) -> Answer {
     let machine = protocol.sources.files()[0].text.rsplit("//").next().unwrap();
     Ok(match protocol.verify(&Verify::new().text(None, "machine", machine), options).verdict()? {

@@ -11,7 +11,8 @@ use crate::machine::local;
 use crate::protocol::alphabet::Role;
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::roles::RoleName;
-use crate::strategy::projector::{NoMachine, Projector};
+use crate::strategy::plans::{Plan, Solver};
+use crate::strategy::projector::{NoMachine, Projector, Prover};
 use crate::strategy::{Form, shapes};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::limits::Limit;
@@ -224,6 +225,7 @@ impl Protocol {
             instance: self.instance()?,
             network: options.request.network,
             prefers_expansion: false,
+            prover: Prover::Bdds,
         })
     }
 
@@ -279,12 +281,16 @@ impl Protocol {
         options: &Options,
         meter: &Meter,
     ) -> Result<Vec<Built<'_>>> {
-        let (projector, mut machines) = (self.projector(options)?, Vec::new());
+        let prover = match options.request.plan {
+            Some(Plan { solver: Solver::Summary, .. }) => Prover::Summaries,
+            _ => Prover::Quicker,
+        };
+        let projector = Projector { prover, ..self.projector(options)? };
+        let mut machines = Vec::new();
         let mut add = |made| {
             match made {
-                Ok(part) => {
-                    machines.push(settings.admit(&part).map(|()| Built::WithRegisters(part))?)
-                }
+                Ok(part) => machines
+                    .push(settings.admit(&part).map(|()| Built::WithRegisters(Box::new(part)))?),
                 Err(missing) => {
                     machines.extend(self.instead_of(&missing, settings, options, meter)?)
                 }

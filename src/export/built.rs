@@ -8,7 +8,7 @@ use crate::strategy::projector::RoleMachine;
 pub enum Built<'a> {
     /// It comes with the listing that its events are of.
     Listed(Machine, &'a GlobalAutomaton),
-    WithRegisters(RoleMachine<'a>),
+    WithRegisters(Box<RoleMachine<'a>>),
 }
 
 impl Built<'_> {

@@ -94,7 +94,7 @@ pub fn projection<'a>(protocol: &'a str, machines: &'a [Built]) -> Projection<'a
 /// It has the fields of a listed machine, and more. Expressions are texts in the `.gt` language.
 fn with_registers(part: &RoleMachine) -> Value {
     let machine = &part.machine;
-    let printer = Printer::new(machine, part.form.alphabet());
+    let printer = Printer::new(machine, &part.alphabet);
     let declared = |printer: &Printer, variables: &[VariableId]| -> Value {
         variables
             .iter()

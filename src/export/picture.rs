@@ -138,7 +138,7 @@ impl Picture {
 
     pub fn of_part(part: &RoleMachine) -> Picture {
         let machine = &part.machine;
-        let printer = Printer::new(machine, part.form.alphabet());
+        let printer = Printer::new(machine, &part.alphabet);
         let initial = printer.updates(&machine.initial);
         let start = if initial.is_empty() { String::new() } else { assignments(&initial) };
         let node = |state: usize| {
@@ -149,7 +149,7 @@ impl Picture {
                 (!names.is_empty()).then(|| format!("holds {}", names.join(", "))),
                 (state == 0 && !start.is_empty()).then(|| format!("starts with {start}")),
                 machine
-                    .gathers(state, part.form.alphabet())
+                    .gathers(state, &part.alphabet)
                     .then(|| "takes one message from each pending sender".to_owned()),
                 stops_when.as_ref().map(|test| format!("may stop when {test}")),
             ];
@@ -161,8 +161,7 @@ impl Picture {
                 stops_when,
             }
         };
-        let (typed, receives) =
-            (printer.with_types(), Receives::new(machine, part.form.alphabet()));
+        let (typed, receives) = (printer.with_types(), Receives::new(machine, &part.alphabet));
         let edges = machine.transitions().map(|(source, it)| {
             let (printed, inner) = printer.transition(source, it);
             let binds =

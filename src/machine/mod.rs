@@ -12,6 +12,7 @@ pub mod given;
 pub mod listed;
 pub mod local;
 mod minimize;
+mod polish;
 pub mod registers;
 pub mod subsets;
 pub mod tied;

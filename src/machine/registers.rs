@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use crate::protocol::alphabet::{Alphabet, Event, Message, Signal};
-use crate::protocol::data::{Data, Expr, ExprId, MessageField, VariableId};
+use crate::protocol::data::{Data, Expr, ExprId, MessageField, Nature, VariableId};
 use crate::support::Interner;
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::Int;
@@ -94,6 +94,10 @@ impl RegisterMachine {
     /// Tells whether the update leaves its register as it is.
     pub fn keeps(&self, (register, value): (VariableId, ExprId)) -> bool {
         *self.data.expr(value) == Expr::Variable(register)
+    }
+
+    pub fn has_arrays(&self) -> bool {
+        self.registers().iter().flatten().any(|&it| self.data.variable(it).nature == Nature::Array)
     }
 
     pub fn is_ever_final(&self, state: usize) -> bool {

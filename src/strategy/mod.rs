@@ -2,7 +2,8 @@
 //!
 //! An engine is a list of `plans`, and `portfolio` races those. `forms` lets `summaries` prove what they can of
 //! one [`Instance`], and `roles` asks about the rest. `sweep` covers ranges of parameters, and `smaller` looks
-//! for a size that shows a fault. `projector` chooses the form that each machine is made from, `endpoints` the machine behind an endpoint, and `census` how
+//! for a size that shows a fault. `projector` chooses the form that each machine is made from, `endpoints` the machine behind an endpoint,
+//! `guesses` the styles of a machine for all members, and `census` how
 //! each fact is counted. `views` has the forms of a role that gathers, and `verification` chooses how a
 //! user's machine is verified. All their step counts are in `budgets` and `shapes`.
 //!
@@ -15,6 +16,7 @@ pub mod budgets;
 pub mod census;
 pub mod endpoints;
 mod forms;
+mod guesses;
 mod instance;
 mod model;
 pub mod plans;

@@ -1,19 +1,25 @@
 //! Chooses which machines a protocol has, and from which of its forms each is best made.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use super::budgets;
+use super::guesses::Guesser;
 use super::instance::Instance;
 use super::model::Form;
+use super::summaries::{SymbolicForm, not_settled};
 use crate::encode::MOST_LISTED_LOCATIONS;
 use crate::machine::registers::RegisterMachine;
-use crate::protocol::alphabet::{Member, Role};
+use crate::protocol::alphabet::{Alphabet, Member, Role};
 use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::network::Network;
 use crate::protocol::roles::{RoleName, RoleRange, family_stem, indexed};
-use crate::support::failure::{Diagnostic, Result, unless_too_large};
+use crate::summary::{Guess, Receipt, Style};
+use crate::support::failure::{Diagnostic, Failure, Result, unless_too_large};
 use crate::support::integer::{Int, Interval};
 use crate::support::meter::Meter;
+use crate::support::parallel::race;
 use crate::support::text::some_names;
 use crate::synthesis::{Synthesis, Target, synthesise};
 
@@ -26,7 +32,9 @@ const MOST_MEMBERS: usize = 10_000;
 
 /// This is a machine with registers for one role, or for members of one family.
 pub struct RoleMachine<'a> {
-    pub form: Form<'a>,
+    pub alphabet: Cow<'a, Alphabet>,
+    /// It is made from the expansion, so each of its peers has a name of its own.
+    pub is_expanded: bool,
     pub roles: Vec<RoleRange>,
     pub machine: Box<RegisterMachine>,
 }
@@ -127,6 +135,16 @@ pub struct Projector<'a> {
     pub network: Network,
     /// A machine from the expansion is taken however large it is, if this is set.
     pub prefers_expansion: bool,
+    pub prover: Prover,
+}
+
+/// This says what proves the machines of a projector.
+#[derive(Clone, Copy)]
+pub enum Prover {
+    Bdds,
+    Summaries,
+    /// BDDs have a lead.
+    Quicker,
 }
 
 impl<'a> Projector<'a> {
@@ -134,7 +152,67 @@ impl<'a> Projector<'a> {
         unless_too_large(self.instance.in_bits(meter).map(Form::InBits))
     }
 
-    fn project(
+    /// Makes a machine for these roles with its prover. `by_bdds` makes the one that BDDs prove.
+    fn proved(
+        &self,
+        roles: &[RoleRange],
+        meter: &Meter,
+        by_bdds: impl Fn(&Meter) -> Result<Projection<'a>> + Sync,
+    ) -> Result<Projection<'a>> {
+        let by_summaries = |meter: &Meter| self.guessed(roles, meter)?.ok_or_else(not_settled);
+        match self.prover {
+            Prover::Bdds => return by_bdds(meter),
+            Prover::Summaries => return by_summaries(meter).map(Ok),
+            Prover::Quicker => {}
+        }
+        // A runner without a machine drops out, so that the other can go on.
+        let missing = OnceLock::new();
+        let by_bdds = |meter: &Meter| {
+            by_bdds(meter)?.map_err(|why| {
+                missing.get_or_init(|| why);
+                not_settled()
+            })
+        };
+        let made = race(meter, budgets::SYNTHESIS_LEAD, &[&by_bdds, &by_summaries]);
+        match (made, missing.into_inner()) {
+            (Err(Failure::TooLarge(_)), Some(why)) => Ok(Err(why)),
+            (made, _) => made.map(Ok),
+        }
+    }
+
+    /// Finds a machine for some members of one role that a summary proves, and that needs no array and no silent laps.
+    fn guessed(&self, roles: &[RoleRange], meter: &Meter) -> Result<Option<RoleMachine<'a>>> {
+        let form = self.instance.symbolic(meter)?;
+        let Some(protocol) = form.as_deref().and_then(SymbolicForm::well_formed) else {
+            return Ok(None);
+        };
+        let Some(Member { role, indices }) = roles[0]
+            .names()
+            .find_map(|it| protocol.automaton.alphabet.find_member(&it.to_string()))
+        else {
+            return Ok(None);
+        };
+        let is_plain = |guess: &Guess, style: Style| {
+            style.receipt == Receipt::Gathered
+                && guess.followed.is_empty()
+                && !guess.machine.has_arrays()
+        };
+        let guesser =
+            Guesser { protocol, role, network: self.network, has_the_benefit_of_doubt: false };
+        let Some((guess, _)) = guesser.first_proved(is_plain, &mut BTreeSet::new(), meter)? else {
+            return Ok(None);
+        };
+        let mut machine = Box::new(guess.machine);
+        if RoleRange::total(roles) == Int::ONE {
+            machine.fix_indices(&indices, meter)?;
+        }
+        machine.declare_picks();
+        let alphabet = Cow::Owned(guess.form.alphabet);
+        Ok(Some(RoleMachine { alphabet, is_expanded: false, roles: roles.to_vec(), machine }))
+    }
+
+    /// Makes a machine that BDDs prove.
+    fn synthesised(
         &self,
         form: Form<'a>,
         role: Role,
@@ -158,16 +236,22 @@ impl<'a> Projector<'a> {
         if gathers {
             verified.machine.attach_senders(form.alphabet(), meter)?;
         }
-        Ok(Ok(RoleMachine { form, roles, machine: Box::new(verified.machine) }))
+        let (alphabet, is_expanded) =
+            (Cow::Borrowed(form.alphabet()), matches!(form, Form::Expanded(_)));
+        Ok(Ok(RoleMachine { alphabet, is_expanded, roles, machine: Box::new(verified.machine) }))
     }
 
     /// Makes the machine of one role, which the protocol must have.
     pub fn single(&self, name: &RoleName, meter: &Meter) -> Result<Projection<'a>> {
+        self.proved(&[name.clone().into()], meter, |meter| self.in_the_best_form(name, meter))
+    }
+
+    fn in_the_best_form(&self, name: &RoleName, meter: &Meter) -> Result<Projection<'a>> {
         let from = |form: Form<'a>| {
             let Member { role, indices } = form.alphabet().expect_member(name)?;
             let name = form.alphabet().role_name(role);
             let indices = indices.into_iter().map(Interval::single).collect();
-            self.project(form, role, vec![RoleRange { name, indices }], meter)
+            self.synthesised(form, role, vec![RoleRange { name, indices }], meter)
         };
         let mut best = Err(NoMachine::lacking(name.clone(), Vec::new()));
         // An expansion has transitions for each pending sender, where bits have one for all.
@@ -203,10 +287,24 @@ impl<'a> Projector<'a> {
         Ok(alphabet.roles().find(|&it| alphabet.arity(it) > 0 && **alphabet.role_text(it) == *stem))
     }
 
-    /// Makes one machine for all members of a family of the form in bits.
+    /// Makes one machine that BDDs prove, for all members of a family of the form in bits.
     pub fn family(&self, role: Role, meter: &Meter) -> Result<Projection<'a>> {
         let (form, members) = self.members(role, meter)?;
-        self.project(form, role, members, meter)
+        self.synthesised(form, role, members, meter)
+    }
+
+    /// Does the same, and tries a guess that a summary proves only if BDDs prove none. Which of the two a generated module
+    /// comes from decides the types in its events.
+    pub fn family_or_guess(&self, role: Role, meter: &Meter) -> Result<Projection<'a>> {
+        Ok(match self.family(role, meter)? {
+            Err(missing) => {
+                // Such a module keeps no pending set for a member of a family.
+                let is_tried = !missing.needs_the_expansion();
+                let guessed = if is_tried { self.guessed(&missing.roles, meter)? } else { None };
+                guessed.ok_or(missing)
+            }
+            made => made,
+        })
     }
 
     /// Returns the form in bits, and the members that one of its families has. It must have some.
@@ -260,7 +358,8 @@ impl<'a> Projector<'a> {
     ) -> Result<bool> {
         let (mut shared, are_few) = (None, RoleRange::total(&others) <= Int::from(MOST_MEMBERS));
         if !others.is_empty() {
-            match self.project(form, role, others, meter)? {
+            let by_bdds = |meter: &Meter| self.synthesised(form, role, others.clone(), meter);
+            match self.proved(&others, meter, by_bdds)? {
                 Err(missing) if are_few => singles.extend(missing.roles),
                 made => shared = Some(made),
             }

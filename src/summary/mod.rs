@@ -34,7 +34,7 @@ mod wellformed;
 
 use std::sync::Arc;
 
-pub use guess::{Guess, Memory, Pace, Receipt, Style};
+pub use guess::{Guess, Guessed, Memory, Pace, Receipt, Style};
 pub use precision::Precision;
 pub use wellformed::Suspects;
 

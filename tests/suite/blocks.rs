@@ -404,9 +404,11 @@ fn a_gather_is_one_state_at_any_size_and_a_format_without_that_says_why_not() {
     run(&format!("project {FAMILIES}/unsure-gather.gt --role Sink"))
         .exits(0)
         .says("no machine with a pending set");
-    let member = format!("project {FAMILIES}/stencil.gt --role W[2]");
-    run(&member).exits(0).says("gather [W[1], W[3]]");
-    run(&format!("{member} -D n=10^6 --max-expansion 1000"))
+    let member = format!("{FAMILIES}/stencil.gt --role W[2]");
+    for size in ["3", "10^6"] {
+        run(&format!("project {member} -D n={size}")).exits(0).says("gather [W[1], W[3]]");
+    }
+    run(&format!("generate {FAMILIES}/stencil.gt --role W -D n=10^6"))
         .exits(3)
         .says("of their own, from the expansion");
 

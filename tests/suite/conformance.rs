@@ -441,8 +441,8 @@ fn changed_machines_with_blocks_get_the_verdict_of_the_executions() {
     assert!(KINDS.iter().all(|kind| tally.sampled.contains(kind)), "{:?}", tally.sampled);
 }
 
-#[test]
-fn random_projections_are_read_back_in_each_format() {
+/// Holds the machines that `options` give for random protocols against a listing, and counts them.
+fn read_back(options: &Options, formats: &[Format], has_registers: impl Fn(u64) -> bool) -> usize {
     let mut verified = 0;
     for seed in seeds(100) {
         let random = &mut Rng::with_seed(seed);
@@ -459,10 +459,10 @@ fn random_projections_are_read_back_in_each_format() {
             if !matches!(protocol.check(), Ok(Verdict::Implementable)) {
                 continue;
             }
-            for format in [Format::Text, Format::Local, Format::Dot, Format::Kmc] {
-                let has_registers = seed % 3 > 0 && format != Format::Kmc;
+            for &format in formats {
+                let has_registers = has_registers(seed) && format != Format::Kmc;
                 let export = Export::new(format).with_registers(has_registers).max_size(400);
-                let Ok(machines) = protocol.export(&export, &Options::new()) else { continue };
+                let Ok(machines) = protocol.export(&export, options) else { continue };
                 // A comment stands in the place of a machine that is no local type.
                 if machines.lines().all(|line| line.is_empty() || line.starts_with("//")) {
                     continue;
@@ -477,7 +477,21 @@ fn random_projections_are_read_back_in_each_format() {
             }
         }
     }
+    verified
+}
+
+#[test]
+fn random_projections_are_read_back_in_each_format() {
+    let formats = [Format::Text, Format::Local, Format::Dot, Format::Kmc];
+    let verified = read_back(&Options::new(), &formats, |seed| seed % 3 > 0);
     assert!(verified > 400, "{verified}");
+}
+
+#[test]
+fn random_projections_that_only_a_summary_has_proved_are_read_back() {
+    let plan = Plan { indices: Representation::InBits, solver: Solver::Summary };
+    let verified = read_back(&forced(Options::new(), plan), &[Format::Text], |_| true);
+    assert!(verified > 60, "{verified}");
 }
 
 #[test]

@@ -245,6 +245,7 @@ fn a_role_without_such_a_machine_says_why_and_gets_a_module_on_the_library() {
              for event in [ReceiveLetterFromP(7), ReceiveLetterFromP(4_000_000_000), ReceiveLetterFromP(9), ReceiveDFromP] {
                  q.step(event).unwrap();
              }
+             assert!(q.allows(SendLetterToP(4_000_000_000)) && !q.allows(SendLetterToP(7)));
              assert!(q.step(SendLetterToP(7)).is_err() && !q.may_stop());
              assert_eq!(q.allowed(), [SendLetterToP(4_000_000_000)]);
          }",
@@ -346,6 +347,27 @@ fn an_index_outside_its_family_gets_a_machine_that_does_nothing() {
                  let machine = w::Machine::new(i, j);
                  assert!(!works(i, j) && machine.allowed().is_empty() && !machine.may_stop());
              }
+         }",
+    );
+    finish(&mut compile(&folder, &folder.path("main.rs"), "2021"), "").exits(0);
+}
+
+#[test]
+fn a_ring_whose_first_member_differs_gets_one_machine_and_one_module() {
+    let (folder, ring) = (Folder::new(), "scaling/systems/tokenring.gt -D n=1000");
+    let machines = run(&format!("project {ring}")).exits(0).says("N[self] for N[1..1000]").out;
+    pipe(&format!("verify {ring} --machine -"), &machines).exits(0);
+    folder.write("n.rs", run(&format!("generate {ring} --role N")).exits(0).out).write(
+        "main.rs",
+        "mod n; use n::Event::*;
+         fn main() {
+             assert_eq!(n::Machine::new(1).allowed().len(), 2);
+             let mut last = n::Machine::new(1000);
+             assert!(!last.allows(SendEnterToRes(0)) && !last.allows(ReceiveTokenFromN(998, 7)));
+             for event in [ReceiveTokenFromN(999, 7), SendEnterToRes(7), ReceiveGrantedFromRes, SendLeaveToRes, ReceiveReleasedFromRes] {
+                 last.step(event).unwrap();
+             }
+             assert_eq!(last.allowed(), [SendTokenToN(1, 8)]);
          }",
     );
     finish(&mut compile(&folder, &folder.path("main.rs"), "2021"), "").exits(0);

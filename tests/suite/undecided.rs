@@ -14,7 +14,9 @@ fn a_product_is_blamed_just_where_there_is_one() {
         .says("a summary cannot rule out a breach of `send_validity` here");
 
     let fee = "P -> Q : pay(x: u32, percent: 1..100) . Q -> R : fee(x * percent / 100)";
-    pipe("project - --max-memory 40", fee).exits(3).says("this multiplies or divides wide values");
+    let module = pipe("generate - --role Q --max-memory 40", fee);
+    module.exits(3).says("this multiplies or divides wide values");
+    pipe("project -", fee).exits(0).says("R ! fee(x * percent / 100)");
 
     // R knows all the values but the first, and so that one too, since it knows their sum.
     let array = "var v[1..40]: u32 = 0 . var sum: 0..2^40 = 0 .

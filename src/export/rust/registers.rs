@@ -25,7 +25,7 @@ const OUTSIDE: &str =
 
 /// With `known`, the events that the role truly has, the module has just those.
 pub fn module(protocol: &str, part: &RoleMachine, known: Option<Events>) -> Result<String> {
-    let (machine, alphabet) = (&part.machine, part.form.alphabet());
+    let (machine, alphabet) = (&part.machine, &*part.alphabet);
     let events = &known.map_or_else(|| events_of(machine, alphabet), Ok)?;
     let mut namespace = Namespace::default();
     namespace.claim("state");

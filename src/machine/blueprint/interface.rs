@@ -250,6 +250,14 @@ impl Interface {
         kind
     }
 
+    /// Returns the name of the role. That of a whole family has no indices.
+    pub fn name(&self) -> RoleName {
+        RoleName {
+            stem: self.family.stem.clone(),
+            indices: self.member.clone().unwrap_or_default().into(),
+        }
+    }
+
     /// Returns a range for each of the member's own indices, if the program chooses those.
     pub fn own(&self) -> &[Interval] {
         if self.member.is_some() { &[] } else { &self.families[&self.family] }

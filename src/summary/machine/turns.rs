@@ -47,6 +47,7 @@ impl<'a> Beside<'a, '_> {
         }
         if protocol.automaton.kind(location) == LocationKind::End {
             self.expect_no_lap(&Formula::TRUE);
+            self.expect_no_gather(&Formula::constant(self.product.tied.is_guessed()));
             self.refuse_sends(None, &Formula::TRUE);
             self.depart(Deviation::WrongEnd, None, None, self.state.may_stop.negated());
         }
@@ -65,6 +66,7 @@ impl<'a> Beside<'a, '_> {
     /// it can, which comes to the same if it has no lap left whenever its state is looked at.
     fn lap(&mut self) {
         self.aim(Goal::Doubt, self.state.may(Act::Lap).negated());
+        self.expect_no_gather(&Formula::TRUE);
         for lap in self.state.of(Act::Lap) {
             let guard = self.signal(&Formula::TRUE, lap);
             self.go(
@@ -77,6 +79,12 @@ impl<'a> Beside<'a, '_> {
 
     pub fn expect_no_lap(&mut self, condition: &Formula) {
         self.aim(Goal::Doubt, condition.and(&self.state.may(Act::Lap)));
+    }
+
+    /// A user's machine starts a gather only if that has a sender. A guess starts one as soon as its guard holds.
+    fn expect_no_gather(&mut self, condition: &Formula) {
+        let act = if self.product.tied.is_guessed() { Act::Start } else { Act::Expect };
+        self.aim(Goal::Doubt, condition.and(&self.state.may(act)));
     }
 
     pub fn add(&mut self, transition: Transition<Node>) {
@@ -176,7 +184,7 @@ impl<'a> Beside<'a, '_> {
         self.aim(offers(false), turn.condition.clone());
         self.aim(offers(true), turn.condition.and(&is_made));
 
-        self.aim(Goal::Doubt, turn.condition.and(&state.may(Act::Expect)));
+        self.expect_no_gather(&turn.condition);
         // In a block, the messages that are written earlier may have come too.
         if product.pairs.protocol.automaton.is_in_block(self.pair.location) {
             self.aim(Goal::Doubt, turn.condition.and(&state.may(Act::Receive)));
@@ -187,7 +195,7 @@ impl<'a> Beside<'a, '_> {
 
     fn receive(&mut self, turn: &Turn) -> Result<()> {
         self.take(turn)?;
-        self.aim(Goal::Doubt, turn.condition.and(&self.state.may(Act::Expect)));
+        self.expect_no_gather(&turn.condition);
         for awaited in self.state.of(Act::Receive) {
             self.seek_rivals(turn, &Formula::TRUE, awaited)?;
         }

@@ -203,6 +203,9 @@ fn what_has_no_endpoint_is_refused_with_the_reason() {
     run(&format!("generate {FAMILIES}/commit.gt -D n=1..9 --role P[10] --endpoint"))
         .exits(2)
         .says("its roles are: C, P[1..9]");
+    pipe("generate - --role W[3] --endpoint", "C -> W[2] : a . C -> W[4] : a")
+        .exits(2)
+        .says("takes no part");
     let wide = "P -> Q : v(x: 0..1) . Q -> P : v(x * 2 ^ 200)";
     pipe("generate - --role P --endpoint", wide).exits(3).says("--target python");
     let json = pipe("generate - --role P --target python --json", wide).exits(0).json();
