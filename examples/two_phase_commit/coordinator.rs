@@ -653,7 +653,7 @@ impl Position {
             if true { return Some(R { state: 1, ..r }); }
         }
         2 => {
-            if r.n == r.i - 1 { if true { for v0 in std::ops::RangeInclusive::<i128>::new(1, r.n) { if true { senders.push(((1, padded(&[v0])), true)); } } } return Some(R { state: 3, ok: 1, ..r }); }
+            if r.n == r.i - 1 { for v0 in std::ops::RangeInclusive::<i128>::new(1, r.n) { senders.push(((1, padded(&[v0])), true)); } return Some(R { state: 3, ok: 1, ..r }); }
         }
         3 => {
             if true { return Some(R { state: 4, ..r }); }

@@ -473,6 +473,11 @@ def _span(low: int, high: int) -> range:
     return range(low, high + 1)
 
 
+def _add(pending: _Pending, family: int, members: set[_Numbers]) -> None:
+    if members:
+        pending.setdefault(family, set()).update(members)
+
+
 def _div(dividend: int, divisor: int) -> int:
     return dividend // divisor if divisor else 0
 
@@ -596,10 +601,8 @@ class _Position:
     def settle(self) -> None:
         """Takes steps without an event, for as long as there is one and no sender is pending."""
         while self.state in _SILENT and not self.pending:
-            pending: _Pending = _collections.defaultdict(set)
-            if not self.enter(_SILENT[self.state](self.registers, self.arrays, pending)):
+            if not self.enter(_SILENT[self.state](self.registers, self.arrays, self.pending)):
                 return
-            self.pending = {family: members for family, members in pending.items() if members}
 
     def enter(self, step: _Next) -> bool:
         if step is None:

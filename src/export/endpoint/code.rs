@@ -99,6 +99,26 @@ impl<'a> Code<'a> {
         [bounds, equations, self.tests(&numbers.tests)].concat()
     }
 
+    /// Returns the indices of some senders of a gather, and a loop for each that is picked. `over` writes that from the name
+    /// of its variable and its two ends.
+    pub fn senders(
+        &self,
+        numbers: &Numbers,
+        over: impl Fn(&str, [String; 2]) -> String,
+    ) -> (Vec<String>, Vec<String>) {
+        let (mut indices, mut loops) = (Vec::new(), Vec::new());
+        for (position, number) in numbers.each.iter().enumerate() {
+            indices.push(match *number {
+                Number::Exact(value) => self.number(value),
+                Number::Pick { low, high } => {
+                    loops.push(over(&self.at(position), [low, high].map(|end| self.number(end))));
+                    self.at(position)
+                }
+            });
+        }
+        (indices, loops)
+    }
+
     /// Returns each register that an effect sets with its value, and the changes to arrays in their order.
     pub fn effect(&self, effect: &Effect) -> (Vec<(&str, String)>, Vec<Change>) {
         let (mut registers, mut wholes, mut elements) = (Vec::new(), Vec::new(), Vec::new());

@@ -10,7 +10,6 @@ mod rust;
 
 use crate::machine::blueprint::interface::{Interface, Shape};
 use crate::machine::blueprint::{Blueprint, Body, Promise};
-use crate::protocol::roles::indexed;
 use crate::support::failure::Result;
 use crate::support::kind::Kind;
 use crate::support::text::printable;
@@ -29,7 +28,7 @@ pub enum Target {
 /// `title` names the protocol and the values of its parameters.
 pub fn module(blueprint: &Blueprint, title: &str, target: Target) -> Result<String> {
     let mut lines = vec![
-        format!("Role {} of the protocol {title}.", role_name(&blueprint.interface)),
+        format!("Role {} of the protocol {title}.", blueprint.interface.name()),
         "Written by `sympst generate`; do not edit.".to_owned(),
     ];
     lines.push(String::from(match (blueprint.promise, &blueprint.body) {
@@ -45,10 +44,6 @@ pub fn module(blueprint: &Blueprint, title: &str, target: Target) -> Result<Stri
         Target::Python => ("#", python::module(blueprint)),
     };
     Ok(String::from_iter(lines.iter().map(|line| format!("{mark} {}\n", printable(line)))) + &body)
-}
-
-fn role_name(interface: &Interface) -> String {
-    indexed(&interface.family.stem, interface.member.iter().flatten())
 }
 
 /// Puts each part into its hole of a template. That takes one pass, since users' names may hold anything.

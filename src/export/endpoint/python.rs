@@ -2,10 +2,8 @@
 
 use super::code::{Change, Code};
 use super::names::{Field, Names};
-use super::{Target, filled, joined, role_name, sentence, words};
-use crate::machine::blueprint::automaton::{
-    Automaton, Effect, EventStep, Number, Numbers, SilentStep,
-};
+use super::{Target, filled, joined, sentence, words};
+use crate::machine::blueprint::automaton::{Automaton, Effect, EventStep, Numbers, SilentStep};
 use crate::machine::blueprint::interface::Interface;
 use crate::machine::blueprint::table::{Move, Table};
 use crate::machine::blueprint::{Blueprint, Body};
@@ -101,7 +99,7 @@ impl Writer<'_> {
             );
         }
         let parts = [
-            ("ROLE", quoted(&role_name(interface))),
+            ("ROLE", quoted(&interface.name().to_string())),
             ("ME", interface.own().len().to_string()),
             ("ENUMERATIONS", enumerations),
             ("EVENTS", events),
@@ -188,23 +186,15 @@ fn silent_step(code: &Code, SilentStep { guard, senders, effect }: &SilentStep) 
 /// Writes a statement that adds some members of a family to `pending`.
 fn add_senders(code: &Code, family: usize, numbers: &Numbers) -> String {
     let code = &Code { has_a_tuple: false, ..code.clone() };
-    let (mut loops, mut indices) = (String::new(), Vec::new());
-    for (at, number) in numbers.each.iter().enumerate() {
-        match *number {
-            Number::Exact(value) => indices.push(code.number(value)),
-            Number::Pick { low, high } => {
-                loops +=
-                    &format!(" for v{at} in _span({}, {})", code.number(low), code.number(high));
-                indices.push(format!("v{at}"));
-            }
-        }
-    }
+    let (indices, loops) =
+        code.senders(numbers, |name, [low, high]| format!(" for {name} in _span({low}, {high})"));
+    let loops = loops.concat();
     let tests = if numbers.tests.is_empty() {
         String::new()
     } else {
         format!(" if {}", code.all(code.tests(&numbers.tests)))
     };
-    let addition = format!("pending[{family}] |= {{({}){loops}{tests}}}", items(indices));
+    let addition = format!("_add(pending, {family}, {{({}){loops}{tests}}})", items(indices));
     format!("        if {}:\n            {addition}\n", code.all(code.tests(&numbers.guard)))
 }
 

@@ -2,13 +2,12 @@
 
 use super::code::{Change, Code};
 use super::names::{EventName, Field, Names};
-use super::{Target, filled, joined, role_name, sections, sentence, words};
-use crate::machine::blueprint::automaton::{
-    Automaton, Effect, EventStep, Number, Numbers, SilentStep,
-};
+use super::{Target, filled, joined, sections, sentence, words};
+use crate::machine::blueprint::automaton::{Automaton, Effect, EventStep, Numbers, SilentStep};
 use crate::machine::blueprint::interface::Interface;
 use crate::machine::blueprint::table::Table;
 use crate::machine::blueprint::{Blueprint, Body};
+use crate::protocol::data::ExprId;
 use crate::support::Interner;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, is_negative};
@@ -181,7 +180,7 @@ impl Writer<'_> {
         }
         let arity = interface.kinds.keys().map(|shape| shape.peer.arity).max().unwrap_or(0);
         let parts = [
-            ("ROLE", format!("{:?}", role_name(interface))),
+            ("ROLE", format!("{:?}", interface.name().to_string())),
             ("ENUMERATIONS", self.enumerations()),
             ("EVENTS", events),
             ("KINDS", kinds),
@@ -310,28 +309,18 @@ fn silent_step(code: &Code, SilentStep { guard, senders, effect }: &SilentStep) 
 
 /// Writes loops that add some members of a family to `senders`.
 fn add_senders(code: &Code, family: usize, numbers: &Numbers) -> String {
-    let (mut blocks, mut indices) =
-        (vec![format!("if {} {{ ", code.all(code.tests(&numbers.guard)))], Vec::new());
-    for (at, number) in numbers.each.iter().enumerate() {
-        match *number {
-            Number::Exact(value) => indices.push(code.number(value)),
-            Number::Pick { low, high } => {
-                blocks.push(format!(
-                    "for v{at} in std::ops::RangeInclusive::<i128>::new({}, {}) {{ ",
-                    code.number(low),
-                    code.number(high)
-                ));
-                indices.push(format!("v{at}"));
-            }
-        }
-    }
-    blocks.push(format!("if {} {{ ", code.all(code.tests(&numbers.tests))));
-    format!(
-        "{}senders.push((({family}, padded(&[{}])), true)); {}",
-        blocks.concat(),
-        indices.join(", "),
-        "} ".repeat(blocks.len())
-    )
+    let over = |name: &str, [low, high]: [String; 2]| {
+        format!("for {name} in std::ops::RangeInclusive::<i128>::new({low}, {high}) {{ ")
+    };
+    let (indices, loops) = code.senders(numbers, over);
+    let test = |tests: &[ExprId]| {
+        Vec::from_iter(
+            (!tests.is_empty()).then(|| format!("if {} {{ ", code.all(code.tests(tests)))),
+        )
+    };
+    let blocks = [test(&numbers.guard), loops, test(&numbers.tests)].concat();
+    let addition = format!("senders.push((({family}, padded(&[{}])), true));", indices.join(", "));
+    format!("{}{addition} {}", blocks.concat(), "} ".repeat(blocks.len()))
 }
 
 fn result(code: &Code, effect: &Effect) -> String {

@@ -123,6 +123,7 @@ fn lint(folder: &Folder, modules: &[String]) {
         command
     };
     folder.write("lib.rs", String::from_iter(modules.iter().map(|it| format!("pub mod {it};\n"))));
+    folder.write("clippy.toml", "msrv = \"1.82\"");
     let files = Vec::from_iter(modules.iter().map(|it| format!("{it}.py")));
     finish(
         &mut in_folder(
