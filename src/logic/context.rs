@@ -119,21 +119,25 @@ impl Context {
         let Some(extremes) = extremes(logic, facts, form)? else {
             return Ok((normal, Values { low: Some(Int::ONE), ..Values::only(Int::ZERO) }));
         };
-        let mut values = Values::from(extremes).image(&multiple, &normal.constant);
-        values = values.meet(&self.stated(&mut logic.symbols, &normal));
+        let scaled = |values: &Values| values.image(&multiple, &normal.constant);
+        let mut values = scaled(&extremes.into());
+        if let Some(stated) = self.stated(form) {
+            values = values.meet(&scaled(stated));
+        }
         // A fact may date from before a choice in its form was decided.
         if term.unknowns().any(|&symbol| logic.symbols.application(symbol).is_some()) {
             let undecided = self.rewritten(logic, term, false)?;
-            values = values.meet(&self.stated(&mut logic.symbols, &undecided));
+            let (form, multiple) = logic.symbols.form(&undecided);
+            if let Some(stated) = self.stated(form) {
+                values = values.meet(&stated.image(&multiple, &undecided.constant));
+            }
         }
         Ok((normal, values))
     }
 
-    /// Returns the values that the fact on its own form leaves a term. Only this has holes.
-    fn stated(&self, symbols: &mut Symbols, term: &Term) -> Values {
-        let (form, multiple) = symbols.form(term);
-        let own = self.facts.iter().find(|fact| fact.form == form);
-        own.map_or_else(Values::default, |fact| fact.values.image(&multiple, &term.constant))
+    /// Returns the values that the fact on a form leaves it, if there is one. Only this has holes.
+    fn stated(&self, form: Form) -> Option<&Values> {
+        self.facts.iter().find(|fact| fact.form == form).map(|fact| &fact.values)
     }
 
     /// Returns an equal term without solved symbols, and without any choice that the facts decide. Two terms

@@ -390,6 +390,10 @@ impl<'m> Logic<'m> {
         for &(symbol, ref factor) in term.summands() {
             let value = match replace(self, symbol)? {
                 Some(value) => value,
+                None if self.symbols.is_variable(symbol) => {
+                    result.add(&symbol, factor.clone());
+                    continue;
+                }
                 None => self.with_arguments(symbol, |logic, it| logic.rebuilt(it, replace))?,
             };
             result = result.plus_times(&value, factor);

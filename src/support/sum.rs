@@ -65,15 +65,30 @@ impl<U: Clone + Ord> Sum<U> {
             true => -value,
             false => value * times,
         };
-        self.constant += scaled(&other.constant);
-        for (unknown, factor) in &other.summands {
-            match self.summands.binary_search_by(|(own, _)| own.cmp(unknown)) {
-                Ok(position) => self.summands[position].1 += scaled(factor),
-                Err(position) => self.summands.insert(position, (unknown.clone(), scaled(factor))),
-            }
+        if !other.constant.is_zero() {
+            self.constant += scaled(&other.constant);
         }
-        self.summands.retain(|(_, factor)| !factor.is_zero());
+        for (unknown, factor) in &other.summands {
+            self.add(unknown, scaled(factor));
+        }
         self
+    }
+
+    /// Adds a multiple of one unknown.
+    pub fn add(&mut self, unknown: &U, factor: Int) {
+        match self.summands.binary_search_by(|(own, _)| own.cmp(unknown)) {
+            Ok(position) => {
+                self.summands[position].1 += factor;
+                if self.summands[position].1.is_zero() {
+                    self.summands.remove(position);
+                }
+            }
+            Err(_) if factor.is_zero() => {}
+            Err(position) if position == self.summands.len() => {
+                self.summands.push((unknown.clone(), factor))
+            }
+            Err(position) => self.summands.insert(position, (unknown.clone(), factor)),
+        }
     }
 
     pub fn offset(&self, amount: &Int) -> Self {
@@ -95,8 +110,11 @@ impl<U: Clone + Ord> Sum<U> {
 
     /// Divides the factors, which must be multiples of `divisor`, and drops the constant.
     pub fn factors_over(&self, divisor: &Int) -> Self {
-        let summands = self.summands.iter().map(|(unknown, it)| (unknown.clone(), it / divisor));
-        Sum { summands: summands.collect(), constant: Int::ZERO }
+        let mut quotient = self.without_constant();
+        if *divisor != Int::ONE {
+            quotient.summands.iter_mut().for_each(|(_, factor)| *factor /= divisor);
+        }
+        quotient
     }
 
     /// Returns the value of `unknown` that makes the sum zero, if its factor is 1 or -1.
