@@ -1,7 +1,8 @@
 //! Writes the expressions and the effects of an automaton, in either language.
 //!
 //! The code reads the registers from `r`. Python has the arrays in `a`, and the numbers of an event in `v`. Rust has those
-//! in `v0`, `v1` and so on, as Python has the indices of a gather's senders. Rust computes in `i128`.
+//! in `v0`, `v1` and so on, as Python has the indices of a gather's senders. Rust computes in `i128`,
+//! and leaves to `wide` what that cannot hold.
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
@@ -83,8 +84,11 @@ impl<'a> Code<'a> {
         for (position, (number, capacity)) in
             numbers.each.iter().zip(capacities).enumerate().skip(first)
         {
-            let compared = |mark: &str, value: ExprId| {
-                format!("{} {mark} {}", self.at(position), self.operand(value, COMPARISON + 1))
+            let compared = |mark: &str, value: ExprId| match self.needs_wide(value) {
+                true => format!("Wide::of({}) {mark} {}", self.at(position), self.wide(value)),
+                false => {
+                    format!("{} {mark} {}", self.at(position), self.operand(value, COMPARISON + 1))
+                }
             };
             let says_more =
                 |end: ExprId, own: &Int| self.automaton.data.as_constant(end) != Some(own);
@@ -171,7 +175,10 @@ impl<'a> Code<'a> {
                 CONJUNCTION - 1,
             ),
             Expr::Binary(operator, left, right) if operator.is_test() => {
-                let [left, right] = [left, right].map(|side| self.operand(side, COMPARISON + 1));
+                let [left, right] = match self.needs_wide(left) || self.needs_wide(right) {
+                    true => [left, right].map(|side| self.wide(side)),
+                    false => [left, right].map(|side| self.operand(side, COMPARISON + 1)),
+                };
                 (
                     format!("{left} {} {right}", operator.infix().map_or("", |(mark, _)| mark)),
                     COMPARISON,
@@ -191,6 +198,7 @@ impl<'a> Code<'a> {
     fn bare(&self, id: ExprId) -> (String, u8) {
         let (data, is_rust) = (&self.automaton.data, self.target == Target::Rust);
         let text = match *data.expr(id) {
+            _ if self.needs_wide(id) => format!("{}.narrow()", self.wide(id)),
             Expr::Constant(ref value) => {
                 return (value.to_string(), TIGHTEST - u8::from(is_negative(value)));
             }

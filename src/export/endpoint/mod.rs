@@ -1,12 +1,14 @@
 //! Writes an endpoint from its blueprint, in Rust or in Python.
 //!
 //! What is the same for every protocol stands in `templates`. `names` spells the protocol's names and `code` the
-//! machine's expressions, for either language. `rust` and `python` fill in the rest.
+//! machine's expressions, for either language. `wide` has those that are too large for Rust's own integers. `rust` and
+//! `python` fill in the rest.
 
 mod code;
 mod names;
 mod python;
 mod rust;
+mod wide;
 
 use crate::machine::blueprint::interface::{Interface, Shape};
 use crate::machine::blueprint::{Blueprint, Body, Promise};

@@ -2,6 +2,7 @@
 
 use super::code::{Change, Code};
 use super::names::{EventName, Field, Names};
+use super::wide::{NARROW_BITS, WIDE_BITS};
 use super::{Target, filled, joined, sections, sentence, words};
 use crate::machine::blueprint::automaton::{Automaton, Effect, EventStep, Numbers, SilentStep};
 use crate::machine::blueprint::interface::Interface;
@@ -10,7 +11,7 @@ use crate::machine::blueprint::{Blueprint, Body};
 use crate::protocol::data::ExprId;
 use crate::support::Interner;
 use crate::support::failure::{Diagnostic, Failure, Result};
-use crate::support::integer::{Int, is_negative};
+use crate::support::integer::{Int, Interval, is_negative};
 use crate::support::kind::Kind;
 use crate::support::text::push_line;
 
@@ -35,9 +36,12 @@ pub fn module(blueprint: &Blueprint) -> Result<String> {
         interface: &blueprint.interface,
         names: Names::new(&blueprint.interface, Target::Rust),
     };
-    writer.expect_room(&blueprint.body)?;
+    let events = writer.names.events.iter().flat_map(|event| &event.fields);
+    for field in events.chain(&writer.names.arguments) {
+        expect_room(&field.name, &field.capacity)?;
+    }
     let position = match &blueprint.body {
-        Body::Registers(automaton) => writer.registers(automaton),
+        Body::Registers(automaton) => writer.registers(automaton) + wide_integers(automaton)?,
         Body::Table(table) => writer.table(table),
     };
     Ok([
@@ -60,33 +64,38 @@ fn widened(field: &Field, name: &str) -> String {
     if is_i128(field) { name.to_owned() } else { format!("{name} as i128") }
 }
 
-impl Writer<'_> {
-    fn expect_room(&self, body: &Body) -> Result<()> {
-        let refusal = |what: String| {
-            let why = Diagnostic::new(format!("{what} does not fit into Rust's `i128`"));
-            Failure::too_large(
-                why.help("narrow its range; or use --target python, whose integers have any size"),
-            )
-        };
-        let events = self.names.events.iter().flat_map(|event| &event.fields);
-        if let Some(field) =
-            events.chain(&self.names.arguments).find(|it| it.capacity.magnitude_bits() > 127)
-        {
-            return Err(refusal(format!("the value `{}`", field.name)));
-        }
-        let Body::Registers(automaton) = body else { return Ok(()) };
-        let (mut all, mut done) = (Interner::from_iter(automaton.expressions()), 0);
-        while let Some(&expr) = all.get_index(done) {
-            // A division may turn the sign of its operands, so one bit is left spare.
-            if automaton.data.bounds(expr).magnitude_bits() > 126 {
-                return Err(refusal("a value that the machine computes".to_owned()));
-            }
-            all.extend(automaton.data.parts(expr));
-            done += 1;
-        }
-        Ok(())
-    }
+fn refusal(title: String) -> Failure {
+    let help = "narrow its range; or use --target python, whose integers have any size";
+    Failure::too_large(Diagnostic::new(title).help(help))
+}
 
+/// Makes sure that a field, an argument or a register can be held.
+fn expect_room(name: &str, range: &Interval) -> Result<()> {
+    match range.magnitude_bits() {
+        0..=127 => Ok(()),
+        _ => Err(refusal(format!("the value `{name}` does not fit into Rust's `i128`"))),
+    }
+}
+
+/// Returns the source of `Wide` if the automaton may need that, and makes sure that it has room for all its numbers.
+fn wide_integers(automaton: &Automaton) -> Result<&'static str> {
+    let data = &automaton.data;
+    for &register in &automaton.registers {
+        expect_room(&data.variable(register).name, &data.variable(register).range)?;
+    }
+    let (mut all, mut done) = (Interner::from_iter(automaton.expressions()), 0);
+    while let Some(&expr) = all.get_index(done) {
+        all.extend(data.parts(expr));
+        done += 1;
+    }
+    match all.iter().map(|&expr| data.bounds(expr).magnitude_bits()).max().unwrap_or(0) {
+        bits if bits <= NARROW_BITS => Ok(""),
+        bits if bits <= WIDE_BITS => Ok(include_str!("templates/wide.rs.in")),
+        _ => Err(refusal(format!("the machine computes a value of over {WIDE_BITS} bits"))),
+    }
+}
+
+impl Writer<'_> {
     fn type_of(&self, field: &Field) -> String {
         let (bits, is_signed) = (field.capacity.magnitude_bits(), is_negative(&field.capacity.low));
         match field.kind {

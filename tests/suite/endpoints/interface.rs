@@ -2,6 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use dashu_int::IBig;
+use dashu_int::ops::DivEuclid;
+use fastrand::Rng;
 use sympst::{Options, Protocol};
 
 use super::driver::{Case, ask, event};
@@ -101,10 +104,58 @@ fn both_languages_compute_as_the_protocol_does_on_negative_and_wide_values() {
     ask(&[q]);
 }
 
+#[test]
+fn both_languages_compute_past_128_bits() {
+    let text = "type S = -2 ^ 63..2 ^ 63 - 1; type U = 0..2 ^ 64 - 1; var seed: U = 1 .
+        P -> Q : ask(x: S, y: S, u: U where y != 0) . seed := (u * u + 2 ^ 200) % 2 ^ 64 .
+        Q -> P : answer(x * y, u * u / 2 ^ 64, (x * u * u) % y, (x * u * u / (y * 2 ^ 70)) % 1000003, (x * u / y) % 2 ^ 64,
+            abs(x * u * u - y * u * u) / 2 ^ 130, min(x * u * u, y * u * u) / 2 ^ 130, max(x * u * u, y) / 2 ^ 130,
+            (if x * u * u < y * u then x * u * u else 0 - 2 ^ 180) % 999983, seed)";
+    let mut q = case(text, "Q", &Options::new());
+    assert!(q.rust.contains("struct Wide"));
+    let (start, random) = (q.start(&[]), &mut Rng::with_seed(1));
+    let power = |bits: usize| IBig::ONE << bits;
+    let floor = |x: &IBig, y: &IBig| (x * y.signum()).div_euclid(y * y.signum());
+    let rest = |x: &IBig, y: &IBig| x - y * floor(x, y);
+    for _ in 0..300 {
+        let mut signed = || {
+            let any = random.i64(..) >> random.u32(0..64);
+            IBig::from([i64::MIN, -1, i64::MAX, any, any][random.usize(..5)])
+        };
+        let (x, y) = (&signed(), &signed());
+        let u = &IBig::from([0, 1 << 63, u64::MAX, random.u64(..)][random.usize(..4)]);
+        if y.is_zero() {
+            continue;
+        }
+        let asked = q.step(start, &event("receive", "P", "Q", &format!("ask({x},{y},{u})")));
+        let (one, other) = (&(x * u * u), &(y * u * u));
+        let parts = [
+            x * y,
+            floor(&(u * u), &power(64)),
+            rest(one, y),
+            rest(&floor(one, &(y * power(70))), &1_000_003.into()),
+            rest(&floor(&(x * u), y), &power(64)),
+            floor(&(one.max(other) - one.min(other)), &power(130)),
+            floor(one.min(other), &power(130)),
+            floor(one.max(y), &power(130)),
+            rest(&if *one < y * u { one.clone() } else { -power(180) }, &999_983.into()),
+            rest(&(u * u), &power(64)),
+        ];
+        let wrong = random.usize(..parts.len());
+        for (error, does) in [(0, true), (1, false)] {
+            let mut parts = parts.clone();
+            parts[wrong] += error;
+            let answer = format!("answer({})", parts.map(|it| it.to_string()).join(","));
+            q.allows(asked, &event("send", "Q", "P", &answer), does);
+        }
+    }
+    ask(&[q]);
+}
+
 /// Every word of a module, and each keyword of either language, serves as every kind of name.
 #[test]
 fn names_that_collide_with_a_language_or_with_the_module_still_work() {
-    let sample = "param n = 3; var a[1..n]: u32 = 0 . mu t . concurrently { for i in 1..n { P[i] -> C : v(x: u32) . a[i] := x } } . C -> P[1..n] : w(a[1]) . t";
+    let sample = "param n = 3; var a[1..n]: u32 = 0 . mu t . concurrently { for i in 1..n { P[i] -> C : v(x: u32) . a[i] := x } } . C -> P[1..n] : w(a[1] * 2 ^ 100 % 7) . t";
     let (range, table) =
         (Options::new().define_range("n", 2, 1000), case("P -> C : a", "C", &Options::new()));
     let sample = case(sample, "C", &range);
@@ -208,6 +259,8 @@ fn what_has_no_endpoint_is_refused_with_the_reason() {
         .says("takes no part");
     let wide = "P -> Q : v(x: 0..1) . Q -> P : v(x * 2 ^ 200)";
     pipe("generate - --role P --endpoint", wide).exits(3).says("--target python");
+    let power = "P -> Q : v(x: u64) . Q -> P : v(x * x * x * x % 7)";
+    pipe("generate - --role Q --endpoint", power).exits(3).says("over 254 bits");
     let json = pipe("generate - --role P --target python --json", wide).exits(0).json();
     assert!(json["source"].as_str().unwrap().contains("class Machine:"));
     pipe(
