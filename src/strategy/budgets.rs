@@ -49,8 +49,8 @@ pub const fn machine_share(transitions: usize) -> u64 {
 /// The summaries of a user's machine have this lead over bits, and over a listing that has had its first try.
 /// Tripled, `verify stencil-mesh.gt` on the projection of W takes 1.5 times as long. Without it, `tls.gt` takes 1.3.
 pub const MACHINE_LEAD: u64 = 100_000;
-/// In `project`, a machine that BDDs prove has this lead over one that a summary proves, since it is mostly the shorter.
-pub const SYNTHESIS_LEAD: u64 = 6_000_000;
+/// In `project`, the machines that BDDs prove have this lead over one that a summary proves. They are mostly shorter.
+pub const SYNTHESIS_LEAD: u64 = 30_000_000;
 /// Counting subset states as one BDD gets this many for each pair of locations, if that is more
 /// than a long task. `info gk.gt -D k=5000` needs three long tasks.
 pub const PER_PAIR: u64 = 40;

@@ -29,6 +29,8 @@ const FEW_STATES: usize = 50;
 const MOST_NAMED: usize = 8;
 /// A family without a machine is taken member by member if it has no more members than this.
 const MOST_MEMBERS: usize = 10_000;
+/// This many members share only a machine that BDDs prove. Programs look for the machine of each by its name.
+const FEW_MEMBERS: usize = 8;
 
 /// This is a machine with registers for one role, or for members of one family.
 pub struct RoleMachine<'a> {
@@ -152,31 +154,34 @@ impl<'a> Projector<'a> {
         unless_too_large(self.instance.in_bits(meter).map(Form::InBits))
     }
 
-    /// Makes a machine for these roles with its prover. `by_bdds` makes the one that BDDs prove.
+    /// Makes machines for these roles with its prover: those that `by_bdds` makes, or else one for them all.
     fn proved(
         &self,
         roles: &[RoleRange],
         meter: &Meter,
-        by_bdds: impl Fn(&Meter) -> Result<Projection<'a>> + Sync,
-    ) -> Result<Projection<'a>> {
-        let by_summaries = |meter: &Meter| self.guessed(roles, meter)?.ok_or_else(not_settled);
+        by_bdds: impl Fn(&Meter) -> Result<Vec<Projection<'a>>> + Sync,
+    ) -> Result<Vec<Projection<'a>>> {
+        let by_summaries =
+            |meter: &Meter| Ok(vec![Ok(self.guessed(roles, meter)?.ok_or_else(not_settled)?)]);
         match self.prover {
             Prover::Bdds => return by_bdds(meter),
-            Prover::Summaries => return by_summaries(meter).map(Ok),
+            Prover::Summaries => return by_summaries(meter),
             Prover::Quicker => {}
         }
-        // A runner without a machine drops out, so that the other can go on.
-        let missing = OnceLock::new();
+        // A runner that lacks a machine drops out, so that the other can go on.
+        let incomplete = OnceLock::new();
         let by_bdds = |meter: &Meter| {
-            by_bdds(meter)?.map_err(|why| {
-                missing.get_or_init(|| why);
-                not_settled()
-            })
+            let made = by_bdds(meter)?;
+            if made.iter().all(Result::is_ok) {
+                return Ok(made);
+            }
+            incomplete.get_or_init(|| made);
+            Err(not_settled())
         };
         let made = race(meter, budgets::SYNTHESIS_LEAD, &[&by_bdds, &by_summaries]);
-        match (made, missing.into_inner()) {
-            (Err(Failure::TooLarge(_)), Some(why)) => Ok(Err(why)),
-            (made, _) => made.map(Ok),
+        match (made, incomplete.into_inner()) {
+            (Err(Failure::TooLarge(_)), Some(made)) => Ok(made),
+            (made, _) => made,
         }
     }
 
@@ -243,7 +248,8 @@ impl<'a> Projector<'a> {
 
     /// Makes the machine of one role, which the protocol must have.
     pub fn single(&self, name: &RoleName, meter: &Meter) -> Result<Projection<'a>> {
-        self.proved(&[name.clone().into()], meter, |meter| self.in_the_best_form(name, meter))
+        let by_bdds = |meter: &Meter| Ok(vec![self.in_the_best_form(name, meter)?]);
+        Ok(self.proved(&[name.clone().into()], meter, by_bdds)?.remove(0))
     }
 
     fn in_the_best_form(&self, name: &RoleName, meter: &Meter) -> Result<Projection<'a>> {
@@ -346,32 +352,67 @@ impl<'a> Projector<'a> {
         Ok(())
     }
 
-    /// Visits a machine for each single member, and one for all others. If those have none and are few, each
-    /// gets its own. It is false if the visitor has had enough.
+    /// Visits a machine for each single member, and then those of the others. It is false if the visitor has had enough.
     fn visit(
         &self,
         form: Form<'a>,
         role: Role,
-        Split { mut singles, others }: Split,
+        Split { singles, others }: Split,
         meter: &Meter,
         visit: Visitor<'_, 'a>,
     ) -> Result<bool> {
-        let (mut shared, are_few) = (None, RoleRange::total(&others) <= Int::from(MOST_MEMBERS));
-        if !others.is_empty() {
-            let by_bdds = |meter: &Meter| self.synthesised(form, role, others.clone(), meter);
-            match self.proved(&others, meter, by_bdds)? {
-                Err(missing) if are_few => singles.extend(missing.roles),
-                made => shared = Some(made),
-            }
-        }
-        let singles = singles.iter().flat_map(RoleRange::names).map(|it| self.single(&it, meter));
-        for made in singles.chain(shared.map(Ok)) {
-            if !visit(made?)? {
+        for name in singles.iter().flat_map(RoleRange::names) {
+            if !visit(self.single(&name, meter)?)? {
                 return Ok(false);
             }
         }
-        Ok(true)
+        if others.is_empty() {
+            return Ok(true);
+        }
+        let tries_a_guess = match self.prover {
+            Prover::Bdds => false,
+            Prover::Summaries => true,
+            Prover::Quicker => RoleRange::total(&others) > Int::from(FEW_MEMBERS),
+        };
+        if !tries_a_guess {
+            return visit_all(self.shared_or_each(form, role, others, meter)?, visit);
+        }
+        let with_bdds = Projector { prover: Prover::Bdds, ..*self };
+        let by_bdds =
+            |meter: &Meter| with_bdds.shared_or_each(form, role, others.clone(), meter)?.collect();
+        let made = self.proved(&others, meter, by_bdds)?;
+        visit_all(made.into_iter().map(Ok), visit)
     }
+
+    /// Makes one machine that BDDs prove for some members. If there is none and they are few, each gets its own as it is asked for.
+    fn shared_or_each<'m>(
+        self,
+        form: Form<'a>,
+        role: Role,
+        members: Vec<RoleRange>,
+        meter: &'m Meter,
+    ) -> Result<impl Iterator<Item = Result<Projection<'a>>> + use<'a, 'm>> {
+        let are_few = RoleRange::total(&members) <= Int::from(MOST_MEMBERS);
+        let (shared, names) = match self.synthesised(form, role, members, meter)? {
+            Err(missing) if are_few => {
+                (None, Vec::from_iter(missing.roles.iter().flat_map(RoleRange::names)))
+            }
+            made => (Some(Ok(made)), Vec::new()),
+        };
+        Ok(names.into_iter().map(move |name| self.single(&name, meter)).chain(shared))
+    }
+}
+
+fn visit_all<'a>(
+    machines: impl Iterator<Item = Result<Projection<'a>>>,
+    visit: Visitor<'_, 'a>,
+) -> Result<bool> {
+    for made in machines {
+        if !visit(made?)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// This parts the members that the text names by a constant, which mostly act differently, from the others.

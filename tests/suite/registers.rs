@@ -355,6 +355,7 @@ fn an_index_outside_its_family_gets_a_machine_that_does_nothing() {
 #[test]
 fn a_ring_whose_first_member_differs_gets_one_machine_and_one_module() {
     let (folder, ring) = (Folder::new(), "scaling/systems/tokenring.gt -D n=1000");
+    run("project scaling/systems/tokenring.gt -D n=3").exits(0).says("N[2]: ");
     let machines = run(&format!("project {ring}")).exits(0).says("N[self] for N[1..1000]").out;
     pipe(&format!("verify {ring} --machine -"), &machines).exits(0);
     folder.write("n.rs", run(&format!("generate {ring} --role N")).exits(0).out).write(
