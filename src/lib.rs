@@ -64,7 +64,8 @@
 //!
 //! [`Protocol::machine`] lists a role's machine, [`Protocol::export`] prints machines in any
 //! [`Format`], [`Protocol::generate`] writes a role as Rust, and [`Protocol::census`] counts states.
-//! `examples/build_script` generates a role in a build script.
+//! [`Protocol::generate_endpoint`] writes a role for every size, with its input and output, in Rust or
+//! Python. `examples/build_script` generates a role in a build script.
 //!
 //! ```
 //! use sympst::{Export, Format, Options, Protocol};
