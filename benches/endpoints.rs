@@ -1,6 +1,6 @@
 //! Measures endpoints: how long each role takes to generate for n = 2..10^6, how large it is, and how long a step takes.
 //!
-//! Arguments that end in `.gt` take the place of the usual protocols in the first table.
+//! Arguments that end in `.gt` take the place of the usual protocols. Each needs a parameter `n`, and its steps are not timed.
 
 #[allow(dead_code)]
 mod process;
@@ -207,7 +207,10 @@ fn main() -> Result<()> {
         "| Protocol | Slowest role | Median, ms | Largest Rust, kB | Largest Python, kB |\n|---|---|--:|--:|--:|"
     );
     files.iter().try_for_each(|file| generation(file))?;
+    if !is_usual {
+        return Ok(());
+    }
     println!("\n| Protocol | Role | It has | Rust, ns | Python, ns |\n|---|---|---|--:|--:|");
     let folder = tempfile::tempdir()?;
-    RUNNERS.into_iter().filter(|_| is_usual).try_for_each(|runner| steps(folder.path(), runner))
+    RUNNERS.into_iter().try_for_each(|runner| steps(folder.path(), runner))
 }
