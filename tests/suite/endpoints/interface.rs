@@ -105,6 +105,27 @@ fn both_languages_compute_as_the_protocol_does_on_negative_and_wide_values() {
 }
 
 #[test]
+fn a_long_array_gives_back_each_element_that_was_set_and_the_first_value_for_the_others() {
+    let text = "param n = 3; var a[-n..n]: u16 = 7 .
+        for i in -n..n { P -> Q : put(x: u16) . a[i] := x + P -> Q : keep } . for i in -n..n { Q -> P : got(a[i]) }";
+    let mut keeper = case(text, "Q", &Options::new().define_range("n", 2, 1_000_000));
+    assert!(keeper.rust.contains("struct Array"));
+    // The elements from 64 on are left alone, so that some pages are never made.
+    let put = |index: i32| (index < 64 && index % 5 != 0).then_some(index + 1000);
+    let mut machine = keeper.start(&[150]);
+    for index in -150..=150 {
+        let message = put(index).map_or("keep".to_owned(), |value| format!("put({value})"));
+        machine = keeper.step(machine, &event("receive", "P", "Q", &message));
+    }
+    let got = |value: i32| event("send", "Q", "P", &format!("got({value})"));
+    for value in (-150..=150).map(|index| put(index).unwrap_or(7)) {
+        keeper.allows(machine, &got(value + 1), false);
+        machine = keeper.step(machine, &got(value));
+    }
+    ask(&[keeper]);
+}
+
+#[test]
 fn both_languages_compute_past_128_bits() {
     let text = "type S = -2 ^ 63..2 ^ 63 - 1; type U = 0..2 ^ 64 - 1; var seed: U = 1 .
         P -> Q : ask(x: S, y: S, u: U where y != 0) . seed := (u * u + 2 ^ 200) % 2 ^ 64 .
