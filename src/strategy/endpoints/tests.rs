@@ -96,3 +96,31 @@ fn no_summary_proves_a_gather_that_may_not_come() -> Result<()> {
     }
     Ok(())
 }
+
+/// Each of these styles gives up something, so its machine is exact for another protocol, and not for its own.
+#[test]
+fn a_guess_that_is_lenient_or_in_written_order_differs_in_just_that() -> Result<()> {
+    let meter = &Meter::new(&Resources::default());
+    let echo = |reply: &str| format!("C -> W : a(x: 0..3) . W -> C : b({reply}) . C -> D : c(x)");
+    let count = |votes: &str| format!("var k: 0..3 = 0 . {votes} . C -> D : m(k)");
+    let votes = "for i in 1..3 { W[i] -> C : a . k := k + 1 + W[i] -> C : b }";
+    let (in_any_order, in_order) = (count(&format!("concurrently {{ {votes} }}")), count(votes));
+    for (style, text, other) in [
+        (Style { is_lenient: true, ..PLAIN }, echo("x"), echo("y: 0..3")),
+        (Style { receipt: Receipt::InOrder, ..PLAIN }, in_any_order, in_order),
+    ] {
+        let instance = Instance::new(document(&text, meter)?, Vec::new(), meter)?;
+        let (sizes, form) = (Sizes::One(&instance), instance.symbolic(meter)?.unwrap());
+        let interface = &sizes.interface("C", meter)?;
+        let search = Search { sizes, interface, request: Request::default() };
+        let part = search.part(&form, &[]).unwrap();
+        let guess = part.guesser.guess(style, meter)?.guess.unwrap();
+        assert!(part.guesser.is_proved(&guess, &Precision::ALL, meter)?, "{text}");
+        let automaton = search.automaton(&[part], &[guess], meter)?;
+        assert!(!is_exact(&automaton, &search.table(meter)?, interface, meter)?, "{text}");
+        let other = Instance::new(document(&other, meter)?, Vec::new(), meter)?;
+        let table = Search { sizes: Sizes::One(&other), ..search }.table(meter)?;
+        assert!(is_exact(&automaton, &table, interface, meter)?, "{text}");
+    }
+    Ok(())
+}
