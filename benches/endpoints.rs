@@ -29,13 +29,27 @@ const STEPS: u64 = 200_000;
 /// Writes a role's events for a size, as `! PEER MESSAGE` for a send and `? PEER MESSAGE` for a receive.
 type Events = fn(u64) -> Vec<String>;
 
+/// Lists the members in an order in which neighbours are far apart. The stride has no factor in common with a power of ten.
+fn scattered(members: u64) -> impl Iterator<Item = u64> {
+    (0..members).map(move |turn| turn * 618_043 % members + 1)
+}
+
 /// Each has its file, its role, and what it shows.
-const RUNNERS: [(&str, &str, &str, Events); 5] = [
+const RUNNERS: [(&str, &str, &str, Events); 6] = [
     ("families/commit", "C", "A gather", |n| {
         let each =
             |event: &'static str| (1..=n).map(move |i| event.replace('#', &format!("P[{i}]")));
-        let round = || each("! # prepare").chain(each("? # yes").rev()).chain(each("! # commit"));
+        let votes = || scattered(n).map(|i| format!("? P[{i}] yes"));
+        let round = || each("! # prepare").chain(votes()).chain(each("! # commit"));
         (0..STEPS.div_ceil(3 * n)).flat_map(|_| round()).collect()
+    }),
+    ("families/all-gather", "R[2]", "A gather with a gap", |n| {
+        let round = |round: u64| {
+            let sends = (1..=n).filter(|&i| i != 2).map(move |i| format!("! R[{i}] here({round})"));
+            let others = scattered(n).filter(|&i| i != 2);
+            sends.chain(others.map(move |i| format!("? R[{i}] here({round})")))
+        };
+        (0..STEPS.div_ceil(2 * n)).flat_map(round).collect()
     }),
     ("families/kafka", "Leader", "An array", |n| {
         let batch = |offset: u64| {

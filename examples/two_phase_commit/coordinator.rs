@@ -597,10 +597,7 @@ struct Registers {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 struct Position {
     registers: Registers,
-    /// In a gather, its senders are here in order. Each says whether it is still pending.
-    senders: Vec<(Peer, bool)>,
-    /// This many members of each family are pending.
-    pending: Vec<usize>,
+    senders: Senders,
 }
 
 #[allow(unused, clippy::all, clippy::pedantic)]
@@ -645,7 +642,7 @@ impl Position {
     }
 
     /// Finds a step without an event. If it starts a gather, it adds the senders.
-    fn silent(&self, senders: &mut Vec<(Peer, bool)>) -> Option<Next> {
+    fn silent(&self, senders: &mut Senders) -> Option<Next> {
         use Registers as R;
         let r = self.registers;
         match r.state {
@@ -653,7 +650,7 @@ impl Position {
             if true { return Some(R { state: 1, ..r }); }
         }
         2 => {
-            if r.n == r.i - 1 { for v0 in std::ops::RangeInclusive::<i128>::new(1, r.n) { senders.push(((1, padded(&[v0])), true)); } return Some(R { state: 3, ok: 1, ..r }); }
+            if r.n == r.i - 1 { for v0 in std::ops::RangeInclusive::<i128>::new(1, r.n) { senders.push((1, padded(&[v0]))); } return Some(R { state: 3, ok: 1, ..r }); }
         }
         3 => {
             if true { return Some(R { state: 4, ..r }); }
@@ -675,8 +672,8 @@ impl Position {
 
 impl Position {
     fn find(&self, kind: Kind, v: &Numbers) -> Option<Next> {
-        if !self.senders.is_empty() {
-            self.place(kind.peer(&v[ME..]))?;
+        if !self.senders.is_empty() && !self.is_pending(kind.peer(&v[ME..])) {
+            return None;
         }
         self.next(v, |own, indices| own == kind && indices.iter().eq(&v[ME..][..indices.len()]))
     }
@@ -688,10 +685,7 @@ impl Position {
     fn step(&mut self, kind: Kind, v: &Numbers) -> bool {
         let Some(next) = self.find(kind, v) else { return false };
         self.enter(next);
-        if let Some(place) = self.place(kind.peer(&v[ME..])) {
-            self.senders[place].1 = false;
-            self.pending[kind.shape().family] -= 1;
-        }
+        self.senders.remove(kind.peer(&v[ME..]));
         self.settle();
         true
     }
@@ -702,40 +696,22 @@ impl Position {
             offers.push((kind, (indices.len() == kind.shape().arity).then(|| kind.peer(indices))));
             false
         });
-        let is_any_pending = |kind: Kind| self.pending.get(kind.shape().family) > Some(&0);
+        let is_any_pending = |kind: Kind| self.senders.counts.get(kind.shape().family) > Some(&0);
         offers.retain(|&(kind, peer)| self.senders.is_empty() || peer.map_or(is_any_pending(kind), |it| self.is_pending(it)));
         offers
     }
 
     fn is_pending(&self, peer: Peer) -> bool {
-        self.place(peer).is_some()
-    }
-
-    /// Finds a pending sender. Most gathers are from one stretch of a family, where its index says its place.
-    fn place(&self, peer: Peer) -> Option<usize> {
-        let first = self.senders.first()?.0;
-        let distance = peer.1.iter().zip(first.1).fold(0_i128, |sum, (own, its)| sum.wrapping_add(own.wrapping_sub(its)));
-        let guess = usize::try_from(distance).ok().filter(|&it| self.senders.get(it).is_some_and(|it| it.0 == peer));
-        let place = guess.or_else(|| self.senders.binary_search_by_key(&peer, |it| it.0).ok())?;
-        self.senders[place].1.then_some(place)
+        self.senders.contains(peer)
     }
 
     /// Takes steps without an event, for as long as there is one and no sender is pending.
     fn settle(&mut self) {
-        while self.pending.iter().all(|&count| count == 0) {
-            self.pending.clear();
-            self.senders.clear();
-            let mut senders = std::mem::take(&mut self.senders);
-            let next = self.silent(&mut senders);
+        while self.senders.is_empty() {
+            let mut senders = Senders::default();
+            let Some(next) = self.silent(&mut senders) else { return };
             self.senders = senders;
-            let Some(next) = next else { return };
             self.enter(next);
-            self.senders.sort_unstable();
-            self.senders.dedup();
-            for &((family, _), _) in &self.senders {
-                self.pending.resize(family + 1, 0);
-                self.pending[family] += 1;
-            }
         }
     }
 
@@ -745,6 +721,73 @@ impl Position {
 }
 
 type Next = Registers;
+
+/// These are the senders that a gather still waits for.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+struct Senders {
+    /// A page has a bit for each of 64 members whose first indices are neighbours. No page is empty.
+    pages: Pages<Peer, u64>,
+    /// This many members of each family are pending.
+    counts: Vec<usize>,
+}
+
+impl Senders {
+    /// Gives a sender's page, and its bit there.
+    fn place((family, mut indices): Peer) -> (Peer, u64) {
+        let Some(index) = indices.first_mut() else { return ((family, indices), 1) };
+        let bit = 1 << (*index & 63);
+        *index >>= 6;
+        ((family, indices), bit)
+    }
+
+    fn is_empty(&self) -> bool {
+        self.pages.is_empty()
+    }
+
+    fn contains(&self, sender: Peer) -> bool {
+        let (page, bit) = Self::place(sender);
+        self.pages.get(&page).is_some_and(|bits| bits & bit != 0)
+    }
+
+    fn push(&mut self, sender: Peer) {
+        let (family, (page, bit)) = (sender.0, Self::place(sender));
+        let bits = self.pages.entry(page).or_default();
+        self.counts.resize(self.counts.len().max(family + 1), 0);
+        self.counts[family] += usize::from(*bits & bit == 0);
+        *bits |= bit;
+    }
+
+    /// Removes a sender that is pending. Outside a gather, it does nothing.
+    fn remove(&mut self, sender: Peer) {
+        let (family, (page, bit)) = (sender.0, Self::place(sender));
+        let Some(bits) = self.pages.get_mut(&page) else { return };
+        self.counts[family] -= 1;
+        *bits &= !bit;
+        if *bits == 0 {
+            self.pages.remove(&page);
+        }
+    }
+}
+
+type Pages<N, T> = std::collections::HashMap<N, T, std::hash::BuildHasherDefault<PageHasher>>;
+
+/// It needs one multiplication for each word. The usual hasher would take as long as the rest of a step.
+#[derive(Default)]
+struct PageHasher(u64);
+
+impl std::hash::Hasher for PageHasher {
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) {
+        for chunk in bytes.chunks(8) {
+            let product = u128::from(self.0 ^ u64::from_le_bytes(padded(chunk))) * 0x9e37_79b9_7f4a_7c15;
+            self.0 = (product >> 64) as u64 ^ product as u64;
+        }
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
 
 /// Divides, and rounds down. No run of the protocol divides by zero.
 fn div(dividend: i128, divisor: i128) -> i128 {

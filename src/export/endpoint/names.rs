@@ -11,8 +11,8 @@ use crate::support::kind::Kind;
 
 /// A module has these types, or needs those of its language that have these names.
 const RUST_TYPES: &str = "Arguments Array Box Change Clone Copy Default Endpoint Err Error Event FnMut Kind Machine Malformed \
-    ME N Next None Numbers Ok Option OutOfRange PageHasher Peer Position Registers Rejected Result ROLE Row ROWS Self Shape SHAPES \
-    Some STARTS String T Text Transport Vec Wide";
+    ME N Next None Numbers Ok Option OutOfRange PageHasher Pages Peer Position Registers Rejected Result ROLE Row ROWS Self \
+    Senders Shape SHAPES Some STARTS String T Text Transport Vec Wide";
 const PYTHON_TYPES: &str = "Closed Endpoint Event Exception False Forbidden Full Machine Malformed MustSend None \
     ProtocolError Rejected ROLE Transport True ValueError";
 /// No field and no argument may have these names, beside the keywords of Rust.

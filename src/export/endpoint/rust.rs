@@ -294,7 +294,9 @@ impl Writer<'_> {
             ("SILENT", by_state(silent)),
             ("STOPS", stops),
         ];
-        let conditions = [("arrays", !code.arrays.is_empty()), ("gathers", automaton.gathers())];
+        let (has_arrays, gathers) = (!code.arrays.is_empty(), automaton.gathers());
+        let conditions =
+            [("arrays", has_arrays), ("gathers", gathers), ("pages", has_arrays || gathers)];
         filled(&sections(include_str!("templates/registers.rs.in"), &conditions), &parts)
     }
 
@@ -328,7 +330,7 @@ fn add_senders(code: &Code, family: usize, numbers: &Numbers) -> String {
         )
     };
     let blocks = [test(&numbers.guard), loops, test(&numbers.tests)].concat();
-    let addition = format!("senders.push((({family}, padded(&[{}])), true));", indices.join(", "));
+    let addition = format!("senders.push(({family}, padded(&[{}])));", indices.join(", "));
     format!("{}{addition} {}", blocks.concat(), "} ".repeat(blocks.len()))
 }
 

@@ -126,6 +126,28 @@ fn a_long_array_gives_back_each_element_that_was_set_and_the_first_value_for_the
 }
 
 #[test]
+fn a_long_gather_with_a_gap_takes_each_of_its_senders_once_in_any_order() {
+    let text = "param n = 3; concurrently { Q -> C : m . for i in -n..n { if i != 2 then P[i] -> C : m else skip } } . C -> Q : done";
+    let mut gatherer = case(text, "C", &Options::new().define_range("n", 2, 1_000_000));
+    assert!(gatherer.rust.contains("senders.push"));
+    let from = |index: i32| event("receive", &format!("P[{index}]"), "C", "m");
+    let mut senders = Vec::from_iter((-100..=100).filter(|&index| index != 2).map(from));
+    senders.push(event("receive", "Q", "C", "m"));
+    Rng::with_seed(1).shuffle(&mut senders);
+    let (mut machine, done) = (gatherer.start(&[100]), event("send", "C", "Q", "done"));
+    for stranger in [-101, 2, 101] {
+        gatherer.allows(machine, &from(stranger), false);
+    }
+    for sender in &senders {
+        gatherer.allows(machine, &done, false);
+        machine = gatherer.step(machine, sender);
+        gatherer.allows(machine, sender, false);
+    }
+    gatherer.step(machine, &done);
+    ask(&[gatherer]);
+}
+
+#[test]
 fn both_languages_compute_past_128_bits() {
     let text = "type S = -2 ^ 63..2 ^ 63 - 1; type U = 0..2 ^ 64 - 1; var seed: U = 1 .
         P -> Q : ask(x: S, y: S, u: U where y != 0) . seed := (u * u + 2 ^ 200) % 2 ^ 64 .
