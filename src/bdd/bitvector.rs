@@ -111,6 +111,12 @@ impl BitVector {
                 );
                 return below.select(ops, &self.less(ops, right)?, &above);
             }
+            Operator::Xor => {
+                let places = 0..=bounds.magnitude_bits();
+                let bits = places.map(|place| ops.xor(self.bit(place), right.bit(place)));
+                return Ok(BitVector { bits: bits.collect::<Result<_>>()?, bounds });
+            }
+            Operator::Logarithm => return Ok(BitVector { bounds, ..self.logarithm(ops)? }),
             Operator::Multiply => {
                 return match (self.single(), right.single()) {
                     (_, Some(factor)) => self.times(ops, factor, bounds),
@@ -160,6 +166,17 @@ impl BitVector {
             bits = add(ops, &bits, &copy, is_the_sign, bounds.magnitude_bits() + 1)?;
         }
         Ok(BitVector { bits, bounds })
+    }
+
+    /// Returns the place of the highest bit that is set, and 0 if the integer is not positive.
+    fn logarithm(&self, ops: Ops) -> Result<Self> {
+        let is_below_zero = self.bit(usize::MAX);
+        let mut highest = BitVector::constant(ops, &Int::ZERO)?;
+        for place in 1..self.bits.len() - 1 {
+            let is_set = ops.minus(&self.bits[place], is_below_zero)?;
+            highest = BitVector::constant(ops, &place.into())?.select(ops, &is_set, &highest)?;
+        }
+        Ok(highest)
     }
 
     fn negated(&self, ops: Ops) -> Result<Self> {
@@ -303,8 +320,10 @@ mod tests {
             Minimum,
             Maximum,
             Distance,
+            Xor,
+            Logarithm,
         ];
-        for operator in operators.into_iter().cycle().take(480) {
+        for operator in operators.into_iter().cycle().take(540) {
             let mut range = |reach: i32, most: i32| {
                 let low = random.i32(-reach..reach);
                 (low, low + random.i32(0..=most))
@@ -322,6 +341,8 @@ mod tests {
                     Minimum => x.min(y),
                     Maximum => x.max(y),
                     Distance => (x - y).abs(),
+                    Xor => x ^ y,
+                    Logarithm => x.max(1).ilog2() as i32,
                     Subtract => x - y,
                     Multiply => x * y,
                     Divide | Remainder if y == 0 => 0,

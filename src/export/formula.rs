@@ -161,18 +161,22 @@ impl<'a> Printer<'a> {
                     tightness,
                 );
             }
-            (Operator::Distance, _) if is_against_zero => {
-                format!("abs({})", self.value(left, kind))
-            }
-            (Operator::Distance, _) => {
+            (Operator::Distance, _) if !is_against_zero => {
                 format!("abs({} - {})", self.operand(left, kind, 4), self.operand(right, kind, 5))
             }
-            _ => format!(
-                "{}({}, {})",
-                if operator == Operator::Minimum { "min" } else { "max" },
-                self.value(left, kind),
-                self.value(right, kind)
-            ),
+            _ => {
+                let count = if matches!(operator, Operator::Distance | Operator::Logarithm) {
+                    1
+                } else {
+                    2
+                };
+                let arguments = [left, right].map(|side| self.value(side, kind));
+                format!(
+                    "{}({})",
+                    operator.name().unwrap_or_default(),
+                    arguments[..count].join(", ")
+                )
+            }
         };
         (text, TIGHTEST)
     }

@@ -186,6 +186,7 @@ impl Context {
             Function::IfAtMostZero => Relation::AtMost,
             Function::Remainder => return self.near_remainder(logic, &arguments[0], &arguments[1]),
             Function::Product | Function::Quotient | Function::Element => return Ok(None),
+            Function::Xor | Function::Logarithm => return Ok(None),
         };
         let holds = relation.values();
         let values = self.values(logic, &arguments[0])?;

@@ -1,7 +1,7 @@
 //! Says what linear arithmetic can know of each function, and finds the extremes of a form with that.
 //!
 //! A choice, and a division by a constant, are known exactly. So is any other division while its quotient is
-//! near zero, as in `i % n + 1`. Of a product only bounds are known, and of an element what holds of its array.
+//! near zero, as in `i % n + 1`. Of a product, `xor` and `log2` only bounds are known, and of an element what holds of its array.
 
 use super::context::Fact;
 use super::elimination::Rows;
@@ -190,6 +190,12 @@ fn definition(
             let bounds = |factor| bounds_by(factor, |symbol| narrowed(logic, facts, symbol));
             vec![envelope(result, [(first, bounds(first)), (second, bounds(second))])]
         }
+        (Function::Xor, _) => xor(result, [first, second]),
+        (Function::Logarithm, _) => {
+            let is_small = [vec![first.offset(&Int::NEG_ONE)], equal(result, &Term::default())];
+            let twice = result.times(&Int::from(2));
+            vec![is_small.concat(), between(&Term::constant(2), &twice, first)]
+        }
         (Function::Element, _) => {
             let at_the_index =
                 |row: &Term| logic.apply(Function::Element, &[row.clone(), second.clone()]);
@@ -220,6 +226,28 @@ fn division(function: Function, result: &Term, dividend: &Term, divisor: &Term) 
     let far_above = [far_above, vec![is_positive.clone(), zero.minus(&rest(2))]].concat();
     let far_below = [far_below, vec![is_positive, rest(-1).offset(&Int::ONE)]].concat();
     vec![near(0), near(1), near(-1), far_above, far_below, vec![divisor.clone()]]
+}
+
+/// Returns the cases of `xor`: an operand is negative or zero, or else the result differs from both. It then lies between
+/// their distance and their sum.
+fn xor(result: &Term, [one, other]: [&Term; 2]) -> Vec<Case> {
+    let less = |lower: &Term, higher: &Term| lower.minus(higher).offset(&Int::ONE);
+    let zero = &Term::default();
+    let mut cases = Vec::new();
+    for (operand, partner) in [(one, other), (other, one)] {
+        cases.push(vec![less(operand, zero)]);
+        cases.push([equal(operand, zero), equal(result, partner)].concat());
+    }
+    let sum = one.plus(other);
+    let are_positive = vec![less(zero, one), less(zero, other)];
+    let bounds = [one.minus(other), other.minus(one)].map(|gap| between(&gap, result, &sum));
+    for beside_one in [less(result, one), less(one, result)] {
+        for beside_other in [less(result, other), less(other, result)] {
+            let sides = vec![beside_one.clone(), beside_other];
+            cases.push([are_positive.clone(), bounds.concat(), sides].concat());
+        }
+    }
+    cases
 }
 
 /// Returns McCormick's envelope of a product: each factor's distance from one of its ends is not negative, and

@@ -34,6 +34,9 @@ pub enum Function {
     Product,
     Quotient,
     Remainder,
+    Xor,
+    /// Its second argument is zero.
+    Logarithm,
     /// It gives the second argument if the first is at most zero, and else the third.
     IfAtMostZero,
     /// It gives the second argument if the first is zero, and else the third.
@@ -109,6 +112,12 @@ impl Symbols {
         self.application(symbol).map(|it| (it.function, &*it.arguments))
     }
 
+    /// Returns the arguments, if the term is just an application of this function.
+    pub fn arguments_of(&self, term: &Term, function: Function) -> Option<&[Term]> {
+        let symbol = *term.unknowns().next().filter(|&&it| *term == Term::single(it))?;
+        self.applied(symbol).filter(|it| it.0 == function).map(|it| it.1)
+    }
+
     /// Counts the symbols. Each has a number below that, and a later one has a higher number.
     pub fn count(&self) -> usize {
         self.entries.len()
@@ -136,11 +145,11 @@ impl Symbols {
         self.written_index(symbol).map(|_| (&arguments[1], &arguments[2]))
     }
 
-    /// Tells whether a term has no product, and divides only by constants.
+    /// Tells whether a term has no product and no function on bits, and divides only by constants.
     pub fn is_linear(&self, term: &Term) -> bool {
         let parts = term.unknowns().flat_map(|&symbol| self.parts(symbol));
         parts.filter_map(|&part| self.application(part)).all(|it| match it.function {
-            Function::Product => false,
+            Function::Product | Function::Xor | Function::Logarithm => false,
             Function::Quotient | Function::Remainder => it.arguments[1].as_constant().is_some(),
             Function::IfAtMostZero | Function::IfZero | Function::Element => true,
         })
@@ -239,6 +248,8 @@ impl Function {
             Function::Product => arguments[0].combine(Operator::Multiply, &arguments[1]),
             Function::Quotient => arguments[0].combine(Operator::Divide, &arguments[1]),
             Function::Remainder => arguments[0].combine(Operator::Remainder, &arguments[1]),
+            Function::Xor => arguments[0].combine(Operator::Xor, &arguments[1]),
+            Function::Logarithm => arguments[0].combine(Operator::Logarithm, &arguments[1]),
             Function::IfAtMostZero | Function::IfZero => arguments[1].hull(&arguments[2]),
             Function::Element => arguments[0].clone(),
         }
@@ -257,14 +268,14 @@ impl<'m> Logic<'m> {
             Function::Product => return self.product(first, second),
             Function::Element => return self.element(first, second),
             Function::IfAtMostZero | Function::IfZero => return self.choice(function, arguments),
+            Function::Xor => return self.xor(first, second),
+            Function::Logarithm => Operator::Logarithm,
             Function::Quotient => Operator::Divide,
             Function::Remainder => Operator::Remainder,
         };
         match (first.as_constant(), second.as_constant()) {
-            (Some(dividend), Some(divisor)) => {
-                Ok(Term::constant(operator.apply(dividend, divisor)))
-            }
-            (_, Some(divisor)) if divisor.is_zero() => Ok(Term::default()),
+            (Some(left), Some(right)) => Ok(Term::constant(operator.apply(left, right))),
+            (_, Some(divisor)) if divisor.is_zero() && operator.divides() => Ok(Term::default()),
             (_, Some(divisor)) if *divisor == Int::ONE && operator == Operator::Divide => {
                 Ok(first.clone())
             }
@@ -330,6 +341,25 @@ impl<'m> Logic<'m> {
             }
         }
         Ok(product)
+    }
+
+    /// Sorts the operands of nested applications, and cancels equal ones. So `xor(xor(i, d), d)` is `i`.
+    fn xor(&mut self, left: &Term, right: &Term) -> Result<Term> {
+        let (mut constant, mut operands) = (Int::ZERO, BTreeSet::new());
+        let mut pending = vec![left.clone(), right.clone()];
+        while let Some(operand) = pending.pop() {
+            self.meter.charge(4)?;
+            match (operand.as_constant(), self.symbols.arguments_of(&operand, Function::Xor)) {
+                (Some(value), _) => constant ^= value,
+                (_, Some(arguments)) => pending.extend_from_slice(arguments),
+                _ if operands.remove(&operand) => {}
+                _ => drop(operands.insert(operand)),
+            }
+        }
+        let constant = (!constant.is_zero()).then(|| Term::constant(constant));
+        let mut operands = operands.into_iter().chain(constant);
+        let first = operands.next().unwrap_or_default();
+        operands.try_fold(first, |all, operand| self.symbol(Function::Xor, &[all, operand]))
     }
 
     /// Puts the index for the position, and the element at that index for each array variable.

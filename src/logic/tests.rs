@@ -31,7 +31,7 @@ impl Expr {
             9
         });
         let (constant, variable, function) =
-            (random.i32(-3..5), random.usize(..3), random.usize(..5));
+            (random.i32(-3..5), random.usize(..3), random.usize(..7));
         let mut inner = || Expr::new(random, depth - 1, is_linear);
         match kind {
             0 => Expr::Constant(constant),
@@ -40,10 +40,11 @@ impl Expr {
                 Expr::Add(inner().into(), if is_linear { -1 } else { constant }, inner().into())
             }
             6 => Expr::Written([inner(), inner(), inner()].into()),
-            _ if function < 3 => {
-                Expr::Apply([Product, Quotient, Remainder][function], vec![inner(), inner()])
+            _ if function < 4 => {
+                Expr::Apply([Product, Quotient, Remainder, Xor][function], vec![inner(), inner()])
             }
-            _ => Expr::Apply([IfZero, IfAtMostZero][function - 3], vec![inner(), inner(), inner()]),
+            _ if function == 4 => Expr::Apply(Logarithm, vec![inner(), Expr::Constant(0)]),
+            _ => Expr::Apply([IfZero, IfAtMostZero][function - 5], vec![inner(), inner(), inner()]),
         }
     }
 
@@ -59,6 +60,8 @@ impl Expr {
             Expr::Apply(function, parts) => {
                 match (function, &Vec::from_iter(parts.iter().map(|it| it.value(point)))[..]) {
                     (Function::Product, [x, y]) => x * y,
+                    (Function::Xor, [x, y]) => x ^ y,
+                    (Function::Logarithm, &[x, _]) => x.max(1).ilog2() as i32,
                     (_, [_, 0]) => 0,
                     (Function::Quotient, &[x, y]) => floor(x, y),
                     (_, &[x, y]) => x - y * floor(x, y),

@@ -134,7 +134,11 @@ mod tests {
                 let constant = data.constant([-3, 2, 5][random.usize(..3)]);
                 data.binary([Multiply, Divide, Remainder][random.usize(..3)], left, constant)
             }
-            2 => data.binary([Add, Subtract, Minimum, Distance][random.usize(..4)], left, right),
+            2 => data.binary(
+                [Add, Subtract, Minimum, Distance, Xor, Logarithm][random.usize(..6)],
+                left,
+                right,
+            ),
             _ => data.binary(tests[random.usize(..tests.len())], left, right),
         }
     }

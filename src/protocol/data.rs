@@ -253,10 +253,11 @@ impl Data {
         matches!(self.expr(id), Expr::Binary(operator, ..) if operator.is_test())
     }
 
-    /// Tells whether the expression multiplies two values that are no constants, or divides by such a value.
+    /// Tells whether the expression works on bits, multiplies two values that are no constants, or divides by such a value.
     pub fn is_nonlinear(&self, id: ExprId) -> bool {
         let varies = |part: ExprId| self.as_constant(part).is_none();
         match *self.expr(id) {
+            Expr::Binary(Operator::Xor | Operator::Logarithm, ..) => true,
             Expr::Binary(Operator::Multiply, left, right) => varies(left) && varies(right),
             Expr::Binary(operator, _, right) => operator.divides() && varies(right),
             _ => false,

@@ -69,6 +69,8 @@ impl<'a> Translator<'a> {
                     Operator::Multiply => logic.apply(Function::Product, &[left, right]),
                     Operator::Divide => logic.apply(Function::Quotient, &[left, right]),
                     Operator::Remainder => logic.apply(Function::Remainder, &[left, right]),
+                    Operator::Xor => logic.apply(Function::Xor, &[left, right]),
+                    Operator::Logarithm => logic.apply(Function::Logarithm, &[left, right]),
                     Operator::Minimum => {
                         logic.apply(Function::IfAtMostZero, &[excess, left, right])
                     }

@@ -1,5 +1,7 @@
 //! Provides integers that never wrap, and the operators of the `.gt` language on them.
 
+use std::ops::RangeInclusive;
+
 use dashu_int::ops::{BitTest, DivRem, UnsignedAbs};
 
 pub type Int = dashu_int::IBig;
@@ -26,6 +28,10 @@ pub enum Operator {
     Maximum,
     /// It gives the absolute value of the difference.
     Distance,
+    /// It works on the two's complement.
+    Xor,
+    /// It gives the logarithm of the left operand to base 2, rounded down. The right operand is 0.
+    Logarithm,
 }
 
 /// Comparisons bind this tightly.
@@ -47,7 +53,26 @@ pub const INFIX: [(Operator, &str, u8); 13] = [
     (Operator::Remainder, "%", 5),
 ];
 
+/// Each function of `.gt` has its name here, and how many arguments it takes. A sole one has 0 for its right operand.
+const FUNCTIONS: [(Operator, &str, RangeInclusive<usize>); 5] = [
+    (Operator::Minimum, "min", 2..=usize::MAX),
+    (Operator::Maximum, "max", 2..=usize::MAX),
+    (Operator::Distance, "abs", 1..=1),
+    (Operator::Xor, "xor", 2..=usize::MAX),
+    (Operator::Logarithm, "log2", 1..=1),
+];
+
 impl Operator {
+    /// Returns the function of this name, and how many arguments it takes.
+    pub fn function(name: &str) -> Option<(Operator, RangeInclusive<usize>)> {
+        FUNCTIONS.into_iter().find(|entry| entry.1 == name).map(|entry| (entry.0, entry.2))
+    }
+
+    /// Returns its name, if it is a function.
+    pub fn name(self) -> Option<&'static str> {
+        FUNCTIONS.iter().find(|entry| entry.0 == self).map(|entry| entry.1)
+    }
+
     /// Returns its mark and how tightly it binds, if it is an infix operator.
     pub fn infix(self) -> Option<(&'static str, u8)> {
         INFIX.iter().find(|entry| entry.0 == self).map(|&(_, mark, tightness)| (mark, tightness))
@@ -63,7 +88,7 @@ impl Operator {
         matches!(self, Operator::Divide | Operator::Remainder)
     }
 
-    /// Returns the result. A division by zero, which no well-formed run makes, gives 0.
+    /// Returns the result. A division by zero and a logarithm of less than 1, which no well-formed run makes, give 0.
     pub fn apply(self, left: &Int, right: &Int) -> Int {
         let truth = match self {
             Operator::Or => !left.is_zero() || !right.is_zero(),
@@ -83,6 +108,8 @@ impl Operator {
             Operator::Minimum => return left.min(right).clone(),
             Operator::Maximum => return left.max(right).clone(),
             Operator::Distance => return (left - right).unsigned_abs().into(),
+            Operator::Xor => return left ^ right,
+            Operator::Logarithm => return (bit_length(left.max(&Int::ONE)) - 1).into(),
         };
         Int::from(truth)
     }
@@ -209,12 +236,18 @@ impl Interval {
                 let farthest = (&self.high - &right.low).max(&right.high - &self.low);
                 Interval { low: Int::ZERO, high: farthest.max(Int::ZERO) }
             }
+            Operator::Xor => {
+                let high = (Int::ONE << self.hull(right).magnitude_bits()) - Int::ONE;
+                let is_signed = is_negative(&self.low) || is_negative(&right.low);
+                Interval { low: if is_signed { !&high } else { Int::ZERO }, high }
+            }
             Operator::Add
             | Operator::Subtract
             | Operator::Multiply
             | Operator::Divide
             | Operator::Minimum
-            | Operator::Maximum => {
+            | Operator::Maximum
+            | Operator::Logarithm => {
                 let mut corners = [
                     operator.apply(&self.low, &right.low),
                     operator.apply(&self.low, &right.high),

@@ -6,6 +6,7 @@
 
 pub mod braced;
 mod formula;
+mod functions;
 pub mod gt;
 pub mod input;
 pub mod machines;

@@ -6,6 +6,7 @@ mod check;
 mod common;
 mod compare;
 mod conformance;
+mod constructs;
 mod docs;
 mod endpoints;
 mod family_machines;

@@ -125,7 +125,8 @@ fn the_families_mean_what_their_recursive_forms_do() {
 
 #[test]
 fn no_word_is_reserved() {
-    for word in "type let when for var skip role import true false bool u8 min max abs".split(' ') {
+    let words = "type let when for var skip role import true false bool u8 min max abs xor log2 downto opaque assert";
+    for word in words.split(' ') {
         let uses = format!(
             "param {word} = 2; def F({word}) = {word} -> Q : {word}({word} + 1) . 0; F({word})"
         );

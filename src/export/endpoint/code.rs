@@ -250,6 +250,17 @@ impl<'a> Code<'a> {
                     tightness,
                 );
             }
+            (Operator::Xor, _) => {
+                let [left, right] = [left, right].map(|side| self.operand(side, TIGHTEST));
+                return (format!("({left} ^ {right})"), TIGHTEST);
+            }
+            (Operator::Logarithm, _) => {
+                let (before, after) = match self.target {
+                    Target::Rust => ("i128::from(i128::max(1, ", ").ilog2())"),
+                    Target::Python => ("(max(1, ", ").bit_length() - 1)"),
+                };
+                return (format!("{before}{}{after}", self.number(left)), TIGHTEST);
+            }
             (Operator::Minimum, _) => self.pick("i128::min", "min"),
             (Operator::Maximum, _) => self.pick("i128::max", "max"),
             _ => {

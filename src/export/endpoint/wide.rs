@@ -51,6 +51,8 @@ impl Code<'_> {
                     Operator::Multiply => "times",
                     Operator::Divide => "quotient",
                     Operator::Remainder => "remainder",
+                    Operator::Xor => "xor",
+                    Operator::Logarithm => return format!("{}.log2()", part(left)),
                     Operator::Minimum => "min",
                     Operator::Maximum => "max",
                     _ => "distance",

@@ -187,6 +187,8 @@ impl Writer<'_> {
                     (_, Some((mark, _))) => format!("({left} {mark} {right})"),
                     (Operator::Minimum, _) => format!("{left}.min({right})"),
                     (Operator::Maximum, _) => format!("{left}.max({right})"),
+                    (Operator::Xor, _) => format!("({left} ^ {right})"),
+                    (Operator::Logarithm, _) => format!("i128::from({left}.max(1).ilog2())"),
                     _ => format!("({left} - {right}).abs()"),
                 }
             }

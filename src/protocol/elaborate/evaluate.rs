@@ -51,6 +51,11 @@ impl Evaluator<'_> {
                 if operator.divides() && right.is_zero() {
                     return Err(division_by_zero(expr.span).into());
                 }
+                let least = least_operands(operator).into_iter().flatten();
+                if let Some((_, value)) = least.zip([&left, &right]).find(|it| *it.1 < it.0) {
+                    let note = format!("there, the argument = {value}");
+                    return Err(operand_too_low(operator, expr.span).note(note).into());
+                }
                 operator.apply(&left, &right)
             }
         };
@@ -98,6 +103,25 @@ pub fn division_by_zero(span: Span) -> Diagnostic {
     Diagnostic::new("division by zero")
         .at(span, "the divisor is 0")
         .help("change the divisor, or guard the division with `if`")
+}
+
+/// Returns the least value of each operand, if the operator does not take all.
+pub fn least_operands(operator: Operator) -> Option<[Int; 2]> {
+    match operator {
+        Operator::Xor => Some([Int::ZERO, Int::ZERO]),
+        Operator::Logarithm => Some([Int::ONE, Int::ZERO]),
+        _ => None,
+    }
+}
+
+pub fn operand_too_low(operator: Operator, span: Span) -> Diagnostic {
+    let title = match operator {
+        Operator::Xor => "`xor` takes no negative value",
+        _ => "`log2` takes no value below 1",
+    };
+    Diagnostic::new(title)
+        .at(span, "a run gets here with such a value")
+        .help("narrow the range of the argument, or guard this with `if`")
 }
 
 pub fn too_early(span: Span) -> Failure {

@@ -2,7 +2,9 @@
 //! and the errors that evaluating it can meet.
 
 use super::binding_time::{BindingTimes, IndexMode};
-use super::evaluate::{Evaluator, division_by_zero, short_circuit};
+use super::evaluate::{
+    Evaluator, division_by_zero, least_operands, operand_too_low, short_circuit,
+};
 use crate::protocol::automaton::ErrorLocation;
 use crate::protocol::data::{self, Access, Data, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};
@@ -156,7 +158,9 @@ impl<S: Scope> Residual<'_, S> {
         };
         let inner = goes_on.map_or(reached, |test| self.both(reached, test));
         let right = self.under(right, inner)?;
-        let (expr, data) = (self.evaluator.file.expr(whole), &*self.data);
+        let expr = self.evaluator.file.expr(whole);
+        self.check_operands(operator, [left, right], reached, expr.span);
+        let data = &*self.data;
         let is_narrow = |side| data.bounds(side).count() <= Int::from(NARROW);
         let is_held = self.binding_times.mode == IndexMode::Symbolic
             || (expr.uses_data && (is_narrow(left) || is_narrow(right)));
@@ -186,6 +190,28 @@ impl<S: Scope> Residual<'_, S> {
             }
             _ => self.data.binary(operator, left, right),
         })
+    }
+
+    /// Records the error condition of each operand that may be too low for the operator.
+    fn check_operands(
+        &mut self,
+        operator: Operator,
+        operands: [data::ExprId; 2],
+        reached: data::ExprId,
+        span: Span,
+    ) {
+        for (least, operand) in least_operands(operator).into_iter().flatten().zip(operands) {
+            if self.data.bounds(operand).low < least {
+                let least = self.data.constant(least);
+                let is_too_low = self.data.binary(Operator::Less, operand, least);
+                let when = self.both(reached, is_too_low);
+                let error = operand_too_low(operator, span).into();
+                self.fail(
+                    when,
+                    ErrorLocation { subject: Some(("the argument", operand)), ..error },
+                );
+            }
+        }
     }
 
     /// A division whose quotient is near zero, as in `i % n + 1`, is a few comparisons.

@@ -284,6 +284,8 @@ impl Writer<'_, '_> {
                 let (array, index) = (self.term(&arguments[0])?, self.term(&arguments[1])?);
                 return Ok(self.data.add(Expr::Array(Access { array, index, written: None })));
             }
+            Function::Xor => Operator::Xor,
+            Function::Logarithm => Operator::Logarithm,
             Function::Product => Operator::Multiply,
             Function::Quotient => Operator::Divide,
             Function::Remainder => Operator::Remainder,

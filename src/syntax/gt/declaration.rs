@@ -107,11 +107,15 @@ impl Parser<'_> {
         Type { range: Range { low, high }, kind }
     }
 
+    pub fn at_named_type(&self) -> bool {
+        let ends = [")", ",", "where", "=", ";", ".", "{"];
+        self.cursor.token.kind == Kind::Word && ends.contains(&self.cursor.second.text)
+    }
+
     /// Reads a range, or the name of a type.
     pub fn value_type(&mut self) -> Result<Type> {
         let token = self.cursor.token;
-        let ends = [")", ",", "where", "=", ";", ".", "{"];
-        if token.kind != Kind::Word || !ends.contains(&self.cursor.second.text) {
+        if !self.at_named_type() {
             return Ok(Type { range: self.range()?, kind: ValueKind::Number });
         }
         self.cursor.advance()?;
@@ -140,7 +144,11 @@ impl Parser<'_> {
 
     pub fn range(&mut self) -> Result<Range> {
         let low = self.expression_without_data("a range")?;
-        self.cursor.expect("..", "a range is written `low..high`, and holds both ends")?;
+        let help = match self.cursor.token.text {
+            "downto" => "only a loop counts down; this range has no order, so write `low..high`",
+            _ => "a range is written `low..high`, and holds both ends",
+        };
+        self.cursor.expect("..", help)?;
         Ok(Range { low, high: self.expression_without_data("a range")? })
     }
 

@@ -2,10 +2,9 @@
 
 use super::parser::Parser;
 use crate::support::failure::{Diagnostic, Result};
-use crate::support::integer::{COMPARISON, INFIX};
-use crate::support::integer::{Int, Operator};
-
+use crate::support::integer::{COMPARISON, INFIX, Int, Operator};
 use crate::support::source::Span;
+use crate::syntax::functions;
 use crate::syntax::scanner::Kind;
 use crate::syntax::terms::{ExprId, ExprKind, Sort};
 
@@ -45,7 +44,12 @@ impl Parser<'_> {
         let is_parameter = |name| self.file.parameters.iter().any(|it| it.name == name);
         let is_value =
             name.is_some_and(|name| self.bound(name, false).is_some() || is_parameter(name));
-        let is_function = matches!(first.text, "min" | "max" | "abs") && second.text == "(";
+        let is_function = second.text == "("
+            && match first.text {
+                "min" | "max" | "abs" => true,
+                "xor" | "log2" => !self.headings.anywhere("def", first.text),
+                _ => false,
+            };
         let starts_step = matches!(self.cursor.after_indices(skipped + 1).text, "->" | ":=");
         let is_operand = is_value || is_function || matches!(first.text, "if" | "true" | "false");
         first.kind == Kind::Word && (starts_step || !is_operand)
@@ -117,8 +121,8 @@ impl Parser<'_> {
         let binder = self.bound(name, false);
         let is_free = binder.is_none();
         Ok(match (token.text, binder.map(|it| (it, self.file.binder(it).sort))) {
-            ("min" | "max" | "abs", _) if self.cursor.at("(") => {
-                self.function(token.text, token.span)?
+            (function, _) if self.cursor.at("(") && Operator::function(function).is_some() => {
+                self.function(function, token.span)?
             }
             ("if", _) if is_free && !self.declares("param", "if") => self.selection()?,
             ("not", _)
@@ -140,23 +144,14 @@ impl Parser<'_> {
     }
 
     fn function(&mut self, name: &str, start: Span) -> Result<ExprKind> {
-        const HELP: &str = "the functions are `min(a, b)`, `max(a, b)` and `abs(a)`";
-        let arguments = self.list(HELP, Self::expression)?;
-        let operator = if name == "min" { Operator::Minimum } else { Operator::Maximum };
-        match (name, &arguments[..]) {
-            ("abs", &[only]) => {
-                let zero = self.add(ExprKind::Number(Int::ZERO), start)?;
-                Ok(ExprKind::Binary(Operator::Distance, only, zero))
-            }
-            ("min" | "max", &[first, ref middle @ .., last]) => {
-                let pair = |left, &right| self.add(ExprKind::Binary(operator, left, right), start);
-                Ok(ExprKind::Binary(operator, middle.iter().try_fold(first, pair)?, last))
-            }
-            _ => Err(Diagnostic::new(format!("`{name}` has the wrong number of arguments"))
-                .at(start.to(self.cursor.last), format!("called with {}", arguments.len()))
-                .help(HELP)
-                .into()),
-        }
+        let mut arguments = self.list(functions::HELP, Self::expression)?;
+        let operator = functions::operator(name, arguments.len(), start.to(self.cursor.last))?;
+        let last = match arguments.len() {
+            1 => self.add(ExprKind::Number(Int::ZERO), start)?,
+            count => arguments.remove(count - 1),
+        };
+        let pair = |left, &right| self.add(ExprKind::Binary(operator, left, right), start);
+        Ok(ExprKind::Binary(operator, arguments[1..].iter().try_fold(arguments[0], pair)?, last))
     }
 
     fn selection(&mut self) -> Result<ExprKind> {

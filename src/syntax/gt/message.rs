@@ -10,7 +10,7 @@ use crate::support::source::Span;
 use crate::syntax::Symbol;
 use crate::syntax::scanner::Kind;
 use crate::syntax::terms::{
-    Binder, BinderId, ExprId, ExprKind, Field, Message, Name, Payload, Range, Sort,
+    Binder, BinderId, Course, ExprId, ExprKind, Field, Message, Name, Payload, Sort,
 };
 
 pub(super) const MESSAGE: &str =
@@ -18,7 +18,7 @@ pub(super) const MESSAGE: &str =
 const FIELDS: &str = "fields are written `m(x: 0..9, y + 1 where x > y)`";
 
 /// Each range among the indices of a message's roles has an index that runs through it.
-pub(super) type Spread = Vec<(BinderId, Range)>;
+pub(super) type Spread = Vec<(BinderId, Course)>;
 
 impl Parser<'_> {
     /// Reads a message. The fields that the sender picks stay bound.
@@ -85,11 +85,11 @@ impl Parser<'_> {
             let mut index =
                 self.nested(|parser| parser.expression_without_data("the index of a name"))?;
             if let Some(spread) = &mut spread
-                && self.cursor.eat("..")?
+                && matches!(self.cursor.token.text, ".." | "downto")
             {
-                let range = Range { low: index, high: self.expression_without_data("a range")? };
+                let course = self.course_from(index)?;
                 let span = opening.to(self.cursor.last);
-                index = self.running_index(span, range, spread);
+                index = self.running_index(span, course, spread);
             }
             self.cursor.close("]", opening, INDEX)?;
             indices.push(index);
@@ -97,7 +97,7 @@ impl Parser<'_> {
         Ok(self.file.add_name(stem, formal, &indices))
     }
 
-    fn running_index(&mut self, span: Span, range: Range, spread: &mut Spread) -> ExprId {
+    fn running_index(&mut self, span: Span, course: Course, spread: &mut Spread) -> ExprId {
         let name = self.file.symbols.intern("i");
         let binder = self.file.add_binder(Binder {
             name,
@@ -105,7 +105,7 @@ impl Parser<'_> {
             span,
             kind: Some(ValueKind::Number),
         });
-        spread.push((binder, range));
+        spread.push((binder, course));
         self.file.add_expr(ExprKind::Bound(binder), span)
     }
 

@@ -5,6 +5,7 @@
 
 mod declaration;
 mod expression;
+mod headings;
 mod imports;
 mod message;
 mod parser;
@@ -13,8 +14,10 @@ mod term;
 
 use std::path::Path;
 
+use self::headings::Headings;
 use self::parser::{Declared, Parser};
 use super::input::Files;
+use super::scanner::{Cursor, Dialect, Scanner};
 use super::terms::{ExprId, File};
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::meter::Meter;
@@ -30,9 +33,11 @@ pub fn load(
 ) -> Result<File> {
     let order = imports::gather(sources, path, files, warnings, meter)?;
     let (mut file, mut declared) = (File::default(), Declared::default());
+    let headings = Headings::new(sources.files().iter().map(|source| &*source.text));
     for position in order {
         let source = &sources.files()[position];
-        let mut parser = Parser::new(&source.text, source.base, &mut file, &mut declared, meter);
+        let cursor = Cursor::new(Scanner::new(&source.text, source.base, Dialect::Gt), meter);
+        let mut parser = Parser::new(cursor, position, &headings, &mut file, &mut declared);
         parser.file_content(position == 0)?;
         warnings.append(&mut parser.warnings);
     }
@@ -44,7 +49,9 @@ pub fn load(
 /// Parses an expression that stands alone, as on the command line.
 pub fn parse_constant(text: &str, meter: &Meter) -> Result<(File, ExprId)> {
     let (mut file, mut declared) = (File::default(), Declared::default());
-    let mut parser = Parser::new(text, 0, &mut file, &mut declared, meter);
+    let headings = Headings::new([text]);
+    let cursor = Cursor::new(Scanner::new(text, 0, Dialect::Gt), meter);
+    let mut parser = Parser::new(cursor, 0, &headings, &mut file, &mut declared);
     let value = parser.expression()?;
     parser.finish("")?;
     file.finish(meter)?;

@@ -2,13 +2,13 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::headings::Headings;
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::kind::Kind as ValueKind;
-use crate::support::meter::Meter;
 use crate::support::recurse;
 use crate::support::source::Span;
 use crate::syntax::Symbol;
-use crate::syntax::scanner::{Cursor, Dialect, Kind, Scanner};
+use crate::syntax::scanner::{Cursor, Kind};
 use crate::syntax::terms::{Binder, BinderId, File, Range, Sort};
 
 #[derive(Clone, Copy)]
@@ -39,21 +39,21 @@ pub(super) struct Parser<'a> {
     pub plus_may_branch: bool,
     /// These binders have been warned of.
     pub suspects: FxHashSet<BinderId>,
-    text: &'a str,
-    /// This lists each `def` and `param` of the text with its name, once that is needed.
-    headings: Option<FxHashSet<(&'a str, &'a str)>>,
+    pub headings: &'a Headings<'a>,
+    /// The text is that of the file at this position.
+    position: usize,
 }
 
 impl<'a> Parser<'a> {
     pub fn new(
-        text: &'a str,
-        base: u32,
+        cursor: Cursor<'a>,
+        position: usize,
+        headings: &'a Headings<'a>,
         file: &'a mut File,
         declared: &'a mut Declared,
-        meter: &'a Meter,
     ) -> Self {
         Parser {
-            cursor: Cursor::new(Scanner::new(text, base, Dialect::Gt), meter),
+            cursor,
             file,
             declared,
             warnings: Vec::new(),
@@ -61,22 +61,14 @@ impl<'a> Parser<'a> {
             open_ended: None,
             plus_may_branch: false,
             suspects: FxHashSet::default(),
-            text,
-            headings: None,
+            headings,
+            position,
         }
     }
 
     /// Tells whether the text has the declaration `keyword name`, here or further on.
-    pub fn declares(&mut self, keyword: &str, name: &str) -> bool {
-        let headings = self.headings.get_or_insert_with(|| {
-            let mut scanner = Scanner::new(self.text, 0, Dialect::Gt);
-            let tokens =
-                std::iter::repeat_with(|| scanner.token()).take_while(|it| it.kind != Kind::End);
-            let pairs = tokens
-                .scan("", |last, token| Some((std::mem::replace(last, token.text), token.text)));
-            pairs.filter(|(first, _)| matches!(*first, "def" | "param")).collect()
-        });
-        headings.contains(&(keyword, name))
+    pub fn declares(&self, keyword: &'static str, name: &str) -> bool {
+        self.headings.in_file(self.position, keyword, name)
     }
 
     pub fn finish(&self, help: &str) -> Result<()> {

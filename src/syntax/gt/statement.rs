@@ -3,13 +3,14 @@
 use super::parser::Parser;
 use super::term::Step;
 use crate::support::failure::{Diagnostic, Result};
-use crate::syntax::terms::{Binder, Declaration, ExprId, Sort};
+use crate::support::kind::Kind;
+use crate::syntax::terms::{Binder, Course, Declaration, Direction, ExprId, Sort};
 
 const LET: &str = "a name for a value is written `let next = x + 1 . rest`";
 const VAR: &str =
     "a variable is written `var votes: 0..n = 0 . rest`, or `var bid[1..n]: u32 = 0 . rest`";
 const SET: &str = "a variable is set by `votes := votes + 1`, or `bid[i] := b`";
-const FOR: &str = "a loop is written `for i in 1..n { body }`";
+const FOR: &str = "a loop is written `for i in 1..n { body }`, or `for i in n downto 1 { body }`";
 
 impl Parser<'_> {
     /// Reads `let`, or `var` if `is_variable`. The name stays bound.
@@ -79,12 +80,26 @@ impl Parser<'_> {
         self.cursor.advance()?;
         let (name, span) = self.name("the name of an index", FOR)?;
         self.cursor.expect("in", FOR)?;
-        let declared = self.value_type()?;
+        let (course, kind) = if self.at_named_type() {
+            self.value_type().map(|declared| (declared.range.into(), declared.kind))?
+        } else {
+            let first = self.expression_without_data("a range")?;
+            (self.course_from(first)?, Kind::Number)
+        };
         let opening = self.cursor.expect("{", FOR)?;
-        let binder = self.bind(Binder { name, sort: Sort::Index, span, kind: Some(declared.kind) });
+        let binder = self.bind(Binder { name, sort: Sort::Index, span, kind: Some(kind) });
         let body = self.nested(|parser| parser.choice(true))?;
         self.unbind(binder);
         self.cursor.close("}", opening, "steps are joined by `.`, and branches by `+`")?;
-        Ok(Step::For { binder, range: declared.range, body })
+        Ok(Step::For { binder, course, body })
+    }
+
+    /// Reads the rest of a loop's range, whose start has been read.
+    pub fn course_from(&mut self, first: ExprId) -> Result<Course> {
+        let direction = if self.cursor.eat("downto")? { Direction::Down } else { Direction::Up };
+        if direction == Direction::Up {
+            self.cursor.expect("..", FOR)?;
+        }
+        Ok(Course { first, last: self.expression_without_data("a range")?, direction })
     }
 }

@@ -7,7 +7,7 @@ use crate::support::recurse;
 use crate::support::source::Span;
 use crate::syntax::scanner::{Cursor, Kind, Token};
 use crate::syntax::terms::{
-    Binder, BinderId, Declaration, ExprId, Field, Message, Range, Sort, TermId, TermKind,
+    Binder, BinderId, Course, Declaration, ExprId, Field, Message, Sort, TermId, TermKind,
 };
 
 const MU: &str = "recursion is written `mu t . type`";
@@ -29,7 +29,7 @@ pub(super) enum Step {
     },
     For {
         binder: BinderId,
-        range: Range,
+        course: Course,
         body: TermId,
     },
     /// It is a whole term, which may run on.
@@ -176,8 +176,8 @@ impl<'a> Parser<'a> {
                 TermKind::Let { declaration: Box::new(declaration), body: next }
             }
             Step::Set { variable, index, value } => TermKind::Set { variable, index, value, next },
-            Step::For { binder, range, body } => {
-                return self.file.add_loop(binder, range, body, next, span);
+            Step::For { binder, course, body } => {
+                return self.file.add_loop(binder, course, body, next, span);
             }
             Step::Term(first) => TermKind::Sequence { first, next },
             Step::Block { block, steps, end } => {
@@ -214,9 +214,9 @@ impl<'a> Parser<'a> {
 
     /// A message to or from ranges of roles is a loop for each range.
     fn spread_out(&mut self, message: Message, spread: Spread, span: Span) -> Step {
-        let repeat = |step: Step, (binder, range): (BinderId, Range)| {
+        let repeat = |step: Step, (binder, course): (BinderId, Course)| {
             let onward = self.file.add_term(TermKind::Recur(BinderId::ONWARD), span);
-            Step::For { binder, range, body: self.join(step, span, onward) }
+            Step::For { binder, course, body: self.join(step, span, onward) }
         };
         spread.into_iter().rev().fold(Step::Message(message), repeat)
     }

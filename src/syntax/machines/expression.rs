@@ -4,6 +4,7 @@ use super::parser::Parser;
 use super::written::{Expr, ExprId, Type};
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::{COMPARISON, INFIX, Operator};
+use crate::syntax::functions;
 use crate::syntax::scanner::{Kind, Token};
 
 impl Parser<'_, '_> {
@@ -68,7 +69,7 @@ impl Parser<'_, '_> {
             "true" | "false" => {
                 self.cursor.advance().map(|it| self.terms.number(it.text == "true"))
             }
-            "min" | "max" | "abs" if self.cursor.second.text == "(" => {
+            name if Operator::function(name).is_some() && self.cursor.second.text == "(" => {
                 self.cursor.advance().and_then(|name| self.function(name))
             }
             "if" => self.cursor.advance().and_then(|_| self.selection()),
@@ -77,20 +78,11 @@ impl Parser<'_, '_> {
     }
 
     fn function(&mut self, name: Token) -> Result<ExprId> {
-        const HELP: &str = "the functions are `min(a, b)`, `max(a, b)` and `abs(a)`";
-        let mut arguments = self.list(["(", ")"], HELP, Self::expression)?;
-        let operator = match (name.text, arguments.len()) {
-            ("abs", 1) => Operator::Distance,
-            ("min", 2..) => Operator::Minimum,
-            ("max", 2..) => Operator::Maximum,
-            (_, count) => {
-                let title = format!("`{}` has the wrong number of arguments", name.text);
-                let complaint =
-                    Diagnostic::new(title).at(name.span, format!("called with {count}"));
-                return Err(complaint.help(HELP).into());
-            }
-        };
-        arguments.extend((operator == Operator::Distance).then(|| self.terms.number(0)));
+        let mut arguments = self.list(["(", ")"], functions::HELP, Self::expression)?;
+        let operator = functions::operator(name.text, arguments.len(), name.span)?;
+        if arguments.len() == 1 {
+            arguments.push(self.terms.number(0));
+        }
         let pair = |left, &right| self.terms.add(Expr::Binary(operator, left, right));
         Ok(arguments[1..].iter().fold(arguments[0], pair))
     }

@@ -2,6 +2,7 @@
 //! each comes after its parts.
 
 mod blocks;
+mod bounds;
 mod integers;
 mod kinds;
 mod resolve;
@@ -158,18 +159,28 @@ impl File {
         operands.pop()
     }
 
-    /// Adds `for binder in range { body } . next`, where `body` runs on.
+    /// Adds `for binder in course { body } . next`, where `body` runs on.
     pub fn add_loop(
         &mut self,
         binder: BinderId,
-        range: Range,
+        Course { first, last, direction }: Course,
         body: TermId,
         next: TermId,
         span: Span,
     ) -> TermId {
-        let round = self.add_term(TermKind::Round { binder, last: range.high, body, next }, span);
-        let start = Declaration { binder, range: None, elements: None, value: range.low };
+        let round = self.add_term(TermKind::Round { binder, last, direction, body, next }, span);
+        let start = Declaration { binder, range: None, elements: None, value: first };
         self.add_term(TermKind::Let { declaration: Box::new(start), body: round }, span)
+    }
+
+    /// Returns the index and the course of the loop that starts with this term, if one does.
+    pub fn loop_of(&self, term: &Term) -> Option<(BinderId, Course)> {
+        let TermKind::Let { ref declaration, body } = term.kind else { return None };
+        let TermKind::Round { binder, last, direction, .. } = self.term(body).kind else {
+            return None;
+        };
+        let course = Course { first: declaration.value, last, direction };
+        (binder == declaration.binder).then_some((binder, course))
     }
 
     /// Lists the expressions directly inside one.
@@ -242,7 +253,7 @@ impl File {
                 uses.push(variable);
                 exprs.extend(index.into_iter().chain([value]));
             }
-            TermKind::Round { binder, last, body, next } => {
+            TermKind::Round { binder, last, body, next, .. } => {
                 terms.extend([body, next]);
                 uses.push(binder);
                 exprs.push(last);
@@ -274,9 +285,11 @@ impl File {
                 .at(span, "what comes before it always ends or jumps")
                 .help("`0` ends the whole protocol; to go on, leave it off or write `skip`")
         }));
-        slips::find(self, warnings, meter)
+        warnings.extend(slips::backward_loops(self, meter)?);
+        slips::misspelt_roles(self, warnings, meter)
     }
 }
+
 #[derive(Default)]
 pub struct Contents {
     pub terms: SmallVec<[TermId; 2]>,
@@ -408,11 +421,12 @@ pub enum TermKind {
         value: ExprId,
         next: TermId,
     },
-    /// A loop goes on from the current value of `binder`: up to `last`, `body` runs on into the next round,
+    /// A loop goes on from the current value of `binder`: as far as `last`, `body` runs on into the next round,
     /// and then comes `next`.
     Round {
         binder: BinderId,
         last: ExprId,
+        direction: Direction,
         body: TermId,
         next: TermId,
     },
@@ -485,6 +499,26 @@ pub struct Name {
 pub struct Range {
     pub low: ExprId,
     pub high: ExprId,
+}
+
+/// The index of a loop takes these values. Both ends are included.
+#[derive(Clone, Copy, Debug)]
+pub struct Course {
+    pub first: ExprId,
+    pub last: ExprId,
+    pub direction: Direction,
+}
+
+impl From<Range> for Course {
+    fn from(Range { low, high }: Range) -> Course {
+        Course { first: low, last: high, direction: Direction::Up }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Up,
+    Down,
 }
 
 #[derive(Clone, Debug)]

@@ -1,9 +1,9 @@
-//! Warnings for names that stand as roles, and are likely meant as something else. Roles need no
-//! declaration, so such a slip makes a new role, and can change the verdict.
+//! Warns of what is legal, and likely meant as something else. Each such slip can change the verdict.
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
+use super::bounds::Bounds;
 use super::*;
 
 /// With more pairs of names than this to compare, misspellings are not looked for.
@@ -16,7 +16,34 @@ struct Mentions {
     count: usize,
 }
 
-pub(super) fn find(file: &File, warnings: &mut Vec<Diagnostic>, meter: &Meter) -> Result<()> {
+/// Finds the loops that are written as if they counted down to a constant. They are empty instead.
+pub(super) fn backward_loops(file: &File, meter: &Meter) -> Result<Vec<Diagnostic>> {
+    let courses = file.terms.iter().filter_map(|term| Some(file.loop_of(term)?.1));
+    let upward = Vec::from_iter(courses.filter(|course| course.direction == Direction::Up));
+    if upward.is_empty() {
+        return Ok(Vec::new());
+    }
+    let bounds = meter.uncounted(|| Bounds::new(file, |_, _| None, meter))?;
+    let warning = |Course { first, last, .. }| {
+        let end = &bounds.of(last).filter(|it| it.low == it.high)?.high;
+        let may_be_empty = bounds.of(first).is_none_or(|start| start.high > *end);
+        may_be_empty.then(|| {
+            Diagnostic::new(format!("this range is empty if its start is above {end}"))
+                .at(file.expr(first).span.to(file.expr(last).span), "`..` only counts up")
+                .help(format!("to count down, write `downto {end}` in the place of `..{end}`"))
+        })
+    };
+    let mut warnings = Vec::from_iter(upward.into_iter().filter_map(warning));
+    warnings.sort_by_key(|warning| warning.labels[0].0);
+    Ok(warnings)
+}
+
+/// Roles need no declaration, so a misspelt name makes a new role.
+pub(super) fn misspelt_roles(
+    file: &File,
+    warnings: &mut Vec<Diagnostic>,
+    meter: &Meter,
+) -> Result<()> {
     let in_messages = file.terms.iter().flat_map(|term| match &term.kind {
         TermKind::Message { message, .. } => {
             [Some((message.from, term.span)), Some((message.to, term.span))]

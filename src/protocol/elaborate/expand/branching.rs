@@ -8,7 +8,7 @@ use crate::protocol::graph::{Node, NodeId};
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval, Operator};
 use crate::support::source::Span;
-use crate::syntax::terms::{BinderId, ExprId, Range, TermId, TermKind};
+use crate::syntax::terms::{BinderId, Direction, ExprId, Range, TermId, TermKind};
 
 impl Expander<'_, '_> {
     /// Expands an `if`. A `when` or a branch of a sum with a filter has no `otherwise`.
@@ -119,19 +119,22 @@ impl Expander<'_, '_> {
         term: TermId,
         environment: &Environment,
     ) -> Result<Node> {
-        let (span, TermKind::Round { binder, last, body, next }) =
-            (self.file.term(term).span, &self.file.term(term).kind)
+        let span = self.file.term(term).span;
+        let TermKind::Round { binder, last, direction, body, next } = self.file.term(term).kind
         else {
             return Err(Failure::Fault("a term is no loop"));
         };
-        let (binder, last, body, next) = (*binder, *last, *body, *next);
+        let (goes_on, advance) = match direction {
+            Direction::Up => (Operator::LessOrEqual, Operator::Add),
+            Direction::Down => (Operator::GreaterOrEqual, Operator::Subtract),
+        };
         if !self.binding_times.holds(binder) {
             let index = self.meanings.integers.value(lookup(environment, binder));
-            if index > self.value(last, environment)? {
+            if goes_on.apply(&index, &self.value(last, environment)?).is_zero() {
                 return self.instance(next, environment).map(Node::Jump);
             }
-            let later =
-                extended(environment, binder, self.meanings.integers.number(index + Int::ONE));
+            let later = self.meanings.integers.number(advance.apply(&index, &Int::ONE));
+            let later = extended(environment, binder, later);
             return self
                 .followed(body, environment, |this| this.schedule(term, &later, true, span))
                 .map(Node::Jump);
@@ -142,10 +145,8 @@ impl Expander<'_, '_> {
         let error_conditions = std::mem::take(&mut self.error_conditions);
         let data = &mut self.graph.data;
         let (index, one) = (data.of(variable), data.constant(1));
-        let (condition, later) = (
-            data.binary(Operator::LessOrEqual, index, last),
-            data.binary(Operator::Add, index, one),
-        );
+        let condition = data.binary(goes_on, index, last);
+        let later = data.binary(advance, index, one);
         let then = self.followed(body, environment, |this| {
             this.check_index(later, span);
             let step = this.assign(vec![(variable, later)], node, span)?;

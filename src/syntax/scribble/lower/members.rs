@@ -89,7 +89,7 @@ impl<'a> Lowering<'a> {
         span: Span,
     ) -> TermId {
         let onward = self.file.add_term(TermKind::Recur(BinderId::ONWARD), span);
-        self.file.add_loop(binder, range, body, onward, span)
+        self.file.add_loop(binder, range.into(), body, onward, span)
     }
 
     /// The first range leads, and the others keep their distance from it.

@@ -1,0 +1,65 @@
+//! `xor`, `log2`, `downto`, arrays with several indices, and names that every arm binds.
+
+use sympst::Options;
+
+use crate::common::listing::Listing;
+use crate::common::*;
+
+#[track_caller]
+fn are_the_same(text: &str, plain: &str) {
+    let [ours, theirs] = [text, plain].map(|it| Listing::new(it, &Options::new()));
+    assert!(ours.means_the_same_as(&theirs), "{text}");
+}
+
+#[test]
+fn xor_and_log2_work_on_indices_and_on_data() {
+    are_the_same(
+        "P -> W[xor(5, 3, 8)] : m(log2(1), log2(2^70 - 1)) . P -> Q : a(x: 2..4) . Q -> P : b(xor(x, 6), log2(x))",
+        "P -> W[14] : m(0, 69) . ( P -> Q : a(2) . Q -> P : b(4, 1) + P -> Q : a(3) . Q -> P : b(5, 1)
+                                 + P -> Q : a(4) . Q -> P : b(2, 2) )",
+    );
+    for engine in ENGINES {
+        for (value, complaint) in [
+            ("xor(1, x - 1)", "`xor` takes no negative value"),
+            ("xor(0 - 1, 1)", "`xor` takes no negative value"),
+            ("log2(x)", "`log2` takes no value below 1"),
+            ("log2(0)", "`log2` takes no value below 1"),
+        ] {
+            let text = format!("P -> Q : a(x: 0..3) . Q -> P : b({value})");
+            pipe(&format!("check - --engine {engine}"), text)
+                .exits(2)
+                .says(complaint)
+                .says("the argument = ");
+        }
+    }
+    pipe("check -", "P -> Q : a(x: u64) . Q -> P : b(if x > 0 then log2(x) else 0)").exits(0);
+    pipe("check -", "P -> Q : a(log2(1, 2))").exits(2).says("wrong number of arguments");
+}
+
+#[test]
+fn a_loop_counts_down_with_downto_and_is_warned_of_without() {
+    are_the_same(
+        "for i in 3 downto 2 { P -> W[i] : a } . for i in 1 downto 2 { P -> Q : never } . W[2 downto 1] -> P : b",
+        "P -> W[3] : a . P -> W[2] : a . W[2] -> P : b . W[1] -> P : b",
+    );
+    let checked =
+        |text: &str| pipe("check -", format!("param n = 3; P -> Q : go . {text}")).exits(0);
+    for slip in
+        ["for i in n..1 { Q -> W[i] : a }", "Q -> W[n - 1..0] : a", "for i in 3..1 { Q -> P : a }"]
+    {
+        checked(slip).says("this range is empty if its start is above").says("downto");
+    }
+    for sound in
+        ["for i in 2..n { Q -> W[i] : a }", "for i in 1..3 { for j in i..3 { Q -> W[j] : a } }"]
+    {
+        assert!(!checked(sound).err.contains("warning"), "{sound}");
+    }
+}
+
+#[test]
+fn a_definition_in_any_file_may_have_the_name_of_a_function() {
+    let folder = Folder::new();
+    folder.write("lib.gt", "def Pick = var v: 0..1 = 0 . ( P -> Q : a . v := 1 + xor(1, 2) );");
+    folder.write("main.gt", "import \"lib.gt\"; def xor(i, j) = P -> Q : b(i, j); Pick");
+    folder.run("project main.gt --automaton").exits(0).says("P -> Q : b(1,2)");
+}
