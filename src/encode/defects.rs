@@ -76,10 +76,8 @@ impl Defects {
         system: &System,
         ops: Ops,
     ) -> Result<Bdd> {
-        let is_limit = |&location: &LocationId| match automaton.kind(location) {
-            LocationKind::Error(error) => automaton.errors[error.index()].is_limit,
-            _ => false,
-        };
+        let is_limit =
+            |&location: &LocationId| automaton.error(location).is_some_and(|it| it.is_limit);
         let limits =
             ops.any(automaton.locations().filter(is_limit).map(|it| system.layout.at(ops, it)))?;
         let in_part = ops.or(&limits, &ops.exists(&self.to_end, Vars::STATE_NEXT)?)?;

@@ -16,6 +16,7 @@ use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::graph::reverse_postorder;
 use crate::support::identifiers;
 use crate::support::integer::Int;
+use crate::support::kind::Kind;
 use crate::support::meter::Meter;
 use crate::support::source::Span;
 
@@ -74,15 +75,47 @@ impl Edge {
 #[derive(Clone, Debug)]
 pub struct ErrorLocation {
     pub diagnostic: Diagnostic,
-    /// The error shows the value of this expression, under this name.
-    pub subject: Option<(&'static str, ExprId)>,
+    pub evidence: Evidence,
     /// The protocol may be sound, and only more than this form of it can hold.
     pub is_limit: bool,
 }
 
 impl From<Diagnostic> for ErrorLocation {
     fn from(diagnostic: Diagnostic) -> Self {
-        ErrorLocation { diagnostic, subject: None, is_limit: false }
+        ErrorLocation { diagnostic, evidence: Evidence::State, is_limit: false }
+    }
+}
+
+/// This says which values an error shows.
+#[derive(Clone, Debug)]
+pub enum Evidence {
+    State,
+    /// It shows the state, and the value of this expression under this name.
+    Subject(&'static str, ExprId),
+    /// An assertion shows only what it speaks of.
+    Operands(Vec<Operand>),
+}
+
+/// This is a name or an element in an assertion.
+#[derive(Clone, Debug)]
+pub struct Operand {
+    pub text: String,
+    pub kind: Kind,
+    pub value: ExprId,
+    /// This holds where it has no value, as an element outside its array has none.
+    pub is_missing: ExprId,
+}
+
+impl Evidence {
+    /// Lists the expressions that are evaluated for it.
+    pub fn exprs(&self) -> Vec<ExprId> {
+        match self {
+            Evidence::State => Vec::new(),
+            Evidence::Subject(_, value) => vec![*value],
+            Evidence::Operands(all) => {
+                all.iter().flat_map(|it| [it.value, it.is_missing]).collect()
+            }
+        }
     }
 }
 
@@ -209,6 +242,12 @@ impl GlobalAutomaton {
 
     pub fn kind(&self, location: LocationId) -> LocationKind {
         self.locations[location.index()].kind
+    }
+
+    /// Returns the error that it is to reach a location, if it is one.
+    pub fn error(&self, location: LocationId) -> Option<&ErrorLocation> {
+        let LocationKind::Error(error) = self.kind(location) else { return None };
+        Some(&self.errors[error.index()])
     }
 
     pub fn span(&self, location: LocationId) -> Span {

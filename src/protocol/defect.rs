@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use super::alphabet::{Alphabet, Exchange, MARKER, Name};
-use super::automaton::{Edge, EdgeId, GlobalAutomaton, LocationId, LocationKind, State};
+use super::automaton::{Edge, EdgeId, Evidence, GlobalAutomaton, LocationId, LocationKind, State};
 use super::data::ExprId;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Int;
@@ -120,7 +120,7 @@ impl Defect {
         automaton: &GlobalAutomaton,
         location: LocationId,
         mut values: Vec<(String, String)>,
-        evaluate: impl FnOnce(ExprId) -> Result<Int>,
+        evaluate: impl FnMut(ExprId) -> Result<Int>,
         run: &[Exchange],
     ) -> Result<Failure> {
         // In bits, a `0` counts as a branch even where expansion would find it to be the only one. So does a block
@@ -128,16 +128,13 @@ impl Defect {
         let is_doubtful =
             matches!(self, Defect::EndAsBranch(_)) || self.branching_block().is_some();
         let mut is_limit = automaton.in_bits && is_doubtful;
-        let mut diagnostic = match automaton.kind(location) {
-            LocationKind::Error(error) => {
-                let error = &automaton.errors[error.index()];
-                if let Some((name, expr)) = error.subject {
-                    values.push((name.to_owned(), evaluate(expr)?.to_string()));
-                }
+        let mut diagnostic = match automaton.error(location) {
+            Some(error) => {
                 is_limit = error.is_limit;
+                values = shown(automaton, &error.evidence, values, evaluate)?;
                 error.diagnostic.clone()
             }
-            _ => self.diagnostic(automaton.span(location)),
+            None => self.diagnostic(automaton.span(location)),
         };
         if !values.is_empty() {
             diagnostic = diagnostic.note(format!("there, {}", show_values(&values)));
@@ -151,6 +148,32 @@ impl Defect {
         }
         Ok(if is_limit { Failure::too_large(diagnostic) } else { diagnostic.into() })
     }
+}
+
+/// Returns the names and values that an error shows, in a state that has these `values`.
+fn shown(
+    automaton: &GlobalAutomaton,
+    evidence: &Evidence,
+    mut values: Vec<(String, String)>,
+    mut evaluate: impl FnMut(ExprId) -> Result<Int>,
+) -> Result<Vec<(String, String)>> {
+    match evidence {
+        Evidence::State => {}
+        &Evidence::Subject(name, expr) => {
+            values.push((name.to_owned(), evaluate(expr)?.to_string()))
+        }
+        Evidence::Operands(operands) => {
+            values.clear();
+            for operand in operands {
+                if evaluate(operand.is_missing)?.is_zero() {
+                    let value = evaluate(operand.value)?;
+                    let value = operand.kind.show(&value, &automaton.alphabet.enumerations);
+                    values.push((operand.text.clone(), value));
+                }
+            }
+        }
+    }
+    Ok(values)
 }
 
 /// Writes values as in `x = 1, y = 2`.

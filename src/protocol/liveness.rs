@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::alphabet::Role;
-use super::automaton::{GlobalAutomaton, LocationId, LocationKind};
+use super::automaton::{GlobalAutomaton, LocationId};
 use super::data::{Action, Expr, ExprId, MessageField, Nature, VariableId};
 use crate::support::failure::Result;
 use crate::support::meter::Meter;
@@ -95,12 +95,9 @@ fn needed(
     while let Some(location) = pending.pop() {
         is_pending[location.index()] = false;
         let mut needed = Vec::new();
-        // The subject of an error location is only read once liveness is being found, and not for a role.
-        if let LocationKind::Error(error) = automaton.kind(location)
-            && let Some((_, subject)) =
-                automaton.errors[error.index()].subject.filter(|_| !automaton.has_data())
-        {
-            needed.extend_from_slice(data.variables_of(subject));
+        // The evidence of an error location is only read once liveness is being found, and not for a role.
+        if let Some(error) = automaton.error(location).filter(|_| !automaton.has_data()) {
+            needed.extend(error.evidence.exprs().into_iter().flat_map(|it| data.variables_of(it)));
         }
         for (position, arrow) in automaton.arrows(location).enumerate() {
             let action = data.action(arrow.action);

@@ -150,10 +150,8 @@ impl<'a> Runs<'a> {
         let automaton = &self.protocol.automaton;
         let Goal::Defect(location, position) = goal else { return matches!(goal, Goal::Repeat(_)) };
         let Flaw::Fault(way) = self.flaw(location, position) else { return true };
-        match automaton.kind(self.protocol.place(location).faults[way].target) {
-            LocationKind::Error(error) => !automaton.errors[error.index()].is_limit,
-            _ => false,
-        }
+        let target = self.protocol.place(location).faults[way].target;
+        automaton.error(target).is_some_and(|error| !error.is_limit)
     }
 
     pub fn flaw(&self, location: LocationId, position: usize) -> Flaw {

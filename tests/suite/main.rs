@@ -1,5 +1,6 @@
 //! What users see: the command line, the library, and properties on random protocols.
 
+mod assertions;
 mod blocks;
 mod browser;
 mod check;

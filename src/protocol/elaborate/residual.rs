@@ -5,7 +5,7 @@ use super::binding_time::{BindingTimes, IndexMode};
 use super::evaluate::{
     Evaluator, division_by_zero, least_operands, operand_too_low, short_circuit,
 };
-use crate::protocol::automaton::ErrorLocation;
+use crate::protocol::automaton::{ErrorLocation, Evidence};
 use crate::protocol::data::{self, Access, Data, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator};
@@ -169,7 +169,7 @@ impl<S: Scope> Residual<'_, S> {
             Some(divisor) if operator.divides() && divisor.is_zero() => self.fail(
                 reached,
                 ErrorLocation {
-                    subject: Some(("the dividend", left)),
+                    evidence: Evidence::Subject("the dividend", left),
                     ..division_by_zero(span).into()
                 },
             ),
@@ -208,7 +208,7 @@ impl<S: Scope> Residual<'_, S> {
                 let error = operand_too_low(operator, span).into();
                 self.fail(
                     when,
-                    ErrorLocation { subject: Some(("the argument", operand)), ..error },
+                    ErrorLocation { evidence: Evidence::Subject("the argument", operand), ..error },
                 );
             }
         }
@@ -323,7 +323,10 @@ impl<S: Scope> Residual<'_, S> {
         let diagnostic = Diagnostic::new(format!("an index lies outside the array `{name}`"))
             .at(span, format!("its indices are {least}..{most}"))
             .help("widen the array, or guard this with `if`");
-        self.fail(when, ErrorLocation { subject: Some(("the index", index)), ..diagnostic.into() });
+        self.fail(
+            when,
+            ErrorLocation { evidence: Evidence::Subject("the index", index), ..diagnostic.into() },
+        );
         array
     }
 

@@ -1,10 +1,12 @@
-//! Parses the steps of a sequence that bind or set a name: `let`, `var`, `:=` and `for`.
+//! Parses the steps of a sequence that bind, set or test a name: `let`, `var`, `:=`, `for` and `assert`.
+
+use indexmap::IndexMap;
 
 use super::parser::Parser;
 use super::term::Step;
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::kind::Kind;
-use crate::syntax::terms::{Binder, Course, Declaration, Direction, ExprId, Sort};
+use crate::syntax::terms::{Binder, Course, Declaration, Direction, ExprId, ExprKind, Sort};
 
 const LET: &str = "a name for a value is written `let next = x + 1 . rest`";
 const VAR: &str =
@@ -57,6 +59,20 @@ impl Parser<'_> {
             .transpose()?;
         self.cursor.expect(":=", SET)?;
         Ok(Step::Set { variable, index, value: self.last_expression()? })
+    }
+
+    pub fn assertion(&mut self) -> Result<Step> {
+        self.cursor.advance()?;
+        let start = self.file.exprs.len();
+        let condition = self.last_expression()?;
+        let mut operands = IndexMap::new();
+        for id in (start..self.file.exprs.len()).map(ExprId::from) {
+            let expr = self.file.expr(id);
+            if let ExprKind::Bound(_) | ExprKind::Parameter(_) | ExprKind::Element(..) = expr.kind {
+                operands.entry(self.cursor.text(expr.span).into()).or_insert(id);
+            }
+        }
+        Ok(Step::Assert { condition, operands: Vec::from_iter(operands) })
     }
 
     /// Reads the index after the name of an array.

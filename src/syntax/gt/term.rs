@@ -21,6 +21,10 @@ const WHEN: &str = "a guarded branch is written `when n > 0 . branch`";
 pub(super) enum Step {
     Message(Message),
     When(ExprId),
+    Assert {
+        condition: ExprId,
+        operands: Vec<(Box<str>, ExprId)>,
+    },
     Let(Declaration),
     Set {
         variable: BinderId,
@@ -171,6 +175,7 @@ impl<'a> Parser<'a> {
                 TermKind::Message { message, next }
             }
             Step::When(condition) => TermKind::If { condition, then: next, otherwise: None },
+            Step::Assert { condition, operands } => TermKind::Assert { condition, operands, next },
             Step::Let(declaration) => {
                 self.unbind(declaration.binder);
                 TermKind::Let { declaration: Box::new(declaration), body: next }
@@ -204,7 +209,10 @@ impl<'a> Parser<'a> {
             ("let" | "var", _) if names_follow => self.declaration(token.text == "var"),
             ("concurrently", "{") => self.nested(Self::block),
             ("for", _) if names_follow => self.for_loop(),
-            ("when", _) if self.at_guard() => {
+            ("assert", _) if self.at_a_condition(|it| it.headings.anywhere("def", "assert")) => {
+                self.assertion()
+            }
+            ("when", _) if self.at_a_condition(|it| it.declares("def", "when")) => {
                 self.cursor.advance()?;
                 self.expression().map(Step::When)
             }
@@ -221,11 +229,11 @@ impl<'a> Parser<'a> {
         spread.into_iter().rev().fold(Step::Message(message), repeat)
     }
 
-    /// Tells whether the `when` that comes next is the keyword.
-    fn at_guard(&mut self) -> bool {
+    /// Tells whether the word that comes next is a keyword before a condition, and no call or jump.
+    fn at_a_condition(&self, is_defined: impl FnOnce(&Self) -> bool) -> bool {
         match self.cursor.second.text {
             "" | ")" | "}" | "+" | ";" | "." | "else" => false,
-            "(" => !self.declares("def", "when"),
+            "(" => !is_defined(self),
             _ => true,
         }
     }
@@ -330,7 +338,8 @@ impl<'a> Parser<'a> {
         }
         if (next.kind == Kind::Word && next.text != "else") || next.text == "-" {
             // No complete branch is followed by these, so the name was meant as something else.
-            let keywords = ["mu", "sum", "if", "def", "param", "type", "let", "var", "for", "when"];
+            let keywords =
+                ["mu", "sum", "if", "def", "param", "type", "let", "var", "for", "when", "assert"];
             let help = match closest(self.file.symbols.text(name), keywords) {
                 Some("def" | "param" | "type")
                     if keywords.contains(&self.file.symbols.text(name)) =>

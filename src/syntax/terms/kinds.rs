@@ -205,7 +205,9 @@ impl Inference<'_> {
         file.indices.iter().try_for_each(|&index| self.expect(index, number))?;
         for term in &file.terms {
             let condition = match term.kind {
-                TermKind::If { condition, .. } => Some(condition),
+                TermKind::If { condition, .. } | TermKind::Assert { condition, .. } => {
+                    Some(condition)
+                }
                 TermKind::Sum { filter, .. } => filter,
                 TermKind::Message { ref message, .. } => message.filter(),
                 _ => None,

@@ -240,6 +240,10 @@ impl File {
                 terms.extend([then].into_iter().chain(otherwise));
                 exprs.push(condition);
             }
+            TermKind::Assert { condition, next, .. } => {
+                terms.push(next);
+                exprs.push(condition);
+            }
             TermKind::Sequence { first, next } => terms.extend([first, next]),
             TermKind::Let { ref declaration, body } => {
                 terms.push(body);
@@ -405,6 +409,13 @@ pub enum TermKind {
         condition: ExprId,
         then: TermId,
         otherwise: Option<TermId>,
+    },
+    /// A run that gets here with the condition false makes the protocol ill-formed.
+    Assert {
+        condition: ExprId,
+        /// These are the names and the elements in the condition, each as it is written.
+        operands: Vec<(Box<str>, ExprId)>,
+        next: TermId,
     },
     /// `first` runs on into `next`.
     Sequence {

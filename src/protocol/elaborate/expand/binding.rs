@@ -2,7 +2,7 @@
 
 use super::Expander;
 use super::environment::{Environment, Holder, Indexed, Ranged, extended, lookup};
-use crate::protocol::automaton::ErrorLocation;
+use crate::protocol::automaton::{ErrorLocation, Evidence};
 use crate::protocol::data::{self, Action, Nature, Variable, VariableId};
 use crate::protocol::elaborate::IndexMode;
 use crate::protocol::elaborate::residual::{
@@ -215,7 +215,7 @@ impl Expander<'_, '_> {
         (ranged.low, ranged.high) =
             (data.substituted(ranged.low, values), data.substituted(ranged.high, values));
         for ErrorCondition { when, error } in &mut self.error_conditions[earlier..] {
-            (*when, error.subject) = (data.substituted(*when, values), None);
+            (*when, error.evidence) = (data.substituted(*when, values), Evidence::State);
         }
         if ranged.hull.count() <= Int::ONE << 64 || data.fitting.is_some() {
             return Ok(ranged);
@@ -260,7 +260,10 @@ impl Expander<'_, '_> {
         let when = data.binary(Operator::Or, below, above);
         self.error_conditions.push(ErrorCondition {
             when,
-            error: ErrorLocation { subject: Some((subject, value)), ..diagnostic.into() },
+            error: ErrorLocation {
+                evidence: Evidence::Subject(subject, value),
+                ..diagnostic.into()
+            },
         });
     }
 

@@ -1,5 +1,6 @@
 //! Expands terms over the indices that are not held in bits. Data is left symbolic.
 
+mod assertion;
 mod binding;
 mod branching;
 mod environment;
@@ -283,6 +284,9 @@ impl<'a, 'g> Expander<'a, 'g> {
             }
             TermKind::If { condition, then, otherwise } => {
                 self.conditional(condition, then, otherwise, environment, span)
+            }
+            TermKind::Assert { condition, ref operands, next } => {
+                self.assertion(condition, operands, next, environment, span)
             }
             TermKind::Sequence { first, next } => self
                 .followed(first, environment, |this| this.instance(next, environment))
