@@ -1,5 +1,6 @@
 //! Defines data variables, and the expressions and actions over them that expansion leaves behind.
 
+use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use crate::support::failure::{Failure, Result};
@@ -56,6 +57,7 @@ pub enum Expr {
 pub struct Access {
     /// This is a variable, an array that has been written to, or a number that fills an array.
     pub array: ExprId,
+    /// Several indices are one number here, which `Data::position` makes.
     pub index: ExprId,
     /// With a value, the expression is the array with that at the index. Without, it is the element.
     pub written: Option<ExprId>,
@@ -179,6 +181,8 @@ pub struct Data {
     /// These parameters have one value, and those depend on a range. Only a user's machine names them.
     pub fixed_parameters: Vec<(String, Int)>,
     pub varying_parameters: Vec<(String, ExprId)>,
+    /// Each whole array has an interval here for each of its indices but the first.
+    pub inner_indices: FxHashMap<VariableId, Vec<Interval>>,
     exprs: Interner<Expr>,
     facts: Vec<Facts>,
     actions: Interner<Action>,
@@ -193,6 +197,7 @@ impl Default for Data {
             followed_bits: None,
             fixed_parameters: Vec::new(),
             varying_parameters: Vec::new(),
+            inner_indices: FxHashMap::default(),
             exprs: Interner::default(),
             facts: Vec::new(),
             actions,
@@ -328,6 +333,28 @@ impl Data {
         let above = self.binary(Operator::LessOrEqual, low, value);
         let below = self.binary(Operator::LessOrEqual, value, high);
         self.binary(Operator::And, above, below)
+    }
+
+    /// Returns the one number that stands for some indices of a whole array. Its rows lie one after another.
+    pub fn position(&mut self, array: VariableId, indices: &[ExprId]) -> ExprId {
+        let inner = self.inner_indices.get(&array).cloned().unwrap_or_default();
+        inner.iter().zip(&indices[1..]).fold(indices[0], |row, (range, &index)| {
+            let length = self.constant(range.count());
+            let start = self.binary(Operator::Multiply, row, length);
+            self.binary(Operator::Add, start, index)
+        })
+    }
+
+    /// Returns the indices that a position in a whole array stands for.
+    pub fn indices_at(&self, array: VariableId, mut position: Int) -> Vec<Int> {
+        let mut indices = Vec::new();
+        for range in self.inner_indices.get(&array).into_iter().flatten().rev() {
+            let (skipped, length) = (position - &range.low, range.count());
+            indices.insert(0, Operator::Remainder.apply(&skipped, &length) + &range.low);
+            position = Operator::Divide.apply(&skipped, &length);
+        }
+        indices.insert(0, position);
+        indices
     }
 
     pub fn variable_ids(&self) -> impl Iterator<Item = VariableId> + use<> {

@@ -63,3 +63,28 @@ fn a_definition_in_any_file_may_have_the_name_of_a_function() {
     folder.write("main.gt", "import \"lib.gt\"; def xor(i, j) = P -> Q : b(i, j); Pick");
     folder.run("project main.gt --automaton").exits(0).says("P -> Q : b(1,2)");
 }
+
+#[test]
+fn an_array_has_any_number_of_indices() {
+    are_the_same(
+        "var x[1..2][0..1][3..3]: 0..9 = 7 . x[2][0][3] := 1 . P -> Q : at(i: 1..2) . x[i][1][3] := 2 .
+         Q -> P : all(x[1][0][3], x[1][1][3], x[2][0][3], x[2][i - 1][3])",
+        "( P -> Q : at(1) . Q -> P : all(7, 2, 1, 1) + P -> Q : at(2) . Q -> P : all(7, 7, 1, 2) )",
+    );
+    let with = |step: &str| {
+        pipe("check -", format!("var x[1..2][1..3]: bool = false . P -> Q : m(j: 1..4) . {step}"))
+    };
+    with("x[1][j] := true").exits(2).says("index number 2 runs through 1..3").says("the index = 4");
+    with("x[1] := true").exits(2).says("`x[i][i]`");
+    with("Q -> P : m(x[1, 2])").exits(2).says("brackets of its own");
+
+    let mesh =
+        "param n = 3; var sent[1..n][1..n]: bool = false . sent[2][n] := true . P -> Q : go .
+        for i in 1..n { for j in 1..n { R -> W[i][j] : m(sent[i][j]) } }";
+    pipe("check - -D n=2..10^6", mesh).exits(0);
+    let hidden = mesh.replace("go .", "go(b: bool) . sent[1][2] := b .");
+    pipe("check - -D n=10^6", hidden)
+        .exits(1)
+        .says("sent[1][2] = true")
+        .says("sent[2][1000000] = true");
+}

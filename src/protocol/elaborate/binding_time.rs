@@ -253,13 +253,13 @@ fn demands(file: &File, mentions: &[bool], mode: IndexMode) -> Vec<ExprId> {
             ExprKind::Binary(Operator::Multiply, left, right) if varies(left) && varies(right) => {
                 demands.push(if is_data(right) { left } else { right });
             }
-            ExprKind::Element(_, index) => demands.push(index),
+            ExprKind::Element(_, indices) => demands.extend(file.indices(indices)),
             _ => {}
         }
     }
     for term in file.terms.iter().filter(|_| mode != IndexMode::Symbolic) {
         match term.kind {
-            TermKind::Set { index, .. } => demands.extend(index),
+            TermKind::Set { indices, .. } => demands.extend(file.indices(indices)),
             TermKind::Let { ref declaration, .. } => {
                 demands
                     .extend(declaration.elements.iter().flat_map(|range| [range.low, range.high]));

@@ -1,5 +1,6 @@
 //! Gives terms their meaning: it turns a file into its global automaton.
 
+mod arrays;
 mod binding_time;
 mod evaluate;
 mod expand;

@@ -1,14 +1,15 @@
 //! Evaluates an expression partially, once all that is expanded has its value. That leaves a data expression,
 //! and the errors that evaluating it can meet.
 
+use super::arrays::Array;
 use super::binding_time::{BindingTimes, IndexMode};
 use super::evaluate::{
     Evaluator, division_by_zero, least_operands, operand_too_low, short_circuit,
 };
 use crate::protocol::automaton::{ErrorLocation, Evidence};
-use crate::protocol::data::{self, Access, Data, VariableId};
+use crate::protocol::data::{self, Data, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};
-use crate::support::integer::{Int, Interval, Operator};
+use crate::support::integer::{Int, Operator};
 use crate::support::recurse;
 use crate::support::source::Span;
 use crate::syntax::Symbol;
@@ -23,30 +24,6 @@ const NARROW: u16 = 1 << 12;
 pub struct ErrorCondition {
     pub when: data::ExprId,
     pub error: ErrorLocation,
-}
-
-#[derive(Clone)]
-pub enum Array {
-    Listed(Elements),
-    /// One variable holds all elements, whose indices run from `low` to `high`.
-    Whole {
-        variable: VariableId,
-        low: data::ExprId,
-        high: data::ExprId,
-    },
-}
-
-/// There is a variable for each of `indices`, numbered from `first` on.
-#[derive(Clone)]
-pub struct Elements {
-    pub first: VariableId,
-    pub indices: Interval,
-}
-
-impl Elements {
-    pub fn iter(&self) -> impl Iterator<Item = (Int, VariableId)> {
-        self.indices.values().zip((self.first.0..).map(VariableId))
-    }
 }
 
 /// One step sets these variables, all at once.
@@ -77,7 +54,8 @@ impl<S: Scope> Residual<'_, S> {
 
     /// `reached` tells when `&&`, `||` and `if` let the expression be evaluated at all.
     fn under(&mut self, id: ExprId, reached: data::ExprId) -> Result<data::ExprId> {
-        let expr = self.evaluator.file.expr(id);
+        let file = self.evaluator.file;
+        let expr = file.expr(id);
         let is_dynamic = self.binding_times.is_dynamic(id);
         let mut inner = |id: ExprId| recurse(|| self.under(id, reached));
         let result = match expr.kind {
@@ -97,9 +75,10 @@ impl<S: Scope> Residual<'_, S> {
                 let condition = inner(condition)?;
                 recurse(|| self.select(condition, [then, otherwise], reached))?
             }
-            ExprKind::Element(array, index) => {
-                let index = inner(index)?;
-                self.element(array, index, reached, expr.span)?
+            ExprKind::Element(array, indices) => {
+                let indices = file.indices(indices).iter().copied().map(inner);
+                let indices = indices.collect::<Result<Vec<_>>>()?;
+                self.element(array, &indices, reached, expr.span)?
             }
             ExprKind::Bound(binder) if is_dynamic => {
                 self.data.add(data::Expr::Variable(self.scope.variable(binder)))
@@ -118,7 +97,7 @@ impl<S: Scope> Residual<'_, S> {
         Ok(result)
     }
 
-    fn both(&mut self, reached: data::ExprId, test: data::ExprId) -> data::ExprId {
+    pub(super) fn both(&mut self, reached: data::ExprId, test: data::ExprId) -> data::ExprId {
         self.data.binary(Operator::And, reached, test)
     }
 
@@ -246,114 +225,8 @@ impl<S: Scope> Residual<'_, S> {
         result
     }
 
-    fn element(
-        &mut self,
-        binder: BinderId,
-        index: data::ExprId,
-        reached: data::ExprId,
-        span: Span,
-    ) -> Result<data::ExprId> {
-        let elements = match self.indexed(binder, index, reached, span) {
-            Array::Listed(elements) => elements,
-            Array::Whole { variable, .. } => return Ok(self.access(variable, index, None)),
-        };
-        let mut value = self.data.constant(0);
-        for (is_meant, element) in self.meant(&elements, index)? {
-            let element = self.data.of(element);
-            value = self.data.select(is_meant, element, value);
-        }
-        Ok(value)
-    }
-
-    /// Returns the assignments that give one element of an array this value.
-    pub fn store(
-        &mut self,
-        binder: BinderId,
-        index: data::ExprId,
-        value: data::ExprId,
-        span: Span,
-    ) -> Result<Assignments> {
-        let always = self.data.constant(1);
-        let elements = match self.indexed(binder, index, always, span) {
-            Array::Listed(elements) => elements,
-            Array::Whole { variable, .. } => {
-                return Ok(vec![(variable, self.access(variable, index, Some(value)))]);
-            }
-        };
-        let mut assignments = Vec::new();
-        for (is_meant, element) in self.meant(&elements, index)? {
-            let kept = self.data.of(element);
-            assignments.push((element, self.data.select(is_meant, value, kept)));
-        }
-        Ok(assignments)
-    }
-
-    fn access(
-        &mut self,
-        array: VariableId,
-        index: data::ExprId,
-        written: Option<data::ExprId>,
-    ) -> data::ExprId {
-        let array = self.data.of(array);
-        self.data.add(data::Expr::Array(Access { array, index, written }))
-    }
-
-    /// Returns the array of a binder, and records the error condition that `index` lies outside it.
-    fn indexed(
-        &mut self,
-        binder: BinderId,
-        index: data::ExprId,
-        reached: data::ExprId,
-        span: Span,
-    ) -> Array {
-        let array = self.scope.array(binder).clone();
-        let [low, high] = match array {
-            Array::Listed(Elements { ref indices, .. }) => {
-                if indices.covers(self.data.bounds(index)) {
-                    return array;
-                }
-                [&indices.low, &indices.high].map(|end| self.data.constant(end.clone()))
-            }
-            Array::Whole { low, high, .. } => [low, high],
-        };
-        let inside = self.data.between(low, index, high);
-        let outside = self.data.not(inside);
-        let (when, name) = (self.both(reached, outside), self.evaluator.file.binder_name(binder));
-        let (least, most) = (&self.data.bounds(low).low, &self.data.bounds(high).high);
-        let diagnostic = Diagnostic::new(format!("an index lies outside the array `{name}`"))
-            .at(span, format!("its indices are {least}..{most}"))
-            .help("widen the array, or guard this with `if`");
-        self.fail(
-            when,
-            ErrorLocation { evidence: Evidence::Subject("the index", index), ..diagnostic.into() },
-        );
-        array
-    }
-
-    /// Returns the elements that `index` can mean, each with the test for whether it does.
-    fn meant(
-        &mut self,
-        array: &Elements,
-        index: data::ExprId,
-    ) -> Result<Vec<(data::ExprId, VariableId)>> {
-        let bounds = self.data.bounds(index).clone();
-        let low = bounds.low.max(array.indices.low.clone());
-        let skipped = (&low - &array.indices.low).min(array.indices.count());
-        let skipped = u32::try_from(skipped).map_err(|_| Failure::Fault("an array is too long"))?;
-        let meant = Elements {
-            first: VariableId(array.first.0 + skipped),
-            indices: Interval { low, high: bounds.high.min(array.indices.high.clone()) },
-        };
-        let test = |(position, element): (Int, VariableId)| {
-            self.evaluator.meter.charge(8 + self.data.variables_of(index).len())?;
-            let position = self.data.constant(position);
-            Ok((self.data.binary(Operator::Equal, index, position), element))
-        };
-        meant.iter().map(test).collect()
-    }
-
     /// Records an error condition, and gives a stand-in for the value, which no well-formed run uses.
-    fn fail(&mut self, when: data::ExprId, error: ErrorLocation) -> data::ExprId {
+    pub(super) fn fail(&mut self, when: data::ExprId, error: ErrorLocation) -> data::ExprId {
         self.error_conditions.push(ErrorCondition { when, error });
         self.data.constant(1)
     }

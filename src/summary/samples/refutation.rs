@@ -12,6 +12,7 @@ use crate::protocol::alphabet::{self, Exchange, Member};
 use crate::protocol::automaton::LocationId;
 use crate::protocol::data::{ExprId, Nature};
 use crate::protocol::defect::{Defect, RUN_SHOWN};
+use crate::protocol::roles::indexed;
 use crate::summary::Protocol;
 use crate::summary::aligned::{self, Pairs, Side, Turn};
 use crate::summary::commands::{Message, Taken};
@@ -247,7 +248,7 @@ impl Protocol {
             let value = logic.substituted(&Term::single(symbol), values)?;
             let mut named = Vec::new();
             for index in logic.symbols.written_indices(&value) {
-                let name = format!("{}[{index}]", variable.name);
+                let name = indexed(&variable.name, automaton.data.indices_at(id, index.clone()));
                 let element =
                     logic.apply(Function::Element, &[value.clone(), Term::constant(index)])?;
                 named.push((name, element));

@@ -133,7 +133,7 @@ impl Parser<'_> {
                 let complaint = Diagnostic::new("unknown name `not`").at(token.span, "");
                 return Err(complaint.help("a negation is written `!`").into());
             }
-            (_, Some((array, Sort::Array))) => ExprKind::Element(array, self.subscript()?),
+            (_, Some((array, Sort::Array))) => ExprKind::Element(array, self.subscripts(array)?),
             (_, Some((formal, Sort::Role))) => {
                 ExprKind::Role(self.indexed(name, Some(formal), None)?)
             }

@@ -37,6 +37,8 @@ pub(super) struct Parser<'a> {
     pub open_ended: Option<Span>,
     /// A `+` may end the expression that is being read, and start the next branch.
     pub plus_may_branch: bool,
+    /// Each array has this many indices.
+    pub dimensions: FxHashMap<BinderId, usize>,
     /// These binders have been warned of.
     pub suspects: FxHashSet<BinderId>,
     pub headings: &'a Headings<'a>,
@@ -60,6 +62,7 @@ impl<'a> Parser<'a> {
             scopes: FxHashMap::default(),
             open_ended: None,
             plus_may_branch: false,
+            dimensions: FxHashMap::default(),
             suspects: FxHashSet::default(),
             headings,
             position,

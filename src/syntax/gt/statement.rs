@@ -4,13 +4,15 @@ use indexmap::IndexMap;
 
 use super::parser::Parser;
 use super::term::Step;
+use crate::support::counted;
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::kind::Kind;
-use crate::syntax::terms::{Binder, Course, Declaration, Direction, ExprId, ExprKind, Sort};
+use crate::syntax::terms::{
+    Binder, BinderId, Course, Declaration, Direction, ExprId, ExprKind, Indices, Sort,
+};
 
 const LET: &str = "a name for a value is written `let next = x + 1 . rest`";
-const VAR: &str =
-    "a variable is written `var votes: 0..n = 0 . rest`, or `var bid[1..n]: u32 = 0 . rest`";
+const VAR: &str = "a variable is written `var votes: 0..n = 0 . rest`, `var bid[1..n]: u32 = 0 . rest` or `var sent[1..n][1..m]: bool = false . rest`";
 const SET: &str = "a variable is set by `votes := votes + 1`, or `bid[i] := b`";
 const FOR: &str = "a loop is written `for i in 1..n { body }`, or `for i in n downto 1 { body }`";
 
@@ -20,9 +22,10 @@ impl Parser<'_> {
         let help = if is_variable { VAR } else { LET };
         self.cursor.advance()?;
         let (name, span) = self.name("a name", help)?;
-        let (mut elements, opening) = (None, self.cursor.token.span);
-        if is_variable && self.cursor.eat("[")? {
-            elements = Some(self.range()?);
+        let mut elements = Vec::new();
+        while is_variable && self.cursor.at("[") {
+            let opening = self.cursor.advance()?.span;
+            elements.push(self.range()?);
             self.cursor.close("]", opening, VAR)?;
         }
         let declared = (is_variable || self.cursor.at(":")).then(|| {
@@ -32,13 +35,14 @@ impl Parser<'_> {
         let declared = declared.transpose()?;
         self.cursor.expect("=", help)?;
         let value = self.last_expression()?;
-        let sort = match (elements, is_variable) {
-            (Some(_), _) => Sort::Array,
-            (None, true) => Sort::Variable,
+        let sort = match (elements.len(), is_variable) {
+            (1.., _) => Sort::Array,
+            (0, true) => Sort::Variable,
             _ if declared.is_some() || self.file.expr(value).uses_data => Sort::Data,
             _ => Sort::Index,
         };
         let binder = self.bind(Binder { name, sort, span, kind: declared.map(|it| it.kind) });
+        self.dimensions.extend((sort == Sort::Array).then_some((binder, elements.len())));
         Ok(Step::Let(Declaration { binder, range: declared.map(|it| it.range), elements, value }))
     }
 
@@ -54,11 +58,9 @@ impl Parser<'_> {
                 .help(format!("declare it first, as in `var {text}: 0..9 = 0 .`; a definition sees only its own variables"))
                 .into());
         };
-        let index = (self.file.binder(variable).sort == Sort::Array)
-            .then(|| self.subscript())
-            .transpose()?;
+        let indices = self.subscripts(variable)?;
         self.cursor.expect(":=", SET)?;
-        Ok(Step::Set { variable, index, value: self.last_expression()? })
+        Ok(Step::Set { variable, indices, value: self.last_expression()? })
     }
 
     pub fn assertion(&mut self) -> Result<Step> {
@@ -75,13 +77,38 @@ impl Parser<'_> {
         Ok(Step::Assert { condition, operands: Vec::from_iter(operands) })
     }
 
-    /// Reads the index after the name of an array.
-    pub fn subscript(&mut self) -> Result<ExprId> {
-        const HELP: &str = "an array is read and set one element at a time, as in `bid[i]`";
-        let opening = self.cursor.expect("[", HELP)?;
-        let index = self.nested(Self::expression)?;
-        self.cursor.close("]", opening, HELP)?;
-        Ok(index)
+    /// Reads the indices after the name of a variable, which has some only if it is an array.
+    pub fn subscripts(&mut self, variable: BinderId) -> Result<Indices> {
+        const HELP: &str = "each index has brackets of its own, as in `sent[i][j]`";
+        let (start, mut indices) = (self.cursor.last, Vec::new());
+        while self.cursor.at("[") {
+            let opening = self.cursor.advance()?.span;
+            indices.push(self.nested(Self::expression)?);
+            self.cursor.close("]", opening, HELP)?;
+        }
+        let wanted = self.dimensions.get(&variable).copied().unwrap_or(0);
+        if indices.len() == wanted {
+            return Ok(self.file.add_indices(&indices));
+        }
+        let name = self.file.binder_name(variable);
+        let (title, help) = match wanted {
+            0 => (
+                format!("`{name}` is no array"),
+                format!("an array is declared as `var {name}[1..n]: u8 = 0`"),
+            ),
+            _ => (
+                format!("an element of `{name}` has {}", counted(wanted, "subscript")),
+                format!(
+                    "read and set one element at a time, as in `{name}{}`",
+                    "[i]".repeat(wanted)
+                ),
+            ),
+        };
+        Err(Diagnostic::new(title)
+            .at(start.to(self.cursor.last), format!("this has {}", indices.len()))
+            .at(self.file.binder(variable).span, "declared here")
+            .help(help)
+            .into())
     }
 
     /// Reads an expression that may be the last thing in its branch.

@@ -7,7 +7,7 @@ use crate::support::recurse;
 use crate::support::source::Span;
 use crate::syntax::scanner::{Cursor, Kind, Token};
 use crate::syntax::terms::{
-    Binder, BinderId, Course, Declaration, ExprId, Field, Message, Sort, TermId, TermKind,
+    Binder, BinderId, Course, Declaration, ExprId, Field, Indices, Message, Sort, TermId, TermKind,
 };
 
 const MU: &str = "recursion is written `mu t . type`";
@@ -28,7 +28,7 @@ pub(super) enum Step {
     Let(Declaration),
     Set {
         variable: BinderId,
-        index: Option<ExprId>,
+        indices: Indices,
         value: ExprId,
     },
     For {
@@ -180,7 +180,9 @@ impl<'a> Parser<'a> {
                 self.unbind(declaration.binder);
                 TermKind::Let { declaration: Box::new(declaration), body: next }
             }
-            Step::Set { variable, index, value } => TermKind::Set { variable, index, value, next },
+            Step::Set { variable, indices, value } => {
+                TermKind::Set { variable, indices, value, next }
+            }
             Step::For { binder, course, body } => {
                 return self.file.add_loop(binder, course, body, next, span);
             }

@@ -42,7 +42,7 @@ pub struct File {
     pub binders: Vec<Binder>,
     pub terms: Vec<Term>,
     pub exprs: Vec<Expr>,
-    /// The indices of all names stand here, one name's after another.
+    /// The indices of all names and elements stand here, one list after another.
     indices: Vec<ExprId>,
     pub main: TermId,
     /// Each name of a definition has its position. `finish` fills this and the next.
@@ -98,8 +98,8 @@ impl File {
         self.symbols.text(self.binder(id).name)
     }
 
-    pub fn indices(&self, name: Name) -> &[ExprId] {
-        &self.indices[name.first_index as usize..][..name.arity as usize]
+    pub fn indices(&self, indices: Indices) -> &[ExprId] {
+        &self.indices[indices.first as usize..][..indices.count as usize]
     }
 
     /// Returns the definition that a call names. The file must be finished.
@@ -128,9 +128,13 @@ impl File {
     }
 
     pub fn add_name(&mut self, stem: Symbol, formal: Option<BinderId>, indices: &[ExprId]) -> Name {
-        let first_index = self.indices.len() as u32;
+        Name { stem, formal, indices: self.add_indices(indices) }
+    }
+
+    pub fn add_indices(&mut self, indices: &[ExprId]) -> Indices {
+        let first = self.indices.len() as u32;
         self.indices.extend_from_slice(indices);
-        Name { stem, formal, first_index, arity: indices.len() as u32 }
+        Indices { first, count: indices.len() as u32 }
     }
 
     pub fn add_expr(&mut self, kind: ExprKind, span: Span) -> ExprId {
@@ -169,7 +173,7 @@ impl File {
         span: Span,
     ) -> TermId {
         let round = self.add_term(TermKind::Round { binder, last, direction, body, next }, span);
-        let start = Declaration { binder, range: None, elements: None, value: first };
+        let start = Declaration { binder, range: None, elements: Vec::new(), value: first };
         self.add_term(TermKind::Let { declaration: Box::new(start), body: round }, span)
     }
 
@@ -189,12 +193,12 @@ impl File {
             ExprKind::Number(_) | ExprKind::Constant(..) => smallvec![],
             ExprKind::Bound(_) | ExprKind::Parameter(_) => smallvec![],
             ExprKind::Negate(inner) | ExprKind::Not(inner) => smallvec![inner],
-            ExprKind::Element(_, index) => smallvec![index],
+            ExprKind::Element(_, indices) => self.indices(indices).into(),
             ExprKind::Binary(_, left, right) | ExprKind::Power(left, right) => {
                 smallvec![left, right]
             }
             ExprKind::Select(condition, then, otherwise) => smallvec![condition, then, otherwise],
-            ExprKind::Role(name) => self.indices(name).into(),
+            ExprKind::Role(name) => self.indices(name.indices).into(),
         }
     }
 
@@ -207,7 +211,7 @@ impl File {
             TermKind::Message { ref message, next } => {
                 terms.push(next);
                 for name in [message.from, message.to, message.label] {
-                    exprs.extend_from_slice(self.indices(name));
+                    exprs.extend_from_slice(self.indices(name.indices));
                     uses.extend(name.formal);
                 }
                 for &field in message.fields() {
@@ -223,7 +227,9 @@ impl File {
             }
             TermKind::Choice { ref branches, chooser } => {
                 terms.extend_from_slice(branches);
-                exprs.extend(chooser.into_iter().flat_map(|name| self.indices(name)).copied());
+                exprs.extend(
+                    chooser.into_iter().flat_map(|name| self.indices(name.indices)).copied(),
+                );
             }
             TermKind::Mu { binder, body } => {
                 terms.push(body);
@@ -249,13 +255,14 @@ impl File {
                 terms.push(body);
                 binds.push(declaration.binder);
                 exprs.push(declaration.value);
-                let ranges = declaration.range.into_iter().chain(declaration.elements);
+                let ranges = declaration.range.iter().chain(&declaration.elements);
                 exprs.extend(ranges.flat_map(|range| [range.low, range.high]));
             }
-            TermKind::Set { variable, index, value, next } => {
+            TermKind::Set { variable, indices, value, next } => {
                 terms.push(next);
                 uses.push(variable);
-                exprs.extend(index.into_iter().chain([value]));
+                exprs.extend_from_slice(self.indices(indices));
+                exprs.push(value);
             }
             TermKind::Round { binder, last, body, next, .. } => {
                 terms.extend([body, next]);
@@ -336,7 +343,7 @@ pub enum Sort {
     Data,
     /// It is data that can be set.
     Variable,
-    /// It has a variable for each index of a range.
+    /// It has a variable for each tuple of indices from some ranges.
     Array,
     Role,
     /// It ties the two ends of a block together.
@@ -428,7 +435,8 @@ pub enum TermKind {
     },
     Set {
         variable: BinderId,
-        index: Option<ExprId>,
+        /// Only an array has any.
+        indices: Indices,
         value: ExprId,
         next: TermId,
     },
@@ -453,13 +461,13 @@ pub enum TermKind {
     },
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Declaration {
     pub binder: BinderId,
     /// It may hold these values, if a type is written.
     pub range: Option<Range>,
-    /// An array has these indices.
-    pub elements: Option<Range>,
+    /// An array has a range here for each of its indices.
+    pub elements: Vec<Range>,
     pub value: ExprId,
 }
 
@@ -495,14 +503,20 @@ pub enum Field {
     Pick(BinderId, Range),
 }
 
-/// This is a role or a label. `File::indices` has its indices.
+/// This is a role or a label.
 #[derive(Clone, Copy, Debug)]
 pub struct Name {
     pub stem: Symbol,
     /// The stem stands for this role formal.
     pub formal: Option<BinderId>,
-    first_index: u32,
-    arity: u32,
+    pub indices: Indices,
+}
+
+/// `File::indices` has these.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Indices {
+    first: u32,
+    count: u32,
 }
 
 /// Both ends are included.
@@ -548,7 +562,7 @@ pub enum ExprKind {
     Bound(BinderId),
     /// Until the file is finished, this is any name that no binder holds.
     Parameter(Symbol),
-    Element(BinderId, ExprId),
+    Element(BinderId, Indices),
     /// This is an argument for a role formal.
     Role(Name),
     Negate(ExprId),

@@ -5,10 +5,10 @@ use super::environment::{Environment, Holder, Indexed, Ranged, extended, lookup}
 use crate::protocol::automaton::{ErrorLocation, Evidence};
 use crate::protocol::data::{self, Action, Nature, Variable, VariableId};
 use crate::protocol::elaborate::IndexMode;
-use crate::protocol::elaborate::residual::{
-    Array, Assignments, Elements, ErrorCondition, beyond_bits,
-};
+use crate::protocol::elaborate::arrays::{Array, Elements};
+use crate::protocol::elaborate::residual::{Assignments, ErrorCondition, beyond_bits};
 use crate::protocol::graph::{Node, NodeId};
+use crate::protocol::roles::indexed;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator};
 use crate::support::source::Span;
@@ -132,21 +132,23 @@ impl Expander<'_, '_> {
         environment: &Environment,
         span: Span,
     ) -> Result<Node> {
-        let Declaration { binder, range, elements, value } = *declaration;
+        let Declaration { binder, range, ref elements, value } = *declaration;
         let range = range.map(|range| self.data_range(range, environment, &[])).transpose()?;
         let mut values = Vec::new();
-        let number = match (elements, &range) {
-            (Some(elements), Some(range)) => {
+        let number = match &range {
+            Some(range) if !elements.is_empty() => {
                 let initial = self.residual(value, environment)?;
                 self.check_range(binder, initial, value, range);
                 let number = if self.binding_times.mode == IndexMode::Symbolic {
-                    let indices = self.ranged(elements, environment)?;
+                    let indices = elements.iter().map(|&it| self.ranged(it, environment));
+                    let indices = indices.collect::<Result<Vec<_>>>()?;
                     self.whole_array(binder, &indices, &range.hull)?
                 } else {
-                    self.array(binder, self.interval(elements, environment)?, &range.hull, span)?
+                    let indices = elements.iter().map(|&it| self.interval(it, environment));
+                    self.array(binder, indices.collect::<Result<_>>()?, &range.hull, span)?
                 };
                 match &self.meanings.arrays[number as usize] {
-                    Array::Listed(all) => values.extend(all.iter().map(|(_, it)| (it, initial))),
+                    Array::Listed(all) => values.extend(all.variables().map(|it| (it, initial))),
                     Array::Whole { variable, .. } => values.push((*variable, initial)),
                 }
                 number
@@ -170,18 +172,19 @@ impl Expander<'_, '_> {
     pub(super) fn set(
         &mut self,
         binder: BinderId,
-        index: Option<ExprId>,
+        indices: &[ExprId],
         written: ExprId,
         next: TermId,
         environment: &Environment,
         span: Span,
     ) -> Result<Node> {
         let number = lookup(environment, binder);
-        let index = index.map(|index| self.residual(index, environment)).transpose()?;
+        let indices = indices.iter().map(|&index| self.residual(index, environment));
+        let indices = indices.collect::<Result<Vec<_>>>()?;
         let value = self.residual(written, environment)?;
-        let values = match index {
-            Some(index) => self.residuals(environment).store(binder, index, value, span)?,
-            None => vec![(VariableId(number), value)],
+        let values = match indices.is_empty() {
+            true => vec![(VariableId(number), value)],
+            false => self.residuals(environment).store(binder, &indices, value, span)?,
         };
         self.check_range(binder, value, written, &self.declared[&(binder, number)].clone());
         let next = self.instance(next, environment)?;
@@ -296,7 +299,7 @@ impl Expander<'_, '_> {
     fn array(
         &mut self,
         binder: BinderId,
-        indices: Interval,
+        indices: Vec<Interval>,
         range: &Interval,
         span: Span,
     ) -> Result<u32> {
@@ -305,31 +308,36 @@ impl Expander<'_, '_> {
             .variables
             .entry((Holder::Elements(binder, indices.clone()), range.clone()))
             .or_insert(fresh);
-        let count = usize::try_from(indices.count()).unwrap_or(usize::MAX);
+        let count = usize::try_from(Interval::count_tuples(&indices)).unwrap_or(usize::MAX);
         self.graph.grow(count, span)?;
         if number == fresh {
             let first = self.graph.data.variables.len().into();
-            for index in indices.values() {
-                self.add_variable(
-                    binder,
-                    format!("{}[{index}]", self.file.binder_name(binder)),
-                    range.clone(),
-                )?;
+            for tuple in Interval::tuples(&indices) {
+                let name = indexed(self.file.binder_name(binder), tuple);
+                self.add_variable(binder, name, range.clone())?;
             }
             self.meanings.arrays.push(Array::Listed(Elements { first, indices }));
         }
         Ok(number)
     }
 
-    fn whole_array(&mut self, binder: BinderId, indices: &Ranged, range: &Interval) -> Result<u32> {
-        let (fresh, low, high) = (self.meanings.arrays.len() as u32, indices.low, indices.high);
-        let key = (Holder::Array(binder, [low, high]), range.clone());
+    fn whole_array(
+        &mut self,
+        binder: BinderId,
+        indices: &[Ranged],
+        range: &Interval,
+    ) -> Result<u32> {
+        let fresh = self.meanings.arrays.len() as u32;
+        let ends = Vec::from_iter(indices.iter().map(|it| [it.low, it.high]));
+        let key = (Holder::Array(binder, ends.clone()), range.clone());
         let number = *self.variables.entry(key).or_insert(fresh);
         if number == fresh {
             let variable = VariableId::from(self.graph.data.variables.len());
             self.add_variable(binder, self.file.binder_name(binder).to_owned(), range.clone())?;
             self.graph.data.variables[variable.index()].nature = Nature::Array;
-            self.meanings.arrays.push(Array::Whole { variable, low, high });
+            let inner = indices[1..].iter().map(|it| it.hull.clone()).collect();
+            self.graph.data.inner_indices.insert(variable, inner);
+            self.meanings.arrays.push(Array::Whole { variable, ends });
         }
         Ok(number)
     }

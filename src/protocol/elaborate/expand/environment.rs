@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::protocol::data::{self, VariableId};
-use crate::protocol::elaborate::residual::{Array, Scope};
+use crate::protocol::elaborate::arrays::Array;
+use crate::protocol::elaborate::residual::Scope;
 use crate::support::Interner;
 use crate::support::integer::{Int, Interval};
 use crate::support::source::Span;
@@ -95,9 +96,9 @@ pub enum Holder {
     /// It holds one index of the role that a formal stands for.
     RoleIndex(BinderId, usize),
     /// It holds the elements of an array with these indices.
-    Elements(BinderId, Interval),
+    Elements(BinderId, Vec<Interval>),
     /// It holds a whole array, whose indices have these ends.
-    Array(BinderId, [data::ExprId; 2]),
+    Array(BinderId, Vec<[data::ExprId; 2]>),
 }
 
 impl Holder {

@@ -28,7 +28,7 @@ impl Expander<'_, '_> {
 
     pub(super) fn indexed(&mut self, name: Name, environment: &Environment) -> Result<Indexed> {
         let mut indexed = self.stem(name, environment);
-        for &index in self.file.indices(name) {
+        for &index in self.file.indices(name.indices) {
             indexed.indices.push(self.residual(index, environment)?);
         }
         Ok(indexed)
@@ -44,7 +44,7 @@ impl Expander<'_, '_> {
             return Ok(self.indexed(name, environment)?.indices[..].into());
         }
         self.indices.extend(indices.iter().map(|&it| self.graph.data.bounds(it).low.clone()));
-        for &index in self.file.indices(name) {
+        for &index in self.file.indices(name.indices) {
             let index = self.value(index, environment)?;
             self.indices.push(index);
         }

@@ -294,8 +294,8 @@ impl<'a, 'g> Expander<'a, 'g> {
             TermKind::Let { ref declaration, body } => {
                 self.declare(declaration, body, environment, span)
             }
-            TermKind::Set { variable, index, value, next } => {
-                self.set(variable, index, value, next, environment, span)
+            TermKind::Set { variable, indices, value, next } => {
+                self.set(variable, self.file.indices(indices), value, next, environment, span)
             }
             TermKind::Round { .. } => self.round(node, term, environment),
             TermKind::Open { block, body } => {

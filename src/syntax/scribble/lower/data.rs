@@ -141,16 +141,17 @@ impl Lowering<'_> {
                 .file
                 .add_binder(Binder { sort: terms::Sort::Data, ..*self.file.binder(*variable) });
             let value = self.file.add_expr(ExprKind::Bound(copy), span);
-            next = self
-                .file
-                .add_term(TermKind::Set { variable: *variable, index: None, value, next }, span);
+            next = self.file.add_term(
+                TermKind::Set { variable: *variable, indices: Default::default(), value, next },
+                span,
+            );
             *variable = copy;
         }
         for ((binder, variable), &value) in receivers.into_iter().zip(variables).zip(values) {
             let declaration = Declaration {
                 binder,
                 range: Some(self.range(variable.sort, span)),
-                elements: None,
+                elements: Vec::new(),
                 value,
             };
             next = self

@@ -124,7 +124,7 @@ impl<'a> Lowering<'a> {
             let declaration = Box::new(Declaration {
                 binder: follower.binder,
                 range: None,
-                elements: None,
+                elements: Vec::new(),
                 value,
             });
             term = self.file.add_term(TermKind::Let { declaration, body: term }, span);
