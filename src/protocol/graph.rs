@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::alphabet::{Alphabet, EventId, Role};
@@ -85,6 +85,8 @@ pub struct Graph<'a> {
     pub blocks: BTreeMap<NodeId, Option<NodeId>>,
     /// If the file has blocks, each test and each choice of the text has an entry, by its first node.
     pub forks: FxHashMap<NodeId, Fork>,
+    /// At each of these nodes, an arm runs on into a copy of what follows its fork, since it hands over other names.
+    pub partings: FxHashSet<NodeId>,
     pub meter: &'a Meter,
     /// The protocol may grow this much further.
     room: usize,
@@ -103,6 +105,7 @@ impl<'a> Graph<'a> {
             entries: Vec::new(),
             blocks: BTreeMap::new(),
             forks: FxHashMap::default(),
+            partings: FxHashSet::default(),
             meter,
             room: meter.limits().get(Limit::Expansion) + written,
         }

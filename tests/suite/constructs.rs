@@ -88,3 +88,72 @@ fn an_array_has_any_number_of_indices() {
         .says("sent[1][2] = true")
         .says("sent[2][1000000] = true");
 }
+
+#[test]
+fn a_name_that_every_arm_binds_stays_bound() {
+    let told = "( P -> Q : a(0) . Q -> R : c(0) + P -> Q : a(1) . Q -> R : c(1) + P -> Q : b . Q -> R : c(1) )";
+    for arms in [
+        "( P -> Q : a(x: 0..1) + P -> Q : b . let x: 0..1 = 1 )",
+        "( P -> Q : b . let x = 1 + P -> Q : a(x: 0..1) . skip )",
+        "( P -> Q : a(y: 0..1) . ( if y == 0 then let x = 0 else let x = 1 ) + P -> Q : b . let x = 1 )",
+        "( ( sum x in 0..1 . P -> Q : a(x) ) . Nothing + P -> Q : b . let x = 0 . let x = x + 1 )",
+        "( P -> Q : a(y: 0..1) . var x: 0..1 = 1 - y + P -> Q : b . var x: 0..1 = 0 ) . x := 1 - x",
+        "( P -> Q : a(y: 0..1) . var z[1..2]: 0..1 = y + P -> Q : b . var z[1..2]: 0..1 = 1 ) . let x = z[2]",
+        "concurrently { P -> Q : a(x: 0..1) + P -> Q : b . let x = 1 }",
+    ] {
+        are_the_same(&format!("def Nothing = skip; {arms} . Q -> R : c(x)"), told);
+    }
+    are_the_same(
+        "( P -> Q : a . let k = 1 + P -> Q : b . let k = 2 + P -> Q : c . 0 + P -> Q : d . end ) . Q -> W[k] : m",
+        "( P -> Q : a . Q -> W[1] : m + P -> Q : b . Q -> W[2] : m + P -> Q : c + P -> Q : d )",
+    );
+}
+
+#[test]
+fn a_name_from_outside_is_not_hidden_by_the_arms() {
+    let arms = "( P -> Q : a(x: 0..1) + P -> Q : b(x: 0..1) )";
+    let plain = |rest: &str| format!("( P -> Q : a(y: 0..1) + P -> Q : b(y: 0..1) ) . {rest}");
+    for (text, rest) in [
+        ("let x = 7 . ARMS . Q -> R : c(x)", "Q -> R : c(7)"),
+        ("def F = ARMS . Q -> R : c(x); param x = 7; F", "Q -> R : c(7)"),
+        ("def F = ARMS . Q -> R : c(x == x); type T = { x }; F", "Q -> R : c(1)"),
+        ("def F(role A) = Q -> A : c; ARMS . F(x) . F(x[1])", "Q -> x : c . Q -> x[1] : c"),
+        (
+            "def x = Q -> R : d; ARMS . ( Q -> R : c . let v = 1 + x )",
+            "( Q -> R : c + Q -> R : d )",
+        ),
+    ] {
+        are_the_same(&text.replace("ARMS", arms), &plain(rest));
+    }
+}
+
+#[test]
+fn a_name_that_has_no_value_says_why() {
+    for (text, cause, fix) in [
+        (
+            "L -> F[1..3] : m(x: u8) . F[1] -> L : e(x)",
+            "each member of F gets its own `x`",
+            "L -> F[2..n] : m(x)",
+        ),
+        (
+            "F[1..3] -> L : m(x: u8) . L -> C : e(x)",
+            "each member of F picks its own `x`",
+            "for i in 1..n",
+        ),
+        ("for i in 1..3 { P -> Q : m(x: u8) } . Q -> P : e(x)", "each lap", "before the loop"),
+        ("( P -> Q : a(x: u8) + P -> Q : b ) . Q -> P : e(x)", "not every arm", "let x ="),
+        ("( P -> Q : a(x: u8) + P -> Q : b(x: u16) ) . Q -> P : e(x)", "not every arm", "one type"),
+        ("( let k = 1 . P -> Q : a(x: 0..k) ) . Q -> P : e(x)", "not every arm", "one type"),
+        ("P -> Q : e(x) . Q -> P : m(x: u8)", "bound only later", "bind it first"),
+        (
+            "def F = P -> Q : m(x: u8); F . Q -> P : e(x)",
+            "its own branch or definition",
+            "argument",
+        ),
+    ] {
+        pipe("check -", text).exits(2).says("`x` has no value here").says(cause).says(fix);
+    }
+    let in_a_block =
+        "concurrently { ( P -> Q : a . let k = 1 + P -> Q : b . let k = 2 ) . R -> W[k] : m }";
+    pipe("check -", in_a_block).exits(2).says("in a block");
+}

@@ -209,6 +209,17 @@ impl Analysis<'_, '_> {
     }
 
     fn pass(&mut self, node: NodeId, flow: &mut Flow) {
+        if self.graph.partings.contains(&node) {
+            let complaint = Diagnostic::new(
+                "in a block, arms can only hand on a value that has a type",
+            )
+            .at(
+                self.graph.spans[node.index()],
+                "this arm hands on an index, an array or a value without one",
+            )
+            .help("write the type, as in `let x: 0..9 = 1`, or declare a `var` before the arms");
+            self.refuse(node, complaint, true);
+        }
         if let Some(&Fork { end, is_choice }) = self.graph.forks.get(&node) {
             if flow.innermost().end != Some(end) {
                 flow.scopes.push(Scope { end: Some(end), ..Scope::default() });

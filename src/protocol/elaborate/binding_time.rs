@@ -164,6 +164,13 @@ impl BindingTimes {
                     flows.push((Static::Index(binder), last));
                     self.held.insert(Static::Index(binder));
                 }
+                TermKind::Resume(ref values) => {
+                    let indices = values.iter().filter(|it| file.binder(it.0).sort == Sort::Index);
+                    for &(formal, value) in indices {
+                        flows.push((Static::Index(formal), value));
+                        self.held.insert(Static::Index(formal));
+                    }
+                }
                 TermKind::Let { ref declaration, .. }
                     if file.binder(declaration.binder).sort == Sort::Index =>
                 {

@@ -40,9 +40,9 @@ impl FreeVariables {
     fn of_kind(&mut self, file: &File, kind: &TermKind) -> SetId {
         let contents = file.contents(kind);
         let mut set = self.with(EMPTY, contents.exprs);
-        for (position, part) in contents.terms.into_iter().enumerate() {
+        for part in contents.terms {
             let mut inside = self.of_terms[part.index()];
-            if position == 0 && matches!(kind, TermKind::Sequence { .. } | TermKind::Round { .. }) {
+            if kind.followed_part() == Some(part) {
                 inside = self.without(inside, BinderId::ONWARD);
             }
             set = self.union(set, inside);

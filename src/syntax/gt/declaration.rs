@@ -158,6 +158,7 @@ impl Parser<'_> {
         let formals = self.list(DEFINITION, Self::formal)?;
         self.cursor.expect("=", DEFINITION)?;
         let body = self.choice(false)?;
+        self.trail.drop_exits(0);
         self.cursor.expect(";", DEFINITION)?;
         formals.iter().for_each(|formal| self.unbind(formal.binder));
         self.file.definitions.push(Definition { name, span, formals, body, runs_on: false });
@@ -178,7 +179,7 @@ impl Parser<'_> {
             None if is_role => Sort::Role,
             None => Sort::Index,
         };
-        let binder = self.bind(Binder { name, sort, span, kind: declared.map(|it| it.kind) });
+        let binder = self.bind_typed(Binder::new(name, sort, span), declared);
         Ok(Formal { binder, range: declared.map(|it| it.range) })
     }
 }

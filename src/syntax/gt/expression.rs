@@ -5,7 +5,7 @@ use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::{COMPARISON, INFIX, Int, Operator};
 use crate::support::source::Span;
 use crate::syntax::functions;
-use crate::syntax::scanner::Kind;
+use crate::syntax::scanner::{Kind, Token};
 use crate::syntax::terms::{ExprId, ExprKind, Sort};
 
 impl Parser<'_> {
@@ -35,11 +35,11 @@ impl Parser<'_> {
     }
 
     /// Tells whether the `+` that comes next starts a branch, rather than a further summand.
-    fn plus_branches(&self) -> bool {
+    fn plus_branches(&mut self) -> Result<bool> {
         let skipped =
             1 + self.cursor.tokens().skip(1).take_while(|token| token.text == "(").count();
-        let mut ahead = self.cursor.tokens().skip(skipped);
-        let (Some(first), Some(second)) = (ahead.next(), ahead.next()) else { return false };
+        let ahead = Vec::from_iter(self.cursor.tokens().skip(skipped).take(2));
+        let [first, second] = ahead[..] else { return Ok(false) };
         let name = self.file.symbols.find(first.text);
         let is_parameter = |name| self.file.parameters.iter().any(|it| it.name == name);
         let is_value =
@@ -52,7 +52,19 @@ impl Parser<'_> {
             };
         let starts_step = matches!(self.cursor.after_indices(skipped + 1).text, "->" | ":=");
         let is_operand = is_value || is_function || matches!(first.text, "if" | "true" | "false");
-        first.kind == Kind::Word && (starts_step || !is_operand)
+        let is_operand = is_operand || self.is_a_joined_value(first, second)?;
+        Ok(first.kind == Kind::Word && (starts_step || !is_operand))
+    }
+
+    /// Tells whether a word is a name that all arms of a fork have bound, and cannot start a branch.
+    fn is_a_joined_value(&mut self, word: Token, next: Token) -> Result<bool> {
+        let Some(name) = self.file.symbols.find(word.text) else { return Ok(false) };
+        let is_a_keyword = matches!(word.text, "skip" | "end" | "when" | "assert" | "concurrently")
+            || word.text.starts_with(['μ', 'µ'])
+            || (next.kind == Kind::Word && next.text != "else");
+        let is_a_jump =
+            || self.bound(name, true).is_some() || self.headings.anywhere("def", word.text);
+        Ok(!is_a_keyword && self.has_bound(name) && !is_a_jump() && self.is_joined(name)?)
     }
 
     fn binary(&mut self, loosest: u8) -> Result<ExprId> {
@@ -62,7 +74,7 @@ impl Parser<'_> {
             INFIX.iter().find(|it| it.1 == self.cursor.token.text)
         {
             if tightness < loosest
-                || (operator == Operator::Add && self.plus_may_branch && self.plus_branches())
+                || (operator == Operator::Add && self.plus_may_branch && self.plus_branches()?)
             {
                 break;
             }
@@ -118,7 +130,14 @@ impl Parser<'_> {
     fn named(&mut self) -> Result<ExprKind> {
         let token = self.cursor.advance()?;
         let name = self.file.symbols.intern(token.text);
-        let binder = self.bound(name, false);
+        let binder = match token.text {
+            "if" => self.bound(name, false),
+            // Without an array of that name, indices make it a role.
+            _ if self.cursor.at("[") && self.bound(name, false).is_none() => {
+                self.joined(name)?.filter(|it| self.dimensions.contains_key(it))
+            }
+            _ => self.value_binder(name)?,
+        };
         let is_free = binder.is_none();
         Ok(match (token.text, binder.map(|it| (it, self.file.binder(it).sort))) {
             (function, _) if self.cursor.at("(") && Operator::function(function).is_some() => {

@@ -99,12 +99,9 @@ impl Parser<'_> {
 
     fn running_index(&mut self, span: Span, course: Course, spread: &mut Spread) -> ExprId {
         let name = self.file.symbols.intern("i");
-        let binder = self.file.add_binder(Binder {
-            name,
-            sort: Sort::Index,
-            span,
-            kind: Some(ValueKind::Number),
-        });
+        let index = Binder::new(name, Sort::Index, span);
+        let kind = Some(ValueKind::Number);
+        let binder = self.file.add_binder(Binder { kind, is_implicit: true, ..index });
         spread.push((binder, course));
         self.file.add_expr(ExprKind::Bound(binder), span)
     }
@@ -132,7 +129,7 @@ impl Parser<'_> {
         let (name, span) = self.name("a name", FIELDS)?;
         self.cursor.advance()?;
         let declared = self.value_type()?;
-        let binder = self.bind(Binder { name, sort: Sort::Data, span, kind: Some(declared.kind) });
+        let binder = self.bind_typed(Binder::new(name, Sort::Data, span), Some(declared));
         Ok(Field::Pick(binder, declared.range))
     }
 

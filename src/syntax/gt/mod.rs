@@ -7,10 +7,12 @@ mod declaration;
 mod expression;
 mod headings;
 mod imports;
+mod joins;
 mod message;
 mod parser;
 mod statement;
 mod term;
+mod trail;
 
 use std::path::Path;
 
@@ -32,14 +34,24 @@ pub fn load(
     meter: &Meter,
 ) -> Result<File> {
     let order = imports::gather(sources, path, files, warnings, meter)?;
-    let (mut file, mut declared) = (File::default(), Declared::default());
     let headings = Headings::new(sources.files().iter().map(|source| &*source.text));
-    for position in order {
-        let source = &sources.files()[position];
-        let cursor = Cursor::new(Scanner::new(&source.text, source.base, Dialect::Gt), meter);
-        let mut parser = Parser::new(cursor, position, &headings, &mut file, &mut declared);
-        parser.file_content(position == 0)?;
-        warnings.append(&mut parser.warnings);
+    let read =
+        |mut file: File, mut declared: Declared, warnings: &mut Vec<Diagnostic>| -> Result<_> {
+            for &position in &order {
+                let source = &sources.files()[position];
+                let cursor =
+                    Cursor::new(Scanner::new(&source.text, source.base, Dialect::Gt), meter);
+                let mut parser = Parser::new(cursor, position, &headings, &mut file, &mut declared);
+                parser.file_content(position == 0)?;
+                warnings.append(&mut parser.warnings);
+            }
+            Ok((file, declared.joins))
+        };
+    let (mut file, joins) = read(File::default(), Declared::default(), warnings)?;
+    if let Some(joins) = joins.for_a_second_reading() {
+        let mut fresh = File::default();
+        fresh.symbols = file.symbols;
+        (file, _) = read(fresh, Declared { joins, ..Declared::default() }, &mut Vec::new())?;
     }
     file.finish(meter)?;
     file.warn(warnings, meter)?;

@@ -3,6 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::headings::Headings;
+use super::joins::Joins;
+use super::trail::{LinkId, Trail};
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::kind::Kind as ValueKind;
 use crate::support::recurse;
@@ -23,6 +25,7 @@ pub(super) struct Declared {
     pub types: FxHashMap<Symbol, (Type, Span)>,
     /// These are the values of all enumerations.
     pub constants: FxHashMap<Symbol, Span>,
+    pub joins: Joins,
 }
 
 pub(super) struct Parser<'a> {
@@ -32,7 +35,8 @@ pub(super) struct Parser<'a> {
     pub warnings: Vec<Diagnostic>,
     /// Each name has its binders in scope, innermost last. Recursion variables (`true`) have names of their
     /// own.
-    scopes: FxHashMap<(Symbol, bool), Vec<BinderId>>,
+    scopes: FxHashMap<(Symbol, bool), Vec<(BinderId, LinkId)>>,
+    pub trail: Trail,
     /// The current branch has a `mu`, `if` or `sum` here that stands in no parentheses.
     pub open_ended: Option<Span>,
     /// A `+` may end the expression that is being read, and start the next branch.
@@ -60,6 +64,7 @@ impl<'a> Parser<'a> {
             declared,
             warnings: Vec::new(),
             scopes: FxHashMap::default(),
+            trail: Trail::default(),
             open_ended: None,
             plus_may_branch: false,
             dimensions: FxHashMap::default(),
@@ -95,18 +100,36 @@ impl<'a> Parser<'a> {
     }
 
     pub fn bind(&mut self, binder: Binder) -> BinderId {
-        let id = self.file.add_binder(binder);
-        self.scopes.entry((binder.name, binder.sort == Sort::Recursion)).or_default().push(id);
+        self.bind_typed(binder, None)
+    }
+
+    pub fn bind_typed(&mut self, binder: Binder, declared: Option<Type>) -> BinderId {
+        let kind = declared.map(|it| it.kind).or(binder.kind);
+        let id = self.file.add_binder(Binder { kind, ..binder });
+        let link = self.trail.add_binder(id, declared);
+        self.scopes
+            .entry((binder.name, binder.sort == Sort::Recursion))
+            .or_default()
+            .push((id, link));
         id
     }
 
     pub fn unbind(&mut self, binder: BinderId) {
         let Binder { name, sort, .. } = *self.file.binder(binder);
-        self.scopes.get_mut(&(name, sort == Sort::Recursion)).and_then(Vec::pop);
+        if let Some((_, link)) =
+            self.scopes.get_mut(&(name, sort == Sort::Recursion)).and_then(Vec::pop)
+        {
+            self.trail.leave(link);
+        }
     }
 
     pub fn bound(&self, name: Symbol, recursion: bool) -> Option<BinderId> {
-        self.scopes.get(&(name, recursion))?.last().copied()
+        self.scopes.get(&(name, recursion))?.last().map(|&(binder, _)| binder)
+    }
+
+    /// Tells whether the text so far has bound a value to this name anywhere.
+    pub fn has_bound(&self, name: Symbol) -> bool {
+        self.scopes.contains_key(&(name, false))
     }
 
     /// Items in parentheses, if a parenthesis comes next.

@@ -41,7 +41,7 @@ impl Parser<'_> {
             _ if declared.is_some() || self.file.expr(value).uses_data => Sort::Data,
             _ => Sort::Index,
         };
-        let binder = self.bind(Binder { name, sort, span, kind: declared.map(|it| it.kind) });
+        let binder = self.bind_typed(Binder::new(name, sort, span), declared);
         self.dimensions.extend((sort == Sort::Array).then_some((binder, elements.len())));
         Ok(Step::Let(Declaration { binder, range: declared.map(|it| it.range), elements, value }))
     }
@@ -49,9 +49,8 @@ impl Parser<'_> {
     pub fn assignment(&mut self) -> Result<Step> {
         let (name, span) = self.name("a variable", SET)?;
         let is_settable = |sort: Sort| matches!(sort, Sort::Variable | Sort::Array);
-        let Some(variable) =
-            self.bound(name, false).filter(|&it| is_settable(self.file.binder(it).sort))
-        else {
+        let known = self.value_binder(name)?;
+        let Some(variable) = known.filter(|&it| is_settable(self.file.binder(it).sort)) else {
             let text = self.file.symbols.text(name);
             return Err(Diagnostic::new(format!("`{text}` cannot be set"))
                 .at(span, "no `var` around this has that name")
@@ -130,8 +129,10 @@ impl Parser<'_> {
             (self.course_from(first)?, Kind::Number)
         };
         let opening = self.cursor.expect("{", FOR)?;
-        let binder = self.bind(Binder { name, sort: Sort::Index, span, kind: Some(kind) });
+        let binder = self.bind(Binder { kind: Some(kind), ..Binder::new(name, Sort::Index, span) });
+        let exits = self.trail.exit_count();
         let body = self.nested(|parser| parser.choice(true))?;
+        self.trail.drop_exits(exits);
         self.unbind(binder);
         self.cursor.close("}", opening, "steps are joined by `.`, and branches by `+`")?;
         Ok(Step::For { binder, course, body })

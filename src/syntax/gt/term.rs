@@ -2,12 +2,14 @@
 
 use super::message::{MESSAGE, Spread};
 use super::parser::Parser;
+use super::trail::{Entry, LinkId};
 use crate::support::failure::{Diagnostic, Result, closest};
 use crate::support::recurse;
 use crate::support::source::Span;
 use crate::syntax::scanner::{Cursor, Kind, Token};
 use crate::syntax::terms::{
-    Binder, BinderId, Course, Declaration, ExprId, Field, Indices, Message, Sort, TermId, TermKind,
+    Binder, BinderId, Course, Declaration, ExprId, Field, Indices, Message, Sort, Term, TermId,
+    TermKind,
 };
 
 const MU: &str = "recursion is written `mu t . type`";
@@ -38,6 +40,8 @@ pub(super) enum Step {
     },
     /// It is a whole term, which may run on.
     Term(TermId),
+    /// It is a whole term whose arms run on into the next step. The trail has it under this number and link.
+    Fork(TermId, usize, LinkId),
     Block {
         block: BinderId,
         steps: Steps,
@@ -94,34 +98,57 @@ impl<'a> Parser<'a> {
     }
 
     fn branch(&mut self) -> Result<TermId> {
-        let steps = self.steps()?;
-        Ok(self.sequence(steps))
+        let (steps, _) = self.steps()?;
+        self.sequence(steps)
     }
 
-    /// Reads the steps of a branch. A sequence is a loop here, so its length is not nesting.
-    fn steps(&mut self) -> Result<Steps> {
+    /// Reads the steps of a branch, and says where the last was entered. A sequence is a loop here, so its length is not nesting.
+    fn steps(&mut self) -> Result<(Steps, Entry)> {
         let mut steps = Steps::new();
         loop {
             let start = self.cursor.token.span;
+            let entry = self.trail.entry(start.start);
             let step = self.step()?;
             let is_a_guard = matches!(step, Step::When(_));
             steps.push((step, start.to(self.cursor.last)));
             if is_a_guard {
                 self.cursor.expect(".", WHEN)?;
             } else if !self.cursor.eat(".")? {
-                return self.expect_end_of_branch().map(|()| steps);
+                return self.expect_end_of_branch().map(|()| (steps, entry));
             }
+            self.follow(&mut steps, entry);
+        }
+    }
+
+    /// Notes that something follows the last of `steps`, which began at `entry`.
+    fn follow(&mut self, steps: &mut Steps, entry: Entry) {
+        if let Some((step, _)) = steps.last_mut()
+            && let Step::Term(term) = *step
+            && let Some((fork, link)) = self.trail.add_fork(entry)
+        {
+            *step = Step::Fork(term, fork, link);
         }
     }
 
     /// Makes the term of a branch, whose last step runs on.
-    fn sequence(&mut self, mut steps: Steps) -> TermId {
+    fn sequence(&mut self, mut steps: Steps) -> Result<TermId> {
         let end = steps.last().map_or(self.cursor.last, |&(_, span)| span);
+        // Any other whole term has the exits of its own branches.
+        let resume = match steps.last() {
+            Some(&(Step::Term(last), _)) => match self.file.term(last) {
+                Term { kind: TermKind::Call { .. }, span } if *span == end => {
+                    self.exit(self.cursor.text(end) == "end", end)?
+                }
+                _ => None,
+            },
+            _ => self.exit(false, end)?,
+        };
+        steps.extend(resume.map(|resume| (Step::Term(resume), end)));
         let last = match steps.pop_if(|(step, _)| matches!(step, Step::Term(_))) {
             Some((Step::Term(last), _)) => last,
             _ => self.file.add_term(TermKind::Recur(BinderId::ONWARD), end),
         };
-        self.join_all(steps, last)
+        Ok(self.join_all(steps, last))
     }
 
     fn join_all(&mut self, mut steps: Steps, mut next: TermId) -> TermId {
@@ -137,13 +164,16 @@ impl<'a> Parser<'a> {
         let block = self.file.add_block(keyword);
         let opening = self.cursor.advance()?.span;
         let (outer, start) = (self.open_ended.take(), self.cursor.token.span);
-        let mut steps = self.steps()?;
+        let whole = self.trail.entry(opening.start);
+        let (mut steps, mut entry) = self.steps()?;
         self.refuse_parallel()?;
         if self.cursor.at("+") {
-            let first = self.sequence(steps);
+            let first = self.sequence(steps)?;
             let choice = self.choice_from(Some(first), true)?;
             steps = vec![(Step::Term(choice), start.to(self.cursor.last))];
+            entry = whole;
         }
+        self.follow(&mut steps, entry);
         self.open_ended = outer;
         self.cursor.close("}", opening, "steps are joined by `.`, and branches by `+`")?;
         Ok(Step::Block { block, steps, end: self.cursor.last })
@@ -187,6 +217,10 @@ impl<'a> Parser<'a> {
                 return self.file.add_loop(binder, course, body, next, span);
             }
             Step::Term(first) => TermKind::Sequence { first, next },
+            Step::Fork(first, fork, link) => {
+                self.trail.leave(link);
+                self.after_fork(fork, first, next)
+            }
             Step::Block { block, steps, end } => {
                 let close = self.file.add_term(TermKind::Close { block, next }, end);
                 let body = recurse(|| self.join_all(steps, close));
@@ -302,7 +336,8 @@ impl<'a> Parser<'a> {
         let (name, span) = self.name("the name of an index", SUM)?;
         self.cursor.expect("in", SUM)?;
         let declared = self.value_type()?;
-        let binder = self.bind(Binder { name, sort: Sort::Index, span, kind: Some(declared.kind) });
+        let binder =
+            self.bind(Binder { kind: Some(declared.kind), ..Binder::new(name, Sort::Index, span) });
         let filter = self.filter()?;
         let span = start.to(self.cursor.last);
         self.cursor.expect(".", SUM)?;

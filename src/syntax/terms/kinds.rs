@@ -109,6 +109,7 @@ fn gifts(file: &File) -> Vec<(BinderId, ExprId)> {
             TermKind::Let { ref declaration, .. } => {
                 gifts.push((declaration.binder, declaration.value))
             }
+            TermKind::Resume(ref values) => gifts.extend_from_slice(values),
             TermKind::Set { variable, value, .. } => gifts.push((variable, value)),
             _ => {}
         }

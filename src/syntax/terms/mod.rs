@@ -5,6 +5,7 @@ mod blocks;
 mod bounds;
 mod integers;
 mod kinds;
+mod out_of_scope;
 mod resolve;
 mod sequencing;
 mod slips;
@@ -187,6 +188,12 @@ impl File {
         (binder == declaration.binder).then_some((binder, course))
     }
 
+    /// Tells whether the arms of a choice or of an `if` give a binder its value.
+    pub fn is_joined(&self, binder: BinderId) -> bool {
+        let hands_over = |term: &Term| matches!(&term.kind, TermKind::Resume(all) if all.iter().any(|it| it.0 == binder));
+        self.terms.iter().any(hands_over)
+    }
+
     /// Lists the expressions directly inside one.
     pub fn parts(&self, kind: &ExprKind) -> SmallVec<[ExprId; 3]> {
         match *kind {
@@ -251,6 +258,16 @@ impl File {
                 exprs.push(condition);
             }
             TermKind::Sequence { first, next } => terms.extend([first, next]),
+            TermKind::Join { first, ref formals, next } => {
+                terms.extend([first, next]);
+                binds.extend(formals.iter().map(|formal| formal.binder));
+                let ranges = formals.iter().filter_map(|formal| formal.range);
+                exprs.extend(ranges.flat_map(|range| [range.low, range.high]));
+            }
+            TermKind::Resume(ref values) => {
+                uses.push(BinderId::ONWARD);
+                exprs.extend(values.iter().map(|&(_, value)| value));
+            }
             TermKind::Let { ref declaration, body } => {
                 terms.push(body);
                 binds.push(declaration.binder);
@@ -364,11 +381,13 @@ pub struct Binder {
     /// It holds values of this kind. If no type says so, `File::finish` infers it from the values that it is
     /// given.
     pub kind: Option<Kind>,
+    /// The text does not name it, as it does not the index that runs through `W[1..n]`.
+    pub is_implicit: bool,
 }
 
 impl Binder {
     pub fn new(name: Symbol, sort: Sort, span: Span) -> Binder {
-        Binder { name, sort, span, kind: None }
+        Binder { name, sort, span, kind: None, is_implicit: false }
     }
 }
 
@@ -429,6 +448,14 @@ pub enum TermKind {
         first: TermId,
         next: TermId,
     },
+    /// The arms of `first` run on into `next`, each by a `Resume` that gives the formals their values.
+    Join {
+        first: TermId,
+        formals: Vec<Formal>,
+        next: TermId,
+    },
+    /// Each formal of the nearest `Join` has here the name that one arm has bound for it.
+    Resume(Vec<(BinderId, ExprId)>),
     Let {
         declaration: Box<Declaration>,
         body: TermId,
@@ -459,6 +486,17 @@ pub enum TermKind {
         block: BinderId,
         next: TermId,
     },
+}
+
+impl TermKind {
+    /// Returns the part that runs on into something else of this term, if there is one.
+    pub fn followed_part(&self) -> Option<TermId> {
+        match *self {
+            TermKind::Sequence { first, .. } | TermKind::Join { first, .. } => Some(first),
+            TermKind::Round { body, .. } => Some(body),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -37,6 +37,10 @@ pub(super) fn resolve(file: &mut File) -> Result<()> {
             }
             ExprKind::Role(name) if !roles.contains(&id) => {
                 bad_call?;
+                if let Some(complaint) = out_of_scope::explain(file, name.stem, file.expr(id).span)
+                {
+                    return Err(complaint.into());
+                }
                 let text = file.symbols.text(name.stem);
                 return Err(Diagnostic::new(format!("`{text}` stands where a value must"))
                     .at(file.expr(id).span, "this is a role, or an array that is not declared here")
@@ -88,6 +92,9 @@ fn declarations(file: &mut File) -> Result<Declared> {
 
 fn unknown_value(file: &File, id: ExprId, name: Symbol, declared: &Declared) -> Failure {
     let (text, span) = (file.symbols.text(name), file.expr(id).span);
+    if let Some(complaint) = out_of_scope::explain(file, name, span) {
+        return complaint.into();
+    }
     let binders = file.binders.iter().filter(|binder| binder.sort != Sort::Recursion);
     let globals = declared.parameters.keys().chain(declared.constants.keys()).copied();
     let known = binders.map(|binder| binder.name).chain(globals).filter(|&other| other != name);
@@ -149,6 +156,13 @@ fn resolve_call(file: &mut File, call: TermId, roles: &mut FxHashSet<ExprId>) ->
                 let role = match file.expr(argument).kind {
                     ExprKind::Role(role) => role,
                     ExprKind::Parameter(stem) => file.add_name(stem, None, &[]),
+                    // A role needs no declaration, so it counts as a name from outside those arms.
+                    ExprKind::Bound(binder) if file.is_joined(binder) => {
+                        file.add_name(file.binder(binder).name, None, &[])
+                    }
+                    ExprKind::Element(binder, indices) if file.is_joined(binder) => {
+                        Name { stem: file.binder(binder).name, formal: None, indices }
+                    }
                     _ => {
                         return Err(Diagnostic::new(format!("`{name}` takes a role"))
                             .at(span, "this is a value")

@@ -67,7 +67,7 @@ fn settings(file: &File, meter: &Meter) -> Result<Vec<Setting>> {
         for part in file.contents(&term.kind).terms {
             settings[part.index()] = settings[position];
         }
-        if let TermKind::Sequence { first, .. } | TermKind::Round { body: first, .. } = term.kind {
+        if let Some(first) = term.kind.followed_part() {
             settings[first.index()].is_followed = true;
         }
     }
@@ -122,8 +122,15 @@ impl File {
             let own = match term.kind {
                 TermKind::Recur(binder) => binder == BinderId::ONWARD,
                 TermKind::Call { name, .. } => self.definition(name).runs_on,
+                TermKind::Resume(_) => true,
                 TermKind::Round { next, .. } => runs_on[next.index()],
-                TermKind::Sequence { first, next } => {
+                // The text does not have this step.
+                TermKind::Sequence { first, next }
+                    if matches!(self.term(next).kind, TermKind::Resume(_)) =>
+                {
+                    runs_on[first.index()]
+                }
+                TermKind::Sequence { first, next } | TermKind::Join { first, next, .. } => {
                     places.extend((!runs_on[first.index()]).then(|| self.term(next).span));
                     runs_on[next.index()]
                 }

@@ -68,7 +68,7 @@ impl Expander<'_, '_> {
     }
 
     /// Gives `binder` the value of an expression, and returns the number for its environment.
-    fn bind(
+    pub(super) fn bind(
         &mut self,
         binder: BinderId,
         range: Option<Ranged>,
@@ -155,18 +155,19 @@ impl Expander<'_, '_> {
             }
             _ => self.bind(binder, range.clone(), value, environment, &mut values)?,
         };
-        if let Some(range) = range {
-            let earlier = self.declared.entry((binder, number)).or_insert(range.clone());
-            if (earlier.low, earlier.high) != (range.low, range.high) {
-                let when = self.graph.data.constant(1);
-                self.error_conditions.push(ErrorCondition {
-                    when,
-                    error: beyond_bits("bits cannot hold this range", range.span),
-                });
-            }
-        }
+        range.into_iter().for_each(|range| self.note_range(binder, number, range));
         let next = self.instance(body, &extended(environment, binder, number))?;
         self.assign(values, next, span)
+    }
+
+    /// Keeps the declared range of a binder that has this number, for the steps that set it.
+    pub(super) fn note_range(&mut self, binder: BinderId, number: u32, range: Ranged) {
+        let earlier = self.declared.entry((binder, number)).or_insert(range.clone());
+        if (earlier.low, earlier.high) != (range.low, range.high) {
+            let when = self.graph.data.constant(1);
+            let error = beyond_bits("bits cannot hold this range", range.span);
+            self.error_conditions.push(ErrorCondition { when, error });
+        }
     }
 
     pub(super) fn set(

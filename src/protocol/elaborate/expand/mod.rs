@@ -4,11 +4,13 @@ mod assertion;
 mod binding;
 mod branching;
 mod environment;
+mod joining;
 mod message;
 
 use rustc_hash::FxHashMap;
 
 use self::environment::{Environment, Holder, InScope, Meanings, Ranged, extended, lookup};
+use self::joining::Meeting;
 use super::binding_time::BindingTimes;
 use super::evaluate::Evaluator;
 use super::free::FreeVariables;
@@ -66,6 +68,8 @@ struct Expander<'a, 'g> {
     /// Each `var` has its declared range here, by the number that environments have for it.
     declared: FxHashMap<(BinderId, u32), Ranged>,
     instances: FxHashMap<(TermId, Environment), NodeId>,
+    /// Each meeting is known by the node that the first of its arms runs on into.
+    meetings: FxHashMap<NodeId, Meeting>,
     pending: Vec<(NodeId, TermId, Environment)>,
     /// The expressions of the node that is being built have these error conditions.
     error_conditions: Vec<ErrorCondition>,
@@ -103,6 +107,7 @@ impl<'a, 'g> Expander<'a, 'g> {
             variables: FxHashMap::default(),
             declared: FxHashMap::default(),
             instances: FxHashMap::default(),
+            meetings: FxHashMap::default(),
             pending: Vec::new(),
             error_conditions: Vec::new(),
             text: String::new(),
@@ -291,6 +296,8 @@ impl<'a, 'g> Expander<'a, 'g> {
             TermKind::Sequence { first, next } => self
                 .followed(first, environment, |this| this.instance(next, environment))
                 .map(Node::Jump),
+            TermKind::Join { first, .. } => self.join(term, first, environment),
+            TermKind::Resume(ref handed) => self.resume(handed, environment, span),
             TermKind::Let { ref declaration, body } => {
                 self.declare(declaration, body, environment, span)
             }
