@@ -15,7 +15,8 @@ use crate::witness::Event;
 
 const MOST_WAITING: usize = 100_000;
 
-/// Follows a run of a protocol, event by event. Its memory grows only with the messages in flight.
+/// Follows a run of a protocol, event by event. Its memory grows only with the messages in flight, and with the
+/// different opaque values that it has seen.
 #[non_exhaustive]
 pub struct Monitor<'a> {
     protocol: &'a Protocol,

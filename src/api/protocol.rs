@@ -26,6 +26,8 @@ pub struct Protocol {
     pub(super) sources: Arc<Sources>,
     warnings: Vec<Warning>,
     pub(super) body: Body,
+    /// If it has opaque types, a check takes this in the place of `body`. Machines must take any value, so they cannot.
+    narrowed: Option<Body>,
     /// This says how it was read.
     pub(super) reading: Reading,
     role_names: OnceLock<Vec<String>>,
@@ -44,7 +46,6 @@ impl Body {
         defines: Vec<(String, Interval)>,
         meter: &Meter,
     ) -> Result<Body> {
-        document.expect_one()?;
         let mut ranges = document.settings(&defines, meter)?;
         ranges.retain(|(_, values)| values.low < values.high);
         Ok(match ranges.is_empty() {
@@ -87,8 +88,14 @@ impl Protocol {
         let subject = document.subject(options);
         let reading = Reading { language: Some(document.language()), ..options.reading.clone() };
         let Document { terms, sources, mut warnings, .. } = document;
-        let body = Body::new(terms, options.reading.defines.clone(), &options.meter());
-        let body = body.map_err(|failure| Error::of(&failure, &sources))?;
+        let bodies = |meter: &Meter| {
+            terms.expect_one()?;
+            let body = |terms| Body::new(terms, options.reading.defines.clone(), meter);
+            let narrowed = terms.narrowed(meter)?.map(body).transpose()?;
+            Ok((body(terms)?, narrowed))
+        };
+        let (body, narrowed) =
+            bodies(&options.meter()).map_err(|failure| Error::of(&failure, &sources))?;
         if let Body::One(instance) = &body {
             let lookalikes =
                 instance.any_model().map(|model| model.automaton.alphabet.lookalike_roles());
@@ -101,6 +108,7 @@ impl Protocol {
             sources,
             warnings,
             body,
+            narrowed,
             reading,
             role_names: OnceLock::new(),
             passed: Mutex::default(),
@@ -193,7 +201,7 @@ impl Protocol {
             let outcome = outcome.map_err(|failure| self.error(&failure));
             Report::new(&self.subject, &self.sources, outcome, options, &meter)
         };
-        match &self.body {
+        match self.body_to_check() {
             Body::One(instance) => {
                 let smaller = Smaller::new(instance, request);
                 report(smaller.check(&meter)).with_least_failing(|| smaller.least(&meter))
@@ -232,8 +240,12 @@ impl Protocol {
         }
     }
 
+    fn body_to_check(&self) -> &Body {
+        self.narrowed.as_ref().unwrap_or(&self.body)
+    }
+
     fn outcome(&self, request: Request, meter: &Meter) -> Result<Outcome> {
-        match &self.body {
+        match self.body_to_check() {
             Body::One(instance) => instance.check(request, meter),
             Body::Many(space) => space.check(request, meter)?.outcome,
         }

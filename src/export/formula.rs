@@ -89,6 +89,7 @@ impl<'a> Printer<'a> {
             kind @ Kind::Enumeration(number) if size(kind) == Some(range.count()) => {
                 self.alphabet.enumerations[number as usize].name.clone()
             }
+            Kind::Opaque(number) => self.alphabet.enumerations[number as usize].name.clone(),
             _ if data.is_edge(&range.low) && data.is_edge(&range.high) => "int".to_owned(),
             _ => format!("{}..{}", end(&range.low), end(&range.high)),
         }

@@ -13,16 +13,18 @@ mod listed;
 pub mod log;
 mod offers;
 mod registers;
+mod texts;
 mod tracker;
 
 use serde::Serialize;
 
 use self::channels::Channels;
 use self::follower::{Follower, Source};
+use self::texts::Texts;
 use self::tracker::Wanted;
-use crate::protocol::alphabet::{Alphabet, Member, Message, Role, Shown};
+use crate::protocol::alphabet::{Alphabet, Exchange, Member, Message, Role, Shown};
 use crate::protocol::network::Network;
-use crate::protocol::roles::{RoleName, RoleRange};
+use crate::protocol::roles::{RoleName, RoleRange, indexed};
 use crate::strategy::projector::target;
 use crate::strategy::{Form, budgets};
 use crate::support::failure::{Diagnostic, Result, closest};
@@ -62,6 +64,7 @@ pub struct Monitor<'a> {
     followers: Vec<Option<Box<Follower<'a>>>>,
     channels: Channels,
     network: Network,
+    texts: Texts,
 }
 
 /// This is known of an event before its role's machine is asked.
@@ -91,6 +94,7 @@ impl<'a> Monitor<'a> {
             followers: alphabet.roles().map(|_| None).collect(),
             channels: Channels::new(network),
             network,
+            texts: Texts::default(),
         })
     }
 
@@ -158,7 +162,7 @@ impl<'a> Monitor<'a> {
     }
 
     /// Looks up the names of an event, and its message in the channels.
-    fn read(&self, entry: &log::Entry) -> Reading {
+    fn read(&mut self, entry: &log::Entry) -> Reading {
         let (from, to) = (self.member(&entry.from), self.member(&entry.to));
         let actor = if entry.kind == EventKind::Send { from.clone() } else { to.clone() };
         if actor.is_some() && self.only.is_some() && actor != self.only {
@@ -179,7 +183,9 @@ impl<'a> Monitor<'a> {
             }
         };
         let takes_from_channel = entry.kind == EventKind::Receive && self.only.is_none();
-        let message = match self.alphabet.find_message(from.role, to.role, &entry.message) {
+        let text = self.texts.to_numbers(self.alphabet, [from.role, to.role], &entry.message);
+        let message = match text.and_then(|it| self.alphabet.find_message(from.role, to.role, &it))
+        {
             Some((label, values)) => Ok(Message { from, to, label, values }),
             None => Err((from, to)),
         };
@@ -199,10 +205,12 @@ impl<'a> Monitor<'a> {
             Some(head) if (&head.from, &head.to) == (from, to) => {
                 format!(
                     "the next message {channel} is `{}`",
-                    Shown(&self.alphabet.spell(head).message)
+                    Shown(&self.with_texts(self.alphabet.spell(head)).message)
                 )
             }
-            Some(head) => format!("the head of its queue is `{}`", self.alphabet.spell(head)),
+            Some(head) => {
+                format!("the head of its queue is `{}`", self.with_texts(self.alphabet.spell(head)))
+            }
             None if self.channels.is_ordered() => format!("no message {channel} is on its way"),
             None => format!("no such message {channel} is on its way"),
         }
@@ -231,7 +239,29 @@ impl<'a> Monitor<'a> {
     ) -> Result<Vec<witness::Event>> {
         let name = self.alphabet.member_text(member);
         let exchanges = self.follower(member.role, meter)?.allowed(member, wanted, meter)?;
-        Ok(exchanges.iter().map(|exchange| witness::Event::of_role(&name, exchange)).collect())
+        let event = |exchange| witness::Event::of_role(&name, &self.with_texts(exchange));
+        Ok(exchanges.into_iter().map(event).collect())
+    }
+
+    /// Spells the opaque values of an exchange as the log does. Its roles may have ranges for their indices.
+    fn with_texts(&self, exchange: Exchange) -> Exchange {
+        if !self.alphabet.has_opaque_types() {
+            return exchange;
+        }
+        let role = |name: &str| {
+            let (stem, arity) = (name.split('[').next()?, name.matches('[').count());
+            let stand_in = indexed(stem, vec![0; arity]);
+            let member =
+                self.alphabet.find_member(name).or_else(|| self.alphabet.find_member(&stand_in));
+            member.map(|member| member.role)
+        };
+        let (Some(from), Some(to)) = (role(&exchange.from), role(&exchange.to)) else {
+            return exchange;
+        };
+        Exchange {
+            message: self.texts.to_texts(self.alphabet, [from, to], &exchange.message),
+            ..exchange
+        }
     }
 
     /// Returns events that a role may do now, with at least `most` of each channel and label that has so

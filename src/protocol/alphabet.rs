@@ -477,6 +477,31 @@ impl Alphabet {
         })
     }
 
+    pub fn has_opaque_types(&self) -> bool {
+        self.enumerations.iter().any(Enumeration::is_opaque)
+    }
+
+    /// Says what the `count` values of a message on this channel are, unless all are numbers. `head` is its label.
+    pub fn kinds_of_values(
+        &self,
+        from: Role,
+        to: Role,
+        head: &str,
+        count: usize,
+    ) -> Option<&[Kind]> {
+        let (name, indices) = find(&self.names, head)?;
+        let count = indices.len() + count;
+        let is_on_the_channel = |&(typing, _): &(usize, _)| {
+            let label =
+                self.labels.get_index_of(&Label { name, payload: Payload::Data(count), typing });
+            label
+                .is_some_and(|label| self.events.contains(&Event { from, to, label: label.into() }))
+        };
+        let (_, kinds) =
+            self.kinds.get(&(name, count))?.iter().enumerate().find(is_on_the_channel)?;
+        Some(&kinds[indices.len()..])
+    }
+
     /// Returns a message as users write it. `data` has the values of a label that takes data.
     pub fn message(&self, label: LabelId, data: &[Int]) -> String {
         let values = if let Payload::Fixed(values) = self.payload(label) { values } else { data };

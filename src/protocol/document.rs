@@ -175,8 +175,22 @@ impl Document {
     pub fn widened(&self, meter: &Meter) -> Result<Document> {
         let mut file = self.file(meter)?.clone();
         file.bound_integers(self.int_bits, CONFIRMING_BITS);
+        Ok(self.with_terms(file))
+    }
+
+    /// If the protocol has opaque types, this returns it with only as many values of those as a check can tell apart.
+    pub fn narrowed(&self, meter: &Meter) -> Result<Option<Document>> {
+        let Some(mut file) = Some(self.file(meter)?).filter(|it| it.has_opaque_types()).cloned()
+        else {
+            return Ok(None);
+        };
+        file.has_few_opaque_values = true;
+        Ok(Some(self.with_terms(file)))
+    }
+
+    fn with_terms(&self, file: File) -> Document {
         let entry = Entry { terms: Arc::new(file.into()), ..self.entries[0].clone() };
-        Ok(Document { entries: vec![entry], ..self.clone() })
+        Document { entries: vec![entry], ..self.clone() }
     }
 
     /// Fails unless there is just one protocol.

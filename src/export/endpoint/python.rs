@@ -2,7 +2,7 @@
 
 use super::code::{Change, Code};
 use super::names::{Field, Names};
-use super::{Target, filled, joined, sentence, words};
+use super::{Target, filled, joined, sections, sentence, words};
 use crate::machine::blueprint::automaton::{Automaton, Effect, EventStep, Numbers, SilentStep};
 use crate::machine::blueprint::interface::Interface;
 use crate::machine::blueprint::table::{Move, Table};
@@ -26,8 +26,10 @@ pub fn module(blueprint: &Blueprint) -> String {
         Body::Registers(automaton) => writer.registers(automaton),
         Body::Table(rows) => table(rows),
     };
-    [&*writer.events(), &writer.machine(), include_str!("templates/endpoint.py.in"), &position]
-        .concat()
+    let texts =
+        if writer.interface.has_texts() { include_str!("templates/texts.py.in") } else { "" };
+    let endpoint = include_str!("templates/endpoint.py.in");
+    [&*writer.events(), &writer.machine(), endpoint, &position, texts].concat()
 }
 
 /// A string of JSON is one of Python too.
@@ -51,10 +53,15 @@ fn truth(is_true: bool) -> &'static str {
 }
 
 impl Writer<'_> {
+    fn filled(&self, template: &str, parts: &[(&str, String)]) -> String {
+        filled(&sections(template, &[("texts", self.interface.has_texts())]), parts)
+    }
+
     fn type_of(&self, field: &Field) -> &str {
         match field.kind {
             Kind::Number => "int",
             Kind::Bool => "bool",
+            Kind::Opaque(_) => "str",
             Kind::Enumeration(number) => &self.names.enumerations[&number].name,
         }
     }
@@ -83,6 +90,7 @@ impl Writer<'_> {
             });
             let fields = event.fields.iter().map(|field| match field.kind {
                 Kind::Number => format!("(\"{}\", {})", field.name, range(&field.capacity)),
+                Kind::Opaque(_) => format!("(\"{}\", ())", field.name),
                 Kind::Bool => format!("(\"{}\", (False, True))", field.name),
                 Kind::Enumeration(_) => {
                     format!("(\"{}\", (*{},))", field.name, self.type_of(field))
@@ -105,7 +113,7 @@ impl Writer<'_> {
             ("EVENTS", events),
             ("KINDS", items(self.names.events.iter().map(|event| event.name.clone()))),
         ];
-        filled(include_str!("templates/events.py.in"), &parts)
+        self.filled(include_str!("templates/events.py.in"), &parts)
     }
 
     fn machine(&self) -> String {
@@ -120,7 +128,7 @@ impl Writer<'_> {
             ("ARGUMENTS", items(arguments.iter().map(|it| it.name.clone()))),
             ("RANGES", joined(ranges)),
         ];
-        filled(include_str!("templates/machine.py.in"), &parts)
+        self.filled(include_str!("templates/machine.py.in"), &parts)
     }
 
     fn registers(&self, automaton: &Automaton) -> String {

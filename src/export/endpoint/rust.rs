@@ -41,14 +41,16 @@ pub fn module(blueprint: &Blueprint) -> Result<String> {
         expect_room(&field.name, &field.capacity)?;
     }
     let position = match &blueprint.body {
-        Body::Registers(automaton) => writer.registers(automaton) + wide_integers(automaton)?,
+        Body::Registers(automaton) => {
+            writer.registers(automaton) + wide_integers(automaton)? + &writer.texts(automaton)
+        }
         Body::Table(table) => writer.table(table),
     };
     Ok([
         OPENING,
         &writer.events(),
         &writer.machine(),
-        include_str!("templates/endpoint.rs.in"),
+        &writer.filled(include_str!("templates/endpoint.rs.in"), &[]),
         &position,
         "}\n",
     ]
@@ -96,12 +98,58 @@ fn wide_integers(automaton: &Automaton) -> Result<&'static str> {
 }
 
 impl Writer<'_> {
+    /// Fills a template. An event that owns a text cannot be copied, so it is borrowed or cloned.
+    fn filled(&self, template: &str, parts: &[(&str, String)]) -> String {
+        let has_texts = self.interface.has_texts();
+        let handling = [
+            ("COPY", "Copy, ", ""),
+            ("REF", "", "&"),
+            ("DEREF", "", "*"),
+            ("VALUE", "*", ""),
+            ("CLONE", "", ".clone()"),
+            ("COPIED", "copied", "cloned"),
+        ];
+        let handling = handling.map(|(hole, copied, owned)| {
+            (hole, String::from(if has_texts { owned } else { copied }))
+        });
+        filled(&sections(template, &[("texts", has_texts)]), &[parts, &handling].concat())
+    }
+
+    /// Writes what a module needs for opaque values, if its events have any.
+    fn texts(&self, automaton: &Automaton) -> String {
+        if !self.interface.has_texts() {
+            return String::new();
+        }
+        let (mut positions, mut arms) = (Vec::new(), String::new());
+        for event in &self.names.events {
+            let own = Vec::from_iter(
+                (0..event.fields.len()).filter(|&at| event.fields[at].kind.is_opaque()),
+            );
+            let pattern = Self::variant(event, |at, _| format!("v{at}"));
+            push_line!(
+                arms,
+                "            Self::{pattern} => vec![{}],",
+                joined(own.iter().map(|at| format!("({at}, v{at})")))
+            );
+            positions.push(format!("&{own:?}"));
+        }
+        let code = Code::new(automaton, Target::Rust);
+        let registers = joined(code.registers.values().map(|name| format!("r.{name}")));
+        let template =
+            sections(include_str!("templates/texts.rs.in"), &[("arrays", !code.arrays.is_empty())]);
+        filled(
+            &template,
+            &[("POSITIONS", joined(positions)), ("TEXTS", arms), ("REGISTERS", registers)],
+        )
+    }
+
     fn type_of(&self, field: &Field) -> String {
         let (bits, is_signed) = (field.capacity.magnitude_bits(), is_negative(&field.capacity.low));
         match field.kind {
             Kind::Number if is_signed => format!("i{}", bits + 1),
             Kind::Number => format!("u{bits}"),
             Kind::Bool => "bool".to_owned(),
+            Kind::Opaque(_) => "String".to_owned(),
             Kind::Enumeration(number) => self.names.enumerations[&number].name.clone(),
         }
     }
@@ -170,19 +218,22 @@ impl Writer<'_> {
                 shape.is_send
             );
 
-            let all = joined(
-                event
-                    .fields
-                    .iter()
-                    .enumerate()
-                    .map(|(at, field)| widened(field, &format!("v{at}"))),
-            );
-            let pattern = Self::variant(event, |at, _| format!("v{at}"));
+            // The machine gives an opaque value its number.
+            let number = |(at, field): (usize, &Field)| match field.kind {
+                Kind::Opaque(_) => "0".to_owned(),
+                _ => widened(field, &format!("v{at}")),
+            };
+            let all = joined(event.fields.iter().enumerate().map(number));
+            let pattern = Self::variant(event, |at, field| match field.kind {
+                Kind::Opaque(_) => format!("ref v{at}"),
+                _ => format!("v{at}"),
+            });
             push_line!(numbers, "            Self::{pattern} => (Kind::{name}, padded(&[{all}])),");
             let narrowed = Self::variant(event, |at, field| match field.kind {
                 Kind::Number if is_i128(field) => format!("v[{at}]"),
                 Kind::Number => format!("v[{at}].try_into().ok()?"),
                 Kind::Bool => format!("v[{at}] == 1"),
+                Kind::Opaque(_) => "texts.next()?".to_owned(),
                 Kind::Enumeration(_) => format!("{}::ALL[v[{at}] as usize]", self.type_of(field)),
             });
             push_line!(from_numbers, "            Kind::{name} => Self::{narrowed},");
@@ -200,7 +251,7 @@ impl Writer<'_> {
             ("NUMBERS", numbers),
             ("FROM_NUMBERS", from_numbers),
         ];
-        filled(include_str!("templates/events.rs.in"), &parts)
+        self.filled(include_str!("templates/events.rs.in"), &parts)
     }
 
     fn machine(&self) -> String {
@@ -219,7 +270,7 @@ impl Writer<'_> {
             ("ARGUMENT_COUNT", arguments.len().to_string()),
             ("RANGES", joined(ranges)),
         ];
-        filled(include_str!("templates/machine.rs.in"), &parts)
+        self.filled(include_str!("templates/machine.rs.in"), &parts)
     }
 
     fn table(&self, table: &Table) -> String {

@@ -145,7 +145,7 @@ impl Events {
 
     fn type_of(&mut self, kind: Kind, alphabet: &Alphabet) -> Type {
         let number = match kind {
-            Kind::Number => return Type::I64,
+            Kind::Number | Kind::Opaque(_) => return Type::I64,
             Kind::Bool => return Type::Bool,
             Kind::Enumeration(number) => number,
         };

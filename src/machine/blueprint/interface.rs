@@ -263,6 +263,11 @@ impl Interface {
         if self.member.is_some() { &[] } else { &self.families[&self.family] }
     }
 
+    /// Tells whether some event has an opaque value. A module holds that as a text.
+    pub fn has_texts(&self) -> bool {
+        self.kinds.keys().flat_map(|shape| &shape.kinds).any(|kind| kind.is_opaque())
+    }
+
     pub fn shape(&self, kind: usize) -> &Shape {
         self.kinds.get_index(kind).expect("the kind is of this interface").0
     }

@@ -12,7 +12,7 @@ use crate::protocol::automaton::GlobalAutomaton;
 use crate::protocol::data::{Data, ExprId, Nature, Variable, VariableId};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, Operator, bit_length};
-use crate::support::kind::Kind;
+use crate::support::kind::{Kind, OPAQUE_BITS};
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;
 use crate::support::source::Span;
@@ -351,10 +351,10 @@ impl<'a> Scope<'a> {
         let enumerations = &self.automaton.alphabet.enumerations;
         let first = |count: Int| Interval { low: Int::ZERO, high: count - Int::ONE };
         if let Some(number) = enumerations.iter().position(|it| it.name == name) {
-            return Ok((
-                first(enumerations[number].values.len().into()),
-                Kind::Enumeration(number as u32),
-            ));
+            return Ok(match enumerations[number].values.len() {
+                0 => (first(Int::ONE << OPAQUE_BITS), Kind::Opaque(number as u32)),
+                count => (first(count.into()), Kind::Enumeration(number as u32)),
+            });
         }
         let bits = BUILT_IN.contains(&name).then(|| name[1..].parse::<usize>().ok());
         match (name, bits.flatten()) {

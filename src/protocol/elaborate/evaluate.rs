@@ -15,6 +15,8 @@ use crate::syntax::terms::{BinderId, ExprId, ExprKind, File, Range};
 pub struct Evaluator<'a> {
     pub file: &'a File,
     pub parameters: &'a FxHashMap<Symbol, Int>,
+    /// Each opaque type has this many values, by its number.
+    pub opaque_sizes: &'a [Int],
     pub meter: &'a Meter,
 }
 
@@ -27,6 +29,7 @@ impl Evaluator<'_> {
         let value = match expr.kind {
             ExprKind::Number(ref value) => return Ok(value.clone()),
             ExprKind::Constant(_, value) => return Ok(value.into()),
+            ExprKind::LastOpaque(number) => return Ok(&self.opaque_sizes[number as usize] - 1),
             ExprKind::Element(..) | ExprKind::Role(_) => {
                 return Err(Failure::Fault("an expression is no constant"));
             }

@@ -25,6 +25,8 @@ pub struct Parameters {
     fixed: FxHashMap<Symbol, Int>,
     /// These are in the order of their declarations.
     pub varying: IndexMap<Symbol, Varying, FxBuildHasher>,
+    /// The arrays and the blocks that they give a size to decide how many values each opaque type needs.
+    opaque_sizes: Vec<Int>,
 }
 
 impl Parameters {
@@ -60,7 +62,11 @@ impl Parameters {
                 }
             }
         }
-        Ok(parameters)
+        let values = |name| match parameters.varying.get(&name) {
+            Some(Varying::Range(range)) => Some(range.clone()),
+            _ => parameters.fixed.get(&name).cloned().map(Interval::single),
+        };
+        Ok(Parameters { opaque_sizes: file.opaque_sizes(values, meter)?, ..parameters })
     }
 
     /// Tells whether a default depends on a parameter that varies.
@@ -99,6 +105,6 @@ impl Parameters {
     }
 
     pub fn evaluator<'a>(&'a self, file: &'a File, meter: &'a Meter) -> Evaluator<'a> {
-        Evaluator { file, parameters: &self.fixed, meter }
+        Evaluator { file, parameters: &self.fixed, opaque_sizes: &self.opaque_sizes, meter }
     }
 }

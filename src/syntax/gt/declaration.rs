@@ -10,7 +10,8 @@ use crate::syntax::terms::{Binder, Definition, ExprKind, Formal, Parameter, Rang
 
 const IMPORT: &str = "an import is written `import \"common.gt\";`, at the top of the file";
 const PARAMETER: &str = "a parameter is written `param n = 3;`";
-const TYPE: &str = "a type is written `type Id = 0..9;` or `type Vote = { yes, no };`";
+const TYPE: &str =
+    "a type is written `type Id = 0..9;`, `type Vote = { yes, no };` or `type Key = opaque;`";
 const DEFINITION: &str = "a definition is written `def Name(role A, i, x: 0..9) = type;`";
 const BUILT_IN: [&str; 9] = ["bool", "u8", "u16", "u32", "u64", "i8", "i16", "i32", "i64"];
 
@@ -72,9 +73,14 @@ impl Parser<'_> {
             return Err(self.twice(first, span).into());
         }
         self.cursor.expect("=", TYPE)?;
-        let declared = match self.cursor.at("{") {
-            true => self.enumeration(self.file.symbols.text(name).to_owned())?,
-            false => self.value_type()?,
+        let text = self.file.symbols.text(name).to_owned();
+        let is_declared = |word: &str| {
+            self.file.symbols.find(word).is_some_and(|it| self.declared.types.contains_key(&it))
+        };
+        let declared = match self.cursor.token.text {
+            "{" => self.enumeration(text)?,
+            "opaque" if self.at_named_type() && !is_declared("opaque") => self.opaque(text)?,
+            _ => self.value_type()?,
         };
         self.cursor.expect(";", TYPE)?;
         self.declared.types.insert(name, (declared, span));
@@ -99,6 +105,28 @@ impl Parser<'_> {
             (ValueKind::Enumeration(self.file.enumerations.len() as u32), values.len());
         self.file.enumerations.push(Enumeration { name, values });
         Ok(self.constants(kind, count as u32, opening.to(self.cursor.last)))
+    }
+
+    fn opaque(&mut self, name: String) -> Result<Type> {
+        let (span, number) = (self.cursor.advance()?.span, self.file.enumerations.len() as u32);
+        self.file.enumerations.push(Enumeration { name, values: Vec::new() });
+        let kind = ValueKind::Opaque(number);
+        let [low, high] = [ExprKind::Constant(kind, 0), ExprKind::LastOpaque(number)]
+            .map(|end| self.file.add_expr(end, span));
+        Ok(Type { range: Range { low, high }, kind })
+    }
+
+    /// Reads the values that a loop or a sum goes through.
+    pub fn index_type(&mut self) -> Result<Type> {
+        let span = self.cursor.token.span;
+        let declared = self.value_type()?;
+        if !declared.kind.is_opaque() {
+            return Ok(declared);
+        }
+        Err(Diagnostic::new("the values of an opaque type cannot be gone through")
+            .at(span, "this type is opaque")
+            .help("let a message pick one, as in `P -> Q : put(k: Key)`")
+            .into())
     }
 
     fn constants(&mut self, kind: ValueKind, count: u32, span: Span) -> Type {
@@ -129,9 +157,17 @@ impl Parser<'_> {
         let bits = BUILT_IN.contains(&token.text).then(|| token.text[1..].parse::<usize>().ok());
         let Some(bits) = bits.flatten() else {
             let declared = self.declared.types.keys().map(|&name| self.file.symbols.text(name));
+            let help = match token.text {
+                "opaque" | "String" | "string" | "str" | "bytes" | "Bytes" => {
+                    "for values that are only passed on and compared, declare `type Key = opaque;` first, and use that name"
+                }
+                _ => {
+                    "a value needs a range: write `low..high`, `bool`, `u8` to `u64` or `i8` to `i64`, or declare the type first"
+                }
+            };
             return Err(Diagnostic::new(format!("unknown type `{}`", token.text))
                 .at(token.span, "no `type` above has this name")
-                .help("a value needs a range: write `low..high`, `bool`, `u8` to `u64` or `i8` to `i64`, or declare the type first")
+                .help(help)
                 .suggest(token.text, declared)
                 .into());
         };

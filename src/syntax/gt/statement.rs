@@ -123,7 +123,7 @@ impl Parser<'_> {
         let (name, span) = self.name("the name of an index", FOR)?;
         self.cursor.expect("in", FOR)?;
         let (course, kind) = if self.at_named_type() {
-            self.value_type().map(|declared| (declared.range.into(), declared.kind))?
+            self.index_type().map(|declared| (declared.range.into(), declared.kind))?
         } else {
             let first = self.expression_without_data("a range")?;
             (self.course_from(first)?, Kind::Number)

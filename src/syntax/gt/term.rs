@@ -335,7 +335,7 @@ impl<'a> Parser<'a> {
         let start = self.keyword()?.span;
         let (name, span) = self.name("the name of an index", SUM)?;
         self.cursor.expect("in", SUM)?;
-        let declared = self.value_type()?;
+        let declared = self.index_type()?;
         let binder =
             self.bind(Binder { kind: Some(declared.kind), ..Binder::new(name, Sort::Index, span) });
         let filter = self.filter()?;

@@ -63,10 +63,7 @@ impl Bounds {
 /// Returns the range that the index of each loop, sum and `let` stays in.
 fn index_ranges(file: &File) -> FxHashMap<BinderId, Range> {
     let range = |term: &Term| match (file.loop_of(term), &term.kind) {
-        (Some((index, Course { first, last, direction })), _) => Some(match direction {
-            Direction::Up => (index, Range { low: first, high: last }),
-            Direction::Down => (index, Range { low: last, high: first }),
-        }),
+        (Some((index, course)), _) => Some((index, course.range())),
         (_, &TermKind::Sum { binder, range, .. }) => Some((binder, range)),
         (_, TermKind::Let { declaration, .. }) => {
             let Declaration { binder, value, .. } = **declaration;

@@ -1,5 +1,5 @@
 //! Finds out what each binder and each field of a message holds, and keeps the values of an
-//! enumeration from being mixed with anything else. Booleans are 1 and 0 to every expression.
+//! enumeration or of an opaque type from being mixed with anything else. Booleans are 1 and 0 to every expression.
 
 use std::collections::BTreeSet;
 use std::hash::Hash;
@@ -8,6 +8,8 @@ use rustc_hash::FxHashSet;
 
 use super::*;
 use crate::support::failure::Failure;
+
+const ONLY_EQUALITY: &str = "an opaque value can only be passed on, and compared by `==` and `!=`; for more, give its type a range";
 
 /// A shape is a label, and its number of fields.
 type Shape = (Symbol, usize);
@@ -52,8 +54,16 @@ enum Yield {
 }
 
 impl Yield {
+    /// Returns the number of its enumeration or its opaque type, if it has one.
     fn enumeration(self) -> Option<u32> {
-        if let Yield::Of(Kind::Enumeration(number)) = self { Some(number) } else { None }
+        match self {
+            Yield::Of(Kind::Enumeration(number) | Kind::Opaque(number)) => Some(number),
+            _ => None,
+        }
+    }
+
+    fn is_opaque(self) -> bool {
+        matches!(self, Yield::Of(Kind::Opaque(_)))
     }
 
     /// Says what a place holds that is given both. They do not clash.
@@ -159,7 +169,7 @@ impl Inference<'_> {
 
     fn describe(&self, found: Yield) -> String {
         match found {
-            Yield::Of(Kind::Enumeration(number)) => {
+            Yield::Of(Kind::Enumeration(number) | Kind::Opaque(number)) => {
                 format!("a value of `{}`", self.file.enumerations[number as usize].name)
             }
             Yield::Of(Kind::Bool) | Yield::Truth => "a boolean".to_owned(),
@@ -176,10 +186,17 @@ impl Inference<'_> {
         {
             return Ok(());
         }
+        let help = match (found.is_opaque(), wanted.is_opaque()) {
+            (true, _) => ONLY_EQUALITY,
+            (_, true) => "an opaque type has no constants: use a value that a message has picked",
+            _ => {
+                "values of an enumeration can only be passed on and compared; turn one into a number with `if v == yes then 1 else 0`"
+            }
+        };
         let (found, wanted) = (self.describe(found), self.describe(wanted));
         Err(Diagnostic::new(format!("expected {wanted}, found {found}"))
             .at(self.file.expr(expr).span, format!("this is {found}"))
-            .help("values of an enumeration can only be passed on and compared; turn one into a number with `if v == yes then 1 else 0`")
+            .help(help)
             .into())
     }
 
@@ -192,6 +209,11 @@ impl Inference<'_> {
                     self.expect(left, Yield::Truth).and(self.expect(right, Yield::Truth))?
                 }
                 ExprKind::Binary(operator, left, right) if operator.is_test() => {
+                    let has_no_order = self.of(left).is_opaque();
+                    if has_no_order && !matches!(operator, Operator::Equal | Operator::NotEqual) {
+                        let complaint = Diagnostic::new("opaque values have no order");
+                        return Err(complaint.at(expr.span, "").help(ONLY_EQUALITY).into());
+                    }
                     self.expect(right, self.of(left))?
                 }
                 ExprKind::Select(condition, then, otherwise) => self

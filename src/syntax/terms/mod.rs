@@ -5,6 +5,7 @@ mod blocks;
 mod bounds;
 mod integers;
 mod kinds;
+mod opaque;
 mod out_of_scope;
 mod resolve;
 mod sequencing;
@@ -56,6 +57,8 @@ pub struct File {
     pub merges_branches: bool,
     /// No run reaches this statement, in a notation that refuses those.
     pub unreachable: Option<Span>,
+    /// Each opaque type gets only as many values as a check can tell apart.
+    pub has_few_opaque_values: bool,
 }
 
 impl Default for File {
@@ -78,6 +81,7 @@ impl Default for File {
             roles: Vec::new(),
             merges_branches: false,
             unreachable: None,
+            has_few_opaque_values: false,
         }
     }
 }
@@ -197,7 +201,7 @@ impl File {
     /// Lists the expressions directly inside one.
     pub fn parts(&self, kind: &ExprKind) -> SmallVec<[ExprId; 3]> {
         match *kind {
-            ExprKind::Number(_) | ExprKind::Constant(..) => smallvec![],
+            ExprKind::Number(_) | ExprKind::Constant(..) | ExprKind::LastOpaque(_) => smallvec![],
             ExprKind::Bound(_) | ExprKind::Parameter(_) => smallvec![],
             ExprKind::Negate(inner) | ExprKind::Not(inner) => smallvec![inner],
             ExprKind::Element(_, indices) => self.indices(indices).into(),
@@ -572,6 +576,16 @@ pub struct Course {
     pub direction: Direction,
 }
 
+impl Course {
+    /// Returns the same values, from the lowest to the highest.
+    pub fn range(self) -> Range {
+        match self.direction {
+            Direction::Up => Range { low: self.first, high: self.last },
+            Direction::Down => Range { low: self.last, high: self.first },
+        }
+    }
+}
+
 impl From<Range> for Course {
     fn from(Range { low, high }: Range) -> Course {
         Course { first: low, last: high, direction: Direction::Up }
@@ -597,6 +611,8 @@ pub enum ExprKind {
     Number(Int),
     /// This is a value of `bool` or of an enumeration.
     Constant(Kind, u32),
+    /// This is the greatest number that stands for a value of an opaque type.
+    LastOpaque(u32),
     Bound(BinderId),
     /// Until the file is finished, this is any name that no binder holds.
     Parameter(Symbol),
