@@ -264,7 +264,9 @@ impl Context {
                 return Ok(false);
             }
             let equation = values.as_single().map(|value| logic.symbols.term(form).offset(&-value));
-            if let Some((symbol, value)) = equation.and_then(|it| solution(&logic.symbols, &it)) {
+            if let Some((symbol, value)) =
+                equation.map(|it| solution(logic, &it)).transpose()?.flatten()
+            {
                 pending.extend(self.solve(logic, symbol, value)?);
                 continue;
             }
@@ -350,9 +352,26 @@ impl Context {
     }
 }
 
-/// Solves an equation for one of its symbols, if it can. What varies most goes first, then a variable before an
+/// Solves an equation, if it can. A variable under `xor` goes before that application.
+fn solution(logic: &mut Logic, equation: &Term) -> Result<Option<(Symbol, Term)>> {
+    let linear = linear_solution(&logic.symbols, equation);
+    let symbols = &logic.symbols;
+    let is_xor = |it: &Symbol| {
+        matches!(symbols.applied(*it), Some((Function::Xor, _)))
+            && symbols.variability_of(*it) == Variability::Scalar
+    };
+    let result = linear.as_ref().map(|it| it.0).filter(is_xor).map(Term::single);
+    let is_scalar = |it: &Symbol| symbols.variability_of(*it) == Variability::Scalar;
+    let Some(variable) = result.and_then(|it| symbols.variables(&it).filter(is_scalar).max())
+    else {
+        return Ok(linear);
+    };
+    Ok(logic.solved_through_xor(equation, variable)?.map(|value| (variable, value)).or(linear))
+}
+
+/// Solves an equation for one of its summands, if it can. What varies most goes first, then a variable before an
 /// application, and then the symbol that was made last.
-fn solution(symbols: &Symbols, equation: &Term) -> Option<(Symbol, Term)> {
+fn linear_solution(symbols: &Symbols, equation: &Term) -> Option<(Symbol, Term)> {
     let most = symbols.variability(equation);
     let solve = |&symbol: &Symbol| {
         let value = equation.solved_for(&symbol).filter(|it| !symbols.mentions(it, symbol))?;

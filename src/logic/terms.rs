@@ -362,6 +362,27 @@ impl<'m> Logic<'m> {
         operands.try_fold(first, |all, operand| self.symbol(Function::Xor, &[all, operand]))
     }
 
+    /// Solves an equation for a variable that stands in it only as an operand of `xor`, which is its own inverse.
+    pub fn solved_through_xor(
+        &mut self,
+        equation: &Term,
+        variable: Symbol,
+    ) -> Result<Option<Term>> {
+        let is_xor = |it: &&Symbol| {
+            let is_applied = matches!(self.symbols.applied(**it), Some((Function::Xor, _)));
+            is_applied && self.symbols.parts(**it).contains(&variable)
+        };
+        let Some((result, value)) =
+            equation.unknowns().find(is_xor).and_then(|&it| Some((it, equation.solved_for(&it)?)))
+        else {
+            return Ok(None);
+        };
+        let others = self.xor(&Term::single(result), &Term::single(variable))?;
+        let solution = self.xor(&value, &others)?;
+        let is_free = |term: &Term| !self.symbols.mentions(term, variable);
+        Ok((is_free(&value) && is_free(&others)).then_some(solution))
+    }
+
     /// Puts the index for the position, and the element at that index for each array variable.
     fn element(&mut self, array: &Term, index: &Term) -> Result<Term> {
         if self.symbols.bounds(index).magnitude_bits() > POSITION_BITS {

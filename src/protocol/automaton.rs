@@ -86,6 +86,12 @@ impl From<Diagnostic> for ErrorLocation {
     }
 }
 
+impl ErrorLocation {
+    pub fn is_an_assertion(&self) -> bool {
+        matches!(self.evidence, Evidence::Operands(_))
+    }
+}
+
 /// This says which values an error shows.
 #[derive(Clone, Debug)]
 pub enum Evidence {

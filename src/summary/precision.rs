@@ -45,11 +45,13 @@ impl Precision {
                 comparisons.push((comparison.clone(), division));
             }
             // What is tested of some element may be known of the member's own.
-            for index in own.iter().filter(|_| self.keeps_data()) {
+            for choice in (0..own.len()).filter(|_| self.keeps_data()) {
                 let mut elements = Substitution::new();
                 for (element, array) in logic.symbols.elements(&comparison.term) {
-                    elements
-                        .push((element, logic.apply(Function::Element, &[array, index.clone()])?));
+                    if let Some(position) = hints.own_positions(&array, own).get(choice).cloned() {
+                        elements
+                            .push((element, logic.apply(Function::Element, &[array, position])?));
+                    }
                 }
                 if !elements.is_empty() {
                     let term = logic.substituted(&comparison.term, &elements)?;

@@ -254,6 +254,7 @@ fn each_argument_proves_something_that_the_cheaper_ones_cannot() -> Result<()> {
     let texts = [
         "A -> B : a(x: 0..9) . B -> A : b(y: 0..9 where y <= x + #) . var rest: 0..9 = x - y . A -> B : c(rest)",
         "var votes: 0..n = # . for i in 1..n { W[i] -> C : yes . votes := votes + 1 + W[i] -> C : no }",
+        "var seen[1..n]: bool = false . for i in 1 + #..n { W[i] -> C : up . seen[i] := true } . for j in 1..n { assert seen[j] }",
         "var open: 0..1 = 0 . var held: 0..99 = 0 . mu t .
         ( when open == 0 . A -> B : take(x: 1 - #..99) . open := 1 . held := x . t
         + when open == 1 . A -> B : share(99 / held) . open := 0 . held := 0 . t )",

@@ -2,6 +2,8 @@
 //!
 //! Each argument may take it that no defect has come before, so what one has proved stays proved.
 
+use rustc_hash::FxHashMap;
+
 use super::Protocol;
 use super::audit::audit;
 use super::commands::Command;
@@ -14,7 +16,7 @@ use super::loops::Rank;
 use super::members::Members;
 use super::program::{Outgoing, Path, Program, Transition};
 use super::repeats::{self, Repeat, Watch};
-use crate::logic::{Formula, Logic, Symbol, Term};
+use crate::logic::{Formula, Logic, Symbol, Term, Variability};
 use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
 use crate::support::Interner;
 use crate::support::failure::Result;
@@ -26,6 +28,8 @@ pub enum Argument {
     Local,
     /// It also keeps facts on the variables that the defects depend on.
     Sliced,
+    /// It also follows the elements at one index, which may be any. It is tried only if an assertion reads an element.
+    ByCell,
     /// It keeps paths apart by those facts, where they are on indices and flags.
     ByFlags,
     /// It keeps facts on all flags too, and paths apart by every test.
@@ -34,8 +38,8 @@ pub enum Argument {
 
 impl Argument {
     /// The cheapest comes first.
-    pub const ALL: [Argument; 4] =
-        [Argument::Local, Argument::Sliced, Argument::ByFlags, Argument::ByTests];
+    pub const ALL: [Argument; 5] =
+        [Argument::Local, Argument::Sliced, Argument::ByCell, Argument::ByFlags, Argument::ByTests];
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -88,6 +92,8 @@ pub struct Runs<'a> {
     open: Interner<Goal>,
     /// Facts are kept on these.
     comparisons: Vec<(Comparison, Division)>,
+    /// Each of these goals counts only where its formula holds: that it reads the cell which is followed.
+    cells: FxHashMap<Goal, Formula>,
 }
 
 /// Tries each argument on what the earlier ones have left. A proof also gives the members of each role.
@@ -99,7 +105,15 @@ pub fn prove(
     let mut runs = Runs::new(protocol, logic)?;
     let mut members = Members::new(&protocol.automaton);
     for (position, &argument) in arguments.iter().enumerate() {
+        runs.cells.clear();
+        let cell = if argument == Argument::ByCell { runs.follow_a_cell(logic) } else { None };
+        if argument == Argument::ByCell && cell.is_none() && position > 0 {
+            continue;
+        }
         runs.comparisons = runs.comparisons_for(argument, logic)?;
+        if let Some(cell) = cell {
+            runs.comparisons.extend(protocol.hints.around_a_cell(&cell, logic)?);
+        }
         let summary = summarise(logic, &runs, |_| false)?;
         // Each summary holds all runs, so the first is enough for the members.
         let observe = |logic: &mut Logic, node: &Node, path: &Path| match *node {
@@ -130,7 +144,7 @@ impl<'a> Runs<'a> {
         if protocol.automaton.has_blocks() {
             open.extend(repeats::suspects(protocol, logic)?.into_iter().map(Goal::Repeat));
         }
-        Ok(Runs { protocol, defects, open, comparisons: Vec::new() })
+        Ok(Runs { protocol, defects, open, comparisons: Vec::new(), cells: FxHashMap::default() })
     }
 
     /// Makes the runs whose goals are those that a run on samples could report as an error, unless there are none.
@@ -158,6 +172,28 @@ impl<'a> Runs<'a> {
         self.defects[location.index()][position].0
     }
 
+    /// Ties each open goal that reads an element to one new index, if there are any. No step changes that index and it may
+    /// be any, so no run to such a goal is lost.
+    fn follow_a_cell(&mut self, logic: &mut Logic) -> Option<Term> {
+        let index_of = |&goal: &Goal| {
+            let Goal::Defect(location, position) = goal else { return None };
+            let atoms = self.defects[location.index()][position].1.atoms();
+            let index = atoms
+                .into_iter()
+                .find_map(|(term, _)| self.protocol.hints.claimed_index(term, logic));
+            Some((goal, index?))
+        };
+        let indices = Vec::from_iter(self.open.iter().filter_map(index_of));
+        let bounds = indices
+            .iter()
+            .map(|(_, index)| logic.symbols.bounds(index))
+            .reduce(|all, it| all.hull(&it))?;
+        let cell = Term::single(logic.symbols.variable(bounds, Variability::Frozen));
+        self.cells
+            .extend(indices.into_iter().map(|(goal, index)| (goal, Formula::equal(&index, &cell))));
+        Some(cell)
+    }
+
     fn comparisons_for(
         &self,
         argument: Argument,
@@ -178,7 +214,7 @@ impl<'a> Runs<'a> {
             let kind = hints.kind(symbols, &comparison.term);
             let is_sliced = is_in_slice(&comparison.term);
             let (is_kept, divides) = match argument {
-                Argument::Local | Argument::Sliced => (is_sliced, false),
+                Argument::Local | Argument::Sliced | Argument::ByCell => (is_sliced, false),
                 Argument::ByFlags => (is_sliced, kind <= Kind::Flag),
                 Argument::ByTests => (is_sliced || kind <= Kind::Flag, true),
             };
@@ -316,7 +352,8 @@ impl Program for Runs<'_> {
         }
         for (position, (_, defect)) in self.defects[location.index()].iter().enumerate() {
             let goal = Goal::Defect(location, position);
-            outgoing.goals.extend(self.open.contains(&goal).then(|| (goal, defect.clone())));
+            let formula = || self.cells.get(&goal).map_or(defect.clone(), |cell| cell.and(defect));
+            outgoing.goals.extend(self.open.contains(&goal).then(|| (goal, formula())));
         }
         Ok(outgoing)
     }

@@ -157,3 +157,14 @@ fn a_name_that_has_no_value_says_why() {
         "concurrently { ( P -> Q : a . let k = 1 + P -> Q : b . let k = 2 ) . R -> W[k] : m }";
     pipe("check -", in_a_block).exits(2).says("in a block");
 }
+
+#[test]
+fn a_member_finds_its_partner_under_xor_and_its_own_element_of_a_table() {
+    let cube = "param n = 8; for s in 0..log2(n) - 1 { concurrently { for i in 0..n - 1 { R[i] -> R[xor(i, 2^s)] : sum(a: u32) } } }";
+    pipe("check - -D n=2^12 --stats", cube).exits(0).says("R[0..4095]: by a summary");
+    let table = "param n = 3; var cell[1..n][1..n]: u8 = 0 .
+        for i in 1..n { for j in 1..n { C -> W[i][j] : put(v: u8) . cell[i][j] := v } } .
+        for i in 1..n { for j in 1..n { W[i][j] -> C : echo(cell[i][j]) } }";
+    pipe("check - -D n=2..10^6", table).exits(0);
+    pipe("check - -D n=1000", table.replace("echo(cell[i][j])", "echo(cell[j][i])")).exits(1);
+}

@@ -109,12 +109,11 @@ impl Explorer<'_, '_> {
         Ok(ways)
     }
 
-    /// Returns the member's own index and the element there, if a variable is an array and the member has one index.
+    /// Returns the member's own position and the element there, if a variable is an array in which it has just one.
     pub fn own_element(&mut self, way: &Way, variable: Symbol) -> Result<Option<(Term, Term)>> {
         let is_an_array = self.logic.symbols.variability_of(variable) == Variability::Array;
-        let (Some(array), [index], true) =
-            (way.value(variable), &self.symbolic.own[..], is_an_array)
-        else {
+        let own = self.protocol.hints.own_positions(&Term::single(variable), &self.symbolic.own);
+        let (Some(array), [index], true) = (way.value(variable), &own[..], is_an_array) else {
             return Ok(None);
         };
         let element = self.logic.apply(Function::Element, &[array.clone(), index.clone()])?;

@@ -391,7 +391,8 @@ impl Counter {
         let mut has_all = true;
         for way in &loud {
             let atoms = Vec::from_iter(way.tests.iter().flat_map(Formula::atoms));
-            let mut values = Vec::from_iter(atoms.iter().find_map(|it| self.fixed_by(logic, it)));
+            let fixed = atoms.iter().find_map(|it| self.fixed_by(logic, it).transpose());
+            let mut values = Vec::from_iter(fixed.transpose()?);
             if values.is_empty() {
                 values.push(now.clone());
                 for (term, relation) in atoms {
@@ -415,9 +416,16 @@ impl Counter {
     }
 
     /// Returns the only value of the counter that meets a comparison, if that is an equation which says so.
-    fn fixed_by(&self, logic: &Logic, (term, relation): &(&Term, Relation)) -> Option<Term> {
-        let value = term.solved_for(&self.generic).filter(|_| *relation == Relation::Equal)?;
-        (!logic.symbols.mentions(&value, self.generic)).then_some(value)
+    fn fixed_by(
+        &self,
+        logic: &mut Logic,
+        &(term, relation): &(&Term, Relation),
+    ) -> Result<Option<Term>> {
+        match term.solved_for(&self.generic) {
+            _ if relation != Relation::Equal => Ok(None),
+            Some(value) => Ok((!logic.symbols.mentions(&value, self.generic)).then_some(value)),
+            None => logic.solved_through_xor(term, self.generic),
+        }
     }
 
     /// Lists the values of the counter at which a comparison may come to hold, unless it is beyond this method.

@@ -229,7 +229,9 @@ impl<'a, 'm> States<'a, 'm> {
                 });
 
             // The register gets this value, and the variable then is that.
-            let kept = match (&symbolic.own[..], claim) {
+            let hints = &self.explorer.protocol.hints;
+            let positions = hints.own_positions(&Term::single(variable), &symbolic.own);
+            let kept = match (&positions[..], claim) {
                 _ if unknowns.is_empty() => Some((variable, value, Term::single(variable))),
                 ([index], _) if is_an_array => {
                     let element = logic.apply(Function::Element, &[value, index.clone()])?;

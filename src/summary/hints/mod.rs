@@ -1,5 +1,6 @@
 //! Collects from a protocol's text the terms that facts may speak of.
 
+mod claims;
 mod machine;
 
 use rustc_hash::FxHashMap;
@@ -8,7 +9,7 @@ use super::expressions::Translator;
 use super::facts::{Division, Vocabulary};
 use crate::logic::{Formula, Function, Logic, Relation, Symbol, Symbols, Term, Variability};
 use crate::protocol::alphabet::Role;
-use crate::protocol::automaton::{GlobalAutomaton, LocationId, LocationKind};
+use crate::protocol::automaton::{ErrorLocation, GlobalAutomaton, LocationId, LocationKind};
 use crate::protocol::data::{Action, ExprId, MessageField, Nature, Variable};
 use crate::support::Interner;
 use crate::support::failure::Result;
@@ -45,6 +46,23 @@ pub struct Comparison {
     pub values: Vec<Int>,
 }
 
+/// Steps move this term away from zero, by up to `stride` each.
+struct Counter {
+    progress: Term,
+    stride: Int,
+}
+
+impl Counter {
+    /// Suggests that each has taken as many strides as the other, or one more.
+    fn in_step_with(&self, other: &Counter) -> Comparison {
+        let laps = around_zero(1).into_iter();
+        Comparison {
+            term: self.progress.times(&other.stride).minus(&other.progress.times(&self.stride)),
+            values: laps.map(|laps| laps * &self.stride * &other.stride).collect(),
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Hints {
     /// The text tests these, or makes them zero by an assignment.
@@ -66,6 +84,10 @@ pub struct Hints {
     /// Each assignment links its variables.
     pub assignments: Vec<Term>,
     kinds: FxHashMap<Symbol, Kind>,
+    /// Each assertion has the terms here that it compares with zero.
+    claims: Interner<Vec<Term>>,
+    /// Each array with several indices has here how many values each but the first can take.
+    row_lengths: FxHashMap<Symbol, Vec<Int>>,
     /// Each variable is set to these terms, which do not mention it.
     starts: FxHashMap<Symbol, Interner<Term>>,
     /// It is tested against these.
@@ -107,6 +129,11 @@ impl Hints {
         let kinds = variables.iter().copied().zip(data.variables.iter().map(Kind::of)).collect();
         let (mut hints, translator) =
             (Hints { kinds, ..Hints::default() }, &mut Translator::new(data, variables));
+        for (array, inner) in data.inner_indices.iter().filter(|it| !it.1.is_empty()) {
+            hints
+                .row_lengths
+                .insert(variables[array.index()], inner.iter().map(Interval::count).collect());
+        }
         for location in automaton.locations() {
             hints.read(automaton, location, variables, translator, logic)?;
         }
@@ -118,6 +145,7 @@ impl Hints {
         self.share_landmarks(variables, logic)?;
         self.trace_indices(logic)?;
         self.relate_counters(logic)?;
+        self.generalise_claims(logic)?;
         self.generalise_elements(logic)?;
         Ok(self)
     }
@@ -135,7 +163,14 @@ impl Hints {
         let steers = !automaton.epsilons(location).iter().any(|epsilon| is_error(epsilon.target));
         for epsilon in automaton.epsilons(location) {
             match automaton.data.action(epsilon.action) {
-                Action::Guard(test) => self.tested(*test, steers, translator, logic)?,
+                Action::Guard(test) => {
+                    self.tested(*test, steers, translator, logic)?;
+                    if automaton.error(epsilon.target).is_some_and(ErrorLocation::is_an_assertion) {
+                        let claim = translator.formula(logic, *test)?;
+                        self.claims
+                            .insert(claim.atoms().into_iter().map(|it| it.0.clone()).collect());
+                    }
+                }
                 Action::Assign(values) => {
                     for &(variable, value) in values {
                         let value = translator.term(logic, value)?;
@@ -248,54 +283,59 @@ impl Hints {
         Ok(())
     }
 
+    fn trace_indices(&mut self, logic: &mut Logic) -> Result<()> {
+        let mut indices = std::mem::take(&mut self.indices);
+        indices.values_mut().try_for_each(|terms| self.trace(terms, logic))?;
+        self.indices = indices;
+        Ok(())
+    }
+
     /// Adds what each index is when one of its variables is at its start or at a limit. A function of other
     /// variables is left out, since it costs much and seldom helps.
-    fn trace_indices(&mut self, logic: &mut Logic) -> Result<()> {
-        for terms in self.indices.values_mut() {
-            let mut position = 0;
-            while let Some(term) =
-                terms.get_index(position).filter(|_| terms.len() < MOST_INDEX_TERMS).cloned()
-            {
-                for variable in Interner::from_iter(logic.symbols.changing(&term)) {
-                    let values =
-                        [&self.starts, &self.limits].into_iter().filter_map(|it| it.get(&variable));
-                    for value in values.flatten() {
-                        let traced = logic.substituted(&term, &[(variable, value.clone())])?;
-                        let symbols = &logic.symbols;
-                        let is_plain = |&it: &Symbol| {
-                            symbols.is_variable(it)
-                                || symbols.variability_of(it) == Variability::Frozen
-                                || term.factor(&it).or(value.factor(&it)).is_some()
-                        };
-                        if traced.unknowns().all(is_plain) {
-                            terms.insert(traced);
-                        }
+    fn trace(&self, terms: &mut Interner<Term>, logic: &mut Logic) -> Result<()> {
+        let mut position = 0;
+        while let Some(term) =
+            terms.get_index(position).filter(|_| terms.len() < MOST_INDEX_TERMS).cloned()
+        {
+            for variable in Interner::from_iter(logic.symbols.changing(&term)) {
+                let values =
+                    [&self.starts, &self.limits].into_iter().filter_map(|it| it.get(&variable));
+                for value in values.flatten() {
+                    let traced = logic.substituted(&term, &[(variable, value.clone())])?;
+                    let symbols = &logic.symbols;
+                    let is_plain = |&it: &Symbol| {
+                        symbols.is_variable(it)
+                            || symbols.variability_of(it) == Variability::Frozen
+                            || term.factor(&it).or(value.factor(&it)).is_some()
+                    };
+                    if traced.unknowns().all(is_plain) {
+                        terms.insert(traced);
                     }
                 }
-                position += 1;
             }
+            position += 1;
         }
         Ok(())
     }
 
-    /// Adds for two counters that each has taken as many strides from its start as the other, or one more.
-    fn relate_counters(&mut self, logic: &mut Logic) -> Result<()> {
-        let progress = |(variable, stride): &(Symbol, Int)| {
-            let starts = self.starts.get(variable).into_iter().flatten();
-            Vec::from_iter(
-                starts
-                    .map(|start| (*variable, Term::single(*variable).minus(start), stride.clone())),
-            )
-        };
-        let counters: Vec<(Symbol, Term, Int)> = self.strides.iter().flat_map(progress).collect();
-        for (position, (one, its, stride)) in counters.iter().enumerate() {
-            logic.meter.charge(8 * position)?;
-            for (_, others, other_stride) in counters[..position].iter().filter(|it| it.0 != *one) {
-                let values =
-                    around_zero(1).into_iter().map(|laps| laps * stride * other_stride).collect();
-                let term = its.times(other_stride).minus(&others.times(stride));
-                self.conjectures.insert(Comparison { term, values });
+    /// Lists each variable that some assignment adds to, once for each of its starts and strides.
+    fn counters(&self) -> Vec<(Symbol, Counter)> {
+        let mut counters = Vec::new();
+        for (variable, stride) in &self.strides {
+            for start in self.starts.get(variable).into_iter().flatten() {
+                let progress = Term::single(*variable).minus(start);
+                counters.push((*variable, Counter { progress, stride: stride.clone() }));
             }
+        }
+        counters
+    }
+
+    fn relate_counters(&mut self, logic: &mut Logic) -> Result<()> {
+        let counters = self.counters();
+        for (position, (variable, one)) in counters.iter().enumerate() {
+            logic.meter.charge(8 * position)?;
+            let others = counters[..position].iter().filter(|it| it.0 != *variable);
+            self.conjectures.extend(others.map(|(_, other)| one.in_step_with(other)));
         }
         Ok(())
     }
@@ -317,6 +357,21 @@ impl Hints {
     /// Lists the terms that may give one index of a family.
     pub fn indices(&self, family: Role, position: usize) -> impl Iterator<Item = &Term> {
         self.indices.get(&(family, position)).into_iter().flatten()
+    }
+
+    /// Lists the positions in an array at which a member with the indices `own` may have an element of its own.
+    pub fn own_positions(&self, array: &Term, own: &[Term]) -> Vec<Term> {
+        match array.unknowns().find_map(|it| self.row_lengths.get(it)) {
+            None => own.to_vec(),
+            Some(lengths) if lengths.len() + 1 == own.len() => {
+                let inner = lengths.iter().zip(&own[1..]);
+                vec![
+                    inner
+                        .fold(own[0].clone(), |row, (length, index)| row.times(length).plus(index)),
+                ]
+            }
+            Some(_) => Vec::new(),
+        }
     }
 
     pub fn kind(&self, symbols: &Symbols, term: &Term) -> Kind {
@@ -346,9 +401,9 @@ impl Hints {
             .filter(|&&it| symbols.variability_of(it) == Variability::Array)
             .collect::<Vec<_>>()
         {
-            for index in own_indices {
-                terms
-                    .insert(logic.apply(Function::Element, &[Term::single(array), index.clone()])?);
+            let array = Term::single(array);
+            for position in self.own_positions(&array, own_indices) {
+                terms.insert(logic.apply(Function::Element, &[array.clone(), position])?);
             }
         }
         Ok(terms.into_iter().collect())
