@@ -7,11 +7,11 @@ use rustc_hash::FxHashSet;
 
 use super::automaton::GlobalAutomaton;
 use super::elaborate::{self, Defines, IndexMode};
-
+use super::graph;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
-use crate::support::source::Sources;
+use crate::support::source::{Sources, Span};
 use crate::syntax::scribble::{self, ModuleId, Program, ProtocolId};
 use crate::syntax::terms::{File, Sort};
 use crate::syntax::{self, Language, input};
@@ -212,6 +212,11 @@ impl Document {
         let automaton =
             elaborate::elaborate(self.file(meter)?, defines, IndexMode::Expanded, meter)?;
         automaton.ok_or(Failure::Fault("a protocol has no expansion"))
+    }
+
+    /// Returns the refusal of an expansion that would pass its limit at this place.
+    pub fn too_large_to_expand(&self, place: Span, meter: &Meter) -> Result<Failure> {
+        Ok(graph::too_large(self.file(meter)?.recurses_on_an_index, Some(place), meter))
     }
 
     pub fn has_indices(&self, meter: &Meter) -> Result<bool> {

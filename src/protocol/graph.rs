@@ -8,7 +8,7 @@ use smallvec::{SmallVec, smallvec};
 use super::alphabet::{Alphabet, EventId, Role};
 use super::automaton::{ErrorId, ErrorLocation};
 use super::data::{ActionId, Data, ExprId, VariableId};
-use crate::support::failure::Result;
+use crate::support::failure::{Failure, Result};
 use crate::support::identifiers;
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;
@@ -90,11 +90,25 @@ pub struct Graph<'a> {
     pub meter: &'a Meter,
     /// The protocol may grow this much further.
     room: usize,
+    /// The file recurses on an index.
+    may_be_endless: bool,
+}
+
+/// Returns the refusal of an expansion that passes its limit. It blames recursion only if that `may_be_endless`.
+pub fn too_large(may_be_endless: bool, place: Option<Span>, meter: &Meter) -> Failure {
+    let mut refusal = meter.limits().refuse(Limit::Expansion, place);
+    if let (Failure::TooLarge(why), true) = (&mut refusal, may_be_endless) {
+        why.help = why
+            .help
+            .take()
+            .map(|help| format!("check that every recursion on an index ends, {help}"));
+    }
+    refusal
 }
 
 impl<'a> Graph<'a> {
     /// What the source spells out, its `written` terms, does not count as expansion.
-    pub fn new(written: usize, meter: &'a Meter) -> Self {
+    pub fn new(written: usize, may_be_endless: bool, meter: &'a Meter) -> Self {
         Graph {
             nodes: Vec::new(),
             spans: Vec::new(),
@@ -108,12 +122,13 @@ impl<'a> Graph<'a> {
             partings: FxHashSet::default(),
             meter,
             room: meter.limits().get(Limit::Expansion) + written,
+            may_be_endless,
         }
     }
 
     /// Counts `terms` against the limit of expansion.
     pub fn grow(&mut self, terms: usize, span: Span) -> Result<()> {
-        let refusal = || self.meter.limits().refuse(Limit::Expansion, Some(span));
+        let refusal = || too_large(self.may_be_endless, Some(span), self.meter);
         self.room = self.room.checked_sub(terms).ok_or_else(refusal)?;
         Ok(())
     }

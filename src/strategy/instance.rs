@@ -269,6 +269,6 @@ impl Source {
         let Some(model) = self.in_bits(IndexMode::InWideBits, meter)? else { return Ok(None) };
         let most = meter.limits().get(Limit::Expansion);
         let place = expansion_exceeds(&model.automaton, most, budgets::SCHEDULE, meter)?;
-        Ok(place.map(|span| meter.limits().refuse(Limit::Expansion, Some(span))))
+        place.map(|span| self.document.too_large_to_expand(span, meter)).transpose()
     }
 }

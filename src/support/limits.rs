@@ -91,7 +91,7 @@ impl Limits {
             Limit::Nesting => (format!("nesting is deeper than the limit of {value} levels"), ""),
             Limit::Expansion => (
                 format!("the protocol's expansion passes the limit of {value} terms"),
-                "check that every recursion on an index ends, hold large ranges as data, or ",
+                "try smaller sizes, hold large ranges as data, or ",
             ),
             Limit::IntegerBits => {
                 (format!("an integer is larger than the limit of {value} bits"), "")

@@ -32,6 +32,7 @@ mod scale;
 mod scribble;
 mod sequencing;
 mod shapes;
+mod slips;
 mod summaries;
 mod undecided;
 mod verify;

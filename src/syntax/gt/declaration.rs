@@ -1,5 +1,6 @@
 //! Parses imports, parameters, types and definitions.
 
+use super::expression::Static;
 use super::parser::{Parser, Type};
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::Int;
@@ -45,7 +46,11 @@ impl Parser<'_> {
             }
             _ => self.file.main = self.choice(false)?,
         }
-        self.finish("a file holds one protocol, after all `param`, `type` and `def` declarations")
+        self.finish(match self.cursor.token.text {
+            ";" | "," => "steps are joined by `.`; only a declaration ends with `;`, and those stand before the protocol",
+            "-" => "a name has letters, digits and `_`",
+            _ => "a file holds one protocol, after all `param`, `type` and `def` declarations",
+        })
     }
 
     fn parameter(&mut self) -> Result<()> {
@@ -136,7 +141,7 @@ impl Parser<'_> {
     }
 
     pub fn at_named_type(&self) -> bool {
-        let ends = [")", ",", "where", "=", ";", ".", "{"];
+        let ends = [")", ",", "where", "=", ":=", ";", ".", "{"];
         self.cursor.token.kind == Kind::Word && ends.contains(&self.cursor.second.text)
     }
 
@@ -168,7 +173,12 @@ impl Parser<'_> {
             return Err(Diagnostic::new(format!("unknown type `{}`", token.text))
                 .at(token.span, "no `type` above has this name")
                 .help(help)
-                .suggest(token.text, declared)
+                .suggest(
+                    token.text,
+                    declared.chain(
+                        BUILT_IN.into_iter().filter(|it| it.eq_ignore_ascii_case(token.text)),
+                    ),
+                )
                 .into());
         };
         let low = if token.text.starts_with('i') { -(Int::ONE << (bits - 1)) } else { Int::ZERO };
@@ -179,13 +189,14 @@ impl Parser<'_> {
     }
 
     pub fn range(&mut self) -> Result<Range> {
-        let low = self.expression_without_data("a range")?;
+        let low = self.expression_without_data(Static::Range)?;
         let help = match self.cursor.token.text {
             "downto" => "only a loop counts down; this range has no order, so write `low..high`",
+            "|" => "an enumeration is written `type Vote = { yes, no };`",
             _ => "a range is written `low..high`, and holds both ends",
         };
         self.cursor.expect("..", help)?;
-        Ok(Range { low, high: self.expression_without_data("a range")? })
+        Ok(Range { low, high: self.expression_without_data(Static::Range)? })
     }
 
     fn definition(&mut self) -> Result<()> {

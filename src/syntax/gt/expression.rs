@@ -8,10 +8,21 @@ use crate::syntax::functions;
 use crate::syntax::scanner::{Kind, Token};
 use crate::syntax::terms::{ExprId, ExprKind, Sort};
 
+/// No data may stand in these places.
+#[derive(Clone, Copy)]
+pub(super) enum Static {
+    Range,
+    Loop,
+    Index,
+}
+
 impl Parser<'_> {
     pub fn expression(&mut self) -> Result<ExprId> {
         let expr = self.binary(0)?;
         let help = match self.cursor.token.text {
+            "=" if self.cursor.second.text == ">" => {
+                "write `>=` to compare, and `!a || b` for an implication"
+            }
             "=" => "equality is written `==`",
             "and" | "&" => "a conjunction is written `&&`",
             "or" | "|" => "a disjunction is written `||`",
@@ -22,15 +33,36 @@ impl Parser<'_> {
     }
 
     /// An `=` may follow it, as in `var x: 0..9 = 0`.
-    pub fn expression_without_data(&mut self, what: &str) -> Result<ExprId> {
+    pub fn expression_without_data(&mut self, place: Static) -> Result<ExprId> {
         let id = self.binary(0)?;
         let expr = self.file.expr(id);
         if !expr.uses_data {
             return Ok(id);
         }
+        let data = self.cursor.text(expr.span);
+        let (what, help) = match place {
+            Static::Range => (
+                "a range",
+                format!(
+                    "give it fixed ends, and bring the data in with `where`, as in `y: 0..99 where y <= {data}`"
+                ),
+            ),
+            Static::Loop => (
+                "a range",
+                format!(
+                    "go through all values, and pass over some: `for i in 1..n {{ if i <= {data} then body else skip }}`"
+                ),
+            ),
+            Static::Index => (
+                "the index of a name",
+                format!(
+                    "pick the index by the data: `sum i in 1..n where i == {data} . P -> W[i] : m`"
+                ),
+            ),
+        };
         Err(Diagnostic::new(format!("{what} cannot depend on data"))
             .at(expr.span, "this uses data")
-            .help("use parameters and indices here, and bring the data in with `where`, as in `sum i in 1..n where i == x`")
+            .help(help)
             .into())
     }
 
@@ -119,9 +151,12 @@ impl Parser<'_> {
         let kind = if token.kind == Kind::Word {
             self.nested(Self::named)?
         } else {
-            ExprKind::Number(
-                self.cursor.number("an expression is made of integers, names and operators")?,
-            )
+            ExprKind::Number(self.cursor.number(match token.kind {
+                Kind::Quoted => {
+                    "there are no strings: use an enumeration, or a value of an `opaque` type"
+                }
+                _ => "an expression is made of integers, names and operators",
+            })?)
         };
         self.add(kind, token.span)
     }
@@ -156,6 +191,7 @@ impl Parser<'_> {
             (_, Some((formal, Sort::Role))) => {
                 ExprKind::Role(self.indexed(name, Some(formal), None)?)
             }
+            _ if self.cursor.at("(") => self.function(token.text, token.span)?,
             _ if self.cursor.at("[") => ExprKind::Role(self.indexed(name, None, None)?),
             (_, Some((binder, _))) => ExprKind::Bound(binder),
             (_, None) => ExprKind::Parameter(name),
@@ -191,7 +227,7 @@ impl Parser<'_> {
         let data = |id: ExprId| self.file.expr(id).uses_data;
         if matches!(kind, ExprKind::Power(base, exponent) if data(base) || data(exponent)) {
             let title = "`^` cannot be used on data";
-            let help = "make the variable an index: a formal without a range, or that of a `sum`";
+            let help = "`^` is a power, and exclusive or is `xor(a, b)`; for a power, make the variable an index: a formal without a range, or that of a `sum`";
             return Err(Diagnostic::new(title).at(span, "this uses data").help(help).into());
         }
         let expr = self.file.add_expr(kind, span);

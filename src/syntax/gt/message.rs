@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::expression::Static;
 use super::parser::Parser;
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::Operator;
@@ -26,7 +27,8 @@ impl Parser<'_> {
         let (start, mut spread) = (self.cursor.token.span, Spread::new());
         let from = self.role("the sender", &mut spread)?;
         self.refuse_list_of_roles()?;
-        self.cursor.expect("->", MESSAGE)?;
+        let help = if self.cursor.at("=") { "an element is set by `bid[i] := b`" } else { MESSAGE };
+        self.cursor.expect("->", help)?;
         let senders = spread.len();
         let to = self.role("the receiver", &mut spread)?;
         self.refuse_list_of_roles()?;
@@ -36,7 +38,9 @@ impl Parser<'_> {
                 .help("say who sends to whom with a loop: `for i in 1..n { A[i] -> B[i] : m }`")
                 .into());
         }
-        self.cursor.expect(":", MESSAGE)?;
+        let help =
+            if self.cursor.at("(") { "a member of a family is written `W[i]`" } else { MESSAGE };
+        self.cursor.expect(":", help)?;
         let stem = match self.cursor.token.kind {
             Kind::Numeral => self.cursor.advance()?,
             _ => self.cursor.word("a message label", MESSAGE)?,
@@ -82,8 +86,7 @@ impl Parser<'_> {
         let mut indices = SmallVec::<[ExprId; 2]>::new();
         while self.cursor.at("[") {
             let opening = self.cursor.advance()?.span;
-            let mut index =
-                self.nested(|parser| parser.expression_without_data("the index of a name"))?;
+            let mut index = self.nested(|parser| parser.expression_without_data(Static::Index))?;
             if let Some(spread) = &mut spread
                 && matches!(self.cursor.token.text, ".." | "downto")
             {

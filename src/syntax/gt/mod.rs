@@ -5,6 +5,7 @@
 
 mod declaration;
 mod expression;
+mod habits;
 mod headings;
 mod imports;
 mod joins;
@@ -42,7 +43,9 @@ pub fn load(
                 let cursor =
                     Cursor::new(Scanner::new(&source.text, source.base, Dialect::Gt), meter);
                 let mut parser = Parser::new(cursor, position, &headings, &mut file, &mut declared);
-                parser.file_content(position == 0)?;
+                parser
+                    .file_content(position == 0)
+                    .map_err(|it| habits::explained(it, &parser.cursor))?;
                 warnings.append(&mut parser.warnings);
             }
             Ok((file, declared.joins))

@@ -2,6 +2,7 @@
 
 use indexmap::IndexMap;
 
+use super::expression::Static;
 use super::parser::Parser;
 use super::term::Step;
 use crate::support::counted;
@@ -52,10 +53,17 @@ impl Parser<'_> {
         let known = self.value_binder(name)?;
         let Some(variable) = known.filter(|&it| is_settable(self.file.binder(it).sort)) else {
             let text = self.file.symbols.text(name);
-            return Err(Diagnostic::new(format!("`{text}` cannot be set"))
-                .at(span, "no `var` around this has that name")
-                .help(format!("declare it first, as in `var {text}: 0..9 = 0 .`; a definition sees only its own variables"))
-                .into());
+            let complaint = Diagnostic::new(format!("`{text}` cannot be set"));
+            return Err(match known {
+                Some(binder) => complaint
+                    .at(span, "only a `var` can")
+                    .at(self.file.binder(binder).span, "this gives it its value, once")
+                    .help(format!("copy it into a variable, as in `var {text}: 0..9 = {text} .`")),
+                None => complaint
+                    .at(span, "no `var` around this has that name")
+                    .help(format!("declare it first, as in `var {text}: 0..9 = 0 .`; a definition sees only its own variables")),
+            }
+            .into());
         };
         let indices = self.subscripts(variable)?;
         self.cursor.expect(":=", SET)?;
@@ -125,7 +133,7 @@ impl Parser<'_> {
         let (course, kind) = if self.at_named_type() {
             self.index_type().map(|declared| (declared.range.into(), declared.kind))?
         } else {
-            let first = self.expression_without_data("a range")?;
+            let first = self.expression_without_data(Static::Loop)?;
             (self.course_from(first)?, Kind::Number)
         };
         let opening = self.cursor.expect("{", FOR)?;
@@ -144,6 +152,6 @@ impl Parser<'_> {
         if direction == Direction::Up {
             self.cursor.expect("..", FOR)?;
         }
-        Ok(Course { first, last: self.expression_without_data("a range")?, direction })
+        Ok(Course { first, last: self.expression_without_data(Static::Loop)?, direction })
     }
 }

@@ -364,10 +364,21 @@ impl<'a> Parser<'a> {
 
     /// Reads a recursion variable or a call.
     fn reference(&mut self) -> Result<TermId> {
-        let (name, start) = self.name("a message, `0` or a name", MESSAGE)?;
+        let help =
+            if self.cursor.at("{") { "branches and steps are grouped by `( )`" } else { MESSAGE };
+        let (name, start) = self.name("a message, `0` or a name", help)?;
         let next = self.cursor.token;
+        if next.text == "=" && self.cursor.second.text == ">" {
+            return Err(self.cursor.unexpected("`->`", MESSAGE).into());
+        }
         if next.text == "=" {
-            return Err(self.cursor.unexpected("`:=`", "a variable is set by `x := x + 1`").into());
+            let help = match self.bound(name, false) {
+                Some(_) => "a variable is set by `x := x + 1`",
+                None => {
+                    "a variable is set by `x := x + 1`, and a constant is declared by `param n = 3;`"
+                }
+            };
+            return Err(self.cursor.unexpected("`:=`", help).into());
         }
         if next.text == "{" {
             let complaint = self.cursor.unexpected("`->` or the end of a branch", BLOCK);
@@ -390,7 +401,11 @@ impl<'a> Parser<'a> {
             };
             return Err(self.cursor.unexpected("`->` or the end of a branch", &help).into());
         }
-        let arguments = self.list("arguments are separated by `,`", Self::expression)?;
+        let help = match self.file.symbols.text(name) {
+            "for" => "a loop has no brackets round its head: write `for i in 1..n { body }`",
+            _ => "arguments are separated by `,`",
+        };
+        let arguments = self.list(help, Self::expression)?;
         let span = start.to(self.cursor.last);
         match self.bound(name, true) {
             Some(binder) if arguments.is_empty() => {

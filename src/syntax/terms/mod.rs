@@ -57,6 +57,8 @@ pub struct File {
     pub merges_branches: bool,
     /// No run reaches this statement, in a notation that refuses those.
     pub unreachable: Option<Span>,
+    /// A definition that has an index can come back to itself, so the expansion may have no end. `finish` finds out.
+    pub recurses_on_an_index: bool,
     /// Each opaque type gets only as many values as a check can tell apart.
     pub has_few_opaque_values: bool,
 }
@@ -81,6 +83,7 @@ impl Default for File {
             roles: Vec::new(),
             merges_branches: false,
             unreachable: None,
+            recurses_on_an_index: false,
             has_few_opaque_values: false,
         }
     }
@@ -318,6 +321,7 @@ impl File {
                 .help("`0` ends the whole protocol; to go on, leave it off or write `skip`")
         }));
         warnings.extend(slips::backward_loops(self, meter)?);
+        warnings.extend(slips::other_arities(self));
         slips::misspelt_roles(self, warnings, meter)
     }
 }

@@ -105,6 +105,10 @@ fn unknown_value(file: &File, id: ExprId, name: Symbol, declared: &Declared) -> 
         complaint.at(span, "a field holds a value, and cannot name a type of payload").help(format!(
             "give the value a range, as in `x: 0..255` or `x: u32`, or leave `{text}` off if no role's behaviour depends on it"
         ))
+    } else if file.indices.contains(&id) {
+        complaint.at(span, "no parameter, index or variable here has this name").help(format!(
+            "bind it, as in `for {text} in 1..n {{ ... }}` or `sum {text} in 1..n . ...`, or declare `param {text} = 1;`"
+        ))
     } else if is_argument(file, id) && text.starts_with(char::is_uppercase) {
         complaint
             .at(span, "no parameter, index or variable here has this name")
@@ -186,7 +190,13 @@ fn unknown_definition(file: &File, text: &str, span: Span) -> Failure {
     let known = known.map(|symbol| file.symbols.text(symbol)).chain(["end"]);
     Diagnostic::new(format!("unknown name `{text}`"))
         .at(span, "neither a definition nor bound by a `mu` around it")
-        .help(format!("bind it with `mu {text} .`, or define it with `def {text} = ...;`"))
+        .help(match text {
+            "break" | "return" | "done" => {
+                "`skip` goes on with what follows, and `0` ends the protocol".to_owned()
+            }
+            "assert" => "an assertion is written `assert x > 0`".to_owned(),
+            _ => format!("bind it with `mu {text} .`, or define it with `def {text} = ...;`"),
+        })
         .suggest(text, known.filter(|&other| other != text))
         .into()
 }

@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 
 use super::*;
+use crate::support::graph::components;
 
 /// This says where a term stands.
 #[derive(Clone, Copy, Default)]
@@ -50,8 +51,22 @@ pub(super) fn analyse(file: &mut File, meter: &Meter) -> Result<()> {
             }
         }
     }
-
+    file.recurses_on_an_index = recurses_on_an_index(file, &calls);
     Ok(())
+}
+
+fn recurses_on_an_index(file: &File, calls: &[Vec<Call>]) -> bool {
+    let edges = calls
+        .iter()
+        .enumerate()
+        .flat_map(|(caller, own)| own.iter().map(move |it| (caller, it.callee)));
+    let edges = Vec::from_iter(edges);
+    let component_of = components(calls.len(), &edges);
+    let is_expanded = |formal: &Formal| !file.binder(formal.binder).sort.is_data();
+    edges.into_iter().any(|(caller, callee)| {
+        component_of[caller] == component_of[callee]
+            && file.definitions[callee].formals.iter().any(is_expanded)
+    })
 }
 
 fn settings(file: &File, meter: &Meter) -> Result<Vec<Setting>> {

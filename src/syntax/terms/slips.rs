@@ -38,6 +38,34 @@ pub(super) fn backward_loops(file: &File, meter: &Meter) -> Result<Vec<Diagnosti
     Ok(warnings)
 }
 
+/// Finds the messages in which a role has more or fewer indices than where it was first named. That makes it another role.
+pub(super) fn other_arities(file: &File) -> Vec<Diagnostic> {
+    let mut mentions = Vec::new();
+    for term in &file.terms {
+        let TermKind::Message { message, .. } = &term.kind else { continue };
+        let names = [message.from, message.to].into_iter().filter(|it| it.formal.is_none());
+        mentions.extend(names.map(|name| (term.span, name.stem, file.indices(name.indices).len())));
+    }
+    mentions.sort_unstable();
+    let (mut firsts, mut warned) = (FxHashMap::default(), FxHashSet::default());
+    let warning = |(span, stem, arity): (Span, Symbol, usize)| {
+        let (first, usual) = *firsts.entry(stem).or_insert((span, arity));
+        let written =
+            |arity: usize| format!("`{}{}`", file.symbols.text(stem), "[i]".repeat(arity));
+        (arity != usual && warned.insert(stem)).then(|| {
+            Diagnostic::new(format!(
+                "{} and {} are different roles",
+                written(arity),
+                written(usual)
+            ))
+            .at(span, format!("this names {}", written(arity)))
+            .at(first, format!("this names {}", written(usual)))
+            .help("give each member of a family all its indices; `W[1..n]` stands for each in turn")
+        })
+    };
+    mentions.into_iter().filter_map(warning).collect()
+}
+
 /// Roles need no declaration, so a misspelt name makes a new role.
 pub(super) fn misspelt_roles(
     file: &File,

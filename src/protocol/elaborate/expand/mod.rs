@@ -19,7 +19,7 @@ use super::residual::{ErrorCondition, Residual, Scope};
 use crate::protocol::alphabet::Key;
 use crate::protocol::automaton::{ErrorLocation, INSTANCE_TERMS};
 use crate::protocol::data::{self, Nature, Variable, VariableId};
-use crate::protocol::graph::{Fork, Graph, Node, NodeId};
+use crate::protocol::graph::{Fork, Graph, Node, NodeId, too_large};
 use crate::support::failure::{Failure, Result};
 use crate::support::integer::{Int, Interval};
 use crate::support::kind::Kind;
@@ -49,7 +49,7 @@ pub fn expand<'a>(
         Ok((expander.graph, start?))
     };
     let expansion = meter.attempt_in_stages(terms as u64 * STEPS_PER_TERM, expand)?;
-    let refusal = || meter.limits().refuse(Limit::Expansion, expansion.last);
+    let refusal = || too_large(file.recurses_on_an_index, expansion.last, meter);
     let (mut graph, start) = expansion.end.or_refuse(refusal)?;
     message::fix_constant_values(&mut graph);
     Ok((graph, start))
@@ -88,7 +88,7 @@ impl<'a, 'g> Expander<'a, 'g> {
     where
         'g: 'a,
     {
-        let mut graph = Graph::new(file.terms.len(), meter);
+        let mut graph = Graph::new(file.terms.len(), file.recurses_on_an_index, meter);
         graph.in_bits = binding_times.holds_indices();
         graph.alphabet.enumerations = file.enumerations.clone();
         (graph.data.fitting, graph.data.followed_bits) = (file.fitting(), file.followed_bits());
