@@ -110,6 +110,21 @@
 //! # Ok::<(), sympst::Error>(())
 //! ```
 //!
+//! # In an editor
+//!
+//! An [`Outline`] finds the names of a file, also of one that is half typed. Each error, warning and violation gives its
+//! parts as a [`Diagnostic`], and [`Progress::cancel`] stops a check that an edit has made needless.
+//!
+//! ```
+//! use sympst::{Options, Outline};
+//!
+//! let options = Options::new().supply("draft.gt", "Client -> Server : ask(id: u8) .\nServer -> ");
+//! let outline = Outline::open("draft.gt", &options)?;
+//! let receivers = Vec::from_iter(outline.completions(2, 11).into_iter().map(|name| name.text));
+//! assert_eq!(receivers, ["Client", "Server"]);
+//! # Ok::<(), sympst::Error>(())
+//! ```
+//!
 //! # Files with several protocols
 //!
 //! A [`Document`] is a file that has been read. [`Document::split`] gives one for each of its
@@ -134,9 +149,10 @@ mod synthesis;
 mod witness;
 
 pub use api::{
-    Census, Conformance, Counts, Document, Error, ErrorKind, Export, Format, Machine, Mismatch,
-    Monitor, Options, Page, Progress, Protocol, Report, RoleCensus, Standing, Stats, Subject,
-    Target, Transition, Verdict, Verification, Verify, Violation, Warning, text,
+    Census, Conformance, Counts, Diagnostic, Document, Error, ErrorKind, Export, Format, Machine,
+    Mismatch, Monitor, Name, Options, Outline, Page, Place, Position, Progress, Protocol, Report,
+    RoleCensus, Standing, Stats, Subject, Target, Transition, Verdict, Verification, Verify,
+    Violation, Warning, text,
 };
 pub use check::Condition;
 pub use check::conformance::Deviation;
@@ -145,6 +161,7 @@ pub use protocol::network::Network;
 pub use strategy::Engine;
 pub use support::limits::Limit;
 pub use syntax::Language;
+pub use syntax::index::NameKind;
 pub use witness::{Event, EventKind};
 
 /// What this crate's own tests and benchmarks call. It is no part of the library's interface.

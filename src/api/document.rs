@@ -84,6 +84,11 @@ impl Document {
         self.sources.files().iter().map(|file| file.name.as_str())
     }
 
+    /// Lists what looks like a slip in the text.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
     /// Makes a document for each of its protocols.
     pub fn split(self) -> Vec<Document> {
         let Document { file, terms, sources, warnings } = self;
@@ -165,6 +170,11 @@ impl Subject {
             int_bits: None,
             parameters: Vec::new(),
         }
+    }
+
+    /// Lists each parameter with its value, or with its range as `low..high`. One that follows from a range is left out.
+    pub fn parameters(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 }
 

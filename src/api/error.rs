@@ -77,6 +77,11 @@ impl Error {
         Some((place.line, place.column))
     }
 
+    /// Returns its parts, with all its places.
+    pub fn diagnostic(&self) -> super::Diagnostic {
+        super::Diagnostic::new(&self.diagnostic, &self.sources)
+    }
+
     /// Writes the error as it displays, and if asked for, in a terminal's colours.
     pub fn render(&self, colour: bool) -> String {
         let severity =
@@ -114,6 +119,11 @@ impl Warning {
     pub(super) fn all(diagnostics: Vec<Diagnostic>, sources: &Arc<Sources>) -> Vec<Warning> {
         let warning = |diagnostic| Warning { diagnostic, sources: sources.clone() };
         diagnostics.into_iter().map(warning).collect()
+    }
+
+    /// Returns its parts, with all its places.
+    pub fn diagnostic(&self) -> super::Diagnostic {
+        super::Diagnostic::new(&self.diagnostic, &self.sources)
     }
 
     /// Writes the warning as it displays, and if asked for, in a terminal's colours.

@@ -4,6 +4,7 @@
 //! - Each call gets its own meter, under the limits of its options.
 
 mod census;
+mod diagnostic;
 mod document;
 mod endpoint;
 mod error;
@@ -13,6 +14,7 @@ mod interruption;
 mod machine;
 mod monitor;
 mod options;
+mod outline;
 mod page;
 pub mod phases;
 mod protocol;
@@ -23,12 +25,14 @@ mod verification;
 mod verify;
 
 pub use census::{Census, RoleCensus};
+pub use diagnostic::{Diagnostic, Place, Position};
 pub use document::{Document, Subject};
 pub use endpoint::Target;
 pub use error::{Error, ErrorKind, Warning};
 pub use machine::{Export, Format, Machine, Transition};
 pub use monitor::{Monitor, Standing};
 pub use options::{Options, Progress};
+pub use outline::{Name, Outline};
 pub use page::Page;
 pub use protocol::Protocol;
 pub use report::{Counts, Report, Stats};

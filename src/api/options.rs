@@ -199,6 +199,11 @@ impl Progress {
         self.0.activity()
     }
 
+    /// Stops the calls soon, as if their time had run out. Later calls that take the same options stop at once.
+    pub fn cancel(&self) {
+        self.0.cancel();
+    }
+
     /// Returns the limit of time or memory that has run out, if one has. Work notices that by itself, unless
     /// it is waiting for input.
     pub fn exhausted(&self) -> Option<Error> {

@@ -123,7 +123,7 @@ impl Protocol {
     /// Lists each parameter with its value, or with its range as `low..high`. One that follows from a range
     /// is left out.
     pub fn parameters(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.subject.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+        self.subject.parameters()
     }
 
     /// Lists the names of the roles; with ranges, those of the greatest instance. Past 100,000 roles, a name
@@ -173,6 +173,11 @@ impl Protocol {
     /// Lists what looks like a slip in the source, each with its place.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.warnings.iter().map(Warning::to_string)
+    }
+
+    /// Lists the same, each in its parts.
+    pub fn warning_diagnostics(&self) -> impl Iterator<Item = super::Diagnostic> {
+        self.warnings.iter().map(Warning::diagnostic)
     }
 
     /// Decides whether the protocol is implementable.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Error, ErrorKind, Options, Subject, Verdict, Violation};
+use super::{Diagnostic, Error, ErrorKind, Options, Subject, Verdict, Violation};
 use crate::check::Method;
 use crate::protocol::defect::show_values;
 use crate::protocol::network::Network;
@@ -237,8 +237,8 @@ impl Report {
         self.survey.as_ref()?.reported.as_deref()
     }
 
-    /// "for n = 3 on the network bag", unless there is nothing to say.
-    pub(super) fn scope(&self) -> Option<String> {
+    /// Says what the verdict holds for, as in "for n = 3 on the network bag", unless there is nothing to say.
+    pub fn scope(&self) -> Option<String> {
         let parameters = (!self.subject.parameters.is_empty())
             .then(|| format!("for {}", show_values(&self.subject.parameters)));
         let network = (self.network != Network::P2p && self.networks.is_empty())
@@ -279,6 +279,7 @@ impl Report {
                 condition: conflict.condition,
                 trace: self.trace.clone(),
                 explanation: explain::text(conflict, self.trace.as_deref(), &self.sources, false),
+                cause: Box::new(Diagnostic::new(&explain::diagnostic(conflict), &self.sources)),
             })
         }))
     }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::Error;
+use super::{Diagnostic, Error};
 use crate::check::Condition;
 use crate::witness::Event;
 
@@ -26,6 +26,7 @@ pub struct Violation {
     pub(super) condition: Condition,
     pub(super) trace: Option<Vec<Event>>,
     pub(super) explanation: String,
+    pub(super) cause: Box<Diagnostic>,
 }
 
 impl Violation {
@@ -37,6 +38,11 @@ impl Violation {
     /// Returns the condition that the role fails.
     pub fn condition(&self) -> Condition {
         self.condition
+    }
+
+    /// Returns the cause in words, with the two places of the protocol that the role cannot tell apart.
+    pub fn diagnostic(&self) -> Diagnostic {
+        (*self.cause).clone()
     }
 
     /// Returns events that the roles' machines can execute and that no run of the protocol explains. For

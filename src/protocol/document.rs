@@ -12,6 +12,7 @@ use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::Interval;
 use crate::support::meter::Meter;
 use crate::support::source::{Sources, Span};
+use crate::syntax::index::Recorder;
 use crate::syntax::scribble::{self, ModuleId, Program, ProtocolId};
 use crate::syntax::terms::{File, Sort};
 use crate::syntax::{self, Language, input};
@@ -93,12 +94,14 @@ impl Document {
             int_bits,
         };
         let wanted = reading.protocol.as_deref().map(input::canonical);
+        let recorder = Recorder::default();
         let mut file = match language {
             Language::Gt => syntax::gt::load(sources, input.path, &reading.files, warnings, meter)?,
             Language::Sprout => syntax::sprout::read(source, warnings, meter)?,
-            Language::Braced => syntax::braced::read(source, meter)?,
+            Language::Braced => syntax::braced::read(source, recorder, meter)?,
             Language::Scribble => {
-                let program = scribble::load(sources, input.path, &reading.files, warnings, meter)?;
+                let program =
+                    scribble::load(sources, input.path, &reading.files, warnings, recorder, meter)?;
                 return document.with_protocols(program, input.name, wanted.as_deref(), meter);
             }
         };

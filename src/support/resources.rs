@@ -1,6 +1,6 @@
 //! Bounds the time, memory and sizes that one job may use, over all its threads.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -22,6 +22,7 @@ struct Shared {
     /// It is in bytes. If none is given, it is found out when first needed.
     max_memory: OnceLock<u64>,
     next_memory_check: AtomicU64,
+    is_cancelled: AtomicBool,
     activity: Mutex<String>,
     #[cfg(test)]
     interruptions: super::interruption::Interruptions,
@@ -36,6 +37,7 @@ impl Resources {
             timeout,
             max_memory: bytes.map_or_else(OnceLock::new, OnceLock::from),
             next_memory_check: AtomicU64::new(MICROS_BETWEEN_MEMORY_CHECKS),
+            is_cancelled: AtomicBool::new(false),
             activity: Mutex::default(),
             #[cfg(test)]
             interruptions: Default::default(),
@@ -70,8 +72,15 @@ impl Resources {
         }
     }
 
-    /// Fails if time or memory has run out.
+    pub fn cancel(&self) {
+        self.0.is_cancelled.store(true, Relaxed);
+    }
+
+    /// Fails if time or memory has run out, or the job is cancelled.
     pub fn check(&self) -> Result<()> {
+        if self.0.is_cancelled.load(Relaxed) {
+            return Err(Failure::Exhausted(Box::new(Diagnostic::new("the work was cancelled"))));
+        }
         let elapsed = self.elapsed();
         if let Some(timeout) = self.0.timeout.filter(|&timeout| elapsed > timeout) {
             let title = format!("the time limit of {} s was reached", timeout.as_secs_f64());

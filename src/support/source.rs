@@ -16,6 +16,11 @@ impl Span {
         Span { start: self.start, end: last.end }
     }
 
+    /// Returns the span of its last bytes.
+    pub fn last(self, bytes: usize) -> Span {
+        Span { start: self.end - bytes as u32, end: self.end }
+    }
+
     pub fn covers(self, inner: Span) -> bool {
         self.start <= inner.start && inner.end <= self.end
     }

@@ -24,7 +24,11 @@ pub struct Files {
 
 impl Files {
     fn text(&self, path: &Path) -> Option<&str> {
-        self.supplied.iter().rfind(|(own, _)| own == path).map(|(_, text)| &**text)
+        // An import may reach a file by another path, as through `..`.
+        let is_it = |own: &Path| {
+            own == path || (own.file_name() == path.file_name() && have_one_folder(own, path))
+        };
+        self.supplied.iter().rfind(|(own, _)| is_it(own)).map(|(_, text)| &**text)
     }
 
     pub fn has(&self, path: &Path) -> bool {
@@ -42,6 +46,11 @@ impl Files {
             ),
         }
     }
+}
+
+fn have_one_folder(one: &Path, other: &Path) -> bool {
+    let folder = |file: &Path| Path::new(".").join(file.parent()?).canonicalize().ok();
+    folder(one).is_some_and(|own| folder(other) == Some(own))
 }
 
 /// Reads all bytes of `reader`, unless there are more than the limit allows.

@@ -1,5 +1,5 @@
 //! Reads the text of each notation into the shared [`terms`], with a span on each. It uses only `support`.
-//! `machines` reads the machines that users give for a role.
+//! `machines` reads the machines that users give for a role, and `index` finds the names of a file for an editor.
 //!
 //! - Each name in the terms is tied to its binder, and no later layer sees a notation's own constructs.
 //! - Any bytes give terms or a diagnostic with its place. No depth of nesting overflows the stack.
@@ -8,6 +8,7 @@ pub mod braced;
 mod formula;
 mod functions;
 pub mod gt;
+pub mod index;
 pub mod input;
 pub mod machines;
 mod scanner;

@@ -1,11 +1,12 @@
 //! Defines the tokens of all notations, and a cursor over them.
 
+use super::index::Recorder;
 use super::input::is_blank;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, bit_length};
 use crate::support::limits::Limit;
 use crate::support::meter::Meter;
-use crate::support::source::Span;
+use crate::support::source::{SourceFile, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -227,13 +228,29 @@ pub struct Cursor<'a> {
     /// A complaint calls the end of the text so.
     end: &'static str,
     pub meter: &'a Meter,
+    pub recorder: Recorder<'a>,
 }
 
 impl<'a> Cursor<'a> {
     pub fn new(mut scanner: Scanner<'a>, meter: &'a Meter) -> Self {
         let (token, second) = (scanner.token(), scanner.token());
         let end = "the end of the file";
-        Cursor { scanner, token, second, last: token.span, last_text: "", depth: 0, end, meter }
+        let (last, recorder) = (token.span, Recorder::default());
+        Cursor { scanner, token, second, last, last_text: "", depth: 0, end, meter, recorder }
+    }
+
+    /// Makes a cursor over a whole file, whose names go to `recorder`.
+    pub fn over(
+        source: &'a SourceFile,
+        dialect: Dialect,
+        recorder: Recorder<'a>,
+        meter: &'a Meter,
+    ) -> Self {
+        Cursor { recorder, ..Cursor::new(Scanner::new(&source.text, source.base, dialect), meter) }
+    }
+
+    pub fn end_of_text(&self) -> u32 {
+        self.scanner.base + self.scanner.text.len() as u32
     }
 
     /// Makes it a cursor over a line or a string, after which the file goes on.
@@ -372,10 +389,8 @@ impl<'a> Cursor<'a> {
     pub fn inside(&self, annotation: Token<'a>) -> Cursor<'a> {
         let start = annotation.text.find(['"', '\'']).map_or(0, |quote| quote + 1);
         let text = &annotation.text[start..annotation.text.len() - 1];
-        Cursor::new(
-            Scanner::new(text, annotation.span.start + start as u32, Dialect::Scribble),
-            self.meter,
-        )
+        let scanner = Scanner::new(text, annotation.span.start + start as u32, Dialect::Scribble);
+        Cursor { recorder: self.recorder, ..Cursor::new(scanner, self.meter) }
     }
 
     pub fn unexpected(&self, expected: &str, help: &str) -> Diagnostic {

@@ -5,6 +5,7 @@ mod payload;
 use rustc_hash::FxHashMap;
 
 use super::Symbol;
+use super::index::{NameKind, Recorder};
 use super::scanner::{Cursor, Dialect, Kind, Scanner};
 use super::terms::{Binder, BinderId, File, Message, Name, Sort, TermId, TermKind};
 use crate::support::failure::{Diagnostic, Result};
@@ -31,8 +32,8 @@ pub fn starts_type(text: &str) -> bool {
         )
 }
 
-pub fn read(source: &SourceFile, meter: &Meter) -> Result<File> {
-    let cursor = Cursor::new(Scanner::new(&source.text, source.base, Dialect::Braced), meter);
+pub fn read(source: &SourceFile, recorder: Recorder, meter: &Meter) -> Result<File> {
+    let cursor = Cursor::over(source, Dialect::Braced, recorder, meter);
     let mut reader =
         Reader { cursor, file: File::default(), loops: Vec::new(), labels: FxHashMap::default() };
     reader.file.main = reader.global_type()?;
@@ -94,6 +95,7 @@ impl<'a> Reader<'a> {
         if self.cursor.eat("end")? || self.cursor.eat("0")? {
             return Ok(self.file.add_term(TermKind::End, token.span));
         }
+        self.cursor.mention(NameKind::Definition);
         let word = self.cursor.word("a global type", TYPE)?.text;
         let name = self.file.symbols.intern(word);
         match (word, word.strip_prefix('μ')) {
@@ -101,13 +103,15 @@ impl<'a> Reader<'a> {
                 if self.cursor.at("(") || self.cursor.token.kind == Kind::Word =>
             {
                 let is_bracketed = self.cursor.eat("(")?;
-                let variable = self.cursor.word("a recursion variable", TYPE)?.text;
+                let variable = self.cursor.word("a recursion variable", TYPE)?;
                 if is_bracketed {
                     self.cursor.expect(")", TYPE)?;
                 }
-                self.recursion(variable, token.span)
+                self.recursion(variable.span, token.span)
             }
-            (_, Some(variable)) if self.cursor.at(".") => self.recursion(variable, token.span),
+            (_, Some(variable)) if self.cursor.at(".") => {
+                self.recursion(token.span.last(variable.len()), token.span)
+            }
             _ => match self.loops.iter().rfind(|&&it| self.file.binder(it).name == name) {
                 Some(&binder) => Ok(self.file.add_term(TermKind::Recur(binder), token.span)),
                 None => Err(Diagnostic::new(format!("unknown name `{word}`"))
@@ -122,13 +126,17 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn recursion(&mut self, variable: &str, start: Span) -> Result<TermId> {
-        let (name, span) = (self.file.symbols.intern(variable), start.to(self.cursor.last));
+    fn recursion(&mut self, variable: Span, start: Span) -> Result<TermId> {
+        let name = self.file.symbols.intern(self.cursor.text(variable));
+        let (span, scopes) = (start.to(self.cursor.last), self.cursor.scopes());
+        self.cursor.declare(NameKind::Recursion, variable, start);
         let binder = self.file.add_binder(Binder::new(name, Sort::Recursion, span));
         self.cursor.eat(".")?;
         self.loops.push(binder);
         let body = self.global_type()?;
         self.loops.pop();
+        self.cursor.end_body(variable);
+        self.cursor.leave_scopes(scopes);
         Ok(self.file.add_term(TermKind::Mu { binder, body }, span))
     }
 
@@ -152,6 +160,7 @@ impl<'a> Reader<'a> {
     }
 
     fn name(&mut self, what: &str) -> Result<Name> {
+        self.cursor.mention(NameKind::Role);
         let stem = self.file.symbols.intern(self.cursor.name(what, TYPE)?.text);
         Ok(self.file.add_name(stem, None, &[]))
     }
@@ -159,6 +168,7 @@ impl<'a> Reader<'a> {
     /// The payload's type, which may be a whole session type, is part of the label. `[T]` and `<T>` are
     /// messages that have only a type.
     fn message(&mut self, from: Name, to: Name) -> Result<Message> {
+        self.cursor.mention(NameKind::Label);
         let (name, brackets) = match self.cursor.token.text {
             "[" => ("", ["[", "]"]),
             "<" => ("", ["<", ">"]),

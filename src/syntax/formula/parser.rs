@@ -7,6 +7,7 @@ use super::{FormulaId, Formulas, Shape};
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::recurse;
 use crate::support::source::Span;
+use crate::syntax::index::NameKind;
 use crate::syntax::input::canonical;
 use crate::syntax::scanner::{Cursor, Kind};
 
@@ -141,7 +142,10 @@ impl Parser<'_, '_> {
             ("true" | "True" | "false" | "False", _) => {
                 Shape::Truth(self.cursor.advance()?.text.len() == 4)
             }
-            (_, Kind::Word) => Shape::Name(canonical(self.cursor.advance()?.text).into()),
+            (_, Kind::Word) => {
+                self.cursor.mention(NameKind::Value);
+                Shape::Name(canonical(self.cursor.advance()?.text).into())
+            }
             (_, Kind::Quoted) => Shape::Text(self.cursor.advance()?.text.into()),
             _ => Shape::Number(self.cursor.number(HELP)?),
         };

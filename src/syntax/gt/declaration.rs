@@ -6,6 +6,7 @@ use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::Int;
 use crate::support::kind::{Enumeration, Kind as ValueKind};
 use crate::support::source::Span;
+use crate::syntax::index::NameKind;
 use crate::syntax::scanner::Kind;
 use crate::syntax::terms::{Binder, Definition, ExprKind, Formal, Parameter, Range, Sort};
 
@@ -39,6 +40,7 @@ impl Parser<'_> {
         match (self.cursor.token.kind, is_main) {
             (Kind::End, false) => return Ok(()),
             (Kind::End, true) => {
+                self.cursor.recorder.lacks_a_protocol();
                 return Err(Diagnostic::new("the file holds no protocol")
                     .at(self.cursor.token.span, "expected a global type")
                     .help("after any `param` and `def`, write the protocol itself, as in `P -> Q : hello . 0`")
@@ -54,13 +56,15 @@ impl Parser<'_> {
     }
 
     fn parameter(&mut self) -> Result<()> {
-        self.cursor.advance()?;
+        let start = self.cursor.advance()?.span;
         let (name, span) = self.name("a name", PARAMETER)?;
+        self.cursor.declare_everywhere(NameKind::Parameter, span, start);
         if let Some(&first) = self.declared.constants.get(&name) {
             return Err(self.twice(first, span).into());
         }
         self.cursor.expect("=", PARAMETER)?;
         let value = Some(self.expression()?);
+        self.cursor.end_heading(span);
         self.cursor.expect(";", PARAMETER)?;
         self.file.parameters.push(Parameter { name, span, value });
         Ok(())
@@ -72,8 +76,9 @@ impl Parser<'_> {
     }
 
     fn type_declaration(&mut self) -> Result<()> {
-        self.cursor.advance()?;
+        let start = self.cursor.advance()?.span;
         let (name, span) = self.name("a name", TYPE)?;
+        self.cursor.declare_everywhere(NameKind::Type, span, start);
         if let Some(&(_, first)) = self.declared.types.get(&name) {
             return Err(self.twice(first, span).into());
         }
@@ -87,6 +92,7 @@ impl Parser<'_> {
             "opaque" if self.at_named_type() && !is_declared("opaque") => self.opaque(text)?,
             _ => self.value_type()?,
         };
+        self.cursor.end_heading(span);
         self.cursor.expect(";", TYPE)?;
         self.declared.types.insert(name, (declared, span));
         Ok(())
@@ -97,6 +103,7 @@ impl Parser<'_> {
         let mut values = Vec::new();
         while values.is_empty() || (self.cursor.eat(",")? && !self.cursor.at("}")) {
             let (value, span) = self.name("the name of a value", TYPE)?;
+            self.cursor.declare_everywhere(NameKind::Constant, span, span);
             let parameter =
                 self.file.parameters.iter().find(|it| it.name == value).map(|it| it.span);
             if let Some(first) = self.declared.constants.insert(value, span).or(parameter) {
@@ -148,6 +155,7 @@ impl Parser<'_> {
     /// Reads a range, or the name of a type.
     pub fn value_type(&mut self) -> Result<Type> {
         let token = self.cursor.token;
+        self.cursor.mention(NameKind::Type);
         if !self.at_named_type() {
             return Ok(Type { range: self.range()?, kind: ValueKind::Number });
         }
@@ -200,19 +208,24 @@ impl Parser<'_> {
     }
 
     fn definition(&mut self) -> Result<()> {
-        self.cursor.advance()?;
+        let (start, scopes) = (self.cursor.advance()?.span, self.cursor.scopes());
         let (name, span) = self.name("a name", DEFINITION)?;
+        self.cursor.declare_everywhere(NameKind::Definition, span, start);
         let formals = self.list(DEFINITION, Self::formal)?;
+        self.cursor.end_heading(span);
         self.cursor.expect("=", DEFINITION)?;
         let body = self.choice(false)?;
         self.trail.drop_exits(0);
+        self.cursor.leave_scopes(scopes);
         self.cursor.expect(";", DEFINITION)?;
+        self.cursor.end_body(span);
         formals.iter().for_each(|formal| self.unbind(formal.binder));
         self.file.definitions.push(Definition { name, span, formals, body, runs_on: false });
         Ok(())
     }
 
     fn formal(&mut self) -> Result<Formal> {
+        let start = self.cursor.token.span;
         let is_role = self.cursor.second.kind == Kind::Word && self.cursor.eat("role")?;
         let (name, span) = self.name("the name of a formal", DEFINITION)?;
         if self.bound(name, false).is_some() {
@@ -227,6 +240,7 @@ impl Parser<'_> {
             None => Sort::Index,
         };
         let binder = self.bind_typed(Binder::new(name, sort, span), declared);
+        self.cursor.declare(if is_role { NameKind::Role } else { NameKind::Value }, span, start);
         Ok(Formal { binder, range: declared.map(|it| it.range) })
     }
 }

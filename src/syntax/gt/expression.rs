@@ -5,6 +5,7 @@ use crate::support::failure::{Diagnostic, Result};
 use crate::support::integer::{COMPARISON, INFIX, Int, Operator};
 use crate::support::source::Span;
 use crate::syntax::functions;
+use crate::syntax::index::NameKind;
 use crate::syntax::scanner::{Kind, Token};
 use crate::syntax::terms::{ExprId, ExprKind, Sort};
 
@@ -148,6 +149,9 @@ impl Parser<'_> {
             self.cursor.close(")", token.span, "an operator may be missing")?;
             return Ok(inner);
         }
+        if token.kind != Kind::Numeral && token.text != "if" && self.cursor.second.text != "(" {
+            self.cursor.mention(NameKind::Value);
+        }
         let kind = if token.kind == Kind::Word {
             self.nested(Self::named)?
         } else {
@@ -191,7 +195,9 @@ impl Parser<'_> {
             (_, Some((formal, Sort::Role))) => {
                 ExprKind::Role(self.indexed(name, Some(formal), None)?)
             }
-            _ if self.cursor.at("(") => self.function(token.text, token.span)?,
+            _ if self.cursor.at("(") && is_free && !self.headings.anywhere("param", token.text) => {
+                self.function(token.text, token.span)?
+            }
             _ if self.cursor.at("[") => ExprKind::Role(self.indexed(name, None, None)?),
             (_, Some((binder, _))) => ExprKind::Bound(binder),
             (_, None) => ExprKind::Parameter(name),

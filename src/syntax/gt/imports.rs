@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::meter::Meter;
 use crate::support::source::{SourceFile, Sources, Span};
+use crate::syntax::index::Recorder;
 use crate::syntax::input::{self, Files};
 use crate::syntax::scanner::{Dialect, Kind, Scanner};
 
@@ -25,12 +26,14 @@ pub(super) fn gather(
     path: Option<&Path>,
     files: &Files,
     warnings: &mut Vec<Diagnostic>,
+    recorder: Recorder,
     meter: &Meter,
 ) -> Result<Vec<usize>> {
     let folder =
         |path: Option<&Path>| path.and_then(Path::parent).unwrap_or(Path::new("")).to_owned();
-    let mut seen: FxHashSet<PathBuf> =
-        path.and_then(|it| it.canonicalize().ok()).into_iter().collect();
+    // Each file that has been met has its position here.
+    let mut seen =
+        FxHashMap::from_iter(path.and_then(|it| it.canonicalize().ok()).map(|it| (it, 0)));
     let mut open =
         vec![Open { position: 0, folder: folder(path), imports: imports_of(&sources.files()[0]) }];
     let mut order = Vec::new();
@@ -52,11 +55,15 @@ pub(super) fn gather(
                 )
                 .into());
         };
-        if seen.insert(found.canonicalize().unwrap_or_else(|_| found.clone())) {
-            let (position, bytes) = (sources.files().len(), files.read(found, meter)?);
+        let fresh = sources.files().len();
+        let position =
+            *seen.entry(found.canonicalize().unwrap_or_else(|_| found.clone())).or_insert(fresh);
+        if position == fresh {
+            let bytes = files.read(found, meter)?;
             let source = input::add_file(sources, &found.display().to_string(), bytes, warnings)?;
             open.push(Open { position, folder: folder(Some(found)), imports: imports_of(source) });
         }
+        recorder.import(span, sources.files()[position].base);
     }
     Ok(order)
 }

@@ -3,7 +3,7 @@
 //! Each arm then hands its value to a new binder. That must cost nothing where the name is not used, and the use comes
 //! after the arms. So a first reading of the text finds the uses, and if there are any, a second one makes the terms.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
@@ -56,6 +56,23 @@ impl Parser<'_> {
         let dimensions = self.dimensions.get(&offer.first).copied();
         self.dimensions.extend(dimensions.map(|count| (binder, count)));
         Ok(Some(binder))
+    }
+
+    /// Tells the recorder of each name that the latest fork offers.
+    pub fn record_joined(&mut self, fork: usize) -> Result<()> {
+        if !self.cursor.recorder.is_on() {
+            return Ok(());
+        }
+        let binders = self.trail.binders_since(self.trail.forks[fork].entry);
+        for name in BTreeSet::from_iter(binders.map(|binder| self.file.binder(binder).name)) {
+            let is_new = |offer: &Offer| offer.forks == [fork];
+            if self.bound(name, false).is_none()
+                && let Some(offer) = self.offer_here(name)?.filter(is_new)
+            {
+                self.cursor.declare_again(self.file.binder(offer.first).span);
+            }
+        }
+        Ok(())
     }
 
     /// Tells whether `joined` would find a binder.

@@ -9,6 +9,7 @@ use crate::support::integer::Operator;
 use crate::support::kind::Kind as ValueKind;
 use crate::support::source::Span;
 use crate::syntax::Symbol;
+use crate::syntax::index::NameKind;
 use crate::syntax::scanner::Kind;
 use crate::syntax::terms::{
     Binder, BinderId, Course, ExprId, ExprKind, Field, Message, Name, Payload, Sort,
@@ -41,6 +42,7 @@ impl Parser<'_> {
         let help =
             if self.cursor.at("(") { "a member of a family is written `W[i]`" } else { MESSAGE };
         self.cursor.expect(":", help)?;
+        self.cursor.mention(NameKind::Label);
         let stem = match self.cursor.token.kind {
             Kind::Numeral => self.cursor.advance()?,
             _ => self.cursor.word("a message label", MESSAGE)?,
@@ -61,6 +63,7 @@ impl Parser<'_> {
     }
 
     fn role(&mut self, what: &str, spread: &mut Spread) -> Result<Name> {
+        self.cursor.mention(NameKind::Role);
         let (stem, span) = self.name(what, MESSAGE)?;
         let binder = self.bound(stem, false);
         let formal = binder.filter(|&it| self.file.binder(it).sort == Sort::Role);
@@ -133,6 +136,7 @@ impl Parser<'_> {
         self.cursor.advance()?;
         let declared = self.value_type()?;
         let binder = self.bind_typed(Binder::new(name, Sort::Data, span), Some(declared));
+        self.cursor.declare(NameKind::Value, span, span);
         Ok(Field::Pick(binder, declared.range))
     }
 

@@ -19,6 +19,7 @@ use std::path::Path;
 
 use self::headings::Headings;
 use self::parser::{Declared, Parser};
+use super::index::{Depth, Recorder};
 use super::input::Files;
 use super::scanner::{Cursor, Dialect, Scanner};
 use super::terms::{ExprId, File};
@@ -34,14 +35,13 @@ pub fn load(
     warnings: &mut Vec<Diagnostic>,
     meter: &Meter,
 ) -> Result<File> {
-    let order = imports::gather(sources, path, files, warnings, meter)?;
+    let order = imports::gather(sources, path, files, warnings, Recorder::default(), meter)?;
     let headings = Headings::new(sources.files().iter().map(|source| &*source.text));
     let read =
         |mut file: File, mut declared: Declared, warnings: &mut Vec<Diagnostic>| -> Result<_> {
             for &position in &order {
                 let source = &sources.files()[position];
-                let cursor =
-                    Cursor::new(Scanner::new(&source.text, source.base, Dialect::Gt), meter);
+                let cursor = Cursor::over(source, Dialect::Gt, Recorder::default(), meter);
                 let mut parser = Parser::new(cursor, position, &headings, &mut file, &mut declared);
                 parser
                     .file_content(position == 0)
@@ -59,6 +59,29 @@ pub fn load(
     file.finish(meter)?;
     file.warn(warnings, meter)?;
     Ok(file)
+}
+
+/// Reads the same files for their names alone, and goes on after errors.
+pub fn skim(
+    sources: &mut Sources,
+    path: Option<&Path>,
+    files: &Files,
+    recorder: Recorder,
+    meter: &Meter,
+) {
+    let order = imports::gather(sources, path, files, &mut Vec::new(), recorder, meter);
+    let headings = Headings::new(sources.files().iter().map(|source| &*source.text));
+    let (mut file, mut declared) = (File::default(), Declared::default());
+    for position in order.unwrap_or_else(|_| vec![0]) {
+        let cursor = Cursor::over(&sources.files()[position], Dialect::Gt, recorder, meter);
+        let mut parser = Parser::new(cursor, position, &headings, &mut file, &mut declared);
+        while let Err(failure) = parser.file_content(position == 0) {
+            if !recorder.goes_on_after(&failure) || !matches!(parser.recover(), Ok(true)) {
+                break;
+            }
+        }
+        parser.cursor.leave_scopes(Depth::default());
+    }
 }
 
 /// Parses an expression that stands alone, as on the command line.

@@ -10,6 +10,7 @@ use crate::support::kind::Kind as ValueKind;
 use crate::support::recurse;
 use crate::support::source::Span;
 use crate::syntax::Symbol;
+use crate::syntax::index::Depth;
 use crate::syntax::scanner::{Cursor, Kind};
 use crate::syntax::terms::{Binder, BinderId, File, Range, Sort};
 
@@ -77,6 +78,22 @@ impl<'a> Parser<'a> {
     /// Tells whether the text has the declaration `keyword name`, here or further on.
     pub fn declares(&self, keyword: &'static str, name: &str) -> bool {
         self.headings.in_file(self.position, keyword, name)
+    }
+
+    /// Goes on after an error, to where a step or a declaration may start. It tells whether any text is left.
+    pub fn recover(&mut self) -> Result<bool> {
+        self.plus_may_branch = false;
+        while self.cursor.token.kind != Kind::End {
+            if self.cursor.at(";") {
+                self.cursor.leave_scopes(Depth::default());
+                self.scopes.values_mut().for_each(Vec::clear);
+            }
+            let is_a_gap = matches!(self.cursor.advance()?.text, "." | ";");
+            if is_a_gap || matches!(self.cursor.token.text, "def" | "param" | "type") {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     pub fn finish(&self, help: &str) -> Result<()> {

@@ -8,6 +8,7 @@ use super::term::Step;
 use crate::support::counted;
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::kind::Kind;
+use crate::syntax::index::NameKind;
 use crate::syntax::terms::{
     Binder, BinderId, Course, Declaration, Direction, ExprId, ExprKind, Indices, Sort,
 };
@@ -21,7 +22,7 @@ impl Parser<'_> {
     /// Reads `let`, or `var` if `is_variable`. The name stays bound.
     pub fn declaration(&mut self, is_variable: bool) -> Result<Step> {
         let help = if is_variable { VAR } else { LET };
-        self.cursor.advance()?;
+        let start = self.cursor.advance()?.span;
         let (name, span) = self.name("a name", help)?;
         let mut elements = Vec::new();
         while is_variable && self.cursor.at("[") {
@@ -43,11 +44,13 @@ impl Parser<'_> {
             _ => Sort::Index,
         };
         let binder = self.bind_typed(Binder::new(name, sort, span), declared);
+        self.cursor.declare(NameKind::Value, span, start);
         self.dimensions.extend((sort == Sort::Array).then_some((binder, elements.len())));
         Ok(Step::Let(Declaration { binder, range: declared.map(|it| it.range), elements, value }))
     }
 
     pub fn assignment(&mut self) -> Result<Step> {
+        self.cursor.mention(NameKind::Value);
         let (name, span) = self.name("a variable", SET)?;
         let is_settable = |sort: Sort| matches!(sort, Sort::Variable | Sort::Array);
         let known = self.value_binder(name)?;
@@ -127,7 +130,7 @@ impl Parser<'_> {
     }
 
     pub fn for_loop(&mut self) -> Result<Step> {
-        self.cursor.advance()?;
+        let (start, scopes) = (self.cursor.advance()?.span, self.cursor.scopes());
         let (name, span) = self.name("the name of an index", FOR)?;
         self.cursor.expect("in", FOR)?;
         let (course, kind) = if self.at_named_type() {
@@ -136,12 +139,14 @@ impl Parser<'_> {
             let first = self.expression_without_data(Static::Loop)?;
             (self.course_from(first)?, Kind::Number)
         };
+        self.cursor.declare(NameKind::Value, span, start);
         let opening = self.cursor.expect("{", FOR)?;
         let binder = self.bind(Binder { kind: Some(kind), ..Binder::new(name, Sort::Index, span) });
         let exits = self.trail.exit_count();
         let body = self.nested(|parser| parser.choice(true))?;
         self.trail.drop_exits(exits);
         self.unbind(binder);
+        self.cursor.leave_scopes(scopes);
         self.cursor.close("}", opening, "steps are joined by `.`, and branches by `+`")?;
         Ok(Step::For { binder, course, body })
     }

@@ -6,6 +6,7 @@ use super::trail::{Entry, LinkId};
 use crate::support::failure::{Diagnostic, Result, closest};
 use crate::support::recurse;
 use crate::support::source::Span;
+use crate::syntax::index::NameKind;
 use crate::syntax::scanner::{Cursor, Kind, Token};
 use crate::syntax::terms::{
     Binder, BinderId, Course, Declaration, ExprId, Field, Indices, Message, Sort, Term, TermId,
@@ -98,7 +99,9 @@ impl<'a> Parser<'a> {
     }
 
     fn branch(&mut self) -> Result<TermId> {
+        let scopes = self.cursor.scopes();
         let (steps, _) = self.steps()?;
+        self.cursor.leave_scopes(scopes);
         self.sequence(steps)
     }
 
@@ -116,18 +119,20 @@ impl<'a> Parser<'a> {
             } else if !self.cursor.eat(".")? {
                 return self.expect_end_of_branch().map(|()| (steps, entry));
             }
-            self.follow(&mut steps, entry);
+            self.follow(&mut steps, entry)?;
         }
     }
 
     /// Notes that something follows the last of `steps`, which began at `entry`.
-    fn follow(&mut self, steps: &mut Steps, entry: Entry) {
+    fn follow(&mut self, steps: &mut Steps, entry: Entry) -> Result<()> {
         if let Some((step, _)) = steps.last_mut()
             && let Step::Term(term) = *step
             && let Some((fork, link)) = self.trail.add_fork(entry)
         {
             *step = Step::Fork(term, fork, link);
+            self.record_joined(fork)?;
         }
+        Ok(())
     }
 
     /// Makes the term of a branch, whose last step runs on.
@@ -164,16 +169,17 @@ impl<'a> Parser<'a> {
         let block = self.file.add_block(keyword);
         let opening = self.cursor.advance()?.span;
         let (outer, start) = (self.open_ended.take(), self.cursor.token.span);
-        let whole = self.trail.entry(opening.start);
+        let (whole, scopes) = (self.trail.entry(opening.start), self.cursor.scopes());
         let (mut steps, mut entry) = self.steps()?;
         self.refuse_parallel()?;
         if self.cursor.at("+") {
+            self.cursor.leave_scopes(scopes);
             let first = self.sequence(steps)?;
             let choice = self.choice_from(Some(first), true)?;
             steps = vec![(Step::Term(choice), start.to(self.cursor.last))];
             entry = whole;
         }
-        self.follow(&mut steps, entry);
+        self.follow(&mut steps, entry)?;
         self.open_ended = outer;
         self.cursor.close("}", opening, "steps are joined by `.`, and branches by `+`")?;
         Ok(Step::Block { block, steps, end: self.cursor.last })
@@ -239,7 +245,11 @@ impl<'a> Parser<'a> {
             (_, ":=") => self.assignment(),
             (_, "[") if self.cursor.after_indices(1).text == ":=" => self.assignment(),
             (_, "->" | "[" | ",") => {
+                let scopes = self.cursor.scopes();
                 let (message, spread) = self.message()?;
+                if !spread.is_empty() {
+                    self.cursor.leave_scopes(scopes);
+                }
                 Ok(self.spread_out(message, spread, token.span.to(self.cursor.last)))
             }
             ("let" | "var", _) if names_follow => self.declaration(token.text == "var"),
@@ -319,15 +329,21 @@ impl<'a> Parser<'a> {
 
     fn mu(&mut self) -> Result<TermId> {
         let keyword = self.keyword()?;
-        let name = match keyword.text.strip_prefix(['μ', 'µ']).filter(|rest| !rest.is_empty()) {
-            Some(attached) => self.file.symbols.intern(attached),
-            None => self.name("a name", MU)?.0,
-        };
-        let span = keyword.span.to(self.cursor.last);
+        let (name, place) =
+            match keyword.text.strip_prefix(['μ', 'µ']).filter(|rest| !rest.is_empty()) {
+                Some(attached) => {
+                    (self.file.symbols.intern(attached), keyword.span.last(attached.len()))
+                }
+                None => self.name("a name", MU)?,
+            };
+        let (span, scopes) = (keyword.span.to(self.cursor.last), self.cursor.scopes());
+        self.cursor.declare(NameKind::Recursion, place, span);
         self.cursor.expect(".", MU)?;
         let binder = self.bind(Binder::new(name, Sort::Recursion, span));
         let body = self.branch()?;
         self.unbind(binder);
+        self.cursor.end_body(place);
+        self.cursor.leave_scopes(scopes);
         Ok(self.file.add_term(TermKind::Mu { binder, body }, span))
     }
 
@@ -338,11 +354,14 @@ impl<'a> Parser<'a> {
         let declared = self.index_type()?;
         let binder =
             self.bind(Binder { kind: Some(declared.kind), ..Binder::new(name, Sort::Index, span) });
+        let scopes = self.cursor.scopes();
+        self.cursor.declare(NameKind::Value, span, start);
         let filter = self.filter()?;
         let span = start.to(self.cursor.last);
         self.cursor.expect(".", SUM)?;
         let body = self.branch()?;
         self.unbind(binder);
+        self.cursor.leave_scopes(scopes);
         Ok(self.file.add_term(TermKind::Sum { binder, range: declared.range, filter, body }, span))
     }
 
@@ -366,6 +385,7 @@ impl<'a> Parser<'a> {
     fn reference(&mut self) -> Result<TermId> {
         let help =
             if self.cursor.at("{") { "branches and steps are grouped by `( )`" } else { MESSAGE };
+        self.cursor.mention(NameKind::Definition);
         let (name, start) = self.name("a message, `0` or a name", help)?;
         let next = self.cursor.token;
         if next.text == "=" && self.cursor.second.text == ">" {

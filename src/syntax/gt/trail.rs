@@ -33,6 +33,7 @@ pub(super) struct Entry {
     /// Its text starts at this offset.
     pub start: u32,
     pub last: Option<LinkId>,
+    first_link: usize,
     first_exit: usize,
 }
 
@@ -75,7 +76,15 @@ impl Trail {
     }
 
     pub fn entry(&self, start: u32) -> Entry {
-        Entry { start, last: self.last, first_exit: self.exits.len() }
+        Entry { start, last: self.last, first_link: self.links.len(), first_exit: self.exits.len() }
+    }
+
+    /// Lists the binders of all ways since `entry`.
+    pub fn binders_since(&self, entry: Entry) -> impl Iterator<Item = BinderId> {
+        self.links[entry.first_link..].iter().filter_map(|&(link, _)| match link {
+            Link::Binder(binder, _) => Some(binder),
+            Link::Fork(_) => None,
+        })
     }
 
     pub fn add_exit(&mut self, end: u32, may_be_the_end: bool) {

@@ -6,6 +6,7 @@ use super::{ModuleId, Name, Program, parser};
 use crate::support::failure::{Diagnostic, Result};
 use crate::support::meter::Meter;
 use crate::support::source::Sources;
+use crate::syntax::index::Recorder;
 use crate::syntax::input::{self, Files};
 
 /// Parses the one file of `sources`, which lies at `path`, and every module that it needs.
@@ -15,10 +16,11 @@ pub fn load(
     path: Option<&Path>,
     files: &Files,
     warnings: &mut Vec<Diagnostic>,
+    recorder: Recorder,
     meter: &Meter,
 ) -> Result<Program> {
     let mut program = Program::default();
-    parser::parse(&sources.files()[0], &mut program, warnings, meter)?;
+    parser::parse(&sources.files()[0], &mut program, warnings, recorder, meter)?;
     program.modules[0].path = path.and_then(|path| path.canonicalize().ok());
     let own_name = program.modules[0].name.map(|name| program.symbols.text(name.symbol));
     let mut roots = vec![implied_root(path, own_name)];
@@ -39,7 +41,7 @@ pub fn load(
                     Some(known) => known,
                     None => {
                         let file = find(&program, name, &roots, files)?;
-                        read(&mut program, &file, files, sources, warnings, meter)?
+                        read(&mut program, &file, files, sources, warnings, recorder, meter)?
                     }
                 };
             if imported == importer {
@@ -49,6 +51,9 @@ pub fn load(
                     .into());
             }
             make_visible(&mut program, importer.into(), alias.unwrap_or(name), imported.into())?;
+            for mention in alias.into_iter().chain([name]) {
+                recorder.import(mention.span, sources.files()[imported].base);
+            }
             own_names.push((name.symbol, imported.into()));
         }
         for (name, module) in own_names {
@@ -96,6 +101,7 @@ fn read(
     files: &Files,
     sources: &mut Sources,
     warnings: &mut Vec<Diagnostic>,
+    recorder: Recorder,
     meter: &Meter,
 ) -> Result<usize> {
     let path = Some(file.canonicalize().unwrap_or_else(|_| file.to_owned()));
@@ -105,7 +111,7 @@ fn read(
     let bytes = files.read(file, meter)?;
     let source = input::add_file(sources, &file.display().to_string(), bytes, warnings)?;
     let position = program.modules.len();
-    parser::parse(source, program, warnings, meter)?;
+    parser::parse(source, program, warnings, recorder, meter)?;
     program.modules[position].path = path;
     Ok(position)
 }

@@ -6,12 +6,15 @@ mod cases;
 mod linear;
 mod parser;
 
+pub(super) use parser::parse;
+
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use self::cases::{Case, cases};
 use self::parser::{Machine, Named, Transition};
 use super::formula::{self, FormulaId, Formulas, Typed};
+use super::index::Recorder;
 use super::scanner::{Dialect, Scanner};
 use super::terms::{
     Binder, BinderId, Definition, ExprId, ExprKind, Field, File, Formal, Message, Payload, Sort,
@@ -34,7 +37,7 @@ pub fn starts_machine(text: &str) -> bool {
 
 pub fn read(source: &SourceFile, warnings: &mut Vec<Diagnostic>, meter: &Meter) -> Result<File> {
     let Machine { initial, registers, transitions, finals, formulas } =
-        parser::parse(source, warnings, meter)?;
+        parse(source, warnings, Recorder::default(), meter)?;
     let mut reader =
         Reader { file: File::default(), formulas, registers: IndexMap::default(), meter };
     let mut values = Vec::new();

@@ -4,8 +4,9 @@ use crate::support::failure::{Diagnostic, Result};
 use crate::support::meter::Meter;
 use crate::support::source::{SourceFile, Span};
 use crate::syntax::formula::{FormulaId, Formulas, Grammar};
+use crate::syntax::index::{NameKind, Recorder};
 use crate::syntax::input::canonical;
-use crate::syntax::scanner::{Cursor, Dialect, Kind, Scanner};
+use crate::syntax::scanner::{Cursor, Dialect, Kind};
 
 const PARTS: &str = "a file has `Initial state:`, `Initial register assignments:`, transitions, and `Final states:`";
 const REGISTER: &str = "each register starts with one value, as in `rx=0, ry=1`";
@@ -38,9 +39,10 @@ pub struct Machine {
 pub fn parse(
     source: &SourceFile,
     warnings: &mut Vec<Diagnostic>,
+    recorder: Recorder,
     meter: &Meter,
 ) -> Result<Machine> {
-    let cursor = &mut Cursor::new(Scanner::new(&source.text, source.base, Dialect::Sprout), meter);
+    let cursor = &mut Cursor::over(source, Dialect::Sprout, recorder, meter);
     let (mut formulas, mut registers, mut transitions, mut finals) =
         (Formulas::default(), Vec::new(), Vec::new(), Vec::new());
     heading(cursor, "Initial state :")?;
@@ -49,7 +51,9 @@ pub fn parse(
     while cursor.token.kind == Kind::Word && cursor.second.text != "states" {
         let register = name(cursor, "a register", REGISTER)?;
         cursor.expect("=", REGISTER)?;
-        registers.push((register, formulas.parse(cursor, Grammar::SPROUT, warnings)?));
+        let value = formulas.parse(cursor, Grammar::SPROUT, warnings)?;
+        cursor.declare_in_file(NameKind::Value, register.span, register.span);
+        registers.push((register, value));
         cursor.eat(",")?;
     }
     while cursor.at("(") {
@@ -57,7 +61,9 @@ pub fn parse(
     }
     heading(cursor, "Final states :")?;
     while cursor.token.kind != Kind::End {
-        finals.push(state(cursor)?);
+        let last = state(cursor)?;
+        cursor.declare_in_file(NameKind::Recursion, last.span, last.span);
+        finals.push(last);
         cursor.eat(",")?;
     }
     Ok(Machine { initial, registers, transitions, finals, formulas })
@@ -74,9 +80,11 @@ fn name(cursor: &mut Cursor, what: &str, help: &str) -> Result<Named> {
 
 fn state(cursor: &mut Cursor) -> Result<Named> {
     const HELP: &str = "a state is a number in parentheses, as in `(0)`";
+    cursor.mention(NameKind::Recursion);
     let opening = cursor.expect("(", HELP)?;
     let number = cursor.number(HELP)?;
     cursor.close(")", opening, HELP)?;
+    cursor.lengthen_mention();
     Ok(Named { name: format!("({number})"), span: opening.to(cursor.last) })
 }
 
@@ -86,13 +94,19 @@ fn transition(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Transition> {
     let source = state(cursor)?;
+    cursor.declare_in_file(NameKind::Recursion, source.span, source.span);
+    cursor.mention(NameKind::Role);
     let from = name(cursor, "a role", TRANSITION)?;
     cursor.expect("->", TRANSITION)?;
+    cursor.mention(NameKind::Role);
     let to = name(cursor, "a role", TRANSITION)?;
     cursor.expect(":", TRANSITION)?;
     let value = name(cursor, "a name for the value", TRANSITION)?;
+    let scopes = cursor.scopes();
+    cursor.declare(NameKind::Value, value.span, from.span);
     let opening = cursor.expect("{", TRANSITION)?;
     let formula = formulas.parse(cursor, Grammar::SPROUT, warnings)?;
+    cursor.leave_scopes(scopes);
     cursor.close("}", opening, TRANSITION)?;
     let span = from.span.to(cursor.last);
     Ok(Transition { source, from, to, value, formula, target: state(cursor)?, span })

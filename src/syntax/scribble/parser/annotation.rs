@@ -3,6 +3,7 @@
 use super::Parser;
 use crate::support::failure::Result;
 use crate::syntax::formula::{FormulaId, Formulas, Grammar};
+use crate::syntax::index::{NameKind, Recorder};
 use crate::syntax::scanner::{Cursor, Kind, Token};
 use crate::syntax::scribble::{Name, State, Update, Variable};
 
@@ -58,6 +59,7 @@ impl<'a> Parser<'a> {
     fn is_comment(&self, token: Token<'a>) -> bool {
         let (mut cursor, mut scratch): (Cursor, _) =
             (self.cursor.inside(token), Formulas::default());
+        cursor.recorder = Recorder::default();
         if cursor.token.kind == Kind::End {
             return true;
         }
@@ -121,6 +123,7 @@ impl<'a> Parser<'a> {
         let variables = self.list(["[", "]"], VARIABLE, |parser| {
             let name = parser.name("a variable", VARIABLE)?;
             parser.payload_names.insert(name.symbol);
+            parser.cursor.declare(NameKind::Value, name.span, name.span);
             if parser.cursor.at("<") {
                 parser.list(["<", ">"], VARIABLE, |parser| parser.role(VARIABLE))?;
             }
@@ -137,6 +140,7 @@ impl<'a> Parser<'a> {
                 parser.program.formulas.rename(refinement, own, name);
                 state.invariants.push(refinement);
             }
+            parser.cursor.end_heading(name.span);
             if is_bracketed {
                 parser.cursor.expect(")", VARIABLE)?;
             }

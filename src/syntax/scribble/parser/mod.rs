@@ -7,10 +7,11 @@ mod statement;
 
 use self::construct::Construct;
 use super::*;
-use crate::support::failure::Result;
+use crate::support::failure::{Failure, Result};
 use crate::support::meter::Meter;
 use crate::support::source::SourceFile;
 use crate::syntax::formula::Grammar;
+use crate::syntax::index::{Depth, NameKind, Recorder};
 use crate::syntax::scanner::Cursor;
 
 pub(super) const DECLARATIONS: [&str; 12] = [
@@ -26,9 +27,10 @@ pub(super) fn parse(
     source: &SourceFile,
     program: &mut Program,
     warnings: &mut Vec<Diagnostic>,
+    recorder: Recorder,
     meter: &Meter,
 ) -> Result<()> {
-    let cursor = Cursor::new(Scanner::new(&source.text, source.base, Dialect::Scribble), meter);
+    let cursor = Cursor::over(source, Dialect::Scribble, recorder, meter);
     let mut parser = Parser {
         cursor,
         program,
@@ -42,9 +44,13 @@ pub(super) fn parse(
         payload_names: FxHashSet::default(),
         braces: 0,
         met_unsupported: false,
+        recovered_at: Span::default(),
     };
     while parser.cursor.token.kind != Kind::End {
-        parser.declaration()?;
+        if let Err(failure) = parser.declaration() {
+            parser.recover(failure, |cursor| DECLARATIONS.contains(&cursor.token.text))?;
+        }
+        parser.cursor.leave_scopes(Depth::default());
     }
     parser.program.modules.push(parser.module);
     Ok(())
@@ -69,11 +75,41 @@ struct Parser<'a> {
     payload_names: FxHashSet<Symbol>,
     braces: usize,
     met_unsupported: bool,
+    /// The last error that it went on from stood here.
+    recovered_at: Span,
 }
 
 impl Parser<'_> {
     fn text(&self, name: Name) -> &str {
         self.program.symbols.text(name.symbol)
+    }
+
+    /// Fails, unless the names are being recorded. Then it goes on to the next token at which reading can start again.
+    fn recover(&mut self, failure: Failure, is_a_start: impl Fn(&Cursor) -> bool) -> Result<()> {
+        if !self.cursor.recorder.goes_on_after(&failure) {
+            return Err(failure);
+        }
+        let is_stuck = std::mem::replace(&mut self.recovered_at, self.cursor.token.span)
+            == self.cursor.token.span;
+        if is_stuck {
+            self.cursor.advance()?;
+        }
+        while self.cursor.token.kind != Kind::End && !is_a_start(&self.cursor) {
+            self.cursor.advance()?;
+        }
+        Ok(())
+    }
+
+    /// Reads a name that may have several parts, and notes it as one of this kind.
+    fn mentioned(
+        &mut self,
+        kind: NameKind,
+        what: &str,
+        help: &str,
+        joints: &[&str],
+    ) -> Result<Name> {
+        self.cursor.mention(kind);
+        self.joined(what, help, joints).inspect(|_| self.cursor.lengthen_mention())
     }
 
     /// Reads a word or a numeral.
@@ -168,19 +204,20 @@ impl Parser<'_> {
     }
 
     fn type_declaration(&mut self) -> Result<()> {
-        self.cursor.advance()?;
+        let start = self.cursor.advance()?.span;
         self.list(["<", ">"], TYPE, |parser| parser.name("a schema", TYPE))?;
         while self.cursor.token.kind == Kind::Quoted || self.cursor.at("from") {
             self.cursor.advance()?;
         }
         self.cursor.expect("as", TYPE)?;
         let name = self.name("the name of the type", TYPE)?;
+        self.cursor.declare_in_file(NameKind::Type, name.span, start);
         self.module.types.insert(name.symbol);
         self.cursor.expect(";", TYPE).map(drop)
     }
 
     fn protocol(&mut self) -> Result<()> {
-        let (mut is_aux, mut unsupported) = (false, None);
+        let (start, mut is_aux, mut unsupported) = (self.cursor.token.span, false, None);
         while matches!(self.cursor.token.text, "aux" | "explicit" | "timed") {
             match self.cursor.token.text {
                 "explicit" => {
@@ -212,7 +249,7 @@ impl Parser<'_> {
         };
         (self.met_unsupported, self.braces) = (protocol.unsupported.is_some(), 0);
         (self.indices, self.mentioned, self.payload_names) = Default::default();
-        match self.after_the_name(&mut protocol) {
+        match self.after_the_name(&mut protocol, start) {
             Err(failure) if self.met_unsupported && !failure.is_limit() => {
                 protocol.unsupported.get_or_insert(failure.diagnostic());
                 self.program.statements.truncate(first);
@@ -220,6 +257,7 @@ impl Parser<'_> {
             }
             result => result?,
         }
+        self.cursor.end_body(protocol.name.span);
         let id = self.program.protocols.len().into();
         if let Some(other) = self.module.protocols.insert(protocol.name.symbol, id) {
             let what = format!("the protocol `{}`", self.text(protocol.name));
@@ -230,8 +268,9 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn after_the_name(&mut self, protocol: &mut Protocol) -> Result<()> {
+    fn after_the_name(&mut self, protocol: &mut Protocol, start: Span) -> Result<()> {
         protocol.roles = self.role_declarations()?;
+        self.cursor.declare_in_file(NameKind::Definition, protocol.name.span, start);
         if self.cursor.at("(") {
             return Err(self.unsupported(Construct::ValueParameters));
         }
@@ -242,9 +281,12 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn formal(&mut self, what: &str, help: &str) -> Result<Formal> {
+    /// Reads the name of a formal of this kind, whose keyword was the last token.
+    fn formal(&mut self, kind: NameKind, what: &str, help: &str) -> Result<Formal> {
+        let start = self.cursor.last;
         let declared = self.name(what, help)?;
         let inner = if self.cursor.eat("as")? { self.name(what, help)? } else { declared };
+        self.cursor.declare(kind, inner.span, start);
         Ok(Formal { declared, inner })
     }
 
@@ -257,7 +299,7 @@ impl Parser<'_> {
             if !parser.cursor.eat("type")? && !parser.cursor.eat("data")? {
                 parser.cursor.expect("sig", HELP)?;
             }
-            parser.formal("a name", HELP)
+            parser.formal(NameKind::Type, "a name", HELP)
         })
     }
 
@@ -266,7 +308,7 @@ impl Parser<'_> {
             parser
                 .refuse(&[("reliable", Construct::CrashStop), ("new", Construct::DynamicRoles)])?;
             parser.cursor.expect("role", HEADER)?;
-            let role = parser.formal("the name of a role", HEADER)?;
+            let role = parser.formal(NameKind::Role, "the name of a role", HEADER)?;
             parser.refuse(&[
                 (";", Construct::DynamicRoles),
                 ("[", Construct::DeclaredIndices),

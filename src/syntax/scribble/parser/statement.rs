@@ -6,6 +6,7 @@ use crate::support::failure::{Diagnostic, Result};
 use crate::support::recurse;
 use crate::support::source::Span;
 use crate::syntax::formula::{FormulaId, Grammar, Shape};
+use crate::syntax::index::NameKind;
 use crate::syntax::scanner::{Cursor, Kind};
 use crate::syntax::scribble::{
     Argument, Block, Call, Indices, Name, Party, Payload, Signature, State, Statement, StatementId,
@@ -23,7 +24,7 @@ impl Parser<'_> {
     pub(super) fn block(&mut self) -> Result<Block> {
         let opening = self.cursor.expect("{", "a block of statements stands in braces")?;
         self.braces += 1;
-        let mut statements = Vec::new();
+        let (mut statements, scopes) = (Vec::new(), self.cursor.scopes());
         while !self.cursor.at("}") && self.cursor.token.kind != Kind::End {
             if self.cursor.token.kind == Kind::Pragma {
                 self.pragmas()?;
@@ -32,9 +33,15 @@ impl Parser<'_> {
             self.cursor.enter()?;
             let statement = recurse(|| self.statement());
             self.cursor.leave();
-            self.program.statements.push(statement?);
-            statements.push((self.program.statements.len() - 1).into());
+            match statement {
+                Ok(statement) => {
+                    statements.push(self.program.statements.len().into());
+                    self.program.statements.push(statement);
+                }
+                Err(failure) => self.recover(failure, |it| it.last_text == ";" || it.at("}"))?,
+            }
         }
+        self.cursor.leave_scopes(scopes);
         self.cursor.close("}", opening, MESSAGE)?;
         self.braces -= 1;
         Ok(Block { statements: statements.into(), end: self.cursor.last })
@@ -74,6 +81,7 @@ impl Parser<'_> {
     }
 
     pub(super) fn role(&mut self, help: &str) -> Result<u32> {
+        self.cursor.mention(NameKind::Role);
         let name = self.name("a role", help)?;
         self.roles.get(&name.symbol).copied().ok_or_else(|| {
             let declared = self.roles.keys().map(|&role| self.program.symbols.text(role));
@@ -157,17 +165,23 @@ impl Parser<'_> {
     fn rec(&mut self) -> Result<Statement> {
         let start = self.cursor.advance()?.span;
         let (label, mut state) = (self.name("the name of the loop", REC)?, Box::<State>::default());
+        let scopes = self.cursor.scopes();
+        self.cursor.declare(NameKind::Recursion, label.span, start);
         if self.cursor.at("[") {
             self.variables(None, &mut state)?;
         }
+        let body = self.block()?;
+        self.cursor.end_body(label.span);
+        self.cursor.leave_scopes(scopes);
         Ok(Statement {
-            kind: StatementKind::Rec { label, state, body: self.block()? },
+            kind: StatementKind::Rec { label, state, body },
             span: start.to(label.span),
         })
     }
 
     fn jump(&mut self) -> Result<Statement> {
         let start = self.cursor.advance()?.span;
+        self.cursor.mention(NameKind::Recursion);
         let label = self.name("the name of a loop", REC)?;
         let update = self.cursor.at("[").then(|| self.update(None)).transpose()?.map(Box::new);
         Ok(Statement {
@@ -187,14 +201,20 @@ impl Parser<'_> {
             ranges.push((index, self.indices(opening, FOREACH)?));
         }
         self.indices.extend(ranges.iter().map(|(index, _)| index.symbol));
+        let scopes = self.cursor.scopes();
+        ranges
+            .iter()
+            .for_each(|(index, _)| self.cursor.declare(NameKind::Value, index.span, start));
         let (span, body) = (start.to(self.cursor.last), self.block()?);
+        self.cursor.leave_scopes(scopes);
         self.indices.truncate(outer);
         Ok(Statement { kind: StatementKind::Foreach { ranges: ranges.into(), body }, span })
     }
 
     fn call(&mut self) -> Result<Statement> {
         let start = self.cursor.advance()?.span;
-        let protocol = self.joined("the name of a protocol", DO, &["."])?;
+        let protocol =
+            self.mentioned(NameKind::Definition, "the name of a protocol", DO, &["."])?;
         let generic = self
             .cursor
             .at("<")
@@ -275,7 +295,7 @@ impl Parser<'_> {
         let label = if self.cursor.at("(") {
             Name { symbol: self.program.symbols.intern(""), span: self.cursor.token.span }
         } else {
-            self.joined("a statement", MESSAGE, &["."])?
+            self.mentioned(NameKind::Label, "a statement", MESSAGE, &["."])?
         };
         let payload = self.cursor.at("(").then(|| self.list(["(", ")"], MESSAGE, Self::payload));
         Ok(Signature { label, payload: payload.transpose()?.map(Vec::into) })
@@ -289,8 +309,10 @@ impl Parser<'_> {
             self.payload_names.insert(name.symbol);
             self.cursor.advance()?;
         }
-        let type_name = self.joined("a payload type", MESSAGE, &[".", "@"])?;
+        let type_name = self.mentioned(NameKind::Type, "a payload type", MESSAGE, &[".", "@"])?;
         let type_name = self.with_type_arguments(type_name)?;
+        name.into_iter()
+            .for_each(|name| self.cursor.declare(NameKind::Value, name.span, name.span));
         Ok(Payload { name, type_name, refinement: self.refinement()? })
     }
 }
