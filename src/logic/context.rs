@@ -267,6 +267,9 @@ impl Context {
             if let Some((symbol, value)) =
                 equation.map(|it| solution(logic, &it)).transpose()?.flatten()
             {
+                pending.extend(
+                    inverse(logic, symbol, &value)?.map(|it| (it, Values::only(Int::ZERO))),
+                );
                 pending.extend(self.solve(logic, symbol, value)?);
                 continue;
             }
@@ -350,6 +353,15 @@ impl Context {
         }
         Ok(chosen)
     }
+}
+
+/// Returns what else is zero if an application of `xor` has this value. From `xor(a, b) = c`, that is `xor(c, b) - a`.
+fn inverse(logic: &mut Logic, symbol: Symbol, value: &Term) -> Result<Option<Term>> {
+    let Some((Function::Xor, [one, other])) = logic.symbols.applied(symbol) else {
+        return Ok(None);
+    };
+    let (one, other) = (one.clone(), other.clone());
+    Ok(Some(logic.apply(Function::Xor, &[value.clone(), other])?.minus(&one)))
 }
 
 /// Solves an equation, if it can. A variable under `xor` goes before that application.

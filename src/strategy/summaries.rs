@@ -195,6 +195,7 @@ impl Summarised {
     pub fn explained(&self, mut failure: Failure) -> Failure {
         if let (Failure::TooLarge(why) | Failure::Exhausted(why), Some(obstacle)) =
             (&mut failure, &self.obstacle)
+            && !why.notes.contains(&obstacle.title)
         {
             why.notes.push(obstacle.title.clone());
             why.labels.extend(obstacle.labels.iter().cloned());

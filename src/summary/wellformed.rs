@@ -92,8 +92,30 @@ pub struct Runs<'a> {
     open: Interner<Goal>,
     /// Facts are kept on these.
     comparisons: Vec<(Comparison, Division)>,
-    /// Each of these goals counts only where its formula holds: that it reads the cell which is followed.
-    cells: FxHashMap<Goal, Formula>,
+    cell: Option<Cell>,
+}
+
+/// An argument follows the elements at one index. No step changes that and it may be any, so no run to a goal is lost.
+struct Cell {
+    index: Term,
+    /// Each of these goals reads an element at this index, and counts only where that is the cell's.
+    readers: FxHashMap<Goal, Term>,
+}
+
+impl Cell {
+    /// Returns a formula that always holds, and splits a command by whether it writes below the cell, to it or above it.
+    fn pieces(&self, command: &Command, logic: &Logic) -> Formula {
+        let symbols = command.updates.iter().flat_map(|(_, value)| value.unknowns());
+        let written = symbols.filter_map(|&it| logic.symbols.written_index(it));
+        let tests = written.flat_map(|it| {
+            [Formula::at_most(&it, &self.index), Formula::at_most(&self.index, &it)]
+        });
+        Formula::all(tests.map(|test| Formula::any([test.negated(), test])))
+    }
+
+    fn narrowed(&self, goal: Goal, defect: &Formula) -> Option<Formula> {
+        Some(Formula::equal(self.readers.get(&goal)?, &self.index).and(defect))
+    }
 }
 
 /// Tries each argument on what the earlier ones have left. A proof also gives the members of each role.
@@ -105,14 +127,13 @@ pub fn prove(
     let mut runs = Runs::new(protocol, logic)?;
     let mut members = Members::new(&protocol.automaton);
     for (position, &argument) in arguments.iter().enumerate() {
-        runs.cells.clear();
-        let cell = if argument == Argument::ByCell { runs.follow_a_cell(logic) } else { None };
-        if argument == Argument::ByCell && cell.is_none() && position > 0 {
+        runs.cell = if argument == Argument::ByCell { runs.cell_to_follow(logic) } else { None };
+        if argument == Argument::ByCell && runs.cell.is_none() && position > 0 {
             continue;
         }
         runs.comparisons = runs.comparisons_for(argument, logic)?;
-        if let Some(cell) = cell {
-            runs.comparisons.extend(protocol.hints.around_a_cell(&cell, logic)?);
+        if let Some(cell) = &runs.cell {
+            runs.comparisons.extend(protocol.hints.around_a_cell(&cell.index, logic)?);
         }
         let summary = summarise(logic, &runs, |_| false)?;
         // Each summary holds all runs, so the first is enough for the members.
@@ -144,7 +165,7 @@ impl<'a> Runs<'a> {
         if protocol.automaton.has_blocks() {
             open.extend(repeats::suspects(protocol, logic)?.into_iter().map(Goal::Repeat));
         }
-        Ok(Runs { protocol, defects, open, comparisons: Vec::new(), cells: FxHashMap::default() })
+        Ok(Runs { protocol, defects, open, comparisons: Vec::new(), cell: None })
     }
 
     /// Makes the runs whose goals are those that a run on samples could report as an error, unless there are none.
@@ -172,9 +193,8 @@ impl<'a> Runs<'a> {
         self.defects[location.index()][position].0
     }
 
-    /// Ties each open goal that reads an element to one new index, if there are any. No step changes that index and it may
-    /// be any, so no run to such a goal is lost.
-    fn follow_a_cell(&mut self, logic: &mut Logic) -> Option<Term> {
+    /// Makes a cell for the open goals that read an element, if there are any.
+    fn cell_to_follow(&self, logic: &mut Logic) -> Option<Cell> {
         let index_of = |&goal: &Goal| {
             let Goal::Defect(location, position) = goal else { return None };
             let atoms = self.defects[location.index()][position].1.atoms();
@@ -183,15 +203,11 @@ impl<'a> Runs<'a> {
                 .find_map(|(term, _)| self.protocol.hints.claimed_index(term, logic));
             Some((goal, index?))
         };
-        let indices = Vec::from_iter(self.open.iter().filter_map(index_of));
-        let bounds = indices
-            .iter()
-            .map(|(_, index)| logic.symbols.bounds(index))
-            .reduce(|all, it| all.hull(&it))?;
-        let cell = Term::single(logic.symbols.variable(bounds, Variability::Frozen));
-        self.cells
-            .extend(indices.into_iter().map(|(goal, index)| (goal, Formula::equal(&index, &cell))));
-        Some(cell)
+        let readers = FxHashMap::from_iter(self.open.iter().filter_map(index_of));
+        let bounds = readers.values().map(|index| logic.symbols.bounds(index));
+        let bounds = bounds.reduce(|all, it| all.hull(&it))?;
+        let index = Term::single(logic.symbols.variable(bounds, Variability::Frozen));
+        Some(Cell { index, readers })
     }
 
     fn comparisons_for(
@@ -338,8 +354,9 @@ impl Program for Runs<'_> {
         for (taken, command) in protocol.commands_at(location) {
             let target = Node::At(command.target);
             let is_cut = protocol.loops.is_join(command.target);
-            let transition = Transition::by(taken, command, &command.is_safe, target, is_cut);
-            outgoing.transitions.push(transition);
+            let pieces = self.cell.as_ref().map(|cell| cell.pieces(command, logic));
+            let condition = pieces.map_or(command.is_safe.clone(), |it| command.is_safe.and(&it));
+            outgoing.transitions.push(Transition::by(taken, command, &condition, target, is_cut));
             let starts_here = |goal: &Goal| matches!(goal, Goal::Repeat(it) if it.first == taken);
             if protocol.automaton.is_in_block(location) && self.open.iter().any(starts_here) {
                 outgoing.transitions.push(Watch::start(protocol, logic, taken)?.map(Node::Watch));
@@ -352,7 +369,8 @@ impl Program for Runs<'_> {
         }
         for (position, (_, defect)) in self.defects[location.index()].iter().enumerate() {
             let goal = Goal::Defect(location, position);
-            let formula = || self.cells.get(&goal).map_or(defect.clone(), |cell| cell.and(defect));
+            let narrowed = || self.cell.as_ref()?.narrowed(goal, defect);
+            let formula = || narrowed().unwrap_or_else(|| defect.clone());
             outgoing.goals.extend(self.open.contains(&goal).then(|| (goal, formula())));
         }
         Ok(outgoing)
