@@ -494,10 +494,10 @@ impl<T: Transport> Endpoint<T> {
     /// looks at those that have arrived `since` some number.
     fn due(&self, awaited: Option<&[Peer]>, since: u64) -> Option<Event> {
         let is_due = |event: &Event| self.machine.allows(*event) || self.machine.at.is_pending(event.key());
-        let Some(awaited) = awaited else { return self.firsts.range(since..).map(|(_, &event)| event).find(is_due) };
+        let Some(awaited) = awaited else { return self.firsts.range(since..).map(|(_, event)| *event).find(is_due) };
         let mut firsts: Vec<(u64, Event)> = awaited.iter().filter_map(|peer| self.held.get(peer)?.front().copied()).collect();
         firsts.sort_unstable();
-        let events = || firsts.iter().map(|&(_, event)| event);
+        let events = || firsts.iter().map(|it| it.1);
         // Once every awaited sender has sent something else, one of them is at fault. Another may only be early.
         let is_near = |event: &Event| self.machine.expected().contains(&event.kind());
         let culprit = || events().find(is_near).or(events().next()).or(self.firsts.values().next().copied());
@@ -517,7 +517,7 @@ impl<T: Transport> Endpoint<T> {
         let Some(mut queue) = self.held.remove(&sender) else { return };
         queue.pop_front().and_then(|(number, _)| self.firsts.remove(&number));
         self.count -= 1;
-        if let Some(&(number, event)) = queue.front() {
+        if let Some((number, event)) = queue.front().copied() {
             self.firsts.insert(number, event);
             self.held.insert(sender, queue);
         }
@@ -576,7 +576,7 @@ impl std::fmt::Display for Error {
             Self::Full { from, limit } => write!(f, "over {limit} messages have come early, the most from {from}"),
             Self::Closed { expected, held } => {
                 write!(f, "the transport has closed; expected: {}", listed(expected))?;
-                held.map_or(Ok(()), |event| write!(f, "; {ROLE} could never {event}"))
+                held.as_ref().map_or(Ok(()), |event| write!(f, "; {ROLE} could never {event}"))
             }
             Self::Io(error) => write!(f, "{error}"),
         }

@@ -226,6 +226,10 @@ impl Document {
         Ok(self.file(meter)?.binders.iter().any(|binder| binder.sort == Sort::Index))
     }
 
+    pub fn has_arrays(&self, meter: &Meter) -> Result<bool> {
+        Ok(self.file(meter)?.binders.iter().any(|binder| binder.sort == Sort::Array))
+    }
+
     pub fn has_blocks(&self, meter: &Meter) -> Result<bool> {
         self.file(meter).map(File::has_blocks)
     }

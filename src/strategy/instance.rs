@@ -56,14 +56,17 @@ impl Instance {
         let source =
             Source { document, defines, in_bits: Default::default(), symbolic: Lazy::default() };
         let large = Lazy::default();
-        if has_indices {
-            let small =
-                meter.attempt(shapes::SMALL_EXPANSION, |meter| source.expand(meter))?.done();
+        let (has_arrays, mut small) = (source.document.has_arrays(meter)?, None);
+        if has_indices || has_arrays {
+            small = meter.attempt(shapes::SMALL_EXPANSION, |meter| source.expand(meter))?.done();
             // In bits, an array has a variable for each element, so that form may be large too.
             let is_held = |meter: &Meter| Ok(source.in_bits(IndexMode::InBits, meter)?.is_some());
-            let has_indices = small.is_some()
-                || meter.attempt(shapes::SMALL_EXPANSION, is_held)?.done() != Some(false);
+            let has_indices = has_indices
+                && (small.is_some()
+                    || meter.attempt(shapes::SMALL_EXPANSION, is_held)?.done() != Some(false));
+            // A summary takes an array at any length.
             if has_indices
+                || (has_arrays && small.is_none())
                 || source.document.holds_indices(&source.defines, IndexMode::Symbolic, meter)?
             {
                 return Ok(Instance {
@@ -76,7 +79,7 @@ impl Instance {
                 });
             }
         }
-        let small = source.expand(meter)?;
+        let small = small.map_or_else(|| source.expand(meter), Ok)?;
         let automaton = &small.model.automaton;
         let may_be_summarised = has_indices || automaton.has_data();
         let source = (may_be_summarised && automaton.location_count() <= MOST_LISTED_LOCATIONS)

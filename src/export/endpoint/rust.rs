@@ -8,7 +8,7 @@ use crate::machine::blueprint::automaton::{Automaton, Effect, EventStep, Numbers
 use crate::machine::blueprint::interface::Interface;
 use crate::machine::blueprint::table::Table;
 use crate::machine::blueprint::{Blueprint, Body};
-use crate::protocol::data::ExprId;
+use crate::protocol::data::{Expr, ExprId};
 use crate::support::Interner;
 use crate::support::failure::{Diagnostic, Failure, Result};
 use crate::support::integer::{Int, Interval, is_negative};
@@ -87,6 +87,11 @@ fn wide_integers(automaton: &Automaton) -> Result<&'static str> {
     }
     let (mut all, mut done) = (Interner::from_iter(automaton.expressions()), 0);
     while let Some(&expr) = all.get_index(done) {
+        if let Expr::Array(access) = data.expr(expr)
+            && data.bounds(access.index).magnitude_bits() > 127
+        {
+            return Err(refusal("an array has more elements than Rust's `i128` can count".into()));
+        }
         all.extend(data.parts(expr));
         done += 1;
     }
