@@ -183,7 +183,7 @@ impl<'a> Monitor<'a> {
             }
         };
         let takes_from_channel = entry.kind == EventKind::Receive && self.only.is_none();
-        let text = self.texts.to_numbers(self.alphabet, [from.role, to.role], &entry.message);
+        let text = self.texts.with_numbers(self.alphabet, [from.role, to.role], &entry.message);
         let message = match text.and_then(|it| self.alphabet.find_message(from.role, to.role, &it))
         {
             Some((label, values)) => Ok(Message { from, to, label, values }),
@@ -259,7 +259,7 @@ impl<'a> Monitor<'a> {
             return exchange;
         };
         Exchange {
-            message: self.texts.to_texts(self.alphabet, [from, to], &exchange.message),
+            message: self.texts.with_texts(self.alphabet, [from, to], &exchange.message),
             ..exchange
         }
     }

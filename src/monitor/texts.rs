@@ -13,7 +13,7 @@ pub struct Texts(Interner<Box<str>>);
 
 impl Texts {
     /// Returns a message of a log with a number for each opaque value, unless one is malformed.
-    pub fn to_numbers<'m>(
+    pub fn with_numbers<'m>(
         &mut self,
         alphabet: &Alphabet,
         channel: [Role; 2],
@@ -29,7 +29,7 @@ impl Texts {
     }
 
     /// Does the reverse. A number that no text has yet gets a text that has not come, and a set of many is `_`.
-    pub fn to_texts(&self, alphabet: &Alphabet, channel: [Role; 2], message: &str) -> String {
+    pub fn with_texts(&self, alphabet: &Alphabet, channel: [Role; 2], message: &str) -> String {
         let text = |value: &str| {
             let Ok(number) = value.parse::<u64>() else { return Some("_".to_owned()) };
             let known = usize::try_from(number).ok().and_then(|it| self.0.get_index(it));

@@ -128,6 +128,21 @@ fn a_name_from_outside_is_not_hidden_by_the_arms() {
 }
 
 #[test]
+fn a_use_that_passes_over_the_arms_is_warned_of() {
+    let arms = "( P -> Q : a(x: 0..1) . Q -> P : e(x) + P -> Q : b(x: 0..1) )";
+    for (text, is_warned_of) in [
+        ("let x = 1 . ARMS . Q -> P : c(x)", true),
+        ("ARMS . Q -> P : c(x) . ARMS . Q -> P : d . Q -> P : c(x)", true),
+        ("ARMS . Q -> P : c(x)", false),
+        ("let x = 1 . ARMS . let x = 2 . Q -> P : c(x)", false),
+        ("let x = 1 . ( P -> Q : a(x: 0..1) + P -> Q : b ) . Q -> P : c(x)", false),
+    ] {
+        let run = pipe("check -", text.replace("ARMS", arms)).exits(0);
+        assert_eq!(run.err.contains("the `x` from before the arms"), is_warned_of, "{text}");
+    }
+}
+
+#[test]
 fn a_name_that_has_no_value_says_why() {
     for (text, cause, fix) in [
         (
@@ -160,11 +175,51 @@ fn a_name_that_has_no_value_says_why() {
 
 #[test]
 fn a_member_finds_its_partner_under_xor_and_its_own_element_of_a_table() {
-    let cube = "param n = 8; for s in 0..log2(n) - 1 { concurrently { for i in 0..n - 1 { R[i] -> R[xor(i, 2^s)] : sum(a: u32) } } }";
-    pipe("check - -D n=2^12 --stats", cube).exits(0).says("R[0..4095]: by a summary");
+    let cube = "param n = 8; def Stage(d) = if d >= n then skip else
+        ( concurrently { for i in 0..n - 1 { R[i] -> R[xor(i, d)] : sum[log2(d)](a: u32) } } . Stage(2 * d) ); Stage(1)";
+    pipe("check - -D n=2^20 --stats --timeout 100", cube).exits(0).says("by a summary");
+    let with_gaps = cube.replace("{ R[i] ->", "{ if xor(i, d) >= n then skip else R[i] ->");
+    pipe("check - -D n=2..10^6 --timeout 100", with_gaps).exits(0);
     let table = "param n = 3; var cell[1..n][1..n]: u8 = 0 .
         for i in 1..n { for j in 1..n { C -> W[i][j] : put(v: u8) . cell[i][j] := v } } .
         for i in 1..n { for j in 1..n { W[i][j] -> C : echo(cell[i][j]) } }";
     pipe("check - -D n=2..10^6", table).exits(0);
-    pipe("check - -D n=1000", table.replace("echo(cell[i][j])", "echo(cell[j][i])")).exits(1);
+    pipe("check - -D n=3", table.replace("echo(cell[i][j])", "echo(cell[j][i])")).exits(1);
+}
+
+#[test]
+fn a_table_that_only_data_indexes_may_have_any_size() {
+    let store = |bits: u32| {
+        format!(
+            "type I = 0..2^{bits} - 1; var cell[0..2^{bits} - 1][0..2^{bits} - 1]: u8 = 0 .
+            mu t . ( P -> Q : put(a: I, b: I, v: u8) . cell[a][b] := v . t + P -> Q : ask(a: I, b: I) . Q -> P : tell(cell[a][b]) . t )"
+        )
+    };
+    pipe("check -", store(64)).exits(0);
+    pipe(
+        "check -",
+        store(32)
+            .replace("v: u8", "v: 0..1")
+            .replace("Q -> P : tell", "Q -> R : go . R -> P : tell"),
+    )
+    .exits(1);
+    pipe("generate - --role Q --endpoint", store(32)).exits(0);
+    pipe("generate - --role Q --endpoint", store(64)).exits(3).says("--target python");
+}
+
+#[test]
+fn the_first_arms_that_bind_a_name_give_it_to_all_that_follow() {
+    let arms =
+        |value: u8| format!("( P -> Q : a . let x = {value} + P -> Q : b . let x = {value} )");
+    let plain = "( P -> Q : a + P -> Q : b )";
+    are_the_same(
+        &format!(
+            "{plain} . {} . Q -> R : c(x) . {} . Q -> R : c(x) . {plain} . Q -> R : c(x)",
+            arms(1),
+            arms(2)
+        ),
+        &format!(
+            "{plain} . {plain} . Q -> R : c(1) . {plain} . Q -> R : c(1) . {plain} . Q -> R : c(1)"
+        ),
+    );
 }

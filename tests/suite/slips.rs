@@ -46,6 +46,17 @@ while true { P -> Q : m }                       | mu t .
 mu t . ( P -> Q : m . t + P -> Q : s . break )  | `skip` goes on
 choice at P { P -> Q : a } or { P -> Q : b }    | a choice is written
 { P -> Q : a + P -> Q : b }                     | grouped by `( )`
+mu step . P -> Q : m step                       | steps are joined by `.`
+def F = P -> Q : m F                            | a definition ends with `;`
+F(i) = P -> Q : m; F(1)                         | starts with `def`
+P -> Q : m . ( ok: bool = true )                | `var x: u8 = 0 .`
+let x = 0 . x := 1                              | write `var` for its `let`
+let x[1..3]: u8 = 0                             | only a variable can be an array
+P -> Q : m(x: u8 if x > 2)                      | where x > 2
+( if 1 < 2 . P -> Q : a + P -> Q : b )          | `when c . branch`
+for i in 1..3 { ( P -> W[i] : m }               | the inner bracket
+P -> W[1 to 3] : m                              | `low..high`
+P -> W[7 mod 3] : m                             | `%`
 if 1 < 2 then P -> Q : a elif 2 < 3 then skip   | `else if`
 "#;
 

@@ -177,6 +177,7 @@ impl Parser<'_> {
             }
             _ => self.value_binder(name)?,
         };
+        binder.map(|it| self.warn_of_passed_arms(it, token.span)).transpose()?;
         let is_free = binder.is_none();
         Ok(match (token.text, binder.map(|it| (it, self.file.binder(it).sort))) {
             (function, _) if self.cursor.at("(") && Operator::function(function).is_some() => {

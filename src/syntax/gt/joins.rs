@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::parser::{Parser, Type};
 use super::trail::{Exit, Link, LinkId};
-use crate::support::failure::Result;
+use crate::support::failure::{Diagnostic, Result};
 use crate::support::recurse;
 use crate::support::source::Span;
 use crate::syntax::Symbol;
@@ -25,6 +25,8 @@ pub(super) struct Joins {
     /// This reading has made these binders.
     made: FxHashMap<(u32, Symbol), BinderId>,
     offers: FxHashMap<(u32, Symbol), Option<Offer>>,
+    /// The whole way up to the end of each of these forks offers this, so no search need go further back.
+    so_far: FxHashMap<(u32, Symbol), Option<Offer>>,
 }
 
 /// Some arms bind a name so.
@@ -67,10 +69,36 @@ impl Parser<'_> {
         for name in BTreeSet::from_iter(binders.map(|binder| self.file.binder(binder).name)) {
             let is_new = |offer: &Offer| offer.forks == [fork];
             if self.bound(name, false).is_none()
+                && self.offer_of(fork, name)?.is_some()
                 && let Some(offer) = self.offer_here(name)?.filter(is_new)
             {
                 self.cursor.declare_again(self.file.binder(offer.first).span);
             }
+        }
+        Ok(())
+    }
+
+    /// Warns if a use means an earlier binder, though all arms of a fork since then have bound the name anew.
+    pub fn warn_of_passed_arms(&mut self, meant: BinderId, place: Span) -> Result<()> {
+        let Binder { name, span: outer, .. } = *self.file.binder(meant);
+        let Some(&(inner, link)) = self.trail.latest.get(&name).filter(|it| it.0 != meant) else {
+            return Ok(());
+        };
+        self.trail.latest.remove(&name);
+        let since = self.trail.way(self.trail.last, None).take_while(|it| it.0 > link);
+        let Some((_, Link::Fork(fork))) = since.last() else { return Ok(()) };
+        if outer.start < self.trail.forks[fork].entry.start && self.offer_of(fork, name)?.is_some()
+        {
+            let text = self.file.symbols.text(name);
+            let warning = Diagnostic::new(format!("this is the `{text}` from before the arms"))
+                .at(place, "it is used here")
+                .at(outer, "this gives it its value")
+                .at(
+                    self.file.binder(inner).span,
+                    "each arm binds another, which ends with that arm",
+                )
+                .help("to use the value of the arms, give it a name of its own");
+            self.warnings.push(warning);
         }
         Ok(())
     }
@@ -89,7 +117,28 @@ impl Parser<'_> {
         if self.trail.forks.is_empty() || !self.has_bound(name) || is_from_outside() {
             return Ok(None);
         }
-        self.offer_on_the_way(name, self.trail.last, None)
+        let (first, last) = (self.trail.firsts.get(&name).copied(), self.trail.last);
+        let (mut base, mut earlier, mut latest_fork) = (None, None, None);
+        for (id, link) in self.trail.way(last, None) {
+            let start = if let Link::Fork(fork) = link {
+                Some(self.trail.forks[fork].entry.start)
+            } else {
+                None
+            };
+            let known = start.and_then(|start| self.declared.joins.so_far.get(&(start, name)));
+            if known.is_some() || Some(id) < first {
+                (base, earlier) = (Some(id), known.cloned().flatten());
+                break;
+            }
+            latest_fork = latest_fork.or(start);
+        }
+        let later = self.offer_on_the_way(name, last, base)?;
+        if later.as_ref().is_some_and(|by_a_binder| by_a_binder.forks.is_empty()) {
+            return Ok(later);
+        }
+        let offer = earlier.or(later);
+        self.declared.joins.so_far.extend(latest_fork.map(|start| ((start, name), offer.clone())));
+        Ok(offer)
     }
 
     /// Finds how a name is bound after `base`, on the way to `last`: by its latest binder, or else by the first fork that offers it.
@@ -100,7 +149,7 @@ impl Parser<'_> {
         base: Option<LinkId>,
     ) -> Result<Option<Offer>> {
         let mut forks = Vec::new();
-        for link in self.trail.way(last, base) {
+        for (_, link) in self.trail.way(last, base) {
             self.cursor.meter.charge(1)?;
             match link {
                 Link::Fork(fork) => forks.push(fork),

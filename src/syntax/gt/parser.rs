@@ -123,7 +123,7 @@ impl<'a> Parser<'a> {
     pub fn bind_typed(&mut self, binder: Binder, declared: Option<Type>) -> BinderId {
         let kind = declared.map(|it| it.kind).or(binder.kind);
         let id = self.file.add_binder(Binder { kind, ..binder });
-        let link = self.trail.add_binder(id, declared);
+        let link = self.trail.add_binder(binder.name, id, declared);
         self.scopes
             .entry((binder.name, binder.sort == Sort::Recursion))
             .or_default()

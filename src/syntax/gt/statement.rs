@@ -61,7 +61,7 @@ impl Parser<'_> {
                 Some(binder) => complaint
                     .at(span, "only a `var` can")
                     .at(self.file.binder(binder).span, "this gives it its value, once")
-                    .help(format!("copy it into a variable, as in `var {text}: 0..9 = {text} .`")),
+                    .help(format!("write `var` for its `let`, or copy it into a variable, as in `var {text}: 0..9 = {text} .`")),
                 None => complaint
                     .at(span, "no `var` around this has that name")
                     .help(format!("declare it first, as in `var {text}: 0..9 = 0 .`; a definition sees only its own variables")),

@@ -194,7 +194,9 @@ impl<'a> Parser<'a> {
         let help = match text {
             "def" | "param" | "type" => "a declaration ends with `;`",
             "or" => "branches are joined by `+`",
-            _ => "steps are joined by `.`, as in `P -> Q : ask . Q -> P : answer`",
+            _ => {
+                "steps are joined by `.`, as in `P -> Q : ask . Q -> P : answer`, and a definition ends with `;`"
+            }
         };
         Err(self.cursor.unexpected("`.`", help).suggest(text, ["else"]).into())
     }

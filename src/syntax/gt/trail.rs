@@ -1,7 +1,10 @@
 //! Remembers what was bound on the way to each place of the text, also after the parser has left that place.
 
+use rustc_hash::FxHashMap;
+
 use super::parser::Type;
 use crate::support::identifiers;
+use crate::syntax::Symbol;
 use crate::syntax::terms::BinderId;
 
 identifiers! {
@@ -52,6 +55,10 @@ pub(super) struct Trail {
     /// These are not yet known to belong to a fork.
     exits: Vec<Exit>,
     pub forks: Vec<Fork>,
+    /// Each name has the link of its first binder here.
+    pub firsts: FxHashMap<Symbol, LinkId>,
+    /// Each name has its latest binder here, until a use has meant another.
+    pub latest: FxHashMap<Symbol, (BinderId, LinkId)>,
 }
 
 impl Trail {
@@ -60,8 +67,11 @@ impl Trail {
         *self.last.insert((self.links.len() - 1).into())
     }
 
-    pub fn add_binder(&mut self, binder: BinderId, declared: Option<Type>) -> LinkId {
-        self.add(Link::Binder(binder, declared))
+    pub fn add_binder(&mut self, name: Symbol, binder: BinderId, declared: Option<Type>) -> LinkId {
+        let link = self.add(Link::Binder(binder, declared));
+        self.firsts.entry(name).or_insert(link);
+        self.latest.insert(name, (binder, link));
+        link
     }
 
     /// Goes back to before a link.
@@ -70,9 +80,13 @@ impl Trail {
     }
 
     /// Lists the links from `last` back to the one after `base`.
-    pub fn way(&self, last: Option<LinkId>, base: Option<LinkId>) -> impl Iterator<Item = Link> {
+    pub fn way(
+        &self,
+        last: Option<LinkId>,
+        base: Option<LinkId>,
+    ) -> impl Iterator<Item = (LinkId, Link)> {
         let ids = std::iter::successors(last, |id| self.links[id.index()].1);
-        ids.take_while(move |&id| Some(id) != base).map(|id| self.links[id.index()].0)
+        ids.take_while(move |&id| Some(id) != base).map(|id| (id, self.links[id.index()].0))
     }
 
     pub fn entry(&self, start: u32) -> Entry {

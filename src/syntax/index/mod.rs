@@ -144,10 +144,15 @@ impl Index {
         mentions.retain(|mention| mention.name.start < mention.name.end);
         mentions.sort_by_key(|mention| mention.name);
         for mention @ Mention { name, .. } in mentions {
+            let is_bound_elsewhere =
+                || self.by_name.contains_key(&Index::key(NameKind::Value, self.text(name)));
             let kind = match (mention.kind, language) {
+                (NameKind::Role, Language::Scribble) => continue,
                 (kind @ (NameKind::Role | NameKind::Label), _) => kind,
-                _ if matches!(self.text(name), "true" | "false") => continue,
-                // In a file without errors, such a name is an argument for a role formal.
+                _ if matches!(self.text(name), "true" | "false") || is_bound_elsewhere() => {
+                    continue;
+                }
+                // Such a name is an argument for a role formal.
                 (NameKind::Value, Language::Gt) => NameKind::Role,
                 (NameKind::Value, Language::Scribble) => NameKind::Parameter,
                 _ => continue,
@@ -261,14 +266,15 @@ impl Index {
     /// Lists the entities whose names may be written at an offset.
     pub fn candidates(&self, offset: u32) -> Vec<Entity> {
         use NameKind::*;
-        let mention =
-            self.mentions.iter().rfind(|it| (it.room.start..=it.room.end).contains(&offset));
+        // A range stands for a type, and its first word is then mentioned as a value too.
+        let here =
+            self.mentions.iter().filter(|it| (it.room.start..=it.room.end).contains(&offset));
+        let mention = here.max_by_key(|it| (it.name.start, it.kind == Type));
         let fits = |kind: NameKind| match mention.map(|mention| mention.kind) {
             Some(Value) => matches!(kind.namespace(), Value | Role),
             // A step starts with a call or a jump, and else with a sender or a variable.
             Some(Definition) => matches!(kind, Definition | Recursion | Role | Value),
-            // A range may stand for a type, and a statement of Scribble starts with a label.
-            Some(Type) => matches!(kind, Type | Parameter),
+            Some(Type) => matches!(kind, Type | Parameter | Value),
             Some(wanted) => kind == wanted,
             None => true,
         };
