@@ -1,5 +1,22 @@
 // Answers questions on the machine of a generated module. `tests/suite/endpoints/driver.rs` has the commands.
 
+/// A module's `allows` takes a copy of an event, or a reference if its events hold opaque values.
+trait Argument<'a, E> {
+    fn of(event: &'a E) -> Self;
+}
+
+impl<E: Copy> Argument<'_, E> for E {
+    fn of(event: &E) -> E {
+        *event
+    }
+}
+
+impl<'a, E> Argument<'a, E> for &'a E {
+    fn of(event: &'a E) -> &'a E {
+        event
+    }
+}
+
 macro_rules! drive {
     ($module:ident, $lines:expr, $($argument:literal)*) => {{
         use $module::{Event, Machine};
@@ -24,8 +41,9 @@ macro_rules! drive {
             let mut after = machine.clone();
             let is_allowed = Event::from_json(rest).is_ok_and(|event| {
                 assert_eq!(event.to_json(), rest);
-                assert_eq!(after.step(event).is_ok(), machine.allows(event));
-                machine.allows(event)
+                let is_allowed = machine.allows(Argument::of(&event));
+                assert_eq!(after.step(event).is_ok(), is_allowed);
+                is_allowed
             });
             assert!(is_allowed || after == *machine);
             println!("{is_allowed}");

@@ -10,6 +10,7 @@ use sympst::{Engine, ErrorKind, Network, Options, Protocol, Report, Verdict};
 
 use crate::common::listing::Listing;
 use crate::common::oracle::{self, Automaton};
+use crate::common::random_constructs::{self, Unlisted};
 use crate::common::{random, random_blocks, random_data, random_systems, random_variables, seeds};
 use crate::properties::verify;
 
@@ -118,6 +119,14 @@ impl Tally {
     }
 }
 
+fn is_refused(text: &str, plan: Plan) {
+    let result = Protocol::parse(text).and_then(|it| it.check_with(&forced(Options::new(), plan)));
+    assert!(
+        result.as_ref().is_err_and(|it| it.kind() == ErrorKind::Input),
+        "{plan:?}: {result:?}: {text}"
+    );
+}
+
 fn has_few_subsets(automaton: &Automaton) -> bool {
     (0..oracle::ROLES.len()).all(|role| automaton.subsets(role).is_some())
 }
@@ -146,14 +155,7 @@ fn each_plan_is_right_on_arithmetic_and_finds_each_ill_formed_protocol() {
             }
             Some(_) => {}
             None => {
-                for &plan in &plans {
-                    let options = forced(Options::new(), plan);
-                    let result = Protocol::parse(text).and_then(|it| it.check_with(&options));
-                    assert!(
-                        result.is_err_and(|it| it.kind() == ErrorKind::Input),
-                        "{plan:?}: {text}"
-                    );
-                }
+                plans.iter().for_each(|&plan| is_refused(text, plan));
                 ill_formed += 1;
             }
         }
@@ -176,6 +178,33 @@ fn each_plan_is_right_on_arrays_enumerations_booleans_and_families() {
         }
     }
     tally.has_at_least(3, &plans);
+}
+
+#[test]
+fn each_plan_is_right_on_bits_tables_joined_names_and_assertions() {
+    let (mut plans, mut tally, mut ill_formed) = (with_listed_indices(), Tally::default(), 0);
+    plans.extend(FAMILIES_IN_BITS);
+    for seed in seeds(300) {
+        let protocol = random_constructs::Protocol::new(&mut Rng::with_seed(seed));
+        let text = &protocol.text();
+        // The index of an array is expanded, and so is all that it depends on.
+        let is_held = |&plan: &Plan| {
+            let verdict =
+                Protocol::parse(text).and_then(|it| it.check_with(&forced(Options::new(), plan)));
+            !matches!(verdict, Ok(Verdict::Undecided(why)) if why.message().contains("no indices that bits can hold"))
+        };
+        let plans = Vec::from_iter(plans.iter().copied().filter(is_held));
+        match protocol.automaton() {
+            Ok(automaton) => tally.judge(text, &automaton, &random_constructs::ROLES, &plans, seed),
+            Err(Unlisted::TooLarge) => {}
+            Err(Unlisted::IllFormed) => {
+                plans.iter().for_each(|&plan| is_refused(text, plan));
+                ill_formed += 1;
+            }
+        }
+    }
+    assert!(ill_formed > 30, "{ill_formed}");
+    tally.has_at_least(1, &plans);
 }
 
 #[test]

@@ -7,7 +7,8 @@ use sympst::{Engine, Error, ErrorKind, Network, Options, Protocol, Verdict};
 
 use crate::common::listing::Listing;
 use crate::common::{
-    FAMILIES, pipe, random_blocks, random_data, random_systems, random_variables, seeds,
+    FAMILIES, pipe, random_blocks, random_constructs, random_data, random_systems,
+    random_variables, seeds,
 };
 use crate::properties::verify;
 
@@ -104,6 +105,20 @@ fn no_answer_contradicts_the_oracle_on_recursion_with_arithmetic() {
     has_found(tally.yes, 50, 95);
     has_found(tally.no, 20, 90);
     has_found(tally.ill_formed, 20, 50);
+}
+
+#[test]
+fn no_answer_contradicts_the_oracle_on_bits_tables_joined_names_and_assertions() {
+    let mut tally = Tally::default();
+    for seed in seeds(200) {
+        let protocol = random_constructs::Protocol::new(&mut Rng::with_seed(seed));
+        if protocol.automaton().err() != Some(random_constructs::Unlisted::TooLarge) {
+            tally.judge(&protocol.text(), seed);
+        }
+    }
+    has_found(tally.yes, 50, 60);
+    has_found(tally.no, 15, 60);
+    has_found(tally.ill_formed, 15, 80);
 }
 
 #[test]

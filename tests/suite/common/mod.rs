@@ -6,6 +6,7 @@ pub mod listing;
 pub mod oracle;
 pub mod random;
 pub mod random_blocks;
+pub mod random_constructs;
 pub mod random_data;
 pub mod random_systems;
 pub mod random_variables;

@@ -4,3 +4,4 @@ mod driver;
 mod interface;
 mod oracle;
 mod running;
+mod values;

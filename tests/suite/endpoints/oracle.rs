@@ -284,6 +284,32 @@ fn a_machine_that_a_summary_or_bdds_prove_has_its_sends_and_takes_nothing_too_ea
 }
 
 #[test]
+fn both_languages_follow_the_oracle_on_bits_tables_and_joined_names() {
+    let mut trial = Trial::default();
+    for seed in seeds(24) {
+        let protocol = random_constructs::Protocol::new(&mut Rng::with_seed(seed));
+        let Ok(automaton) = protocol.automaton() else { continue };
+        let solver = (seed % 2 == 0).then_some(Solver::Summary);
+        trial.add(&protocol.text(), &Options::new(), solver, || {
+            vec![Instance::of(automaton, random_constructs::ROLES)]
+        });
+    }
+    for text in [
+        "param n = 4; def Stage(d) = if d >= n then skip else (
+            for i in n - 1 downto 0 { if xor(i, d) < n then R[i] -> R[xor(i, d)] : m(log2(d)) else skip } . Stage(2 * d) ); Stage(1)",
+        "param n = 2; var cell[1..n][1..n]: bool = false .
+            for i in 1..n { for j in 1..n { C -> W[i][j] : put(v: bool where v || i == j) . cell[i][j] := v } } .
+            for j in 1..n { for i in 1..n { W[i][j] -> C : echo(cell[i][j]) } }",
+    ] {
+        let before = (trial.cases.len(), trial.missing);
+        trial.add_range(text, &Options::new(), 2..=if text.contains("Stage") { 6 } else { 2 });
+        assert!(trial.cases.len() > before.0 && trial.missing == before.1, "{text}");
+    }
+    assert!(trial.count(" ^ ") > 3 && trial.count("ilog2") > 1 && trial.count("struct Array") > 1);
+    ask(&trial.cases);
+}
+
+#[test]
 fn one_machine_serves_every_size_of_a_random_system() {
     let mut trial = Trial::default();
     for seed in seeds(16) {
