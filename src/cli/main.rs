@@ -8,6 +8,7 @@ mod compare;
 mod flags;
 mod generate;
 mod info;
+mod lsp;
 mod markup;
 mod monitor;
 mod output;
@@ -60,6 +61,7 @@ enum Command {
     Plot(scale::PlotArgs),
     Monitor(monitor::Args),
     Generate(generate::Args),
+    Lsp(lsp::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(sympst completions bash)")]
     Completions {
@@ -95,6 +97,7 @@ fn run() -> anyhow::Result<Status> {
         Command::Plot(args) => scale::plot(&args),
         Command::Monitor(args) => monitor::run(&args),
         Command::Generate(args) => generate::run(&args),
+        Command::Lsp(args) => lsp::run(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "sympst", &mut script);
