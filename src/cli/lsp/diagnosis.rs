@@ -12,7 +12,7 @@ use sympst::{
 };
 
 use super::buffer::{identity, range};
-use super::jobs::{Predecessor, Snapshot};
+use super::jobs::{Predecessor, Snapshot, step_back};
 
 /// A message shows this many events from the end of a run.
 const EVENTS_SHOWN: usize = 24;
@@ -48,6 +48,7 @@ pub fn diagnose(snapshot: &Snapshot, predecessor: &mut Predecessor, publish: Pub
     let headings = Vec::from_iter(parts.iter().map(|part| diagnosis.heading(part)));
     publish(diagnosis.found.clone(), Some(files.clone()));
     predecessor.wait();
+    step_back();
     for (part, heading) in parts.into_iter().zip(headings) {
         if let Err(error) = diagnosis.check(part, heading) {
             diagnosis.add_error(&error, heading);

@@ -88,6 +88,12 @@ pub fn spawn(work: impl FnOnce() + Send + 'static) -> std::io::Result<JoinHandle
     std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work)
 }
 
+/// Lets other work go before that of this thread, and of those that it starts. Only Linux has a priority for each thread.
+pub fn step_back() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::nice(8);
+}
+
 /// Does some work, and says so if that panics. The panic's own message has gone to the standard error by then.
 pub fn contained<T>(work: impl FnOnce() -> T) -> Result<T, &'static str> {
     catch_unwind(AssertUnwindSafe(work))
