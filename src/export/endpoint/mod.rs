@@ -12,7 +12,7 @@ mod wide;
 
 use crate::machine::blueprint::interface::{Interface, Shape};
 use crate::machine::blueprint::{Blueprint, Body, Promise};
-use crate::support::failure::{Failure, Result};
+use crate::support::failure::Result;
 use crate::support::kind::Kind;
 use crate::support::text::printable;
 
@@ -41,9 +41,6 @@ pub fn module(blueprint: &Blueprint, title: &str, target: Target) -> Result<Stri
         (Promise::Verified, _) => "Its machine is verified. It allows just the protocol's sends, and every message that can come.",
         (Promise::InOrder, _) => "Its machine is verified. It takes the messages of a block in their written order.",
     }));
-    if blueprint.interface.has_texts() && matches!(blueprint.body, Body::Table(_)) {
-        return Err(Failure::Fault("a table lists opaque values"));
-    }
     let (mark, body) = match target {
         Target::Rust => ("//", rust::module(blueprint)?),
         Target::Python => ("#", python::module(blueprint)),

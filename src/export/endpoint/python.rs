@@ -26,10 +26,13 @@ pub fn module(blueprint: &Blueprint) -> String {
         Body::Registers(automaton) => writer.registers(automaton),
         Body::Table(rows) => table(rows),
     };
-    let texts =
-        if writer.interface.has_texts() { include_str!("templates/texts.py.in") } else { "" };
+    let has_registers = matches!(blueprint.body, Body::Registers(_));
+    let texts = match writer.interface.has_texts() {
+        true => sections(include_str!("templates/texts.py.in"), &[("registers", has_registers)]),
+        false => String::new(),
+    };
     let endpoint = include_str!("templates/endpoint.py.in");
-    [&*writer.events(), &writer.machine(), endpoint, &position, texts].concat()
+    [&*writer.events(), &writer.machine(), endpoint, &position, &texts].concat()
 }
 
 /// A string of JSON is one of Python too.

@@ -42,9 +42,9 @@ pub fn module(blueprint: &Blueprint) -> Result<String> {
     }
     let position = match &blueprint.body {
         Body::Registers(automaton) => {
-            writer.registers(automaton) + wide_integers(automaton)? + &writer.texts(automaton)
+            writer.registers(automaton) + wide_integers(automaton)? + &writer.texts(Some(automaton))
         }
-        Body::Table(table) => writer.table(table),
+        Body::Table(table) => writer.table(table) + &writer.texts(None),
     };
     Ok([
         OPENING,
@@ -120,8 +120,8 @@ impl Writer<'_> {
         filled(&sections(template, &[("texts", has_texts)]), &[parts, &handling].concat())
     }
 
-    /// Writes what a module needs for opaque values, if its events have any.
-    fn texts(&self, automaton: &Automaton) -> String {
+    /// Writes what a module needs for opaque values, if its events have any. A table has no automaton, and allows none of those.
+    fn texts(&self, automaton: Option<&Automaton>) -> String {
         if !self.interface.has_texts() {
             return String::new();
         }
@@ -138,10 +138,16 @@ impl Writer<'_> {
             );
             positions.push(format!("&{own:?}"));
         }
-        let code = Code::new(automaton, Target::Rust);
-        let registers = joined(code.registers.values().map(|name| format!("r.{name}")));
-        let template =
-            sections(include_str!("templates/texts.rs.in"), &[("arrays", !code.arrays.is_empty())]);
+        let code = automaton.map(|automaton| Code::new(automaton, Target::Rust));
+        let names = code.iter().flat_map(|code| code.registers.values());
+        let registers = joined(names.map(|name| format!("r.{name}")));
+        let has_arrays = code.as_ref().map(|code| !code.arrays.is_empty());
+        let conditions = [
+            ("registers", code.is_some()),
+            ("scalars alone", has_arrays == Some(false)),
+            ("arrays", has_arrays == Some(true)),
+        ];
+        let template = sections(include_str!("templates/texts.rs.in"), &conditions);
         filled(
             &template,
             &[("POSITIONS", joined(positions)), ("TEXTS", arms), ("REGISTERS", registers)],

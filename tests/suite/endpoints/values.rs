@@ -54,3 +54,31 @@ fn xor_and_log2_take_values_of_over_128_bits() {
     assert!(role.rust.contains(".log2()"));
     ask(&[role]);
 }
+
+#[test]
+fn a_table_refuses_an_opaque_value_that_no_run_sends() {
+    let text = "type Key = opaque;
+        def Any = ( P -> R : s . ( P -> Q : a . Any + P -> Q : b . Any ) + P -> R : l . P -> Q : a . Last(4) );
+        def Last(i) = if i == 0 then P -> Q : d . Q -> P : e else ( P -> Q : a . Last(i - 1) + P -> Q : b . Last(i - 1) );
+        P -> R : z(x: 0..1) . if x > 0 && x < 1 then P -> Q : never(k: Key) else Any";
+    let mut role = case(text, "Q");
+    let start = role.start(&[]);
+    role.allows(start, &event("receive", "P", "Q", &format!("never({})", quoted("k"))), false);
+    role.step(start, &event("receive", "P", "Q", "a"));
+    assert!(!role.rust.contains("struct Registers"));
+    ask(&[role]);
+}
+
+#[test]
+fn a_machine_without_arrays_or_without_registers_takes_opaque_values() {
+    let text = "type Key = opaque; P -> Q : get(k: Key) . Q -> R : get(k)";
+    let [key, other] = ["k", "other"].map(|it| format!("get({})", quoted(it)));
+    let (mut relay, mut last) = (case(text, "Q"), case(text, "R"));
+    let start = relay.start(&[]);
+    let asked = relay.step(start, &event("receive", "P", "Q", &key));
+    relay.allows(asked, &event("send", "Q", "R", &other), false);
+    relay.step(asked, &event("send", "Q", "R", &key));
+    let start = last.start(&[]);
+    last.step(start, &event("receive", "Q", "R", &other));
+    ask(&[relay, last]);
+}

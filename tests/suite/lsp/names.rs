@@ -134,10 +134,7 @@ fn completion_offers_what_can_stand_there_in_a_file_that_is_half_typed() {
     assert_eq!(open.completions("tell(y == no, i)", ""), "a ask b back more pay stop");
     assert_eq!(open.completions("Price where x < half", ""), "Price Vote half n");
     assert_eq!(open.completions("y == no, i", "1 + "), "Bank Büyer Shop W half i n no x y yes");
-    assert_eq!(
-        open.completions("again + ", "ag"),
-        "Bank Pay Refund Shop W again x y".replace("Bank", "Bank Büyer")
-    );
+    assert_eq!(open.completions("Pay(Büyer, x)", "Pa"), "Bank Büyer Pay Refund Shop W again x y");
 }
 
 #[test]
