@@ -40,12 +40,18 @@ pub(super) fn backward_loops(file: &File, meter: &Meter) -> Result<Vec<Diagnosti
 
 /// Finds the messages in which a role has more or fewer indices than where it was first named. That makes it another role.
 pub(super) fn other_arities(file: &File) -> Vec<Diagnostic> {
-    let mut mentions = Vec::new();
+    // Each stem is first named here with this many indices.
+    let mut places = FxHashMap::default();
     for term in &file.terms {
         let TermKind::Message { message, .. } = &term.kind else { continue };
-        let names = [message.from, message.to].into_iter().filter(|it| it.formal.is_none());
-        mentions.extend(names.map(|name| (term.span, name.stem, file.indices(name.indices).len())));
+        for name in [message.from, message.to].into_iter().filter(|it| it.formal.is_none()) {
+            let first =
+                places.entry((name.stem, file.indices(name.indices).len())).or_insert(term.span);
+            *first = term.span.min(*first);
+        }
     }
+    let mut mentions =
+        Vec::from_iter(places.into_iter().map(|((stem, arity), span)| (span, stem, arity)));
     mentions.sort_unstable();
     let (mut firsts, mut warned) = (FxHashMap::default(), FxHashSet::default());
     let warning = |(span, stem, arity): (Span, Symbol, usize)| {
