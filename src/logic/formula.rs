@@ -94,7 +94,12 @@ impl Formula {
                 _ => None,
             }
         });
-        Formula::all(tests.flatten().map(|test| Formula::any([test.negated(), test])))
+        Formula::split_by(tests.flatten())
+    }
+
+    /// Returns a formula that always holds, and whose cases each decide all the tests.
+    pub fn split_by(tests: impl Iterator<Item = Formula>) -> Formula {
+        Formula::all(tests.map(|test| Formula::any([test.negated(), test])))
     }
 
     pub fn all(parts: impl IntoIterator<Item = Formula>) -> Formula {

@@ -110,7 +110,7 @@ impl Cell {
         let tests = written.flat_map(|it| {
             [Formula::at_most(&it, &self.index), Formula::at_most(&self.index, &it)]
         });
-        Formula::all(tests.map(|test| Formula::any([test.negated(), test])))
+        Formula::split_by(tests)
     }
 
     fn narrowed(&self, goal: Goal, defect: &Formula) -> Option<Formula> {
