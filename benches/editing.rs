@@ -10,7 +10,7 @@ mod process;
 use std::time::{Duration, Instant};
 
 use client::Client;
-use process::{BINARY, Result, folder_of_protocols, time};
+use process::{Result, folder_of_protocols, medians};
 use serde_json::{Value, json};
 
 const LINES: usize = 5000;
@@ -151,21 +151,12 @@ fn assertions() -> Result<()> {
     println!("\n| Votes | Assertion | Without, ms | With, ms | Ratio |\n|---|---|--:|--:|--:|");
     let folder = folder_of_protocols()?;
     for (name, protocol, claim) in COUNTS {
-        let mut times = [Vec::new(), Vec::new()];
-        for _ in 0..RUNS {
-            for (step, times) in ["skip", &format!("assert {claim}")].into_iter().zip(&mut times) {
-                let text = format!("param n = 3; {}", protocol.replace("CLAIM", step));
-                std::fs::write(folder.path().join("count.gt"), text)?;
-                match time(BINARY, folder.path(), "check count.gt -D n=2..10^6 --timeout 20")? {
-                    (milliseconds, Some(0)) => times.push(milliseconds),
-                    (_, status) => return Err(format!("{name}: `{step}` gave {status:?}").into()),
-                }
-            }
+        for (file, step) in [("without.gt", "skip"), ("with.gt", &format!("assert {claim}"))] {
+            let text = format!("param n = 3; {}", protocol.replace("CLAIM", step));
+            std::fs::write(folder.path().join(file), text)?;
         }
-        let [without, with] = times.map(|mut times| {
-            times.sort_by(f64::total_cmp);
-            times[RUNS / 2]
-        });
+        let rows = ["without", "with"].map(|it| format!("check {it}.gt -D n=2..10^6 --timeout 20"));
+        let [without, with] = medians(folder.path(), [&rows[0], &rows[1]], RUNS)?;
         let claim = claim.replace('|', "\\|");
         println!("| {name} | `{claim}` | {without:.1} | {with:.1} | {:.2} |", with / without);
     }

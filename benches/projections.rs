@@ -7,7 +7,7 @@ mod process;
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use process::{BINARY, Result, folder_of_protocols, output, time};
+use process::{Result, folder_of_protocols, medians, output};
 
 const RUNS: usize = 5;
 /// A protocol is left out unless `project` gives its machines within these limits.
@@ -30,23 +30,6 @@ const LARGE: &[&str] = &[
     "two-phase-commit.gt -D n=10^6",
 ];
 
-/// Returns the median milliseconds of each command. Both must succeed.
-fn medians(folder: &Path, rows: [&str; 2]) -> Result<[f64; 2]> {
-    let mut times = [Vec::new(), Vec::new()];
-    for _ in 0..RUNS {
-        for (row, times) in rows.iter().zip(&mut times) {
-            match time(BINARY, folder, row)? {
-                (milliseconds, Some(0)) => times.push(milliseconds),
-                (_, status) => return Err(format!("`{row}` ended with {status:?}").into()),
-            }
-        }
-    }
-    Ok(times.map(|mut times| {
-        times.sort_by(f64::total_cmp);
-        times[RUNS / 2]
-    }))
-}
-
 /// Returns the ratio for each machine of a protocol. Of members that have a machine each, it takes the first.
 fn ratios(folder: &Path, protocol: &str) -> Result<Vec<f64>> {
     let projection = output(folder, &format!("project {protocol} {LIMITS}"))?.unwrap_or_default();
@@ -59,7 +42,7 @@ fn ratios(folder: &Path, protocol: &str) -> Result<Vec<f64>> {
         }
         std::fs::write(folder.join("machine"), machine)?;
         let rows = [format!("check {protocol}"), format!("verify {protocol} --exact -m machine")];
-        let [check, verify] = medians(folder, [&rows[0], &rows[1]])?;
+        let [check, verify] = medians(folder, [&rows[0], &rows[1]], RUNS)?;
         let ratio = verify / check;
         if ratio > 2.0 {
             println!("| `{protocol}` | {role} | {check:.0} | {verify:.0} | {ratio:.1} |");

@@ -40,3 +40,21 @@ pub fn output(folder: &Path, row: &str) -> Result<Option<String>> {
     let output = command(BINARY, folder, row).output()?;
     Ok(output.status.success().then_some(String::from_utf8(output.stdout)?))
 }
+
+/// Returns the median milliseconds of two commands, which take turns. Both must succeed.
+#[allow(dead_code, reason = "not every benchmark compares two commands")]
+pub fn medians(folder: &Path, rows: [&str; 2], runs: usize) -> Result<[f64; 2]> {
+    let mut times = [Vec::new(), Vec::new()];
+    for _ in 0..runs {
+        for (row, times) in rows.iter().zip(&mut times) {
+            match time(BINARY, folder, row)? {
+                (milliseconds, Some(0)) => times.push(milliseconds),
+                (_, status) => return Err(format!("`{row}` ended with {status:?}").into()),
+            }
+        }
+    }
+    Ok(times.map(|mut times| {
+        times.sort_by(f64::total_cmp);
+        times[runs / 2]
+    }))
+}
